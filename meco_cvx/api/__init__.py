@@ -1,0 +1,1 @@
+"""Where the routes meet: solve, cross-check and verify."""

@@ -1,0 +1,49 @@
+"""Array type names, and the one conversion of user values to doubles."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meco_cvx.problem.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:
+    """Convert a scalar or sequence to doubles; ``None`` becomes ``blank``."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be numbers in rows of equal length") from None
+    if array.dtype.kind in "iuf":
+        return array.astype(np.float64, copy=False)
+    if array.dtype.kind not in "OUS":
+        raise InputError(f"{name} must be real numbers in SI units, not {array.dtype}")
+    numbers = np.empty(array.size)
+    for place, value in enumerate(array.ravel().tolist()):
+        try:
+            numbers[place] = blank if value is None else float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name}[{place}] is not a number: {value!r:.60}") from None
+    return numbers.reshape(array.shape)
+
+
+def above(name: str, value: Any, floor: float = 0.0) -> float:
+    """Return ``value`` as a finite double greater than ``floor``."""
+    try:
+        number = np.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = np.nan
+    if not floor < number < np.inf:
+        raise InputError(f"{name} must be a finite number above {floor:g}, not {value!r:.60}")
+    return number
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Return ``value`` as an integer of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}")
+    return int(value)

@@ -1,0 +1,48 @@
+"""The other forms in which people hold a schedule. `verify` turns each into slots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Offloaded bits and airtime for each mobile, with no timetable.
+
+    Without ``ids`` there is one value for each of the instance's mobiles, in its order.
+    """
+
+    bits: ArrayLike
+    airtime: ArrayLike
+    ids: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EpochArrays:
+    """The paper's ℓ_kn and t_kn: one row a mobile, in the instance's order; one column an epoch.
+
+    The columns are those of ``instance.epochs``, or the paper's 2K − 1, where ties make empty ones.
+    """
+
+    bits: ArrayLike
+    airtime: ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """A result document: its slots, and what it claims about them."""
+
+    schedule: Schedule
+    energy: float | None = None
+    lower_bound: float | None = None
+    prices: Prices | None = None
+    proof: tuple[float, float] | None = None
+    extension: Mapping[str, Any] | None = None
+
+
+Policy = Schedule | Totals | EpochArrays | StoredResult

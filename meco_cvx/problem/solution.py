@@ -1,0 +1,111 @@
+"""An answer with its certificate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.errors import SolverError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule
+
+RESULT_FORMAT, RESULT_VERSION = "meco-result", 1
+DEFAULT_TOL = 1e-6
+
+# How far rounding may lift a dual bound above a feasible energy, relative to that energy.
+BOUND_ROUNDING = 1e-9
+
+USAGE = ("offloaded_bits", "airtime", "radio_energy", "local_energy")
+
+
+def settled_bound(bound: float, energy: float) -> float:
+    """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault."""
+    if bound > energy * (1 + BOUND_ROUNDING) + 1e-300:
+        raise SolverError(
+            f"the certificate is inconsistent: the bound {bound!r} J exceeds the energy {energy!r} J"
+        )
+    return min(bound, energy) if bound > 0 else 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Solution:
+    """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ energy.
+
+    Attributes:
+        energy: joules spent by ``schedule`` as written.
+        lower_bound: joules that ``prices`` prove every schedule must spend.
+        usage: four rows with one value a mobile, also offered by name: ``offloaded_bits``,
+            ``airtime``, ``radio_energy`` and ``local_energy``.
+        details: what the method recorded, as JSON values. It never decides the status.
+        extension: for a variant of the problem, its name and rules as JSON values.
+        proof: a rigorous enclosure (lower, upper) of the optimum, once proved.
+    """
+
+    instance: Instance
+    method: str
+    energy: float
+    lower_bound: float
+    tol: float
+    schedule: Schedule
+    prices: Prices
+    usage: Floats
+    details: Mapping[str, Any]
+    extension: Mapping[str, Any] | None = None
+    proof: tuple[float, float] | None = None
+
+    @property
+    def gap(self) -> float:
+        """(energy − lower_bound) / energy: the largest share of the energy that could be saved."""
+        return (self.energy - self.lower_bound) / self.energy if self.energy else 0.0
+
+    @property
+    def status(self) -> Literal["optimal", "feasible"]:
+        return "optimal" if self.gap <= self.tol else "feasible"
+
+    @property
+    def offloaded_bits(self) -> Floats:
+        return self.usage[0, :]
+
+    @property
+    def airtime(self) -> Floats:
+        return self.usage[1, :]
+
+    @property
+    def radio_energy(self) -> Floats:
+        return self.usage[2, :]
+
+    @property
+    def local_energy(self) -> Floats:
+        return self.usage[3, :]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result document."""
+        document: dict[str, Any] = {
+            "format": RESULT_FORMAT,
+            "version": RESULT_VERSION,
+            "method": self.method,
+            "status": self.status,
+            "energy": self.energy,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
+            "tol": self.tol,
+        }
+        if self.proof is not None:
+            document["proof"] = {"lower": self.proof[0], "upper": self.proof[1]}
+        if self.details:
+            document["details"] = dict(self.details)
+        if self.extension is not None:
+            document["extension"] = dict(self.extension)
+        keys = ("id", *USAGE)
+        rows = zip(self.instance.names, *self.usage.tolist(), strict=True)
+        document["mobiles"] = [dict(zip(keys, row, strict=True)) for row in rows]
+        document["slots"] = self.schedule.to_rows()
+        document["prices"] = self.prices.to_rows()
+        return document
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution by {self.method}: {self.status}, energy {self.energy:.9e} J, "
+            f"gap {self.gap:.1e}>"
+        )
