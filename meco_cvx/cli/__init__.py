@@ -1,0 +1,1 @@
+"""The ``meco`` command."""

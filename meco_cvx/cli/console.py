@@ -1,0 +1,100 @@
+"""Terminal output in which a user's text stays text.
+
+``out`` carries reports and ``err`` progress and warnings. Neither reads markup or emoji codes in
+a string, in tables too, and both show control characters as escapes. Style with `rich.text.Text`.
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, TextIO
+
+import orjson
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+# Control characters but the newline, marks that reorder text, and halves of surrogate pairs.
+_UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDTH_IN_A_PIPE = 160
+
+# While --json is in force: standard output, until the one document has been written to it.
+_reserved: list[TextIO] = []
+
+
+def printable(text: str) -> str:
+    """``text`` with its control characters spelt out. Use it for user text inside a `Text`."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+class _PlainConsole(Console):
+    def render_str(self, text: str, **style: Any) -> Text:
+        return super().render_str(printable(text), **style)
+
+    @property
+    def size(self) -> Any:
+        size = super().size
+        return size if self.is_terminal else size._replace(width=_WIDTH_IN_A_PIPE)
+
+    @size.setter
+    def size(self, size: tuple[int, int]) -> None:
+        self._width, self._height = size
+
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        raise BrokenPipeError
+
+
+out = _PlainConsole(markup=False, emoji=False, highlight=False)
+err = _PlainConsole(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def table(*headers: str, left: int = 1) -> Table:
+    """An empty table in the house style: ``left`` columns of text, then columns of numbers."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for place, header in enumerate(headers):
+        grid.add_column(header, justify="left" if place < left else "right", overflow="fold")
+    return grid
+
+
+def note(label: str, message: object, style: str = "yellow") -> None:
+    """Print ``label: message`` on standard error, unwrapped."""
+    err.print(Text.assemble((f"{label}: ", style), printable(str(message))), soft_wrap=True)
+
+
+def print_bytes(data: bytes) -> None:
+    """Write UTF-8 to standard output, whatever the locale."""
+    stream = _reserved.pop() if _reserved else sys.stdout
+    stream.flush()
+    view = memoryview(data)
+    while view:  # an unbuffered stream may take only a part
+        view = view[stream.buffer.write(view) :]
+    stream.buffer.flush()
+
+
+def print_json(document: Any) -> None:
+    """Print one strict JSON document. NaN and infinities become null; NumPy values are fine."""
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
+    print_bytes(orjson.dumps(document, default=_plain, option=options))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else printable(str(value))
+
+
+def json_is_due() -> bool:
+    """Whether --json is in force and its document is yet to be printed."""
+    return bool(_reserved)
+
+
+@contextmanager
+def json_only() -> Iterator[None]:
+    """Keep standard output for `print_json`. All else, a solver's chatter too, goes to stderr."""
+    _reserved.append(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _reserved.clear()

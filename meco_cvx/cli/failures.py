@@ -1,0 +1,96 @@
+"""The one place where errors, warnings and Ctrl-C become messages and exit statuses.
+
+A command raises the package's errors, or ``typer.Exit(NEGATIVE)`` after printing its verdict.
+"""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any, NoReturn
+
+import typer
+
+from meco_cvx.cli.console import json_is_due, json_only, note, print_json, printable
+from meco_cvx.problem.errors import AccuracyWarning, InfeasibleError, InputError, SolverError
+
+NEGATIVE, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+DEBUG_VARIABLE = "MECO_DEBUG"
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note("note", " ".join(record.getMessage().split()), "cyan")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note("warning", " ".join(str(message).split()))
+
+
+@contextmanager
+def _one_line_notices() -> Iterator[None]:
+    logger, handler = logging.getLogger("meco_cvx"), _Notes()
+    propagate, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AccuracyWarning)
+            warnings.showwarning = _show_warning
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = propagate
+
+
+def _print_document(kind: str, message: str, **more: Any) -> None:
+    if json_is_due():
+        print_json({"error": kind, "message": printable(message), **more})
+
+
+def _fail(kind: str, message: object, status: int, **more: Any) -> NoReturn:
+    note("error", message, "bold red")
+    _print_document(kind, str(message), **more)
+    raise typer.Exit(status)
+
+
+@contextmanager
+def _errors_as_statuses() -> Iterator[None]:
+    try:
+        yield
+    except (typer.Exit, typer.Abort, BrokenPipeError):
+        raise
+    except typer.TyperException as error:  # Typer prints it, with the usage line
+        _print_document("usage", error.format_message())
+        raise
+    except KeyboardInterrupt:
+        _fail("interrupted", "interrupted", INTERRUPTED)
+    except Exception as error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        if isinstance(error, InfeasibleError):
+            mobiles = [mobile._asdict() for mobile in error.mobiles]
+            _fail("infeasible", error, NEGATIVE, mobiles=mobiles)
+        if isinstance(error, SolverError):
+            _fail("solver", error, NEGATIVE)
+        if isinstance(error, InputError | OSError | ImportError):
+            _fail("input", error, BAD_INPUT)
+        if isinstance(error, MemoryError):
+            _fail("memory", "out of memory; try a smaller instance or another method", NEGATIVE)
+        if isinstance(error.__cause__, KeyboardInterrupt):  # as compiled code reports Ctrl-C
+            _fail("interrupted", "interrupted", INTERRUPTED)
+        hint = f"this is a fault in meco; set {DEBUG_VARIABLE}=1 for the traceback"
+        _fail("internal", f"{type(error).__name__}: {error} ({hint})", NEGATIVE)
+
+
+@contextmanager
+def guarded(as_json: bool) -> Iterator[None]:
+    """Run a command so that it ends in a message and an exit status, never a traceback."""
+    try:
+        with json_only() if as_json else nullcontext(), _one_line_notices(), _errors_as_statuses():
+            yield
+    except BrokenPipeError:
+        with suppress(OSError):  # Python would flush again at exit, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(CLOSED_PIPE) from None
