@@ -1,0 +1,1 @@
+"""The paper's experiments and the solver benchmark, on one runner that can resume."""
