@@ -23,6 +23,7 @@ __version__ = "0.1.0"
 _LAZY = {
     "solve": "api.solve",
     "solve_many": "api.solve",
+    "solve_batch": "api.batch",
     "crosscheck": "api.crosscheck",
     "verify": "api.verify",
     "score": "api.score",

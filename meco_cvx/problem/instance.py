@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meco_cvx import display
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints, above
 from meco_cvx.problem.epochs import Epochs
@@ -111,6 +112,9 @@ class Instance:
 
     def __hash__(self) -> int:
         return hash((self.radio, self.gamma, len(self), float(self.bits.sum())))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.instance_tables(self))
 
     def __repr__(self) -> str:
         count = "1 mobile" if len(self) == 1 else f"{len(self):,} mobiles"

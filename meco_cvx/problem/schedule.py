@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meco_cvx import display
 from meco_cvx.problem.arrays import Bools, Floats, Ints, as_floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import as_names
@@ -102,6 +103,9 @@ class Schedule:
 
     def __iter__(self) -> Iterator[Slot]:
         return (Slot(**row) for row in self.to_rows())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.schedule_tables(self))
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self):,} slot{'' if len(self) == 1 else 's'}>"

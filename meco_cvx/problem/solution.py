@@ -1,9 +1,11 @@
 """An answer with its certificate."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from meco_cvx import display
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
@@ -21,11 +23,13 @@ USAGE = ("offloaded_bits", "airtime", "radio_energy", "local_energy")
 
 def settled_bound(bound: float, energy: float) -> float:
     """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault."""
+    if not 0 < bound < math.inf:  # prices that overflow prove nothing
+        return 0.0
     if bound > energy * (1 + BOUND_ROUNDING) + 1e-300:
         raise SolverError(
             f"the certificate is inconsistent: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
-    return min(bound, energy) if bound > 0 else 0.0
+    return min(bound, energy)
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -103,6 +107,9 @@ class Solution:
         document["slots"] = self.schedule.to_rows()
         document["prices"] = self.prices.to_rows()
         return document
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.solution_tables(self))
 
     def __repr__(self) -> str:
         return (

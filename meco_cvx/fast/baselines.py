@@ -1,0 +1,90 @@
+"""The paper's three baselines: equal time division, and one or two rounds of Algorithm 1.
+
+A round is the data step and then the time step, so after one a mobile's rate differs between
+epochs. Equal time division is the first data step alone. Slots are written epoch by epoch.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meco_cvx.fast.certificate import Answers, record
+from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.frame import Frame, frame_of, partition
+from meco_cvx.fast.jobs import pack, room_for, unpack
+from meco_cvx.fast.laws import Law, law_of
+from meco_cvx.fast.shares import PAIR_LIMIT, Pairs, divide_time, fill_epochs, pairs_of
+from meco_cvx.fast.timetable import Slots, divide
+from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.solution import Solution
+
+ROUNDS = {"equal-time": 0, "one-round": 1, "two-round": 2}
+
+
+def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Solution]:
+    solutions = []
+    for instance in instances:
+        slots = len(instance) * (2 * len(instance) - 1)
+        if len(instance) > 50:
+            instance.epochs.require_pairs_within(PAIR_LIMIT, method)
+            slots = instance.epochs.pair_count
+        jobs = pack([instance])
+        answers = room_for(jobs, slots)
+        _run(jobs.table, law_of(instance.radio), jobs.order, jobs.scratch, ROUNDS[method], *answers)
+        solutions += unpack([instance], answers, method, tol, lambda _: {"rounds": ROUNDS[method]})
+    return solutions
+
+
+@kernel
+def _run(
+    table: Floats,
+    law: Law,
+    order: Ints,
+    scratch: Ints,
+    rounds: int,
+    usage: Floats,
+    mobile: Ints,
+    slots: Floats,
+    prices: Floats,
+    summary: Floats,
+) -> None:
+    frame = frame_of(table, law, order[0], order[1], np.int64(0), scratch)
+    pairs, count = pairs_of(frame), len(scratch)
+    airtime, sent, rate = np.empty(count), np.empty(count), np.empty(count)
+    share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
+    levels = np.zeros(len(frame.edges) - 1)
+    for i in range(len(share)):
+        divided[i] = 1.0
+    for _ in range(max(rounds, 1)):  # equal time division takes the time step for its prices only
+        share, divided = divided, share
+        fill_epochs(frame, pairs, share, airtime)
+        partition(frame, airtime, sent)
+        for k in range(count):
+            rate[k] = sent[k] / airtime[k]
+        divide_time(frame, pairs, share, rate, levels, divided)
+    timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
+    answers = Answers(usage, mobile, slots, prices, summary)
+    record(frame, timetable, bits, levels, order[1], (0, 0, 0), answers)
+
+
+@kernel
+def _by_epoch(
+    frame: Frame, pairs: Pairs, time: Floats, weight: Floats, sent: Floats
+) -> tuple[Slots, Floats]:
+    """One slot a pair, with each mobile's bits spread over its slots in proportion to weight."""
+    offset, user = pairs
+    start, end, bits = np.empty(len(user)), np.empty(len(user)), np.empty(len(user))
+    bounds, total = np.empty(len(sent) + 1), np.zeros(len(sent))
+    for n in range(len(frame.edges) - 1):
+        begin, count = offset[n], offset[n + 1] - offset[n]
+        if count:
+            divide(frame.edges[n], frame.edges[n + 1], count, time[begin:], time[begin:], bounds)
+        for i in range(begin, begin + count):
+            start[i], end[i] = bounds[i - begin], bounds[i - begin + 1]
+            bits[i] = weight[i] if end[i] > start[i] else 0.0
+            total[user[i]] += bits[i]
+    for i in range(len(user)):
+        if bits[i]:
+            bits[i] = sent[user[i]] * (bits[i] / total[user[i]])
+    return Slots(user, start, end), bits

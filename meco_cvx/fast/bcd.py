@@ -1,0 +1,147 @@
+"""Block coordinate descent: its options, its start, and the timetable of its last iterate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
+from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.descent import Rule, descend
+from meco_cvx.fast.frame import Frame, frame_of
+from meco_cvx.fast.jobs import pack, room_for, unpack
+from meco_cvx.fast.shares import PAIR_LIMIT, Pairs, pairs_of
+from meco_cvx.problem.arrays import Floats, Ints, above, whole
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.solution import Solution
+from meco_cvx.problem.threads import interruptible
+
+MAX_ROUNDS = 100_000
+MAX_HISTORY = 10_000_000
+
+# A warm start still gives each pair this part of its epoch, from which it can grow back.
+SEED = 1e-9
+
+_NO_SLOTS, _NO_HISTORY = np.empty((3, 0)), np.empty((0, 2))
+
+
+def solve(
+    instances: Sequence[Instance],
+    tol: float,
+    *,
+    max_rounds: int = MAX_ROUNDS,
+    stop: str = "gap",
+    epsilon: float = 1e-4,
+    accelerate: bool | None = None,
+    warm_start: Solution | None = None,
+    history: bool = False,
+) -> list[Solution]:
+    """Solve instances of equal size. docs/methods.md describes the options."""
+    if stop not in ("gap", "decrease"):
+        raise InputError(f"stop must be 'gap' or 'decrease', not {stop!r}")
+    if history and max_rounds > MAX_HISTORY:
+        raise InputError(f"with a history, max_rounds must be at most {MAX_HISTORY:,}")
+    if len(instances) > 1 and (history or warm_start is not None):
+        options: dict[str, Any] = dict(max_rounds=max_rounds, stop=stop, epsilon=epsilon)  # noqa: C408
+        options |= {"accelerate": accelerate, "warm_start": warm_start, "history": history}
+        return [solve([instance], tol, **options)[0] for instance in instances]
+    size, on_gap = len(instances[0]), stop == "gap"
+    if 2 * size * size > PAIR_LIMIT:
+        for instance in instances:
+            instance.epochs.require_pairs_within(PAIR_LIMIT, "bcd")
+    rule = Rule(
+        tol if on_gap else -np.inf,
+        -np.inf if on_gap else above("epsilon", epsilon),
+        min(whole("max_rounds", max_rounds, 0), 2**62),
+        on_gap if accelerate is None else bool(accelerate),
+    )
+    start = _NO_SLOTS if warm_start is None else _slots_of(warm_start, instances[0])
+    log = np.empty((max_rounds + 1, 2)) if history else _NO_HISTORY
+    jobs = pack(instances)
+    answers = room_for(jobs)
+    interruptible(
+        lambda halt: _run(*jobs, *answers, *rule, start, log, halt),
+        brief=len(instances) * size * size * max_rounds <= 40 * 40 * MAX_ROUNDS,
+    )
+
+    def details(rounds: int) -> dict[str, Any]:
+        if not history:
+            return {"rounds": rounds}
+        energy, bound = np.minimum(log[: rounds + 1].T, np.finfo(float).max).tolist()
+        steps = {"round": list(range(rounds + 1)), "energy": energy, "lower_bound": bound}
+        return {"rounds": rounds, "history": steps}
+
+    return unpack(instances, answers, "bcd", tol, details)
+
+
+def _slots_of(earlier: Solution, instance: Instance) -> Floats:
+    """Rows (mobile, start, end) of the earlier offload slots whose mobiles this instance has."""
+    if not isinstance(earlier, Solution):
+        raise InputError(f"warm_start must be a Solution, not {type(earlier).__name__}")
+    schedule, index = earlier.schedule, {name: k for k, name in enumerate(instance.names)}
+    mobile = np.array([index.get(name, -1) for name in schedule.names])[schedule.mobile]
+    usable = mobile >= 0 if schedule.local is None else (mobile >= 0) & ~schedule.local
+    slots = np.array([mobile, schedule.start, schedule.end])[:, usable]
+    return np.ascontiguousarray(slots[:, slots[1].argsort()])
+
+
+@kernel
+def _run(
+    table: Floats,
+    laws: Floats,
+    order: Ints,
+    cuts: Ints,
+    size: int,
+    scratch: Ints,
+    usage: Floats,
+    mobile: Ints,
+    slots: Floats,
+    prices: Floats,
+    summary: Floats,
+    gap: float,
+    decrease: float,
+    max_rounds: int,
+    accelerate: bool,
+    start: Floats,
+    history: Floats,
+    halt: Ints,
+) -> None:
+    """Takes `Jobs`, `Answers` and `Rule` spread out: Numba is slow to dispatch on named tuples."""
+    answers = Answers(usage, mobile, slots, prices, summary)
+    for job in range(len(laws)):
+        begin, end = cuts[job], cuts[job + 1]
+        law, who = (laws[job, 0], laws[job, 1], laws[job, 2]), order[1, begin:end]
+        frame = frame_of(table, law, order[0, begin:end], who, begin, scratch)
+        pairs = pairs_of(frame)
+        # Writing slots as doubles can widen the gap on a coarse clock; then aim lower.
+        for aim in (0.98 * gap, 0.1 * gap, 0.001 * gap):
+            share = _first_weights(frame, pairs, who, start)
+            rule = Rule(aim, decrease, max_rounds, accelerate)
+            airtime, sent, levels, rounds = descend(frame, pairs, share, rule, history, halt)
+            record_airtimes(frame, airtime, sent, levels, who, (job, begin, begin), answers)
+            summary[job, EFFORT] = rounds
+            missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
+            if not missed or rounds >= max_rounds or halt[0]:
+                break
+
+
+@kernel
+def _first_weights(frame: Frame, pairs: Pairs, who: Ints, start: Floats) -> Floats:
+    """Each pair's part of the slots ``start``, plus a seed. With no slots: equal time division."""
+    weight, held = np.empty(len(pairs.user)), np.zeros(len(who))
+    passed, count = 0, start.shape[1]
+    for n in range(len(frame.edges) - 1):
+        opens, closes = frame.edges[n], frame.edges[n + 1]
+        while passed < count and start[2, passed] <= opens:
+            passed += 1
+        reached = passed
+        while reached < count and start[1, reached] < closes:
+            overlap = min(start[2, reached], closes) - max(start[1, reached], opens)
+            held[int(start[0, reached])] += max(overlap, 0.0)
+            reached += 1
+        for i in range(pairs.offset[n], pairs.offset[n + 1]):
+            weight[i] = SEED + held[who[pairs.user[i]]] / (closes - opens)
+        for slot in range(passed, reached):
+            held[int(start[0, slot])] = 0.0
+    return weight

@@ -1,0 +1,45 @@
+"""How kernels are compiled: lazily, without the GIL, cached on disk, and with a notice."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's cache notices edits to a kernel's own file but not to its callees' files. This digest
+# goes into each cache entry's name, so an edit anywhere in this folder compiles afresh.
+_DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    function.__qualname__ += f"_{_DIGEST:08x}"
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no cache folder can be written
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says, once a process, that the wait is a compilation. A cache hit raises no event."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("meco_cvx."):
+            self.said = True
+            logging.getLogger("meco_cvx").warning(
+                "compiling the fast path: this takes some seconds once, and is then cached"
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said at the end."""
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,132 @@
+"""From airtimes to slots whose ends are doubles, and never overlap or leave their window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.frame import LEAST, SIZE, Frame
+from meco_cvx.problem.arrays import Floats, Ints
+
+EPSILON = 2.0**-52
+
+# A piece below this share of its mobile's airtime is rounding noise, and gets no slot of its own.
+SLIVER = 1e-10
+
+
+class Slots(NamedTuple):
+    """Slots in order of time; ``mobile`` indexes a frame."""
+
+    mobile: Ints
+    start: Floats
+    end: Floats
+
+
+@kernel
+def advance(time: float, length: float, whole: float) -> float:
+    """``time + length`` (of either sign) as a double.
+
+    It rounds to the nearest, unless that would cost a mobile a noticeable part of its ``whole``
+    airtime: energy is steep in a short airtime, and infinite in none.
+    """
+    reached = time + length
+    if abs(length) - abs(reached - time) > 1e-3 * whole:
+        return float(np.nextafter(reached, np.inf if length > 0 else -np.inf))
+    return reached
+
+
+@kernel
+def divide(
+    start: float, end: float, count: int, length: Floats, whole: Floats, bounds: Floats
+) -> None:
+    """Fill an epoch with ``count`` pieces: piece i runs from ``bounds[i]`` to ``bounds[i + 1]``.
+
+    Pieces are laid from both ends towards the longest, which absorbs all rounding.
+    """
+    longest = 0
+    for i in range(1, count):
+        if length[i] > length[longest]:
+            longest = i
+    bounds[0], bounds[count] = start, end
+    for i in range(longest):
+        bounds[i + 1] = min(advance(bounds[i], length[i], whole[i]), end)
+    for i in range(count - 1, longest, -1):
+        bounds[i] = max(advance(bounds[i + 1], -length[i], whole[i]), bounds[longest])
+
+
+@kernel
+def drop_idle(frame: Frame, airtime: Floats, sent: Floats) -> None:
+    """Take away airtimes shorter than the clock's tick from mobiles that hardly use them."""
+    for k in range(len(airtime)):
+        if frame.mobiles[k, LEAST] == 0 and 2 * sent[k] <= frame.mobiles[k, SIZE]:
+            clock = max(abs(frame.edges[frame.first[k]]), abs(frame.edges[frame.stop[k]]))
+            if airtime[k] < EPSILON * clock:
+                airtime[k] = 0.0
+
+
+@kernel
+def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
+    """Serve feasible airtimes in the frame's order. Only an arrival pre-empts: under 2K slots."""
+    count, edges = len(airtime), frame.edges
+    mobile, start, end = np.empty(2 * count, np.int64), np.empty(2 * count), np.empty(2 * count)
+    arriving, then = np.empty(len(edges), np.int64), np.empty(count, np.int64)
+    heap, served = np.empty(count, np.int64), np.empty(count, np.int64)
+    left, bounds = np.empty(count), np.empty(count + 1)
+    length, whole = np.empty(count), np.empty(count)
+    arriving[:] = -1
+    for k in range(count):  # a linked list of the mobiles that arrive at each edge
+        if airtime[k] > 0:
+            left[k], then[k] = airtime[k], arriving[frame.first[k]]
+            arriving[frame.first[k]] = k
+
+    slots, waiting = 0, np.int64(0)
+    for n in range(len(edges) - 1):
+        k = arriving[n]
+        while k >= 0:
+            _heap_push(heap, waiting, k)
+            waiting, k = waiting + 1, then[k]
+        free = span = edges[n + 1] - edges[n]
+        tick = EPSILON * max(abs(edges[n]), abs(edges[n + 1]))
+        pieces = np.int64(0)
+        while waiting:
+            k = heap[0]
+            done = frame.stop[k] == n + 1 or left[k] <= max(free, 0.0) + min(tick, SLIVER * span)
+            piece = left[k] if done else max(free, 0.0)
+            if piece >= min(SLIVER * airtime[k], span / 2):
+                served[pieces], length[pieces], whole[pieces] = k, piece, airtime[k]
+                pieces, free = pieces + 1, free - piece
+            if not done:
+                left[k] -= piece
+                break
+            waiting -= 1
+            _heap_pop(heap, waiting)
+        if pieces:
+            divide(edges[n], edges[n + 1], pieces, length, whole, bounds)
+        for i in range(pieces):
+            if slots and mobile[slots - 1] == served[i] and end[slots - 1] == bounds[i]:
+                end[slots - 1] = bounds[i + 1]
+            elif bounds[i + 1] > bounds[i]:
+                mobile[slots], start[slots], end[slots] = served[i], bounds[i], bounds[i + 1]
+                slots += 1
+    return Slots(mobile[:slots], start[:slots], end[:slots])
+
+
+@kernel
+def _heap_push(heap: Ints, size: int, item: int) -> None:
+    while size and heap[(size - 1) >> 1] > item:
+        heap[size] = heap[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    heap[size] = item
+
+
+@kernel
+def _heap_pop(heap: Ints, size: int) -> None:
+    """Remove the least item, leaving ``size`` of them."""
+    item, hole, child = heap[size], 0, 1
+    while child < size:
+        child += child + 1 < size and heap[child + 1] < heap[child]
+        if heap[child] >= item:
+            break
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child + 1
+    heap[hole] = item

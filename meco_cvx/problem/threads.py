@@ -1,0 +1,59 @@
+"""Spreading work over threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from meco_cvx.problem.arrays import Ints, whole
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_local = threading.local()  # in a pool's thread, `halt` is the flag that asks its work to end
+
+
+def worker_count(workers: int | None) -> int:
+    """``workers``, or the number of cores that this process may use."""
+    if workers is not None:
+        return whole("workers", workers, 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], workers: int | None
+) -> list[Result]:
+    """``work`` on each item, in order. An error or Ctrl-C cancels the items not yet begun."""
+    items = list(items)
+    workers = min(worker_count(workers), len(items))
+    if workers <= 1:
+        return [work(item) for item in items]
+    return _in_pool(work, items, workers)
+
+
+def interruptible(work: Callable[[Ints], Result], brief: bool = False) -> Result:
+    """Run compiled ``work`` so that Ctrl-C stops it: it must end once its flag's item is not 0.
+
+    Python handles signals only between bytecodes, so unless the work is ``brief`` the main thread
+    hands it to another and waits.
+    """
+    if hasattr(_local, "halt"):
+        return work(_local.halt)
+    if brief:
+        return work(np.zeros(1, np.int64))
+    return _in_pool(interruptible, [work], 1)[0]
+
+
+def _in_pool(work: Callable[[Item], Result], items: list[Item], workers: int) -> list[Result]:
+    halt = getattr(_local, "halt", None)
+    flag = np.zeros(1, np.int64) if halt is None else halt
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "halt", flag))
+    try:
+        return list(pool.map(work, items))
+    finally:
+        if halt is None:
+            flag[0] = 1
+        pool.shutdown(wait=False, cancel_futures=True)
