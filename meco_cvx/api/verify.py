@@ -1,0 +1,186 @@
+"""`verify`: judge anyone's schedule, and measure it against the optimum."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.check import claims
+from meco_cvx.check.bit_rules import check_instance
+from meco_cvx.check.bound import dual_bound
+from meco_cvx.check.excess import split_excess
+from meco_cvx.check.findings import DEFAULT_LISTED, DEFAULT_SLACK, MOST_FORGIVEN, Findings
+from meco_cvx.check.judge import judge
+from meco_cvx.check.report import Report
+from meco_cvx.problem.arrays import above, whole
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.policies import Policy, StoredResult
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule, Slot
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+
+# An energy this close under the certified bound is the optimum, told apart only by rounding.
+SAME_ENERGY = 1e-10
+
+
+def verify(
+    instance: Instance,
+    schedule: Any,
+    *,
+    slack: float = DEFAULT_SLACK,
+    claimed_energy: float | None = None,
+    prove: bool = False,
+    max_listed: int = DEFAULT_LISTED,
+) -> Report:
+    """Check a schedule against every rule, recompute its energy, and compare it with the optimum.
+
+    Args:
+        schedule: a `Schedule`, `Solution`, `Totals` or `EpochArrays`; a list of slot rows; or
+            whatever `read_schedule` takes or returns.
+        slack: forgives rounding. Bits may miss by this share of the task, and times by this share
+            of the median window. With 0, times must be exact.
+        claimed_energy: joules to compare with the recomputed energy, in place of a result's own.
+        prove: also enclose the optimum rigorously. A result that holds prices is then checked
+            from its own slots and prices, and no solver runs.
+        max_listed: the most violations of one kind to list. All are counted.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"verify takes an Instance first (see read_instance), not {instance!r:.60}"
+        )
+    found = Findings(instance, checked_slack(slack), whole("max_listed", max_listed, 1))
+    policy = as_policy(schedule)
+    stored = policy if isinstance(policy, StoredResult) else StoredResult(Schedule([], [], [], []))
+    if stored.extension is not None:
+        raise InputError("this result belongs to an extension, and verify has no rules for it")
+    solvable = check_instance(found)
+    slots, usage = judge(found, policy.schedule if isinstance(policy, StoredResult) else policy)
+    report = Report.of(found, slots, usage)
+
+    stated = []
+    if claimed_energy is not None:
+        claimed = _not_negative("claimed_energy", claimed_energy)
+        tolerance = claims.typed_tolerance(claimed, found.slack)
+        stated.append(claims.energy_claim(claimed, report.energy, tolerance))
+    elif stored.energy is not None:
+        stated.append(claims.energy_claim(stored.energy, report.energy))
+    if not solvable:
+        return replace(report, claims=tuple(stated))
+
+    prices = None
+    if stored.prices is not None:
+        prices, faults = claims.usable_prices(stored.prices)
+        stated += faults
+    if prove and prices is not None:
+        report = _against_own_proof(report, prices)
+    else:
+        report = _against_optimum(report, prove)
+    stated += _bound_claims(report, stored, prices)
+    notes = []
+    if stored.proof is not None and not prove:
+        notes.append("the stored proof was not checked; that takes --prove, or prove=True")
+    if report.ratio is not None and report.ratio < 1:
+        notes.append(
+            f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
+            "schedule can be: it gains from misses that the slack forgave (slack 0 lists them)"
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+    return replace(report, claims=tuple(stated), notes=(*report.notes, *notes))
+
+
+def checked_slack(slack: float) -> float:
+    if _not_negative("slack", slack) > MOST_FORGIVEN:
+        raise InputError(f"slack is a share and must be at most {MOST_FORGIVEN}, not {slack!r}")
+    return float(slack)
+
+
+def _not_negative(name: str, value: Any) -> float:
+    try:
+        return 0.0 if value == 0 and value is not False else above(name, value)
+    except ValueError:
+        raise InputError(f"{name} must be a finite number, 0 or more, not {value!r:.60}") from None
+
+
+def as_policy(given: Any) -> Policy:
+    """Any form of schedule that `verify` accepts, as one of the four that the judge knows."""
+    if isinstance(given, Solution):
+        claimed = given.energy, given.lower_bound, given.prices, given.proof, given.extension
+        return StoredResult(given.schedule, *claimed)
+    if isinstance(given, Policy):
+        return given
+    if isinstance(given, Iterator):
+        given = list(given)
+    if isinstance(given, list | tuple):
+        return _from_rows(given)
+    if given is None:
+        raise InputError("the schedule is None; for all-local computing give no slots, []")
+    from meco_cvx.files import read_schedule
+
+    return read_schedule(given)
+
+
+def _from_rows(rows: Sequence[Any]) -> Schedule:
+    slots: list[Any] = []
+    for number, row in enumerate(rows, 1):
+        try:
+            if isinstance(row, Mapping):
+                slots.append(Slot(**{key: row[key] for key in Slot._fields if key in row}))
+            else:
+                slots.append(Slot(*(() if isinstance(row, str) else row)))
+        except TypeError:
+            raise InputError(
+                f"slot {number} must hold id, start, end and bits (then kind, if any), "
+                f"not {row!r:.80}"
+            ) from None
+    ids, start, end, bits, kind = ([slot[i] for slot in slots] for i in range(5))
+    return Schedule(ids, start, end, bits, kind)
+
+
+def _against_optimum(report: Report, prove: bool) -> Report:
+    from meco_cvx.api.prove import prove as proved
+    from meco_cvx.api.solve import solve
+
+    best = solve(report.instance, "exact")
+    best = proved(best) if prove else best
+    report = replace(report, optimum=best.energy, best=best, proof=best.proof)
+    if not report.feasible:
+        return report
+    optimal = best.radio_energy + best.local_energy
+    if best.lower_bound * (1 - SAME_ENERGY) <= report.energy < best.energy:
+        optimal = optimal * (report.energy / best.energy)
+        report = replace(report, optimum=report.energy)
+    if np.isfinite(report.energy):
+        report = replace(report, excess=split_excess(report.instance, report.usage, optimal))
+    return report
+
+
+def _against_own_proof(report: Report, prices: Prices) -> Report:
+    from meco_cvx.check.proof import enclose
+
+    lower, upper = enclose(report.instance, report.schedule, prices)
+    notes = ["no solver ran: the optimum shown is the lower end of the proof"]
+    if report.feasible and lower < upper * (1 - DEFAULT_TOL):
+        notes.append(
+            "the result's own slots and prices leave the proof wide, so the ratio is only an upper "
+            "limit; verify without a proof for the true one"
+        )
+    optimum = report.energy if lower * (1 - SAME_ENERGY) <= report.energy < lower else lower
+    return replace(report, optimum=optimum, proof=(lower, upper), notes=tuple(notes))
+
+
+def _bound_claims(
+    report: Report, stored: StoredResult, prices: Prices | None
+) -> list[claims.Claim]:
+    stated, optimum = [], report.optimum or 0.0
+    if stored.lower_bound is not None:
+        bound, source = optimum, "the optimum"
+        if prices is not None:
+            with np.errstate(all="ignore"):
+                bound, source = dual_bound(report.instance, prices), "its prices"
+        stated.append(claims.bound_claim(stored.lower_bound, bound, source, optimum))
+    if stored.proof is not None and report.proof is not None:
+        stated.append(claims.proof_claim(stored.proof, report.proof))
+    return stated

@@ -1,0 +1,142 @@
+"""The rules about bits. They look at each slot's length, but not at its place in time."""
+
+import numpy as np
+
+from meco_cvx.check.certificate import BITS_ROUNDING
+from meco_cvx.check.findings import MOST_FORGIVEN, Description, Findings
+from meco_cvx.problem.arrays import Bools, Floats, Ints
+from meco_cvx.problem.errors import InfeasibleError
+from meco_cvx.problem.schedule import Schedule
+
+
+def local_rows(slots: Schedule) -> Bools:
+    return np.zeros(len(slots), bool) if slots.local is None else slots.local
+
+
+def select(slots: Schedule, rows: Bools | Ints) -> Schedule:
+    """A copy of some of the slots."""
+    columns = slots.mobile[rows], slots.start[rows], slots.end[rows], slots.bits[rows]
+    local = None if slots.local is None else slots.local[rows]
+    subchannel = None if slots.subchannel is None else slots.subchannel[rows]
+    return Schedule.indexed(slots.names, *columns, local, subchannel)
+
+
+def check_instance(found: Findings) -> bool:
+    """Whether any schedule exists. Each mobile that cannot finish is a violation."""
+    try:
+        found.instance.require_solvable()
+    except InfeasibleError as error:
+        stuck = error.mobiles
+        found.check(
+            "infeasible_instance",
+            np.array([mobile.bits for mobile in stuck]),
+            0.0,
+            lambda i: ([stuck[i].id], f"no schedule exists: {stuck[i]}", None),
+        )
+        return False
+    return True
+
+
+def known_slots(found: Findings, slots: Schedule) -> Schedule:
+    """The slots of the instance's mobiles, indexed as it is. Any other id is a violation."""
+    names = found.instance.names
+    if slots.names is names:
+        return slots
+    index = {name: k for k, name in enumerate(names)}
+    place = np.array([index.get(name, -1) for name in slots.names], np.int64)
+    strangers = np.unique(slots.mobile[place[slots.mobile] < 0])
+    bits = np.bincount(slots.mobile, np.abs(slots.bits))
+    found.tally("unknown_id", len(strangers), 0)
+    for i in strangers[: found.max_listed].tolist():
+        message = f"the instance has no mobile {slots.names[i]!r}; its first id is {names[0]!r}"
+        found.record("unknown_id", bits[i], ([slots.names[i]], message, None))
+    known = select(slots, place[slots.mobile] >= 0)
+    known.names, known.mobile = names, place[known.mobile]
+    return known
+
+
+def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule:
+    """Apply every rule about bits. Return the slots to be charged, without forgiven specks.
+
+    ``timed`` is false when only the slots' lengths mean anything.
+    """
+    k, bits, length = slots.mobile, slots.bits, slots.end - slots.start
+
+    def check(kind: str, amount: Floats, allowed: Floats | float, fault: str) -> None:
+        def describe(i: int) -> Description:
+            name, span = slots.names[k[i]], (slots.start[i], slots.end[i])
+            return [name], f"mobile {name!r} {fault.format(amount[i])}", span if timed else None
+
+        found.check(kind, amount, allowed, describe)
+
+    def bit_allowance(amount: Floats) -> Floats:
+        """A mobile's slots share its slack, so that many specks cannot add up to a task."""
+        within = np.where(amount <= found.bit_slack[k], np.maximum(amount, 0), 0)
+        total = np.bincount(k, within, len(found.instance))
+        return np.asarray(np.where(total <= found.bit_slack, found.bit_slack, 0.0)[k])
+
+    backwards = "has a slot that ends {:.6g} s before it starts"
+    check(
+        "backwards_slot", -length, found.time_slack, backwards if timed else "has airtime -{:g} s"
+    )
+    check("negative_bits", -bits, bit_allowance(-bits), "is given -{:.6g} bits")
+    timeless = np.where((length <= 0) & (length >= -found.time_slack), bits, 0)
+    allowed = bit_allowance(timeless)
+    check("bits_in_no_time", timeless, allowed, "handles {:.6g} bits in no time")
+    check_limits(found, slots)
+    charged = select(slots, np.ones(len(slots), bool))
+    charged.bits[(bits < 0) | ((timeless > 0) & (timeless <= allowed))] = 0
+    return charged
+
+
+def check_limits(found: Findings, slots: Schedule) -> None:
+    """Each mobile's totals against its task, its CPU and its VM."""
+    instance, k, local = found.instance, slots.mobile, local_rows(slots)
+    bits, cycles = np.maximum(slots.bits, 0), instance.cycles_per_bit
+
+    def total(values: Floats | Bools) -> Floats:
+        return np.bincount(k, values, len(instance)).astype(float)
+
+    def check(kind: str, amount: Floats, fault: str, *values: Floats) -> None:
+        def describe(i: int) -> Description:
+            text = fault.format(*(x[i] for x in (amount, *values)))
+            return [instance.names[i]], f"mobile {instance.names[i]!r} {text}", None
+
+        allowed = found.bit_slack + (rounded_time if kind == "cpu_limit" else 0)
+        found.check(kind, amount, allowed, describe, BITS_ROUNDING * instance.bits)
+
+    sent, handled, states_local = total(bits * ~local), total(bits), total(local) > 0
+    length = slots.end - slots.start
+    running = np.flatnonzero(local & (length > 0))
+    owner, seconds = k[running], length[running]
+    speed = instance.max_cpu_hz[owner] / cycles[owner]
+    over, spare = np.zeros((2, len(slots)))
+    over[running] = np.maximum(bits[running] - speed * seconds, 0)
+    spare[running] = (
+        speed * np.minimum(found.time_slack, MOST_FORGIVEN * seconds) if found.slack else 0
+    )
+    rounded_time = total(np.minimum(over, spare))
+    hertz = np.where(states_local, 0, (instance.bits - sent) * cycles / instance.latency)
+    np.maximum.at(hertz, owner, bits[running] * cycles[owner] / seconds)
+    check(
+        "cpu_limit",
+        np.where(states_local, total(over), np.where(hertz > 0, instance.min_offload - sent, 0)),
+        "leaves {:.6g} bits too many to its CPU, which would run at {:.6g} Hz (limit {:.6g})",
+        hertz,
+        instance.max_cpu_hz,
+    )
+    check(
+        "vm_limit",
+        sent - instance.vm_cycles / cycles,
+        "offloads {:.6g} bits too many for its VM, which would run {:.6g} cycles (limit {:.6g})",
+        sent * cycles,
+        instance.vm_cycles,
+    )
+    surplus = handled - instance.bits
+    check("too_many_bits", surplus, "handles {:.6g} bits more than its {:.6g}", instance.bits)
+    check(
+        "unaccounted_bits",
+        np.where(states_local, -surplus, 0),
+        "has local rows, but no row handles {:.6g} of its {:.6g} bits",
+        instance.bits,
+    )

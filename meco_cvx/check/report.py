@@ -1,0 +1,141 @@
+"""The judge's verdict on one schedule."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from meco_cvx import display
+from meco_cvx.check.claims import Claim
+from meco_cvx.check.excess import CAUSES, Excess
+from meco_cvx.check.findings import Findings, Violation
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem.solution import Solution
+
+REPORT_FORMAT, REPORT_VERSION = "meco-report", 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Whether a schedule is legal, what it costs, and how far it is from the best.
+
+    Attributes:
+        schedule: the slots of known mobiles; for totals or arrays, the timetable found for them.
+        usage: offloaded bits, airtime, radio energy and local energy, one value a mobile.
+        violations: a bounded list. ``counts`` has the true number of each kind.
+        forgiven: by kind, the number of misses that lay within the slack.
+        optimum: joules; ``None`` if the instance is infeasible.
+        best: an optimal solution, unless no solver was run.
+        excess: where the energy above the optimum arises, if the schedule is feasible.
+        claims: each stated energy, bound or proof, and whether it holds.
+        proof: a rigorous enclosure (lower, upper) of the optimum, if one was asked for.
+        notes: what a reader of these numbers should know.
+    """
+
+    instance: Instance
+    schedule: Schedule
+    usage: Floats
+    violations: tuple[Violation, ...]
+    counts: Mapping[str, int]
+    forgiven: Mapping[str, int]
+    slack: float
+    time_slack: float
+    optimum: float | None = None
+    best: Solution | None = None
+    excess: Excess | None = None
+    claims: tuple[Claim, ...] = ()
+    proof: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, found: Findings, schedule: Schedule, usage: Floats) -> "Report":
+        """The report on legality and energy alone."""
+        counts = dict(found.counts), dict(found.forgiven)
+        slack = found.slack, found.time_slack
+        return cls(found.instance, schedule, usage, tuple(found.violations), *counts, *slack)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.counts
+
+    @property
+    def passed(self) -> bool:
+        """Whether the schedule is feasible and every claim about it holds."""
+        return self.feasible and all(claim.holds for claim in self.claims)
+
+    @property
+    def energy(self) -> float:
+        """Joules spent by the schedule as written, legal or not."""
+        return float(self.usage[2:].sum())
+
+    @property
+    def ratio(self) -> float | None:
+        """energy / optimum, with 0 / 0 = 1; ``None`` if the schedule is infeasible."""
+        if not self.feasible or self.optimum is None:
+            return None
+        if not self.optimum:
+            return math.inf if self.energy else 1.0
+        return self.energy / self.optimum
+
+    @property
+    def verdict(self) -> str:
+        total = sum(self.counts.values())
+        if total:
+            return f"infeasible: {total:,} violation{'s' * (total > 1)}"
+        return "feasible" if self.passed else "feasible, but a claim is false"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as strict JSON values: a number that is not finite becomes ``None``."""
+        excess = None
+        if self.excess is not None:
+            worst = self.excess.worst(len(self.instance))
+            columns = {"excess": self.excess.by_mobile} | {
+                c: getattr(self.excess, c) for c in CAUSES
+            }
+            rows = zip(*(map(finite, x[worst].tolist()) for x in columns.values()), strict=True)
+            excess = {
+                "total": finite(float(self.excess.by_mobile.sum())),
+                "by_cause": {cause: finite(x) for cause, x in self.excess.by_cause.items()},
+                "by_mobile": [
+                    {"id": self.instance.names[k], **dict(zip(columns, row, strict=True))}
+                    for k, row in zip(worst, rows, strict=True)
+                ],
+            }
+        return {
+            "format": REPORT_FORMAT,
+            "version": REPORT_VERSION,
+            "feasible": self.feasible,
+            "passed": self.passed,
+            "energy": finite(self.energy),
+            "optimum": finite(self.optimum),
+            "ratio": finite(self.ratio),
+            "proof": self.proof and {"lower": self.proof[0], "upper": finite(self.proof[1])},
+            "violations": [
+                x._asdict()
+                | {"ids": list(x.ids), "amount": finite(x.amount), "span": x.span and list(x.span)}
+                for x in self.violations
+            ],
+            "counts": dict(self.counts),
+            "slack": self.slack,
+            "time_slack": self.time_slack,
+            "forgiven": dict(self.forgiven),
+            "claims": [claim._asdict() for claim in self.claims],
+            "notes": list(self.notes),
+            "excess": excess,
+        }
+
+    def __repr__(self) -> str:
+        ratio = "" if self.ratio is None else f", {self.ratio:.7g} times the optimum"
+        return f"<Report: {self.verdict}, energy {self.energy:.9e} J{ratio}>"
+
+    def __str__(self) -> str:
+        return display.as_text(display.report_tables(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.report_tables(self))
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

@@ -1,0 +1,88 @@
+"""``meco verify``: judge a schedule."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from meco_cvx import display, plots
+from meco_cvx.api.verify import verify
+from meco_cvx.check.findings import DEFAULT_LISTED, DEFAULT_SLACK
+from meco_cvx.check.report import Report
+from meco_cvx.cli.console import out, print_json, table
+from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.files.atomic import require_writable
+
+
+@with_instance_options
+def command(
+    path: InstancePath,
+    schedule: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SCHEDULE",
+            help="A slot table, a stored result, totals for each mobile, or per-epoch arrays.",
+        ),
+    ],
+    options: InstanceOptions,
+    slack: Annotated[
+        float,
+        typer.Option(
+            metavar="SHARE",
+            help="Forgive rounding up to this share of each task, and of the median window.",
+        ),
+    ] = DEFAULT_SLACK,
+    claimed_energy: Annotated[
+        float | None, typer.Option(metavar="JOULES", help="Compare with the energy you expect.")
+    ] = None,
+    prove: Annotated[
+        bool,
+        typer.Option(
+            "--prove", help="Enclose the optimum rigorously; for a stored result, with no solver."
+        ),
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw it beside the optimum: .png, .svg or .pdf."),
+    ] = None,
+    max_listed: Annotated[
+        int, typer.Option(metavar="N", min=1, help="List at most N violations of each kind.")
+    ] = DEFAULT_LISTED,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a schedule: is it legal, what does it cost, and how far is it from the optimum?
+
+    Exits 1 if the schedule is infeasible or a claim about it is false.
+    """
+    if plot is not None:
+        require_writable(plot, plots.SUFFIXES, (path, schedule))
+    report = verify(
+        *options.read_with_schedule(path, schedule),
+        slack=slack,
+        claimed_energy=claimed_energy,
+        prove=prove,
+        max_listed=max_listed,
+    )
+    if plot is not None:
+        plots.save(plots.comparison(report), plot)
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        _show(report, max_listed)
+    if not report.passed:
+        raise typer.Exit(NEGATIVE)
+
+
+def _show(report: Report, listed: int) -> None:
+    for place, part in enumerate(display.report_tables(report, listed)):
+        colour = "" if place else " green" if report.passed else " red"
+        out.print(Text("\n" * bool(place) + part.title, "bold" + colour))
+        grid = table(*part.headers or ("", ""), left=part.left)
+        grid.show_header = bool(part.headers)
+        for row in part.rows:
+            grid.add_row(*row)
+        out.print(grid)
+        if part.more:
+            out.print(f"and {part.more:,} more")

@@ -1,0 +1,23 @@
+"""Pictures of solutions and reports. Each is a matplotlib figure, made without pyplot."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from meco_cvx.plots.canvas import save
+    from meco_cvx.plots.figures import comparison, convergence, energy, overview, timetable
+
+__all__ = ["comparison", "convergence", "energy", "overview", "save", "timetable"]
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def __getattr__(name: str) -> Any:
+    """Load matplotlib only when a picture is asked for."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{'canvas' if name == 'save' else 'figures'}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
