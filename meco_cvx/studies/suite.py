@@ -12,7 +12,9 @@ from meco_cvx.problem.radio import Exponential, Monomial, Radio
 
 NAME, VERSION = "meco-suite", 1
 
-SIZES = (10, 30, 100, 300, 1000, 3000)
+SIZES = (10, 20, 50, 100, 300, 1000, 3000)
+_ALSO_IN_SI = (10, 20, 100)  # raw units defeat solvers at small sizes already
+_LARGEST = {"p1": 1000, "p4-exp": 1000}  # these have about 13 cones a mobile
 _MOBILES_PER_SECOND = 10  # the paper's density
 
 # Added to each window of the general order. Energy grows as 1/T², so among thousands of mobiles the
@@ -78,6 +80,7 @@ def problems(quick: bool = False) -> list[Problem]:
         for mobiles in (SIZES[:1] if quick else SIZES)
         for family, (model, order, radio) in enumerate(_FAMILIES)
         for scaled in (True, False)
+        if mobiles <= _LARGEST.get(model, mobiles) and (scaled or mobiles in _ALSO_IN_SI)
     ]
 
 

@@ -1,0 +1,54 @@
+"""``meco reproduce``"""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+from meco_cvx.cli.options import JsonFlag
+from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
+from meco_cvx.problem.errors import InputError
+
+# Draws at each point of the figures, at each latency of the table, and of those for SCS.
+_FULL, _QUICK = (1000, 1000, 50), (50, 10, 1)
+
+
+def _count(meaning: str) -> Any:
+    return typer.Option(min=1, max=1_000_000, metavar="N", help=meaning)
+
+
+def command(
+    out: OutFolder,
+    quick: Annotated[bool, typer.Option("--quick", help="Few draws: under a minute.")] = False,
+    setting: Annotated[
+        Literal["stated", "fitted"],
+        typer.Option(help="The paper's stated parameters, or our fit to its curves."),
+    ] = "stated",
+    only: Annotated[
+        Literal["table", "figures"] | None, typer.Option(help="Run just this part.")
+    ] = None,
+    draws: Annotated[int | None, _count(f"Draws at each point; default {_FULL[0]:,}.")] = None,
+    scs_draws: Annotated[
+        int | None, _count(f"How many of the table's draws SCS solves; default {_FULL[2]}.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**53, metavar="N", help="The first seed.")] = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Reproduce the paper's running-time table and its six energy figures.
+
+    The table is always timed on this machine, one solve at a time.
+    """
+    from meco_cvx.studies.paper.design import Design
+    from meco_cvx.studies.paper.study import reproduce
+    from meco_cvx.studies.pools import open_pool
+
+    for_figures, for_table, for_scs = _QUICK if quick else _FULL
+    if draws:
+        for_figures = for_table = draws
+    if scs_draws and scs_draws > for_table:
+        raise InputError(f"--scs-draws {scs_draws:,} is more than the table's {for_table:,} draws")
+    design = Design(setting, seed, for_figures, for_table, scs_draws or min(for_scs, for_table))
+    with open_pool(workers, scheduler) as pool, watching() as watch:
+        outcome = reproduce(out, design, only, pool, watch)
+    show(outcome, as_json)

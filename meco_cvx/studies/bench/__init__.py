@@ -1,0 +1,1 @@
+"""The solver benchmark: conic solvers on the suite, scored against proven optima."""

@@ -1,0 +1,45 @@
+"""How far a solver's own point lies outside the model's constraints.
+
+CVXPY's ``violation`` is no help here: for a cone it solves a projection problem with SCS.
+"""
+
+import cvxpy as cp
+import numpy as np
+
+from meco_cvx.problem.arrays import Floats
+
+_LEVELS = [float(f"1e{power}") for power in range(-12, 1)]
+
+
+def residual(problem: cp.Problem) -> float:
+    """The least power of ten δ, from 1e-12 to 1, at which every constraint holds.
+
+    At δ, each side of a constraint may move by δ times its largest entry, or by δ if that is more.
+    """
+    bounds = [bound for variable in problem.variables() for bound in variable.domain]
+    worst = _LEVELS[0]
+    for constraint in (*problem.constraints, *bounds):
+        sides = [np.asarray(side.value, float) for side in constraint.args]
+        levels = (level for level in _LEVELS if level >= worst)
+        worst = next((level for level in levels if _holds(constraint, sides, level)), 1.0)
+    return worst
+
+
+def _holds(constraint: cp.Constraint, sides: list[Floats], level: float) -> bool:
+    room = [level * np.abs(side).max(initial=1) for side in sides]
+    low = [side - move for side, move in zip(sides, room, strict=True)]
+    high = [side + move for side, move in zip(sides, room, strict=True)]
+    with np.errstate(all="ignore"):  # a negative base gives NaN, which fails every comparison
+        if isinstance(constraint, cp.PowCone3D):  # x^α·y^(1−α) ≥ |z|
+            alpha = constraint.alpha.value
+            holds = high[0] ** alpha * high[1] ** (1 - alpha) >= np.abs(sides[2]) - room[2]
+        elif isinstance(constraint, cp.ExpCone):  # y·exp(x/y) ≤ z, which is least at y = x
+            y = np.clip(low[0], np.maximum(low[1], 1e-300), high[1])
+            holds = (y > 0) & (y * np.exp(low[0] / y) <= high[2])
+        elif isinstance(constraint, cp.constraints.Equality):
+            holds = (low[0] <= high[1]) & (low[1] <= high[0])
+        elif isinstance(constraint, cp.constraints.Inequality):
+            holds = low[0] <= high[1]
+        else:
+            raise TypeError(f"no residual is defined for {type(constraint).__name__}")
+    return bool(np.all(holds))

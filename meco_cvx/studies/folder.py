@@ -1,0 +1,149 @@
+"""A study's folder: its settings in ``study.json``, and a journal with one line a finished task."""
+
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from meco_cvx.files.atomic import PathLike, atomic_path
+from meco_cvx.problem.errors import InputError
+
+STUDY_FORMAT, STUDY_VERSION = "meco-study", 1
+HEADER, JOURNAL = "study.json", "rows.jsonl"
+
+Row = dict[str, Any]
+
+
+class Folder:
+    """An open study.
+
+    Attributes:
+        header: the content of ``study.json``.
+        done: the rows of every finished task, by the task's key.
+    """
+
+    def __init__(self, path: Path, header: dict[str, Any]) -> None:
+        self.path, self.header = path, header
+        self.done = _recover(path / JOURNAL)
+        if not self.done:
+            header["runs"] = []
+        self._write_header()
+
+    def record_run(self, run: Mapping[str, Any]) -> None:
+        """Note where the next rows come from."""
+        self.header["runs"].append(run)
+        self._write_header()
+
+    def store(self, key: str, rows: list[Row]) -> None:
+        """Add a task's rows, which are on the disk when this returns."""
+        line = orjson.dumps({"task": key, "rows": rows}, option=orjson.OPT_APPEND_NEWLINE)
+        with (self.path / JOURNAL).open("ab") as journal:
+            journal.write(line)
+            journal.flush()
+            os.fsync(journal.fileno())
+        self.done[key] = orjson.loads(line)["rows"]  # just as a resumed run would read them
+
+    def _write_header(self) -> None:
+        options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+        with atomic_path(self.path / HEADER) as temporary:
+            temporary.write_bytes(orjson.dumps(self.header, option=options))
+
+
+@contextmanager
+def open_folder(
+    out: PathLike, study: str, settings: Mapping[str, Any], versions: Mapping[str, str]
+) -> Iterator[Folder]:
+    """Start a study in a new or empty folder, or resume the same study, holding the folder's lock.
+
+    Raises:
+        InputError: the folder holds anything else, or another run is using it.
+    """
+    path = Path(out).expanduser()
+    fresh = {"format": STUDY_FORMAT, "version": STUDY_VERSION, "study": study}
+    wanted = orjson.loads(orjson.dumps({**fresh, "settings": settings, "versions": versions}))
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        reason = "it is a file" if path.is_file() else error.strerror
+        raise InputError(f"cannot use {path} as a study's folder: {reason}") from None
+    _matching_header(path, wanted)  # before the lock's file is put into a stranger's folder
+    with _locked(path):
+        yield Folder(path, _matching_header(path, wanted))
+
+
+def _matching_header(path: Path, wanted: dict[str, Any]) -> dict[str, Any]:
+    def refusal(reason: str) -> InputError:
+        return InputError(f"{path} {reason}; choose a new or empty folder")
+
+    if not (path / HEADER).exists():
+        if any(not entry.name.startswith(".") for entry in path.iterdir()):
+            raise refusal(f"holds other files and no {HEADER}")
+        return wanted
+    try:
+        found = orjson.loads((path / HEADER).read_bytes())
+    except orjson.JSONDecodeError:
+        found = None
+    if not isinstance(found, dict) or found.get("format") != STUDY_FORMAT:
+        raise refusal(f"holds a {HEADER} that is damaged or not meco's")
+    if found.get("version") != STUDY_VERSION:
+        version = f"{found.get('version')!r:.20}"
+        raise refusal(f"has format version {version}, and this meco reads {STUDY_VERSION}")
+    if found.get("study") != wanted["study"]:
+        raise refusal(f"holds the study {found.get('study')!r:.40}, not {wanted['study']!r}")
+    for part, kind in (("settings", dict), ("versions", dict), ("runs", list)):
+        if not isinstance(found.get(part), kind):
+            raise refusal(f"holds a {HEADER} whose {part} are damaged")
+    for part in ("settings", "versions"):
+        there, here = found[part], wanted[part]
+        differences = [
+            f"{name} is {there.get(name)!r:.80} there and {here.get(name)!r:.80} here"
+            for name in here | there
+            if there.get(name) != here.get(name)
+        ]
+        if differences:
+            raise refusal(f"holds a study with other {part} ({'; '.join(differences)})")
+    return found
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    # SQLite's is the standard library's one portable lock that a killed process gives up.
+    try:
+        lock = sqlite3.connect(path / ".lock", timeout=0)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot write in {path}: {error}") from None
+    with closing(lock):
+        try:
+            lock.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            reason = "is in use by another run" if busy else f"cannot be locked: {error}"
+            raise InputError(f"{path} {reason}") from None
+        yield
+
+
+def _recover(journal: Path) -> dict[str, list[Row]]:
+    """The finished tasks. A line that a kill cut short is removed, and its task runs again."""
+    if not journal.exists():
+        return {}
+    content = journal.read_bytes()
+    *lines, torn = content.split(b"\n")
+    if torn:
+        os.truncate(journal, len(content) - len(torn))
+    done: dict[str, list[Row]] = {}
+    for number, line in enumerate(lines, 1):
+        try:
+            entry = orjson.loads(line)
+            done.setdefault(entry["task"], [dict(row) for row in entry["rows"]])
+        except (ValueError, TypeError, KeyError):
+            logging.getLogger("meco_cvx").warning(
+                "line %d of %s is damaged and is left out; no task counts as done by it",
+                number,
+                journal,
+            )
+    return done

@@ -1,0 +1,1 @@
+"""The paper's simulation section: Table I and the six energy figures."""

@@ -1,0 +1,88 @@
+"""``meco reproduce``: run the table and the figures, and write their report."""
+
+from dataclasses import asdict
+from typing import Any
+
+from meco_cvx import plots
+from meco_cvx.files.atomic import PathLike
+from meco_cvx.studies import machine
+from meco_cvx.studies.folder import Folder, Row, open_folder
+from meco_cvx.studies.paper import energies, timings
+from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
+from meco_cvx.studies.paper.figures import sweep_figure
+from meco_cvx.studies.pools import Local, Pool
+from meco_cvx.studies.reports import Outcome, Table, column, grouped, write_csv, write_report
+from meco_cvx.studies.runner import Watcher, rows_of, run
+
+
+def reproduce(
+    out: PathLike, design: Design, only: str | None, pool: Pool, watch: Watcher
+) -> Outcome:
+    """Run or resume the study, or ``only`` its "table" or "figures". Report all that is done."""
+    timed, untimed = timings.tasks(design), energies.tasks(design)
+    with open_folder(out, "reproduce", asdict(design), machine.versions()) as folder:
+        if only != "table":
+            run(folder, "figures", untimed, pool, watch)
+        if only != "figures":
+            run(folder, "table", timed, Local(1), watch)
+        blocks: list[str | Table] = [
+            f"# The paper's experiments, {design.setting} setting",
+            f"{SETTINGS[design.setting].description} Every point has 30 mobiles and uses the same "
+            f"seeds, counted from {design.seed}. A mobile that cannot finish within its limits is "
+            "drawn again; *redrawn* counts the draws in which that happened.",
+        ]
+        summary: dict[str, Any] = {"settings": asdict(design)}
+        tables = []
+        if rows := rows_of(folder, timed):
+            summary["table"] = timings.summarise(rows)
+            tables = timings.tables(rows, summary["table"])
+            blocks += [*_table_section(folder, design, rows, summary["table"]), *tables]
+        if rows := rows_of(folder, untimed):
+            summary["figures"] = energies.summarise(rows)
+            blocks += _figures_section(folder, design, rows, summary["figures"])
+        return Outcome(write_report(folder, blocks), tables[:3], summary)
+
+
+def _table_section(
+    folder: Folder, design: Design, rows: list[Row], summary: list[Row]
+) -> list[str]:
+    write_csv(folder.path / "table-rows.csv", rows)
+    write_csv(folder.path / "table-summary.csv", summary)
+    redrawn = ", ".join(
+        f"{row['redrawn_draws']} at {row['latency']:g} s"
+        for row in grouped(summary, "route")[timings.REFERENCE,]
+    )
+    return [
+        "## Running time (Table I)",
+        f"Draws at each expected latency: {design.table_draws:,}, of which SCS solves the first "
+        f"{design.scs_draws:,}. Redrawn: {redrawn}. Each time is one `meco.solve` call, from the "
+        "instance to a certified timetable, in one warmed-up process while the study does nothing "
+        "else. Clarabel and SCS solve P1 through CVXPY, building and retries included; Clarabel "
+        "stands for the paper's CVX.",
+        "The paper timed Matlab on a Core i5-4570 and states no accuracy, so compare the ratios, "
+        "not the times. Here SCS aims at a certified gap of 1e-3, and Clarabel, `bcd` and `exact` "
+        "at 1e-6. A baseline's gap is what its own prices prove; its true excess is in the energy "
+        "figures.",
+    ]
+
+
+def _figures_section(
+    folder: Folder, design: Design, rows: list[Row], summary: list[Row]
+) -> list[str | Table]:
+    write_csv(folder.path / "energy-rows.csv", rows)
+    write_csv(folder.path / "energy-summary.csv", summary)
+    blocks: list[str | Table] = [
+        "## Energy figures",
+        f"Draws at each point: {design.draws:,}. The optimum is the `exact` method's, with a "
+        f"certified gap of at most {column(rows, 'exact_gap').max():.1e}. Lines are medians and "
+        "bands span the quartiles. Ratios are paired: each divides by the same draw's optimum.",
+        "The paper plots means. Energy grows as 1/T² in a window's length T, and in the general "
+        "and reverse orders T comes arbitrarily close to 0 so often that the mean is infinite: a "
+        "sample's mean follows its one worst draw. Means are listed here and, with more quantiles, "
+        "in `energy-summary.csv`.",
+    ]
+    for sweep in SWEEPS:
+        plots.save(sweep_figure(design, sweep, summary), folder.path / f"{sweep.name}.png")
+        picture = f"![{sweep.title}]({sweep.name}.png)"
+        blocks += [f"### {sweep.title}", picture, energies.sweep_table(sweep, summary)]
+    return [*blocks, "### Reverse against identical order", energies.orders_table(rows)]

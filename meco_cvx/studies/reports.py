@@ -1,0 +1,90 @@
+"""What both studies write: CSV files, and a Markdown report with its provenance."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.files.atomic import atomic_path
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.studies.folder import Folder, Row
+
+REPORT = "report.md"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text, for the report and the terminal. The first ``left`` columns are labels."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+
+    def __str__(self) -> str:
+        rule = ["---" if place < self.left else "--:" for place in range(len(self.headers))]
+        lines = (f"| {' | '.join(cells)} |" for cells in (self.headers, rule, *self.rows))
+        return f"**{self.title}**\n\n" + "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished study: its report, its main tables, and their figures as JSON values."""
+
+    report: Path
+    tables: Sequence[Table]
+    summary: dict[str, Any]
+
+
+def grouped(rows: Iterable[Row], *names: str) -> dict[tuple[Any, ...], list[Row]]:
+    """Rows by their values of these columns, in order of first appearance."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[name] for name in names), []).append(row)
+    return groups
+
+
+def column(rows: Iterable[Row], name: str) -> Floats:
+    """One column as doubles, with NaN where a row has no value."""
+    return np.array([row.get(name) for row in rows], float)
+
+
+def figure(value: float | None) -> str:
+    """Three significant digits."""
+    if value is None or np.isnan(value):
+        return "–"
+    if 99.95 <= value < 1e6:
+        return f"{float(f'{value:.3g}'):,.0f}"
+    return f"{value:#.3g}" if 0.01 <= value < 100 else f"{value:.2e}"
+
+
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, names, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def write_report(folder: Folder, blocks: Iterable[str | Table]) -> Path:
+    """Write the paragraphs and tables, followed by the versions and hardware behind them."""
+    versions = ", ".join(f"{name} {number}" for name, number in folder.header["versions"].items())
+    runs = dict.fromkeys(
+        (
+            run["stage"],
+            f"{run['workers']} ({run['where']})",
+            x["processor"],
+            f"{x['cores']} cores, {x['memory_gib'] or '?'} GiB",
+            f"{x['system']}, Python {x['python']}",
+        )
+        for run in folder.header["runs"]
+        for x in run["machines"]
+    )
+    hardware = Table("Hardware", ("stage", "workers", "processor", "size", "system"), [*runs], 5)
+    text = "\n\n".join(map(str, [*blocks, "## Versions and hardware", f"{versions}.", hardware]))
+    with atomic_path(folder.path / REPORT) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+    return folder.path / REPORT

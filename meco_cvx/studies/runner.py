@@ -1,0 +1,33 @@
+"""Run the tasks that a folder does not hold yet, storing each as it finishes."""
+
+from collections.abc import Callable
+from contextlib import closing
+from datetime import UTC, datetime
+
+from meco_cvx.studies.folder import Folder, Row
+from meco_cvx.studies.pools import Pool, Tasks
+
+# Told the stage's name, and its finished and total tasks: at the start, and after each task.
+Watcher = Callable[[str, int, int], None]
+
+
+def run(folder: Folder, stage: str, tasks: Tasks, pool: Pool, watch: Watcher) -> None:
+    missing = {key: job for key, job in tasks.items() if key not in folder.done}
+    finished = len(tasks) - len(missing)
+    watch(stage, finished, len(tasks))
+    if not missing:
+        return
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    folder.record_run({"stage": stage, "started": started, **pool.describe()})
+    with closing(pool.results(missing)) as results:
+        for key, rows in results:
+            folder.store(key, rows)
+            finished += 1
+            watch(stage, finished, len(tasks))
+
+
+def rows_of(folder: Folder, tasks: Tasks) -> list[Row]:
+    """The rows in the tasks' order, however they were run. None until every task is done."""
+    if not tasks.keys() <= folder.done.keys():
+        return []
+    return [row for key in tasks for row in folder.done[key]]
