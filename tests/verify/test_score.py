@@ -1,0 +1,52 @@
+import json
+
+import numpy as np
+import pytest
+from judged import toy
+
+import meco_cvx as meco
+
+# With no slots each costs 4 times its optimum, but the last two break their CPU limit.
+INSTANCES = [toy([0], [1], bits, max_cpu_hz=3) for bits in (1, 2, 4, 5)]
+
+
+def test_the_share_feasible_and_the_quantiles():
+    score = meco.score(lambda x: meco.solve(x) if x.bits[0] == 1 else [], iter(INSTANCES))
+    assert score.feasible_share == 0.5
+    assert [score.quantiles[q] for q in (0, 0.5, 1)] == pytest.approx([1, 2.5, 4])
+    assert score.violations == {"cpu_limit": [2, 3]}
+    assert json.loads(json.dumps(score.to_dict(), allow_nan=False))["ratios"][2:] == [None, None]
+    assert "first on instances[2]" in str(score)
+
+
+def test_a_policy_that_raises_is_reported_with_the_instances_number():
+    def policy(instance):
+        if instance.bits[0] == 2:
+            raise KeyError("<b>")
+        return None if instance.bits[0] == 5 else meco.solve(instance)
+
+    with pytest.warns(UserWarning, match=r"2 of 4 instances, first on instances\[1\]: KeyError"):
+        score = meco.score(policy, INSTANCES)
+    assert {i: type(x) for i, x in score.errors.items()} == {1: KeyError, 3: meco.InputError}
+    assert np.isnan(score.ratios).tolist() == [False, True, False, True]
+    assert "&lt;b&gt;" in score._repr_html_()
+
+
+def test_nothing_feasible_gives_no_quantiles():
+    score = meco.score(lambda _: [], INSTANCES[2:])
+    assert (score.feasible_share, score.quantiles) == (0, {})
+    assert "0 of 2" in str(score)
+
+
+@pytest.mark.parametrize(
+    ("policy", "instances", "words"),
+    [
+        ("exact", INSTANCES, "must be a function"),
+        (meco.Totals, [], "no instances"),
+        (meco.Totals, INSTANCES[0], "sequence of instances"),
+        (meco.Totals, [7], r"instances\[0\] is not"),
+    ],
+)
+def test_bad_input_is_named(policy, instances, words):
+    with pytest.raises(meco.InputError, match=words):
+        meco.score(policy, instances)
