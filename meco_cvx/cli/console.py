@@ -6,7 +6,7 @@ a string, in tables too, and both show control characters as escapes. Style with
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
@@ -15,6 +15,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from meco_cvx import display
 
 # Control characters but the newline, marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -59,25 +61,40 @@ def table(*headers: str, left: int = 1) -> Table:
     return grid
 
 
+def show(tables: Iterable[display.Table], colour: str) -> None:
+    """Print a report. The first title, its verdict, takes the colour."""
+    for place, part in enumerate(tables):
+        out.print(Text("\n" * bool(place) + part.title, "bold" if place else f"bold {colour}"))
+        grid = table(*part.headers or ("", ""), left=part.left)
+        grid.show_header = bool(part.headers)
+        for row in part.rows:
+            grid.add_row(*row)
+        out.print(grid)
+        if part.more:
+            out.print(f"and {part.more:,} more")
+
+
 def note(label: str, message: object, style: str = "yellow") -> None:
     """Print ``label: message`` on standard error, unwrapped."""
     err.print(Text.assemble((f"{label}: ", style), printable(str(message))), soft_wrap=True)
 
 
-def print_bytes(data: bytes) -> None:
+def print_bytes(pieces: Iterable[bytes]) -> None:
     """Write UTF-8 to standard output, whatever the locale."""
-    stream = _reserved.pop() if _reserved else sys.stdout
+    stream = _reserved[-1] if _reserved else sys.stdout
     stream.flush()
-    view = memoryview(data)
-    while view:  # an unbuffered stream may take only a part
-        view = view[stream.buffer.write(view) :]
+    for piece in pieces:
+        _reserved.clear()
+        view = memoryview(piece)
+        while view:  # an unbuffered stream may take only a part
+            view = view[stream.buffer.write(view) :]
     stream.buffer.flush()
 
 
 def print_json(document: Any) -> None:
     """Print one strict JSON document. NaN and infinities become null; NumPy values are fine."""
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
-    print_bytes(orjson.dumps(document, default=_plain, option=options))
+    print_bytes([orjson.dumps(document, default=_plain, option=options)])
 
 
 def _plain(value: Any) -> Any:

@@ -16,6 +16,8 @@ from typing import Annotated, Any
 
 import typer
 
+from meco_cvx.files import read_instance
+from meco_cvx.files.pairs import read_pair
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.policies import Policy
@@ -66,7 +68,7 @@ class InstanceOptions(Parameters):
         _adapter("--set", "FIELD=VALUE", "Give every row this value. Repeatable."),
     ] = None
     sheet: Annotated[
-        str | None, _adapter("--sheet", "NAME", "The instance's sheet in a workbook.")
+        str | None, _adapter("--sheet", "NAME", "The sheet to read in a workbook.")
     ] = None
     decimal: Annotated[
         str | None, _adapter("--decimal", "MARK", "The decimal mark, where 1,234 is ambiguous.")
@@ -83,14 +85,10 @@ class InstanceOptions(Parameters):
         return given
 
     def read(self, path: Path) -> Instance:
-        from meco_cvx.files import read_instance
-
         return read_instance(path, **self.keywords())
 
     def read_with_schedule(self, path: Path, schedule: Path) -> tuple[Instance, Policy]:
         """Read both files. Each --column and --set goes to the file that it fits."""
-        from meco_cvx.files.pairs import read_pair
-
         return read_pair(path, schedule, **self.keywords())
 
 

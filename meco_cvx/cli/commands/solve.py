@@ -1,0 +1,121 @@
+"""``meco solve``: find a schedule and its certificate."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from meco_cvx import display, plots
+from meco_cvx.api.prove import prove as with_proof
+from meco_cvx.api.solve import BASELINES, METHODS, solve
+from meco_cvx.cli.console import note, print_bytes, show
+from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.files import writing
+from meco_cvx.files.atomic import require_writable
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.solution import Solution
+
+_BCD, _CVXPY = "With --method bcd", "With --method cvxpy"
+
+
+def _option(panel: str | None, meaning: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=meaning, metavar=metavar, rich_help_panel=panel)
+
+
+@with_instance_options
+def command(
+    path: InstancePath,
+    options: InstanceOptions,
+    method: Annotated[str, _option(None, f"{', '.join(METHODS)}.", "M")] = "exact",
+    tol: Annotated[
+        float | None, _option(None, "The gap that counts as optimal: 1e-6, or 1e-3 for SCS.", "T")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        _option(None, "Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv).", "FILE"),
+    ] = None,
+    plot: Annotated[Path | None, _option(None, "Draw it: .png, .svg or .pdf.", "FILE")] = None,
+    prove: Annotated[
+        bool, _option(None, "Enclose the optimum rigorously.", None, "--prove")
+    ] = False,
+    as_json: JsonFlag = False,
+    max_rounds: Annotated[int | None, _option(_BCD, "Stop after this many rounds.", "N")] = None,
+    stop: Annotated[
+        str | None, _option(_BCD, "gap (default), or decrease: the paper's rule.", "RULE")
+    ] = None,
+    epsilon: Annotated[float | None, _option(_BCD, "That rule's ε; default 1e-4.", "X")] = None,
+    plain: Annotated[
+        bool, _option(_BCD, "Run the paper's rounds, with no acceleration.", None, "--plain")
+    ] = False,
+    history: Annotated[
+        bool, _option(_BCD, "Record each round's energy and bound.", None, "--history")
+    ] = False,
+    model: Annotated[
+        str | None, _option(_CVXPY, "p1, p4-exp, p4, p7, p9 or compact; by default by radio.", "P")
+    ] = None,
+    solver: Annotated[
+        str | None, _option(_CVXPY, "CLARABEL (default), SCS or another installed one.", "S")
+    ] = None,
+    time_limit: Annotated[
+        float | None, _option(_CVXPY, "Return the best answer after this long.", "SECONDS")
+    ] = None,
+    unscaled: Annotated[
+        bool, _option(_CVXPY, "Solve the model in SI units, as printed.", None, "--unscaled")
+    ] = False,
+) -> None:
+    """Find the schedule of least energy, with a lower bound that certifies it.
+
+    Exits 1 if the instance is infeasible, or if a method that aims at the optimum misses it.
+    """
+    if out is not None:
+        require_writable(out, writing.SUFFIXES, [path])
+    if plot is not None:
+        require_writable(plot, plots.SUFFIXES, [path, out])
+    if epsilon is not None and stop == "gap":
+        raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
+    stop = stop or (None if epsilon is None else "decrease")
+    tuning: dict[str, Any] = {"max_rounds": max_rounds, "stop": stop, "epsilon": epsilon}
+    tuning |= {"accelerate": False if plain else None, "history": history or None}
+    tuning |= {"time_limit": time_limit, "scaled": False if unscaled else None}
+    tuning = {name: value for name, value in tuning.items() if value is not None}
+    solution = solve(options.read(path), method, tol, model=model, solver=solver, **tuning)
+    if prove:
+        solution = with_proof(solution)
+    deliver(solution, out, plot, as_json)
+    if solution.status != "optimal" and method not in BASELINES:
+        raise typer.Exit(NEGATIVE)
+
+
+def deliver(solution: Solution, out: Path | None, plot: Path | None, as_json: bool) -> None:
+    """Write the files first, so that a closed pipe cannot lose them; then print."""
+    if out is not None:
+        writing.write(solution, out)
+    if plot is not None:
+        plots.save(plots.overview(solution), plot)
+    if as_json:
+        print_bytes(writing.as_json(solution))
+        return
+    verdict, mobiles = display.solution_tables(solution)[:2]
+    timetable = display.schedule_tables(solution.schedule)[0]._replace(title="Timetable")
+    tables = [verdict._replace(rows=[*verdict.rows, *_summary(solution)]), mobiles]
+    show(
+        tables + [timetable] * bool(timetable.rows),
+        "green" if solution.status == "optimal" else "yellow",
+    )
+    for path in filter(None, (out, plot)):
+        note("wrote", path, "cyan")
+    if out is None and (mobiles.more or timetable.more):
+        note("note", "--out FILE or --json gives every row", "cyan")
+
+
+def _summary(solution: Solution) -> list[tuple[str, str]]:
+    instance, details = solution.instance, solution.details
+    sent = solution.offloaded_bits.sum() / (instance.bits.sum() or 1)
+    radio = solution.radio_energy.sum() / (solution.energy or 1)
+    shown = [key for key in ("rounds", "model", "solver", "solver_status") if key in details]
+    return [
+        ("instance", repr(instance).removeprefix("<Instance: ").removesuffix(">")),
+        ("offloaded", f"{sent:.1%} of the bits, for {radio:.1%} of the energy"),
+        *((key.replace("_", " "), str(details[key])) for key in shown),
+    ]

@@ -1,0 +1,76 @@
+"""Read an instance and its schedule under one set of options."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from meco_cvx.files.columns import field_named
+from meco_cvx.files.headers import INSTANCE_FIELDS, SCHEDULE_FIELDS
+from meco_cvx.files.instances import open_instance
+from meco_cvx.files.schedules import open_schedule
+from meco_cvx.files.sources import hints_for
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.policies import Policy
+
+_FIELDS = {"instance": INSTANCE_FIELDS, "schedule": SCHEDULE_FIELDS}
+
+
+def _routed(given: Mapping[str, Any], share: bool) -> tuple[dict[str, dict[str, Any]], set[str]]:
+    """Each file's part of --column or --set, and the fields that went to both."""
+    parts: dict[str, dict[str, Any]] = {side: {} for side in _FIELDS}
+    shared = set()
+    for name, value in given.items():
+        side, _, rest = name.partition(".")
+        if side in _FIELDS:
+            parts[side][rest] = value
+            continue
+        fits = {side: x for side, fields in _FIELDS.items() if (x := field_named(name, fields))}
+        if not fits:
+            known = ", ".join({x.name: None for fields in _FIELDS.values() for x in fields})
+            raise InputError(f"there is no field {name!r:.60}; the fields are {known}")
+        sides = [side for side in fits if f"{side}.{name}" not in given][: 2 if share else 1]
+        for side in sides:
+            parts[side][name] = value
+        if len(sides) == 2:
+            shared.add(fits["instance"].name)
+    return parts, shared
+
+
+def read_pair(
+    instance_source: Any,
+    schedule_source: Any,
+    *,
+    columns: Mapping[str, str],
+    constants: Mapping[str, Any],
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    **options: Any,
+) -> tuple[Instance, Policy]:
+    """Read both. The options are those of `read_instance`.
+
+    Both kinds of table have ``id`` and ``bits``: such a column is taken from each table that has
+    the header, and such a constant is the instance's. "schedule.bits" or "instance.bits" is exact.
+    """
+    headers, shared = _routed(columns, share=True)
+    values, _ = _routed(constants, share=False)
+    if sheet is not None:
+        shared.add("sheet")
+    used: set[str] = set()
+    hints = {
+        side: replace(
+            hints_for(fields, headers[side], values[side], decimal=decimal, encoding=encoding),
+            sheet=sheet,
+            shared=frozenset(shared),
+            used=used,
+        )
+        for side, fields in _FIELDS.items()
+    }
+    instance = open_instance(instance_source, hints["instance"], options)[0]
+    policy = open_schedule(schedule_source, hints["schedule"])
+    for name in sorted(shared - used):
+        wanted = sheet if name == "sheet" else hints["instance"].columns[name]
+        what = "sheet" if name == "sheet" else "column"
+        raise InputError(f"neither {instance_source} nor {schedule_source} has a {what} {wanted!r}")
+    return instance, policy

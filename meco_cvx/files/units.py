@@ -1,0 +1,85 @@
+"""The units that a header or a cell may name, and their conversion to SI."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from meco_cvx.problem.arrays import Floats
+
+# Each unit's size in SI, by its name in lower case and in the singular. None marks decibels.
+Units = Mapping[str, Fraction | None]
+
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9}
+
+
+def _named(size: int | Fraction, names: str) -> dict[str, Fraction]:
+    return dict.fromkeys(names.split(), Fraction(size))
+
+
+def _prefixed(name: str, size: int | Fraction = 1) -> dict[str, Fraction]:
+    return {prefix + name: Fraction(size * factor) for prefix, factor in _PREFIXES.items()}
+
+
+DURATION: Units = (
+    _named(1, "s sec second")
+    | _named(Fraction(1, 10**3), "ms msec millisecond")
+    | _named(Fraction(1, 10**6), "us μs usec microsecond")
+    | _named(Fraction(1, 10**9), "ns nanosecond")
+    | _named(60, "min minute")
+    | _named(3600, "h hr hour")
+)
+INSTANT: Units = {**DURATION, **_named(1, "utc iso unix")}
+SIZE: Units = (
+    _prefixed("bit")
+    | _prefixed("byte", 8)
+    | {f"{prefix}ib": Fraction(8 * 1024**power) for power, prefix in enumerate("kmg", 1)}
+)
+FREQUENCY: Units = _prefixed("hz") | _prefixed("cycle/s")
+CYCLES: Units = _prefixed("cycle")
+DENSITY: Units = (
+    _prefixed("cycle/bit") | _prefixed("cycle/byte", Fraction(1, 8)) | _named(1, "cycle 1/bit /bit")
+)
+PLAIN: Units = _named(1, "- 1")
+RATIO: Units = {**_named(1, "linear lin ratio w/w"), "db": None, **PLAIN}
+
+_EXAMPLES = "s ms us ns min h bit kbit Mbit byte kbyte KiB Hz MHz GHz cycles/bit cycles/byte"
+_EXAMPLES += " cycles Mcycles Gcycles linear dB"
+
+
+def _key(unit: str) -> str:
+    if unit.strip() == "B":
+        return "byte"
+    key = unicodedata.normalize("NFKC", unit).casefold().strip().removeprefix("in ")
+    key = re.sub(r"[ _]", "", re.sub(r"[ _]per[ _]", "/", key))
+    return re.sub(r"(?<=[a-z]{3})s\b", "", key)
+
+
+def _is_ambiguous(unit: str, units: Units) -> bool:
+    return units is SIZE and _key(unit) in ("b", "kb", "mb", "gb")
+
+
+def is_unit(unit: str, units: Units) -> bool:
+    """Whether this is meant as one of ``units``, even if an ambiguous one."""
+    return _key(unit) in units or _is_ambiguous(unit, units)
+
+
+def to_si(values: Floats, unit: str, units: Units) -> Floats:
+    """Convert ``values``. A ValueError says why the unit cannot be used."""
+    if _is_ambiguous(unit, units):
+        raise ValueError(
+            f"the unit {unit!r} is ambiguous: a KB is 1,000 bits in the paper, and 8,000 or 8,192 "
+            "elsewhere. Write kbit (1,000 bits), kbyte (8,000) or KiB (8,192), or likewise bit, "
+            "byte, Mbit, Mbyte or MiB"
+        )
+    if _key(unit) not in units:
+        known = ", ".join(x for x in _EXAMPLES.split() if _key(x) in units) or "none"
+        raise ValueError(f"the unit {unit!r:.60} is not known for it. Its units: {known}")
+    size = units[_key(unit)]
+    with np.errstate(over="ignore"):
+        if size is None:
+            return np.asarray(10 ** (values / 10))
+        return values * size.numerator / size.denominator  # 300 ms is then exactly 0.3

@@ -1,0 +1,157 @@
+"""Write instances, schedules and results, so that every double and id reads back the same."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from meco_cvx.files.arrays import write_mat, write_npz
+from meco_cvx.files.atomic import PathLike, atomic_path, require_writable
+from meco_cvx.files.documents import SCHEDULE_FORMAT, SCHEDULE_VERSION
+from meco_cvx.files.names import guarded
+from meco_cvx.files.parameters import as_options
+from meco_cvx.files.workbooks import write_workbook
+from meco_cvx.problem.columns import FIELDS
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.radio import DEFAULT_RADIO
+from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem.solution import USAGE, Solution
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_BINARY = {".xlsx": write_workbook, ".mat": write_mat, ".npz": write_npz}
+SUFFIXES = (".json", *_DELIMITERS, *_BINARY)
+_CHUNK = 20_000
+
+Writable = Instance | Solution | Schedule
+_Table = dict[str, Any]  # lists of text, and arrays of numbers
+
+
+def write(item: Writable, path: PathLike) -> None:
+    """Write an instance, a solution or a schedule, in the format that the suffix names.
+
+    JSON, .xlsx, .mat and .npz hold everything. Of a solution, .csv and .tsv hold the slots.
+    The file appears whole or not at all.
+    """
+    require_writable(path, SUFFIXES)
+    suffix = Path(path).suffix.lower()
+    with atomic_path(path) as temporary:
+        if suffix in _BINARY:
+            values, tables = _parts(item)
+            flat = {key: _dumps(x).decode() if type(x) is dict else x for key, x in values.items()}
+            _BINARY[suffix](temporary, flat, tables)
+        else:
+            with temporary.open("wb") as file:
+                text = as_json(item) if suffix == ".json" else as_table(item, _DELIMITERS[suffix])
+                file.writelines(text)
+
+
+def _slot_table(schedule: Schedule) -> _Table:
+    table = {"id": schedule.ids, "start": schedule.start, "end": schedule.end}
+    table["bits"] = schedule.bits
+    if schedule.local is not None:
+        table["kind"] = np.where(schedule.local, "local", "offload").tolist()
+    if schedule.subchannel is not None:
+        table["subchannel"] = schedule.subchannel
+    return table
+
+
+def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
+    """A document's single values, and its tables as columns, the main one first.
+
+    The values come from ``to_dict`` of a copy cut to one mobile, since the whole would make a
+    dictionary for every row.
+    """
+    first = np.zeros(1, np.int64)
+    values: dict[str, Any]
+    if isinstance(item, Instance):
+        values = item.subset(first).to_dict()
+        tables = {"mobiles": {"id": list(item.names)} | {x: getattr(item, x) for x in FIELDS}}
+    elif isinstance(item, Solution):
+        none, prices = np.empty(0), item.prices
+        values = replace(
+            item,
+            instance=item.instance.subset(first),
+            usage=item.usage[:, :1],
+            schedule=Schedule([], none, none, none),
+            prices=Prices(none, none, none),
+        ).to_dict()
+        tables = {
+            "slots": _slot_table(item.schedule),
+            "mobiles": {
+                "id": list(item.instance.names),
+                **dict(zip(USAGE, item.usage, strict=True)),
+            },
+            "prices": {"start": prices.start, "end": prices.end, "price": prices.price},
+        }
+    elif isinstance(item, Schedule):
+        values = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION}
+        tables = {"slots": _slot_table(item)}
+    else:
+        kind = type(item).__name__
+        raise InputError(f"write takes an Instance, a Solution or a Schedule, not {kind}")
+    for table in tables.values():
+        text = "".join(table.get("id", ()))
+        if "\0" in text or text.encode(errors="replace").decode() != text:
+            raise InputError("an id holds a NUL or invalid Unicode, which a file cannot keep")
+    return {key: x for key, x in values.items() if key not in tables}, tables
+
+
+def _dumps(value: Any) -> bytes:
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
+    return orjson.dumps(value, default=np.ndarray.tolist, option=options)
+
+
+def _chunks(table: Mapping[str, Any]) -> Iterator[list[Any]]:
+    for start in range(0, len(next(iter(table.values()))), _CHUNK):
+        yield [column[start : start + _CHUNK] for column in table.values()]
+
+
+def as_json(item: Writable) -> Iterator[bytes]:
+    """The document in pieces, one row a line. A limit that does not exist is left out."""
+    values, tables = _parts(item)
+    yield b"{" + b",".join(b"\n %b: %b" % (_dumps(k), _dumps(x)) for k, x in values.items())
+    for name, table in tables.items():
+        yield b",\n %b: [" % _dumps(name)
+        for number, chunk in enumerate(_chunks(table)):
+            rows = zip(*(x if type(x) is list else x.tolist() for x in chunk), strict=True)
+            records = (
+                {k: x for k, x in zip(table, row, strict=True) if x != np.inf} for row in rows
+            )
+            yield (b",\n  " if number else b"\n  ") + b",\n  ".join(map(orjson.dumps, records))
+        yield b"\n ]"
+    yield b"\n}\n"
+
+
+def _cells(column: Any) -> list[str]:
+    if isinstance(column, list):
+        return list(map(guarded, column))
+    return _dumps(column.tolist())[1:-1].replace(b"null", b"").decode().split(",")
+
+
+def as_table(item: Writable, delimiter: str = ",") -> Iterator[bytes]:
+    """The main table as UTF-8 text, in pieces. Parameters that are not the defaults get columns."""
+    table = next(iter(_parts(item)[1].values()))
+    constants: dict[str, Any] = {}
+    if isinstance(item, Instance):
+        constants |= as_options(item.radio) if item.radio != DEFAULT_RADIO else {}
+        constants |= {"gamma": item.gamma} if item.gamma != DEFAULT_GAMMA else {}
+    # Excel takes a file without the byte-order mark to be in the local code page.
+    mark = "" if all(map(str.isascii, table["id"])) else "\ufeff"
+    yield (mark + delimiter.join([*table, *constants]) + "\n").encode()
+    for chunk in _chunks(table):
+        cells = [*map(_cells, chunk), *([str(x)] * len(chunk[0]) for x in constants.values())]
+        # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
+        risky = any(mark in "".join(cells[0]) for mark in ";\t\r")
+        quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        writer = csv.writer(
+            text := io.StringIO(), delimiter=delimiter, lineterminator="\n", quoting=quoting
+        )
+        writer.writerows(zip(*cells, strict=True))
+        yield text.getvalue().encode()
