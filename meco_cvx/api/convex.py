@@ -1,20 +1,28 @@
-"""The general-solver route: build a CVXPY model, solve it, certify, and rescale while it is open."""
+"""The general-solver route: build a CVXPY model, solve, certify, and retry while a gap is open."""
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from meco_cvx.check.certificate import certify
 from meco_cvx.models import build, solvers
-from meco_cvx.models.coverage import default_model
-from meco_cvx.problem.arrays import above
+from meco_cvx.models.coverage import default_model, require_covered
+from meco_cvx.problem.arrays import Ints, above
 from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import DEFAULT_TOL, Solution, settled_bound
 
 SCS_TOL = 1e-3
 MAX_ATTEMPTS = 5
+
+# Clarabel's steps shrink as unsymmetric cones multiply, so a large instance is cut at idle gaps.
+# A piece of fewer mobiles than this would cost more to build than it saves.
+PIECE_MOBILES = 50
 
 
 def solve_convex(
@@ -32,9 +40,9 @@ def solve_convex(
         tol: the gap that counts as optimal; 1e-6 by default, and 1e-3 for SCS.
         model: one of `meco_cvx.models.MODELS`; by default "p1" or "p4-exp", by radio.
         solver: "CLARABEL" (the default), "SCS", or another installed solver with the cones.
-        scaled: ``False`` solves the model in SI units, once.
+        scaled: ``False`` solves the whole model in SI units, once.
         solver_options: the solver's own settings, which override ours.
-        time_limit: seconds for all attempts together; the best answer so far is returned.
+        time_limit: seconds after which solving stops, and the best answer so far is returned.
 
     Raises:
         SolverError: no attempt gave a usable point.
@@ -46,39 +54,67 @@ def solve_convex(
         raise InputError(f"solver_options must be a mapping, not {solver_options!r:.60}")
     if time_limit is not None and solver not in solvers.TIME_LIMIT:
         raise InputError(f"time_limit works with CLARABEL and SCS; give {solver} its own option")
-    end = None if time_limit is None else time.monotonic() + above("time_limit", time_limit)
+    end = np.inf if time_limit is None else time.monotonic() + above("time_limit", time_limit)
+    require_covered(instance, model)
+    instance.require_solvable()
 
-    with solvers.BUILDING:
-        built = build(instance, model, scaled)
-    best: Solution | None = None
-    attempts: list[dict[str, Any]] = []
-    while True:
-        options = solvers.settings(solver, tol, len(attempts)) | dict(solver_options or {})
-        if end is not None:
-            options[solvers.TIME_LIMIT[solver]] = max(end - time.monotonic(), 1e-3)
-        status, seconds = solvers.run(built.problem, solver, options)
-        try:
-            last = certify(instance, *built.answer(), "cvxpy", tol)
-            best = _better_halves(best or last, last)
-        except SolverError as error:
-            last, fault = None, error
-        attempts.append({"solver_status": status, "seconds": seconds, "gap": last and last.gap})
-        late = end is not None and time.monotonic() >= end
-        if (best and best.gap <= tol) or late or not scaled or len(attempts) == MAX_ATTEMPTS:
-            break
-        with solvers.BUILDING:
-            built = built.rescaled(last.airtime) if last else built
-    if best is None:
-        advice = "try another model or solver" if scaled else "try scaled=True"
-        raise SolverError(f"{solver} reported {status!r}, and {fault}; {advice}")
+    route = _Route(model, solver, scaled, tol, dict(solver_options or {}), end)
+    pieces = _pieces(instance) if scaled else []
+    if len(pieces) > 1:
+        answers = [route.solve(instance.subset(piece)) for piece in pieces]
+        solution = _joined(instance, pieces, [answer for answer, _ in answers])
+    else:
+        answers = [route.solve(instance)]
+        solution = answers[0][0]
+    attempts = [{"piece": i} | tried for i, (_, tries) in enumerate(answers) for tried in tries]
+    claims = (tries[-1]["solver_status"] for _, tries in answers)
     details = {
         "model": model,
         "solver": solver,
-        "solver_status": status,
+        "solver_status": next((claim for claim in claims if claim != "optimal"), "optimal"),
         "solver_seconds": sum(attempt["seconds"] for attempt in attempts),
         "attempts": attempts,
     }
-    return replace(best, details=details)
+    return replace(solution, details=details)
+
+
+@dataclass(frozen=True)
+class _Route:
+    model: str
+    solver: str
+    scaled: bool
+    tol: float
+    options: dict[str, Any]
+    end: float
+
+    def solve(self, instance: Instance) -> tuple[Solution, list[dict[str, Any]]]:
+        """The best of a few attempts, each in units around the best answer so far, and their log."""
+        best: Solution | None = None
+        attempts: list[dict[str, Any]] = []
+        for attempt in range(MAX_ATTEMPTS if self.scaled else 1):
+            with solvers.BUILDING:
+                if best is None:
+                    built = build(instance, self.model, self.scaled)
+                else:
+                    built = built.rescaled(best.airtime)
+            options = solvers.settings(self.solver, self.tol, attempt) | self.options
+            if self.end < np.inf:
+                options[solvers.TIME_LIMIT[self.solver]] = max(self.end - time.monotonic(), 1e-3)
+            status, seconds = solvers.run(built.problem, self.solver, options)
+            attempts.append({"solver_status": status, "seconds": seconds, "gap": None})
+            try:
+                last = certify(instance, *built.answer(), "cvxpy", self.tol)
+            except SolverError as error:
+                fault = str(error)
+            else:
+                attempts[-1]["gap"] = last.gap
+                best = _better_halves(best or last, last)
+            if (best and best.status == "optimal") or time.monotonic() >= self.end:
+                break
+        if best is None:
+            advice = "another model or solver" if self.scaled else "the scaled model"
+            raise SolverError(f"{fault}; {self.solver} reported {status!r}; try {advice}")
+        return best, attempts
 
 
 def _better_halves(one: Solution, other: Solution) -> Solution:
@@ -87,3 +123,24 @@ def _better_halves(one: Solution, other: Solution) -> Solution:
     dual = one if one.lower_bound >= other.lower_bound else other
     bound = settled_bound(dual.lower_bound, primal.energy)
     return replace(primal, prices=dual.prices, lower_bound=bound)
+
+
+def _pieces(instance: Instance) -> list[Ints]:
+    """Groups of mobiles, in order of time, that share no instant with one another."""
+    ranked = np.argsort(instance.arrival, kind="stable")
+    reach = np.maximum.accumulate(instance.deadline[ranked])
+    cuts = [0]
+    for cut in np.flatnonzero(instance.arrival[ranked[1:]] >= reach[:-1]) + 1:
+        if min(cut - cuts[-1], len(ranked) - cut) >= PIECE_MOBILES:
+            cuts.append(int(cut))
+    return np.split(ranked, cuts[1:])
+
+
+def _joined(instance: Instance, pieces: list[Ints], parts: list[Solution]) -> Solution:
+    rows = [
+        (piece[s.mobile], s.start, s.end, s.bits, p.start, p.end, p.price)
+        for piece, (s, p) in zip(pieces, ((x.schedule, x.prices) for x in parts), strict=True)
+    ]
+    mobile, start, end, bits, *prices = map(np.concatenate, zip(*rows, strict=True))
+    schedule = Schedule.indexed(instance.names, mobile, start, end, bits)
+    return certify(instance, schedule, Prices(*prices), "cvxpy", parts[0].tol)

@@ -13,12 +13,9 @@ from scipy import sparse
 
 from meco_cvx.problem.errors import InputError
 
-SETTINGS: dict[str, dict[str, Any]] = {
-    # Shorter steps keep the iterates inside the unsymmetric cones. A point at which Clarabel
-    # stalls is still worth certifying, hence accept_unknown.
-    "CLARABEL": {"min_switch_step_length": 0.01, "max_step_fraction": 0.9, "accept_unknown": True},
-    "SCS": {"eps_abs": 1e-5, "eps_rel": 1e-5},
-}
+# Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
+# stalls is erratic, so each retry takes other steps: (largest fraction, backtracking, switch).
+_STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-4), (0.7, 0.8, 0)]
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
 
@@ -34,7 +31,7 @@ class Outcome(NamedTuple):
 def solver_name(solver: object) -> str:
     """CVXPY's name for an installed solver."""
     name = str(solver).upper()
-    if name not in SETTINGS and name not in _installed():
+    if name not in TIME_LIMIT and name not in _installed():
         raise InputError(
             f"solver {solver!r:.60} is not installed; CVXPY has {', '.join(_installed())}"
         )
@@ -42,7 +39,24 @@ def solver_name(solver: object) -> str:
 
 
 def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
-    return dict(SETTINGS.get(solver, {}))
+    """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
+    if solver == "SCS":
+        eps = tol / 100 / 4**attempt
+        return {"eps_abs": eps, "eps_rel": eps, "max_iters": 20_000}
+    if solver != "CLARABEL":
+        return {}
+    fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
+    eps = min(tol, 1e-4) / (10_000 if attempt else 100)
+    return {
+        "max_step_fraction": fraction,
+        "linesearch_backtrack_step": backtrack,
+        "min_switch_step_length": switch,
+        "max_iter": 500,
+        "tol_gap_abs": eps,
+        "tol_gap_rel": eps,
+        "tol_feas": eps,
+        "accept_unknown": True,  # the point at which it stalls is still worth certifying
+    }
 
 
 @cache
