@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meco_cvx.fast.certificate import Answers, record
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.frame import Frame, frame_of, partition
 from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.laws import Law, law_of
@@ -36,7 +36,7 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
     return solutions
 
 
-@kernel
+@entry
 def _run(
     table: Floats,
     law: Law,
@@ -51,18 +51,15 @@ def _run(
 ) -> None:
     frame = frame_of(table, law, order[0], order[1], np.int64(0), scratch)
     pairs, count = pairs_of(frame), len(scratch)
-    airtime, sent, rate = np.empty(count), np.empty(count), np.empty(count)
+    airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
     share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
     levels = np.zeros(len(frame.edges) - 1)
-    for i in range(len(share)):
-        divided[i] = 1.0
+    divided[:] = 1.0
     for _ in range(max(rounds, 1)):  # equal time division takes the time step for its prices only
         share, divided = divided, share
-        fill_epochs(frame, pairs, share, airtime)
+        fill_epochs(pairs, share, airtime)
         partition(frame, airtime, sent)
-        for k in range(count):
-            rate[k] = sent[k] / airtime[k]
-        divide_time(frame, pairs, share, rate, levels, divided)
+        divide_time(frame, pairs, share, airtime, sent, levels, divided, spare)
     timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
     answers = Answers(usage, mobile, slots, prices, summary)
     record(frame, timetable, bits, levels, order[1], (0, 0, 0), answers)
@@ -70,21 +67,24 @@ def _run(
 
 @kernel
 def _by_epoch(
-    frame: Frame, pairs: Pairs, time: Floats, weight: Floats, sent: Floats
+    frame: Frame, pairs: Pairs, share: Floats, spread: Floats, sent: Floats
 ) -> tuple[Slots, Floats]:
-    """One slot a pair, with each mobile's bits spread over its slots in proportion to weight."""
-    offset, user = pairs
-    start, end, bits = np.empty(len(user)), np.empty(len(user)), np.empty(len(user))
-    bounds, total = np.empty(len(sent) + 1), np.zeros(len(sent))
-    for n in range(len(frame.edges) - 1):
+    """One slot a pair for ``share``, with each mobile's bits laid out as its ``spread`` is."""
+    offset, user, _, span, _ = pairs
+    mobile, bits = np.empty(len(user), np.int64), np.empty(len(user))
+    start, end = np.empty(len(user)), np.empty(len(user))
+    length, bounds, total = np.empty(len(sent)), np.empty(len(sent) + 1), np.zeros(len(sent))
+    for n in range(len(span)):
         begin, count = offset[n], offset[n + 1] - offset[n]
+        for i in range(count):
+            length[i] = share[begin + i] * span[n]
         if count:
-            divide(frame.edges[n], frame.edges[n + 1], count, time[begin:], time[begin:], bounds)
+            divide(frame.edges[n], frame.edges[n + 1], count, length, length, bounds)
         for i in range(begin, begin + count):
-            start[i], end[i] = bounds[i - begin], bounds[i - begin + 1]
-            bits[i] = weight[i] if end[i] > start[i] else 0.0
+            mobile[i], start[i], end[i] = user[i], bounds[i - begin], bounds[i - begin + 1]
+            bits[i] = spread[i] * span[n] if end[i] > start[i] else 0.0
             total[user[i]] += bits[i]
     for i in range(len(user)):
         if bits[i]:
             bits[i] = sent[user[i]] * (bits[i] / total[user[i]])
-    return Slots(user, start, end), bits
+    return Slots(mobile, start, end), bits

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.descent import Rule, descend
 from meco_cvx.fast.frame import Frame, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
@@ -86,7 +86,7 @@ def _slots_of(earlier: Solution, instance: Instance) -> Floats:
     return np.ascontiguousarray(slots[:, slots[1].argsort()])
 
 
-@kernel
+@entry
 def _run(
     table: Floats,
     laws: Floats,

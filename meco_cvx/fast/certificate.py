@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import BETA, LEAST, MOST, SCALE, SIZE, Frame, partition
 from meco_cvx.fast.laws import bit_cost, power_at, price_of
 from meco_cvx.fast.timetable import Slots, drop_idle, earliest_deadline_first
@@ -25,12 +25,11 @@ class Answers(NamedTuple):
     summary: Floats  # one row a job
 
 
-@kernel
-def dual_bound(frame: Frame, levels: Floats) -> float:
-    """G(p), for one price level an epoch."""
+@leaf
+def dual_bound(frame: Frame, levels: Floats, stack: Ints) -> float:
+    """G(p), for one price level an epoch. ``stack`` is working space of that length."""
     law, mobiles, edges = frame.law, frame.mobiles, frame.edges
     # Each window's least level is found in a stack of the epochs cheaper than all after them.
-    stack = np.empty(len(levels), np.int64)
     height, n, bound = 0, 0, 0.0
     for k in range(len(mobiles)):
         while n < frame.stop[k]:
@@ -107,7 +106,7 @@ def record(
         answers.usage[2, j], answers.usage[3, j] = radio, local
         energy += radio + local
     answers.summary[job, ENERGY] = energy
-    answers.summary[job, BOUND] = dual_bound(frame, levels)
+    answers.summary[job, BOUND] = dual_bound(frame, levels, np.empty(len(levels), np.int64))
 
     out = offset
     for n in range(len(levels)):  # neighbours at one price become one interval

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import BETA, LEAST, MOST, SCALE, SIZE, Frame
 from meco_cvx.fast.laws import Law, nats_at, raised
 from meco_cvx.problem.arrays import Floats, Ints
@@ -31,7 +31,7 @@ def demand_curves(frame: Frame) -> Floats:
     return curves
 
 
-@kernel
+@leaf
 def demand_at(
     law: Law, curves: Floats, who: Ints, level: float, supply: float, demand: Floats
 ) -> tuple[float, float]:
@@ -65,7 +65,7 @@ def demand_at(
     return total, level * math.exp(min(math.log(total / supply) * total / slope, 100.0))
 
 
-@kernel
+@leaf
 def clear(
     law: Law,
     curves: Floats,

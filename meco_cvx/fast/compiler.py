@@ -1,4 +1,7 @@
-"""How kernels are compiled: lazily, without the GIL, cached on disk, and with a notice."""
+"""How kernels are compiled: lazily, without the GIL, cached on disk, and with a notice.
+
+In all of them division by zero gives inf or NaN, as in NumPy.
+"""
 
 import logging
 import zlib
@@ -16,14 +19,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 
 
-def kernel(function: Function) -> Function:
-    """Compile ``function`` on first use. Division by zero gives inf or NaN, as in NumPy."""
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It is cached on disk together with all that it calls."""
     function.__qualname__ += f"_{_DIGEST:08x}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no cache folder can be written
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """A function for other kernels alone. Python cannot call it, which saves compile time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A `kernel` that allocates and returns no array, and so needs no reference counting."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

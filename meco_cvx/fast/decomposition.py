@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from meco_cvx.fast.clearing import clear, demand_at, demand_curves
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import MOST, Frame
 from meco_cvx.fast.laws import level_range
 from meco_cvx.problem.arrays import Floats, Ints
@@ -82,7 +82,7 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     return airtime, levels, int(work)
 
 
-@kernel
+@leaf
 def _push(
     windows: Ints,
     begin: int,
@@ -107,7 +107,7 @@ def _push(
     return top
 
 
-@kernel
+@leaf
 def _overload(
     windows: Ints,
     begin: int,
@@ -155,7 +155,7 @@ def _overload(
     return int(inside[left])
 
 
-@kernel
+@leaf
 def _split(
     windows: Ints,
     begin: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.certificate import dual_bound
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame, partition
 from meco_cvx.fast.laws import price_of
 from meco_cvx.fast.shares import Pairs, divide_time, fill_epochs
@@ -38,20 +38,19 @@ def descend(
     bound, and the number of rounds.
     """
     count, epochs = len(frame.mobiles), len(frame.edges) - 1
-    airtime, sent, rate = np.empty(count), np.empty(count), np.empty(count)
+    airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
     levels, best_levels = np.zeros(epochs), np.zeros(epochs)
     plain, last_plain = np.empty(len(share)), np.empty(len(share))
-    fill_epochs(frame, pairs, share, airtime)
+    stack = np.empty(epochs, np.int64)
+    fill_epochs(pairs, share, airtime)
     energy, previous, best = partition(frame, airtime, sent), np.inf, 0.0
     rounds = next_check = 0
     while True:
-        for k in range(count):
-            rate[k] = sent[k] / airtime[k]
-        divide_time(frame, pairs, share, rate, levels, plain)
+        divide_time(frame, pairs, share, airtime, sent, levels, plain, spare)
         done = rounds >= rule.max_rounds or (previous - energy) / previous < rule.decrease
         done |= halt[0] != 0 or (rounds >= OVERFLOW_ROUNDS and energy == np.inf)
         if done or rounds >= next_check or len(history):
-            bound = dual_bound(frame, levels)
+            bound = dual_bound(frame, levels, stack)
             if best < bound < np.inf:
                 best = bound
                 for n in range(epochs):
@@ -66,9 +65,10 @@ def descend(
         pushing = rule.accelerate and rounds > 0
         pushing = pushing and _heading(frame, pairs, share, plain, last_plain, levels) >= 0
         while True:
+            against = last_plain if pushing else plain
             for i in range(len(share)):
-                share[i] = plain[i] * (plain[i] / last_plain[i]) if pushing else plain[i]
-            fill_epochs(frame, pairs, share, airtime)
+                share[i] = plain[i] * (plain[i] / against[i])
+            fill_epochs(pairs, share, airtime)
             energy = partition(frame, airtime, sent)
             if not pushing or energy <= previous * (1 + 1e-13):
                 break
@@ -77,15 +77,15 @@ def descend(
         rounds += 1
 
 
-@kernel
+@leaf
 def _heading(
     frame: Frame, pairs: Pairs, share: Floats, plain: Floats, last_plain: Floats, levels: Floats
 ) -> float:
     """The energy that the momentum would save, to first order."""
-    saving = 0.0
+    epoch, worth = pairs.epoch, pairs.sums
     for n in range(len(levels)):
-        along = 0.0
-        for i in range(pairs.offset[n], pairs.offset[n + 1]):
-            along += (plain[i] - share[i]) * (plain[i] - last_plain[i]) / share[i]
-        saving += along * price_of(frame.law, levels[n])
+        worth[n] = price_of(frame.law, levels[n]) * pairs.span[n]
+    saving = 0.0
+    for i in range(len(share)):
+        saving += worth[epoch[i]] * (plain[i] / share[i] - 1) * (plain[i] - last_plain[i])
     return saving

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import entry
 from meco_cvx.fast.decomposition import decompose
 from meco_cvx.fast.frame import frame_of, partition
 from meco_cvx.fast.jobs import Jobs, jobs_of, join, pack, refuse, room_for, unpack
@@ -78,7 +78,7 @@ def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solutio
     return unpack([instance], join(jobs, answers), "exact", tol, _details)[0]
 
 
-@kernel
+@entry
 def _run(
     table: Floats,
     laws: Floats,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.laws import Law, best_share, power_at, scale_of
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
@@ -63,7 +63,7 @@ def frame_of(
     return Frame(law, mobiles, first, stop, edges[: last + 1])
 
 
-@kernel
+@leaf
 def partition(frame: Frame, airtime: Floats, sent: Floats) -> float:
     """The data step: fill ``sent`` with the best bits for these airtimes. Returns the energy."""
     law, mobiles = frame.law, frame.mobiles

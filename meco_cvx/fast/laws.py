@@ -13,7 +13,7 @@ A radio travels as a *law* (m, coefficient, κ), with m = 0 for the exponential 
 
 import math
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import leaf
 from meco_cvx.problem.radio import LN2, Monomial, Radio
 
 Law = tuple[float, float, float]
@@ -28,7 +28,7 @@ def law_of(radio: Radio) -> Law:
     return 0.0, radio.noise, LN2 / radio.bandwidth
 
 
-@kernel
+@leaf
 def raised(base: float, exponent: float) -> float:
     """base^exponent, without the cost of ``pow`` for the exponents that m = 3 needs."""
     if exponent == 1:
@@ -40,34 +40,34 @@ def raised(base: float, exponent: float) -> float:
     return math.pow(base, exponent)
 
 
-@kernel
+@leaf
 def scale_of(law: Law, gain: float) -> float:
     return math.pow(law[1] / gain, 1 / law[0]) if law[0] else law[1] / gain
 
 
-@kernel
+@leaf
 def power_at(law: Law, scale: float, rate: float) -> float:
     return raised(scale * rate, law[0]) if law[0] else scale * math.expm1(law[2] * rate)
 
 
-@kernel
+@leaf
 def price_of(law: Law, level: float) -> float:
     return (law[0] - 1) * raised(level, law[0]) if law[0] else level * level
 
 
-@kernel
+@leaf
 def level_of(law: Law, price: float) -> float:
     return math.pow(price / (law[0] - 1), 1 / law[0]) if law[0] else math.sqrt(price)
 
 
-@kernel
+@leaf
 def level_range(law: Law) -> tuple[float, float]:
     """The least and the greatest level that a search may try."""
     top = math.pow(PRICE_RANGE, 1 / (law[0] if law[0] else 2))
     return 1 / top, top
 
 
-@kernel
+@leaf
 def nats_at(target: float) -> tuple[float, float]:
     """Solve e^y·(y − 1) + 1 = target. Returns y and its derivative in log(level)."""
     target = min(target, PRICE_RANGE)
@@ -92,7 +92,7 @@ def nats_at(target: float) -> tuple[float, float]:
     return y, slope
 
 
-@kernel
+@leaf
 def bit_cost(law: Law, scale: float, level: float) -> float:
     """Joules for one bit, radio and airtime together, at the best rate for this price level."""
     if law[0]:
@@ -100,7 +100,7 @@ def bit_cost(law: Law, scale: float, level: float) -> float:
     return scale * law[2] * math.exp(nats_at(level * level / scale)[0])
 
 
-@kernel
+@leaf
 def best_share(law: Law, scale: float, beta: float, size: float, airtime: float) -> float:
     """The share u of its task that a mobile without limits sends in ``airtime``.
 

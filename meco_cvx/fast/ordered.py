@@ -10,7 +10,7 @@ import numpy as np
 
 from meco_cvx.fast import exact
 from meco_cvx.fast.certificate import Answers, best_bits, record
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.frame import Frame, frame_of
 from meco_cvx.fast.jobs import Jobs, room_for, unpack
 from meco_cvx.fast.laws import Law, law_of, level_of
@@ -66,7 +66,7 @@ def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
     return answers
 
 
-@kernel
+@entry
 def _run(
     table: Floats,
     law: Law,

@@ -1,11 +1,12 @@
-"""The paper's t_kn, and its time-division step (Propositions 2 and 4)."""
+"""The paper's t_kn as shares of each epoch, and its time-division step (Propositions 2 and 4)."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import SCALE, Frame
 from meco_cvx.fast.laws import Law, level_range, nats_at
 from meco_cvx.problem.arrays import Floats, Ints
@@ -13,98 +14,101 @@ from meco_cvx.problem.arrays import Floats, Ints
 # The most (mobile, epoch) pairs that BCD and the baselines take: about 50 bytes each.
 PAIR_LIMIT = 20_000_000
 
-# No share falls below this part of its epoch: zero could never grow again, and subnormals are slow.
+# No share falls below this: zero could never grow again, and subnormals are slow.
 FLOOR = 1e-15
 
 
 class Pairs(NamedTuple):
-    """The user sets: epoch n has the pairs ``offset[n] <= i < offset[n + 1]``, of ``user[i]``."""
+    """Pair i is (``user[i]``, ``epoch[i]``); epoch n has those from ``offset[n]`` to the next.
+
+    Loops run over all pairs at once, because loops over each short user set cost several times
+    as much in mispredicted branches. Unsigned indices spare Numba its test for negative ones.
+    """
 
     offset: Ints
-    user: Ints
+    user: NDArray[np.uint32]
+    epoch: NDArray[np.uint32]
+    span: Floats  # each epoch's length
+    sums: Floats  # working space, one number an epoch
 
 
 @kernel
 def pairs_of(frame: Frame) -> Pairs:
     epochs = len(frame.edges) - 1
-    offset, filled = np.zeros(epochs + 1, np.int64), np.empty(epochs, np.int64)
+    offset, filled = np.empty(epochs + 1, np.int64), np.empty(epochs, np.int64)
+    offset[:] = 0
     for k in range(len(frame.first)):
         for n in range(frame.first[k], frame.stop[k]):
             offset[n + 1] += 1
+    span = np.empty(epochs)
     for n in range(epochs):
-        filled[n] = offset[n]
+        filled[n], span[n] = offset[n], frame.edges[n + 1] - frame.edges[n]
         offset[n + 1] += offset[n]
-    user = np.empty(offset[epochs], np.int64)
+    user, epoch = np.empty(offset[epochs], np.uint32), np.empty(offset[epochs], np.uint32)
     for k in range(len(frame.first)):
         for n in range(frame.first[k], frame.stop[k]):
-            user[filled[n]] = k
+            user[filled[n]], epoch[filled[n]] = k, n
             filled[n] += 1
-    return Pairs(offset, user)
+    return Pairs(offset, user, epoch, span, np.empty(epochs))
 
 
-@kernel
-def fill_epochs(frame: Frame, pairs: Pairs, share: Floats, airtime: Floats) -> None:
-    """Scale positive weights so that they fill each epoch, and total them for each mobile."""
-    edges, (offset, user) = frame.edges, pairs
-    for k in range(len(airtime)):
-        airtime[k] = 0.0
-    for n in range(len(edges) - 1):
-        total, span = 0.0, edges[n + 1] - edges[n]
-        for i in range(offset[n], offset[n + 1]):
-            total += share[i]
-        factor = span / total
-        for i in range(offset[n], offset[n + 1]):
-            share[i] = max(share[i] * factor, FLOOR * span)
-            airtime[user[i]] += share[i]
+@leaf
+def fill_epochs(pairs: Pairs, share: Floats, airtime: Floats) -> None:
+    """Scale positive weights into shares that sum to 1 in each epoch; total each airtime."""
+    _, user, epoch, span, sums = pairs
+    sums[:], airtime[:] = 0.0, 0.0
+    for i in range(len(share)):
+        sums[epoch[i]] += share[i]
+    for n in range(len(sums)):
+        sums[n] = 1 / sums[n]
+    for i in range(len(share)):
+        share[i] = part = max(share[i] * sums[epoch[i]], FLOOR)
+        airtime[user[i]] += part * span[epoch[i]]
 
 
-@kernel
+@leaf
 def divide_time(
-    frame: Frame, pairs: Pairs, share: Floats, rate: Floats, levels: Floats, new: Floats
+    frame: Frame,
+    pairs: Pairs,
+    share: Floats,
+    airtime: Floats,
+    sent: Floats,
+    levels: Floats,
+    new: Floats,
+    speed: Floats,
 ) -> None:
-    """The time step: the best ``new`` shares for the bits ``rate × share``, and their prices.
+    """The time step: the best ``new`` shares for bits spread as ``share`` is, and their prices.
 
-    ``levels`` holds the last step's levels on entry, or zeros. An epoch in which nobody sends
-    keeps its shares, at price 0.
+    ``levels`` holds the last step's levels on entry, or zeros. ``speed`` is working space.
+    In an epoch where nobody sends, the price is 0 and all shares are at the floor.
     """
-    law, mobiles, edges, (offset, user) = frame.law, frame.mobiles, frame.edges, pairs
-    for n in range(len(edges) - 1):
-        begin, end, span = offset[n], offset[n + 1], edges[n + 1] - edges[n]
-        total = 0.0
-        for i in range(begin, end):
-            new[i] = share[i] * rate[user[i]] * mobiles[user[i], SCALE]
-            total += new[i]
-        if total == 0:
-            levels[n] = 0.0
-            for i in range(begin, end):
-                new[i] = share[i]
-            continue
-        if law[0]:
-            levels[n] = total / span
+    law, mobiles, (offset, user, epoch, _, sums) = frame.law, frame.mobiles, pairs
+    for k in range(len(speed)):  # the rate, scaled as in Proposition 2's η, or in nats
+        speed[k] = sent[k] / airtime[k] * (mobiles[k, SCALE] if law[0] else law[2])
+    sums[:] = 0.0
+    for i in range(len(share)):
+        new[i] = share[i] * speed[user[i]]
+        sums[epoch[i]] += new[i]
+    for n in range(len(sums)):
+        if law[0] or sums[n] == 0:
+            levels[n] = sums[n]
         else:
-            levels[n], total = _exponential_division(
-                law,
-                mobiles,
-                user[begin:end],
-                share[begin:end],
-                rate,
-                span,
-                levels[n],
-                new[begin:end],
+            own = slice(offset[n], offset[n + 1])
+            levels[n], sums[n] = _exponential_division(
+                law, mobiles, user[own], share[own], speed, levels[n], new[own]
             )
-        factor = span / total
-        for i in range(begin, end):
-            new[i] = max(new[i] * factor, FLOOR * span)
+        sums[n] = 1 / sums[n] if sums[n] else 0.0
+    for i in range(len(share)):
+        new[i] = max(new[i] * sums[epoch[i]], FLOOR)
 
 
-@kernel
+@leaf
 def _exponential_division(
     law: Law,
     mobiles: Floats,
-    user: Ints,
+    user: NDArray[np.uint32],
     share: Floats,
-    rate: Floats,
-    span: float,
+    speed: Floats,
     level: float,
     new: Floats,
 ) -> tuple[float, float]:
@@ -114,14 +118,13 @@ def _exponential_division(
     for _ in range(100):
         total, slope = 0.0, 0.0
         for i in range(len(user)):
-            new[i] = 0.0
-            if rate[user[i]] > 0:
+            if speed[user[i]] > 0:
                 nats, rise = nats_at(level * level / mobiles[user[i], SCALE])
-                new[i] = law[2] * rate[user[i]] * share[i] / nats
+                new[i] = speed[user[i]] * share[i] / nats
                 total += new[i]
                 slope += new[i] * rise / nats
-        step = math.log(total / span) * total / slope
-        level, last = min(max(level * math.exp(min(max(step, -50), 50)), bottom), top), level
-        if abs(step) < 1e-7 or level == last:
+        step = math.log(total) * total / slope
+        level, last = min(max(level * math.exp(min(max(step, -50.0), 50.0)), bottom), top), level
+        if not abs(step) > 1e-7 or level == last:
             break
     return level, total

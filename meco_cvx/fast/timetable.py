@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import LEAST, SIZE, Frame
 from meco_cvx.problem.arrays import Floats, Ints
 
@@ -22,7 +22,7 @@ class Slots(NamedTuple):
     end: Floats
 
 
-@kernel
+@leaf
 def advance(time: float, length: float, whole: float) -> float:
     """``time + length`` (of either sign) as a double.
 
@@ -35,7 +35,7 @@ def advance(time: float, length: float, whole: float) -> float:
     return reached
 
 
-@kernel
+@leaf
 def divide(
     start: float, end: float, count: int, length: Floats, whole: Floats, bounds: Floats
 ) -> None:
@@ -54,7 +54,7 @@ def divide(
         bounds[i] = max(advance(bounds[i + 1], -length[i], whole[i]), bounds[longest])
 
 
-@kernel
+@leaf
 def drop_idle(frame: Frame, airtime: Floats, sent: Floats) -> None:
     """Take away airtimes shorter than the clock's tick from mobiles that hardly use them."""
     for k in range(len(airtime)):
@@ -111,7 +111,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
     return Slots(mobile[:slots], start[:slots], end[:slots])
 
 
-@kernel
+@leaf
 def _heap_push(heap: Ints, size: int, item: int) -> None:
     while size and heap[(size - 1) >> 1] > item:
         heap[size] = heap[(size - 1) >> 1]
@@ -119,7 +119,7 @@ def _heap_push(heap: Ints, size: int, item: int) -> None:
     heap[size] = item
 
 
-@kernel
+@leaf
 def _heap_pop(heap: Ints, size: int) -> None:
     """Remove the least item, leaving ``size`` of them."""
     item, hole, child = heap[size], 0, 1
