@@ -135,9 +135,11 @@ def report_tables(report: Report, listed: int = ROWS) -> list[Table]:
 def _report_facts(report: Report) -> list[tuple[str, str]]:
     facts = [("energy", f"{report.energy:.9e} J" + ("" if report.feasible else ", as written"))]
     optimum = report.optimum
-    facts.append(("optimum", "none: no schedule exists" if optimum is None else f"{optimum:.9e} J"))
+    least, most = ("at least ", "at most ") if report.best is None else ("", "")
+    best = "none: no schedule exists" if optimum is None else f"{least}{optimum:.9e} J"
+    facts.append(("optimum", best))
     if report.ratio is not None:
-        facts.append(("ratio", f"{report.ratio:.10g}"))
+        facts.append(("ratio", f"{most}{report.ratio:.10g}"))
     if report.proof is not None:
         facts.append(_proof(report.proof))
     forgiven = ", ".join(f"{count:,} {kind}" for kind, count in report.forgiven.items())

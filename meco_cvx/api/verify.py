@@ -82,6 +82,8 @@ def verify(
     notes = []
     if stored.proof is not None and not prove:
         notes.append("the stored proof was not checked; that takes --prove, or prove=True")
+    if prove and prices is None and isinstance(policy, StoredResult):
+        notes.append("the result holds no prices, so the proof rests on the exact method's")
     if report.ratio is not None and report.ratio < 1:
         notes.append(
             f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "

@@ -66,8 +66,7 @@ def comparison(report: Report) -> Figure:
         rows.label_time(axes)
     title = f"The schedule is {report.verdict}"
     if report.ratio is not None:
-        reference = "proven bound" if best is None else "optimum"
-        title += f"; it costs {report.ratio:.6g} times the {reference}"
+        title += f"; it costs {'at most ' * (best is None)}{report.ratio:.6g} times the optimum"
     elif len(report.violations) < sum(report.counts.values()):
         title += f", of which {len(report.violations):,} are marked"
     return _finish(figure, title, legend)

@@ -75,7 +75,7 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(
         places, [plain(x, 32) for x in labels], parse_math=False, usetex=False, fontsize=9
     )
-    axes.set_ylim(len(names) + 0.6, 0.4)
+    axes.set(ylim=(len(names) + 0.6, 0.4), ylabel="mobile")
 
 
 def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> list[Any]:
@@ -86,8 +86,8 @@ def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> list[Any]:
     rows.bars(axes, everyone, instance.arrival, instance.deadline, 0.8, color=WINDOW, lw=line)
     legend = [Patch(color=WINDOW, label="window")]
     for chosen, colour, height, label in (
-        (~local, RADIO, 0.8, "sends"),
-        (local, LOCAL, 0.3, "computes"),
+        (~local, RADIO, 0.56, "sends"),
+        (local, LOCAL, 0.22, "computes"),
     ):
         if chosen.any():
             columns = slots.mobile[chosen], slots.start[chosen], slots.end[chosen]
@@ -146,7 +146,7 @@ def draw_prices(axes: Axes, rows: Rows, prices: Prices) -> None:
         axes.text(0.5, 0.5, "every price is 0", ha="center", transform=axes.transAxes)
         axes.set(ylim=(0, 1), yticks=[0])
     elif paid.max() > 100 * paid.min():
-        floor = max(paid.min(), 1e-12 * paid.max()) / 10
+        floor = max(paid.min(), 1e-20 * paid.max()) / 10
         axes.set(yscale="log", ylim=(floor, paid.max() * 3))
     else:
         axes.set_ylim(0, paid.max() * 1.1)
