@@ -18,7 +18,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from meco_cvx.problem.errors import MecoError
+from meco_cvx.problem.errors import SolverError
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
@@ -26,7 +26,7 @@ _ONE_THREAD = dict.fromkeys(
 _ORPHAN_GRACE = 10.0  # seconds past its limit after which a child ends itself
 
 
-class CrashError(MecoError):
+class CrashError(SolverError):
     """The child process died."""
 
 

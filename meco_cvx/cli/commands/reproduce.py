@@ -9,7 +9,7 @@ from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
 from meco_cvx.problem.errors import InputError
 
 # Draws at each point of the figures, at each latency of the table, and of those for SCS.
-_FULL, _QUICK = (1000, 1000, 50), (50, 10, 1)
+_FULL, _QUICK = (1000, 1000, 20), (50, 5, 1)
 
 
 def _count(meaning: str) -> Any:

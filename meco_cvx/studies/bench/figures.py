@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from meco_cvx.plots.canvas import blank
 from meco_cvx.studies.bench.scores import TOLERANCES, profiles
 from meco_cvx.studies.folder import Row
 
@@ -10,7 +11,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def profile_figure(rows: list[Row]) -> Figure:
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = blank(3.8)
     panels = figure.subplots(1, len(TOLERANCES), sharey=True)
     for axes, tolerance in zip(panels, TOLERANCES, strict=True):
         ratios = profiles(rows, tolerance)

@@ -117,14 +117,15 @@ def tables(summary: list[Row]) -> list[Table]:
 
 def breakdown(rows: list[Row], name: str) -> Table:
     """How many problems of each kind are truly solved."""
-    parts = grouped(rows, "units", "solver")
-    lines = []
-    for (kind,), problems in sorted(grouped(rows, name).items()):
-        own = grouped(problems, "units", "solver")
-        solved = [
-            " / ".join(str(np.isfinite(solved_seconds(own[part], t)).sum()) for t in TOLERANCES)
-            for part in parts
-        ]
-        lines.append([str(kind), str(len(problems) // len(parts)), *solved])
-    headers = [name, "problems", *(f"{solver}, {units}" for units, solver in parts)]
+
+    def cell(own: list[Row]) -> str:
+        counts = (np.isfinite(solved_seconds(own, t)).sum() for t in TOLERANCES)
+        return f"{' / '.join(map(str, counts))} of {len(own)}" if own else "–"
+
+    parts, cells = grouped(rows, "units", "solver"), grouped(rows, name, "units", "solver")
+    lines = [
+        [str(kind), *(cell(cells.get((kind, *part), [])) for part in parts)]
+        for kind in sorted({row[name] for row in rows})
+    ]
+    headers = [name, *(f"{solver}, {units}" for units, solver in parts)]
     return Table(f"Truly solved at {' / '.join(TOLERANCES)}, by {name}", headers, lines)

@@ -122,6 +122,8 @@ def _report(folder: Folder, rows: list[Row]) -> Outcome:
         "## Performance profiles",
         "![Performance profiles](profiles.png)",
         "## By kind of problem",
+        "Every problem has power cones. Those with the `shannon` radio have exponential cones too; "
+        "`m3` is the monomial radio of order 3.",
         *(scores.breakdown(rows, name) for name in ("model", "radio", "mobiles")),
     ]
     return Outcome(write_report(folder, blocks), tables, {"settings": settings, "solvers": summary})

@@ -66,16 +66,9 @@ def sweep_table(sweep: Sweep, summary: list[Row]) -> Table:
     return Table("Energy, and median paired ratios", headers, lines)
 
 
-def orders_table(rows: list[Row]) -> Table:
-    """Reverse against identical order. One seed gives both the same tasks and the same instants."""
+def reverse_over_identical(rows: list[Row]) -> list[float]:
+    """Quartiles of the two optima's ratio. A seed gives both orders the same tasks and instants."""
     points = grouped(rows, "figure", "x")
-    sweeps = {(sweep.order, sweep.parameter): sweep for sweep in SWEEPS}
-    lines = []
-    for sweep in (sweep for sweep in SWEEPS if sweep.order == "reverse"):
-        twin = sweeps["identical", sweep.parameter]
-        for x in sweep.values:
-            reverse, identical = (column(points[s.name, x], "exact") for s in (sweep, twin))
-            quartiles = np.quantile(reverse / identical, [0.25, 0.5, 0.75])
-            lines.append([sweep.label, f"{x:g}", *map(figure, quartiles)])
-    headers = ("varied", "value", "lower quartile", "median", "upper quartile")
-    return Table("Optimum in reverse order / optimum in identical order, paired", headers, lines)
+    reverse, identical = (points[f"{order}-duration", 3] for order in ("reverse", "identical"))
+    ratios = column(reverse, "exact") / column(identical, "exact")
+    return [float(x) for x in np.quantile(ratios, [0.25, 0.5, 0.75])]

@@ -1,8 +1,8 @@
 """One energy figure: medians and paired ratios, each with its quartile band."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 
+from meco_cvx.plots.canvas import blank
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.paper.design import Design, Sweep
 from meco_cvx.studies.reports import column, grouped
@@ -16,7 +16,7 @@ _STYLES = {
 
 
 def sweep_figure(design: Design, sweep: Sweep, summary: list[Row]) -> Figure:
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = blank(3.8)
     panels = dict(zip(("energy", "ratio"), figure.subplots(1, 2), strict=True))
     curves = grouped(summary, "figure", "method")
     for what, axes in panels.items():
@@ -28,9 +28,12 @@ def sweep_figure(design: Design, sweep: Sweep, summary: list[Row]) -> Figure:
         axes.set(xlabel=sweep.label, yscale="log")
         axes.grid(alpha=0.25)
     panels["energy"].set_ylabel("total energy (J)")
-    panels["ratio"].set_ylabel("energy / optimum of the same draw")
-    panels["ratio"].yaxis.set_major_formatter("{x:g}")
-    panels["ratio"].yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    ratios = panels["ratio"]
+    ratios.set_ylabel("paired ratio to the optimum")
+    if ratios.get_ylim()[1] < 20:
+        ratios.set_yscale("linear")
+        ratios.autoscale_view()
+    ratios.yaxis.set_major_formatter("{x:g}")
     figure.legend(
         *panels["energy"].get_legend_handles_labels(),
         loc="outside lower center",

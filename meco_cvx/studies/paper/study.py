@@ -11,7 +11,15 @@ from meco_cvx.studies.paper import energies, timings
 from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
 from meco_cvx.studies.paper.figures import sweep_figure
 from meco_cvx.studies.pools import Local, Pool
-from meco_cvx.studies.reports import Outcome, Table, column, grouped, write_csv, write_report
+from meco_cvx.studies.reports import (
+    Outcome,
+    Table,
+    column,
+    figure,
+    grouped,
+    write_csv,
+    write_report,
+)
 from meco_cvx.studies.runner import Watcher, rows_of, run
 
 
@@ -76,13 +84,21 @@ def _figures_section(
         f"Draws at each point: {design.draws:,}. The optimum is the `exact` method's, with a "
         f"certified gap of at most {column(rows, 'exact_gap').max():.1e}. Lines are medians and "
         "bands span the quartiles. Ratios are paired: each divides by the same draw's optimum.",
-        "The paper plots means. Energy grows as 1/T² in a window's length T, and in the general "
-        "and reverse orders T comes arbitrarily close to 0 so often that the mean is infinite: a "
-        "sample's mean follows its one worst draw. Means are listed here and, with more quantiles, "
-        "in `energy-summary.csv`.",
+        "The paper plots means. At m = 3, energy grows as 1/T² in a window's length T. In the "
+        "general and reverse orders T is close to 0 so often that the mean is infinite: a sample's "
+        "mean follows its one worst draw. Means are listed here and, with more quantiles, in "
+        "`energy-summary.csv`.",
     ]
     for sweep in SWEEPS:
         plots.save(sweep_figure(design, sweep, summary), folder.path / f"{sweep.name}.png")
         picture = f"![{sweep.title}]({sweep.name}.png)"
         blocks += [f"### {sweep.title}", picture, energies.sweep_table(sweep, summary)]
-    return [*blocks, "### Reverse against identical order", energies.orders_table(rows)]
+    low, median, high = map(figure, energies.reverse_over_identical(rows))
+    return [
+        *blocks,
+        "### The two special orders",
+        f"On the same tasks and instants, the reverse order's optimum is a median {median} times "
+        f"the identical order's (quartiles {low} and {high}). With m = 3 and no limits, every "
+        "policy's energy is proportional to size³ / duration², so the paired ratios of these four "
+        "figures are the same at every point.",
+    ]

@@ -1,0 +1,77 @@
+"""Jobs and small studies for the study tests. Child processes import this module too."""
+
+import ctypes
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+from meco_cvx.studies.folder import open_folder
+from meco_cvx.studies.paper import energies
+from meco_cvx.studies.paper.design import Design
+from meco_cvx.studies.pools import Local
+from meco_cvx.studies.runner import rows_of, run
+
+DESIGN = Design("stated", seed=7, draws=2, table_draws=1, scs_draws=1)
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+
+
+def unwatched(stage, done, total):
+    pass
+
+
+def study(path, pool, watch=unwatched, tasks=None):
+    """The rows of the energy figures, run or resumed in this folder."""
+    tasks = tasks or energies.tasks(DESIGN)
+    with open_folder(path, "test", {}, {}) as folder:
+        run(folder, "figures", tasks, pool, watch)
+        return rows_of(folder, tasks)
+
+
+def study_until_killed(path, tasks):
+    def watch(stage, done, total):
+        if done == tasks:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    study(path, Local(1), watch)
+
+
+def gated(gate, job):
+    """Note this process in the folder ``gate``, and do the job once a file "open" is there."""
+    (gate / str(os.getpid())).touch()
+    wait_until((gate / "open").exists)
+    return job()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def hang():
+    """Sleep in C while holding the interpreter lock, deaf to polite signals."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    ctypes.PyDLL(None).sleep(600)
+
+
+def crash():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def chatter():
+    os.write(1, b"a solver's banner\n")
+    print("more", file=sys.stdout, flush=True)
+    return "answer"
+
+
+def hanging_solver(*_):
+    yield {"build_seconds": 0.5}
+    hang()
+
+
+def crashing_solver(*_):
+    yield {"build_seconds": 0.5}
+    crash()

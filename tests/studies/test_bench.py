@@ -1,0 +1,142 @@
+import csv
+import json
+import math
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import studied
+from typer.testing import CliRunner
+
+import meco_cvx as meco
+from meco_cvx.cli.app import app
+from meco_cvx.studies import suite
+from meco_cvx.studies.bench import attempt, scores
+from meco_cvx.studies.bench.entrants import Entrant
+from meco_cvx.studies.bench.residual import residual
+from meco_cvx.studies.bench.study import trial
+
+PROBLEMS = {problem.name: problem for problem in suite.problems()}
+SMALL = PROBLEMS["p1_m3_k10_scaled"]
+
+
+def bench(out, *more):
+    return CliRunner().invoke(app, ["bench", "--out", str(out), "--workers=1", *more])
+
+
+def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
+    names = ["p7_m3_k10_scaled", "compact_shannon_k10_scaled", "compact_shannon_k10_si"]
+    monkeypatch.setattr(suite, "problems", lambda quick: [PROBLEMS[name] for name in names])
+    solvers = ["--solver=clarabel", "--solver=SCS:max_iters=2"]
+    result = bench(tmp_path, *solvers, "--time-limit=60", "--json")
+    assert result.exit_code == 0, result.output
+    clarabel, stopped, *_ = json.loads(result.stdout)["solvers"]
+    assert (clarabel["solver"], clarabel["solved_1e-6"]) == ("CLARABEL", 2)
+    assert (clarabel["optimal_claims"], clarabel["wrong_claims_1e-3"]) == (3, 1)
+    assert (stopped["solver"], stopped["solved_1e-3"]) == ("SCS:max_iters=2", 0)
+    with (tmp_path / "rows.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 6
+    for row in rows:
+        proof = meco.prove(meco.solve(PROBLEMS[row["problem"]].instance())).proof
+        assert (float(row["lower"]), float(row["upper"])) == proof
+    report = (tmp_path / "report.md").read_text()
+    assert "| CLARABEL | all | 2/3 (67%) | 2/3 (67%) | 1/3 (33%) | 1/3 (33%) |" in report
+    assert "| p7 | 1 / 1 of 1 | 0 / 0 of 1 | – | – |" in report
+    assert (tmp_path / "profiles.png").exists()
+    assert "time_limit is 60.0 there" in bench(tmp_path, *solvers).stderr
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--solver=OSQP", "not an installed CVXPY solver with power and exponential cones"),
+        ("--solver=SCS:nonsense=1", "SCS:nonsense=1 does not run"),
+        ("--solver=SCS:eps", "NAME:OPTION=VALUE"),
+        ("--time-limit=nan", "time limit must be a finite number"),
+        ("--time-limit=1e300", "time limit must be at most"),
+    ],
+)
+def test_bad_options_are_refused_before_a_folder_is_made(tmp_path, option, message):
+    result = bench(tmp_path / "out", option)
+    assert result.exit_code == 2
+    assert message in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("steps", "limit", "status"),
+    [(studied.hanging_solver, 0.1, "timeout"), (studied.crashing_solver, 60, "crash")],
+)
+def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, status):
+    monkeypatch.setattr(attempt, "steps", steps)
+    monkeypatch.setattr("meco_cvx.studies.sandbox._idle", [])  # spare the warm processes
+    (row,) = trial(SMALL, Entrant("SCS", "SCS", {}), limit)
+    assert (row["status"], row["build_seconds"], row["solve_seconds"]) == (status, 0.5, None)
+    assert scores.error_of(row) is None
+
+
+def test_a_wrong_point_with_the_right_objective_is_not_solved():
+    model = meco.models.p1(SMALL.instance())
+    model.problem.solve("CLARABEL")
+    optimum = meco.solve(model.instance).energy
+    enclosure = {"lower": optimum, "upper": optimum}
+    assert scores.error_of(attempt.measure(model) | enclosure) <= 1e-6
+    variables = {variable.name(): variable for variable in model.problem.variables()}
+    # Repair mends both faults, so that objective and energy alone would let them pass.
+    for name, factor in (("time", 1.05), ("sent", 0.0)):
+        right = variables[name].value
+        variables[name].value = factor * right
+        row = attempt.measure(model) | enclosure
+        assert [row["objective"], row["energy"]] == pytest.approx([optimum] * 2, rel=1e-6, abs=0)
+        assert scores.error_of(row) > 1e-3
+        variables[name].value = right
+
+
+@pytest.mark.parametrize(
+    ("objective", "energy", "error"),
+    [(100, 101, 0.01), (90, 101, 0.11), (120, 101, 0.2), (100, 150, 0.5), (100, None, None)],
+)
+def test_the_error_holds_for_the_whole_enclosure(objective, energy, error):
+    row = {"lower": 100, "upper": 101, "residual": 1e-9, "objective": objective, "energy": energy}
+    assert scores.error_of(row) == error
+
+
+@pytest.mark.parametrize(
+    ("constraint", "inside", "outside"),
+    [
+        (lambda x: cp.PowCone3D(*x, 1 / 3), [1, 0.125, -0.25], [1, 0.125, -0.2505]),
+        (lambda x: cp.PowCone3D(*x, 1 / 3), [0, 0, 0], [1, -5e-4, 0]),
+        (lambda x: cp.ExpCone(*x), [-1, 1, 1 / math.e], [-1, 1, 1 / math.e - 5e-4]),
+        (lambda x: cp.ExpCone(*x), [-1, 0, 0], [-1, -5e-4, 0]),
+        (lambda x: x[0] <= x[1], [0, 1, 0], [1e6 + 1e3, 1e6, 0]),
+        (lambda x: x[0] == x[1], [1, 1, 0], [0, 1e-3, 0]),
+    ],
+)
+def test_residuals_of_known_points(constraint, inside, outside):
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(0), [constraint(x)])
+    for point, expected in ((inside, 1e-12), (outside, 1e-3)):
+        x.value = np.array(point, float)
+        assert residual(problem) == expected
+
+
+def test_scores_of_known_rows():
+    runs = [
+        ("A", "optimal", 0.3, 1e-7),
+        ("B", "optimal_inaccurate", 0.15, 1e-4),
+        ("A", "optimal", 0.1, 0.5),
+        ("B", "timeout", None, None),
+        ("A", "infeasible_inaccurate", 0.2, None),
+        ("B", "optimal", 0.9, 1e-9),
+    ]
+    keys = ("solver", "status", "solve_seconds", "error")
+    rows = [dict(zip(keys, run, strict=True), units="si", build_seconds=1) for run in runs]
+    a, b, *_ = scores.summarise(rows, limit=9.9)
+    assert (a["solved_1e-6"], a["optimal_claims"], a["wrong_claims_1e-3"]) == (1, 2, 1)
+    assert (b["solved_1e-3"], b["solved_1e-6"], b["wrong_claims_1e-6"]) == (2, 1, 0)
+    assert (a["false_infeasible"], b["false_infeasible"], b["timeouts"]) == (1, 0, 1)
+    assert a["mean_seconds_1e-3"] == pytest.approx((0.4 * 10 * 10) ** (1 / 3) - 0.1)
+    assert (b["total_build_seconds"], b["total_solve_seconds"]) == (2, 1.05)
+    ratios = {name: own.tolist() for name, own in scores.profiles(rows, "1e-3").items()}
+    assert ratios == {"A": [2, math.inf, math.inf], "B": [1, math.inf, 1]}
