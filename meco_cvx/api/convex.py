@@ -88,7 +88,7 @@ class _Route:
     end: float
 
     def solve(self, instance: Instance) -> tuple[Solution, list[dict[str, Any]]]:
-        """The best of a few attempts, each in units around the best answer so far, and their log."""
+        """The best of a few attempts, each scaled around the best so far, and their log."""
         best: Solution | None = None
         attempts: list[dict[str, Any]] = []
         for attempt in range(MAX_ATTEMPTS if self.scaled else 1):
@@ -100,7 +100,12 @@ class _Route:
             options = solvers.settings(self.solver, self.tol, attempt) | self.options
             if self.end < np.inf:
                 options[solvers.TIME_LIMIT[self.solver]] = max(self.end - time.monotonic(), 1e-3)
-            status, seconds = solvers.run(built.problem, self.solver, options)
+            try:
+                status, seconds = solvers.run(built.problem, self.solver, options)
+            except SolverError as error:
+                if self.options:
+                    raise InputError(f"{error}; check solver_options") from None
+                raise
             attempts.append({"solver_status": status, "seconds": seconds, "gap": None})
             try:
                 last = certify(instance, *built.answer(), "cvxpy", self.tol)
@@ -113,7 +118,9 @@ class _Route:
                 break
         if best is None:
             advice = "another model or solver" if self.scaled else "the scaled model"
-            raise SolverError(f"{fault}; {self.solver} reported {status!r}; try {advice}")
+            raise SolverError(
+                f"{fault}; {self.solver} reported {status!r} on a feasible instance; try {advice}"
+            )
         return best, attempts
 
 

@@ -78,8 +78,7 @@ class Model:
         """
         values = [variable.value for variable in self.problem.variables()]
         if any(value is None or not np.isfinite(value).all() for value in values):
-            status = self.problem.status or "not solved"
-            raise SolverError(f"model {self.name} has no usable point (status: {status})")
+            raise SolverError(f"model {self.name} holds no usable point")
         if not len(self._active):
             none = np.empty(0)
             schedule = Schedule.indexed(self.instance.names, self._active, none, none, none)

@@ -57,7 +57,7 @@ def in_turn(
     in_order = (end - next_start) / size <= 0
 
     def read() -> tuple[Slots, Floats]:
-        airtime = tick * without_dust(time.value[ranked], False)
+        airtime = (unit.airtime * without_dust(time.value))[ranked]
         value = (on_time.dual_value + in_order.dual_value) / size
         slots = schedule(*back_to_back(arrival, deadline, airtime))
         return slots, epoch_prices(mobiles.epochs, ranked, value)

@@ -47,7 +47,7 @@ def p7(mobiles: Instance, unit: Units) -> Formulation:
     running_sum = (cp.multiply(tick, time) + given - taken) / size == own / size
 
     def read() -> tuple[Slots, Floats]:
-        airtime = tick * without_dust(time.value, False)
+        airtime = without_dust(time.value) * unit.airtime[ranked]
         slots = Slots(ranked, *back_to_back(arrival, deadline, airtime))
         return slots, epoch_prices(mobiles.epochs, ranked, running_sum.dual_value / size)
 

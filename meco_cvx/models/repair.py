@@ -22,9 +22,9 @@ class Slots(NamedTuple):
     end: Floats
 
 
-def without_dust(time: Floats, forced: np.ndarray) -> Floats:
-    """Round a solver's airtimes down to 0 where they mean that, unless the mobile must offload."""
-    return np.where(time > DUST, time, DUST * forced)
+def without_dust(time: Floats) -> Floats:
+    """Round a solver's airtimes to 0 where they mean that."""
+    return np.where(time > DUST, time, 0.0)
 
 
 def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
@@ -37,7 +37,7 @@ def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, 
     for k in _starved(mobiles, slots, prices):
         slots = _grant_instant(mobiles, slots, int(k))
     mobile, start, end = slots
-    airtime = np.bincount(mobile, end - start, len(mobiles))
+    airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
     bits = partition(mobiles, airtime)[0][mobile] * ((end - start) / airtime[mobile])
     used = np.flatnonzero(bits > 0)
     used = used[np.argsort(start[used])]
@@ -80,6 +80,6 @@ def _grant_instant(mobiles: Instance, slots: Slots, k: int) -> Slots:
             )
         added = [(k, cut, resume), (mobile[donor], resume, end[donor])]
         end = np.where(np.arange(len(end)) == donor, cut, end)
-    new = zip(*added, strict=True)
-    mobile, start, end = map(np.append, (mobile, start, end), new)
+    who, since, until = zip(*added, strict=True)
+    mobile, start, end = np.append(mobile, who), np.append(start, since), np.append(end, until)
     return Slots(mobile[end > start], start[end > start], end[end > start])

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from meco_cvx.models.repair import Slots, without_dust
+from meco_cvx.models.repair import DUST, Slots, without_dust
 from meco_cvx.models.scaling import Units
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
@@ -36,9 +36,9 @@ class TimeSharing:
         edges = self._mobiles.epochs.edges
         price = np.zeros(len(edges) - 1)
         price[self._busy] = self.constraint.dual_value / self._size
-        time = without_dust(self.time.value, False)
+        time = without_dust(self.time.value)
         lacking = (np.bincount(self.mobile, time) == 0) & (self._mobiles.min_offload > 0)
-        time = self.span * without_dust(time, lacking[self.mobile])
+        time = self.span * np.where(lacking[self.mobile], DUST, time)
         used = np.flatnonzero(time)
         used = used[np.argsort(self._epoch[used], kind="stable")]
         n, time = self._epoch[used], time[used]

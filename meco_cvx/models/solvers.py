@@ -3,15 +3,19 @@
 import threading
 import time
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
+import clarabel
 import cvxpy as cp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 from scipy import sparse
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.models.quiet import muted
+from meco_cvx.problem.arrays import Ints
+from meco_cvx.problem.errors import InputError, SolverError
+from meco_cvx.problem.threads import interruptible
 
 # Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
 # stalls is erratic, so each retry takes other steps: (largest fraction, backtracking, switch).
@@ -41,8 +45,8 @@ def solver_name(solver: object) -> str:
 def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
     """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
     if solver == "SCS":
-        eps = tol / 100 / 4**attempt
-        return {"eps_abs": eps, "eps_rel": eps, "max_iters": 20_000}
+        eps = tol / 30 / 3**attempt
+        return {"eps_abs": eps, "eps_rel": eps, "max_iters": 2500 * 2**attempt}
     if solver != "CLARABEL":
         return {}
     fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
@@ -52,6 +56,7 @@ def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
         "linesearch_backtrack_step": backtrack,
         "min_switch_step_length": switch,
         "max_iter": 500,
+        "iterative_refinement_enable": attempt > 0,  # half of the time, and seldom needed
         "tol_gap_abs": eps,
         "tol_gap_rel": eps,
         "tol_feas": eps,
@@ -65,26 +70,38 @@ def _installed() -> list[str]:
 
 
 def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome:
-    """Solve, leaving any point in the problem's variables. The status is the solver's own claim."""
+    """Solve, leaving any point in the problem's variables. The status is the solver's own claim.
+
+    Raises:
+        SolverError: the solver would not start.
+    """
     options = dict(options)
+    verbose = bool(options.pop("verbose", False))
     try:
         with BUILDING:
             data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     except cp.SolverError:
-        raise InputError(
-            f"solver {solver} does not have this model's cones; use CLARABEL or SCS"
-        ) from None
+        raise InputError(f"{solver} does not have the cones; use CLARABEL or SCS") from None
+
+    def work(halt: Ints) -> Any:
+        if solver == "CLARABEL":
+            raw = _clarabel(data, verbose, options, halt)
+        else:
+            with nullcontext() if verbose else muted():
+                raw = chain.solve_via_data(problem, data, False, verbose, options)
+        # SCS traps the signal, so that Python never sees it.
+        if halt[0] or (solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED):
+            raise KeyboardInterrupt
+        return raw
+
     began = time.perf_counter()
     try:
-        if solver == "CLARABEL":
-            raw = _clarabel(data, options)
-        else:
-            raw = chain.solve_via_data(problem, data, False, options.pop("verbose", False), options)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"solver {solver} refused its options: {error}") from None
+        raw = interruptible(work, brief=solver != "CLARABEL")
+    except Exception as error:  # each solver has errors of its own, some of no narrower type
+        raise SolverError(f"{solver} would not run: {str(error).strip()}") from error
     seconds = time.perf_counter() - began
-    if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-        raise KeyboardInterrupt  # SCS traps the signal, so Python never sees it
+    if raw is None:
+        return Outcome(cp.SOLVER_ERROR, seconds)
     # Problem.solve would warn here of inaccuracy, which is for the certificate to judge.
     solution = chain.invert(raw, inverse)
     if solution.status not in cp.settings.ERROR:
@@ -92,18 +109,16 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     return Outcome(solution.status, seconds)
 
 
-def _clarabel(data: dict[str, Any], options: dict[str, Any]) -> Any:
-    """Clarabel ignores signals, so it works on another thread while this one waits for them."""
-    import clarabel
-
-    settings = CLARABEL.parse_solver_opts(options.get("verbose", False), options)
-    linear = sparse.csc_array((len(data["c"]),) * 2)
+def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt: Ints) -> Any:
+    """What CVXPY would do, but for a callback: Clarabel itself never looks at signals."""
+    settings = CLARABEL.parse_solver_opts(verbose, options)
+    no_quadratic = sparse.csc_array((len(data["c"]),) * 2)
     cones = dims_to_solver_cones(data["dims"])
-    solver = clarabel.DefaultSolver(linear, data["c"], data["A"], data["b"], cones, settings)
-    stop = threading.Event()
-    solver.set_termination_callback(lambda _: stop.is_set())
-    with ThreadPoolExecutor(1) as worker:
-        try:
-            return worker.submit(solver.solve).result()
-        finally:
-            stop.set()
+    solver = clarabel.DefaultSolver(no_quadratic, data["c"], data["A"], data["b"], cones, settings)
+    solver.set_termination_callback(lambda _: bool(halt[0]))
+    try:
+        return solver.solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # a Rust panic, whose class has no module
+            raise
+        return None

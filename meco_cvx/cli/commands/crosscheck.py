@@ -1,0 +1,30 @@
+"""``meco crosscheck``: every route that applies, in one table."""
+
+import typer
+from rich.text import Text
+
+from meco_cvx.cli.console import err, out, print_json, show
+from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+
+
+@with_instance_options
+def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
+    """Solve by the compiled methods and by each CVXPY model, and compare the certificates.
+
+    Exits 1 unless all intervals meet, with an optimal CVXPY run and an optimal compiled run.
+    """
+    instance = options.read(path)
+    instance.require_solvable()
+    from meco_cvx.api.crosscheck import crosscheck
+
+    with err.status("starting") as status:
+        result = crosscheck(instance, progress=lambda name: status.update(f"running {name}"))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show(result.tables(), "default")
+        verdict = result.verdict, "bold green" if result.agree else "bold red"
+        out.print(Text.assemble(f"\n{result.reason}: ", verdict), soft_wrap=True)
+    if not result.agree:
+        raise typer.Exit(NEGATIVE)

@@ -1,0 +1,37 @@
+"""Drop what one thread prints. SCS prints its failures even when it is not verbose."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+_muted: set[int] = set()
+_lock = threading.Lock()
+
+
+class _Filter:
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() in _muted else self.stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Unlike ``redirect_stdout``, this lets other threads print, and leave in any order."""
+    with _lock:
+        if not _muted and sys.stdout is not None:
+            sys.stdout = _Filter(sys.stdout)
+        _muted.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _lock:
+            _muted.discard(threading.get_ident())
+            if not _muted and isinstance(sys.stdout, _Filter):
+                sys.stdout = sys.stdout.stream
