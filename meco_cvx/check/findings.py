@@ -32,6 +32,10 @@ UNITS = {
     "vm_limit": "bits",
     "too_many_bits": "bits",
     "unaccounted_bits": "bits",
+    "cloud_deadline": "s",
+    "partial_offload": "bits",
+    "unknown_subchannel": "bits",
+    "shared_subchannel": "s",
 }
 
 Span = tuple[float, float]
