@@ -8,7 +8,7 @@ from meco_cvx.models.partition import energy_with, partition
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import Monomial
+from meco_cvx.problem.radio import LN2, Exponential, Monomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,4 +56,26 @@ def guess_airtime(mobiles: Instance) -> Floats:
     demand = np.cumsum(change)[:-1]
     supply = np.append(0, np.cumsum(epochs.lengths / np.where(demand > 5e-10, demand, np.inf)))
     airtime = weight * (supply[epochs.stop] - supply[epochs.first])
-    return np.asarray(np.clip(airtime, window * weight / demand.max(), window))
+    airtime = np.clip(airtime, window * weight / demand.max(), window)
+    if isinstance(mobiles.radio, Exponential):
+        return _level_high_rates(mobiles, mobiles.radio, weight, airtime)
+    return np.asarray(airtime)
+
+
+def _level_high_rates(
+    mobiles: Instance, radio: Exponential, weight: Floats, airtime: Floats
+) -> Floats:
+    """Shift time to whoever sends fastest. At y nats, a guess 10% short is e^(y/10) times off."""
+
+    def nats(seconds: Floats) -> Floats:
+        return partition(mobiles, seconds)[0] / seconds * (LN2 / radio.bandwidth)
+
+    if nats(airtime).max() < 10:
+        return airtime
+    k, n = mobiles.epochs.pairs()
+    time, lengths = weight[k], mobiles.epochs.lengths[n]
+    for _ in range(200):
+        time = lengths * np.maximum(time / np.bincount(n, time)[n], 1e-12)
+        airtime = np.asarray(np.bincount(k, time), float)
+        time *= 1 + nats(airtime)[k]
+    return airtime

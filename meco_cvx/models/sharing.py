@@ -34,11 +34,10 @@ class TimeSharing:
     def read(self) -> tuple[Slots, Floats]:
         """Slots that fill each epoch in the solver's proportions, and the constraint's duals."""
         edges = self._mobiles.epochs.edges
-        price = np.zeros(len(edges) - 1)
-        price[self._busy] = self.constraint.dual_value / self._size
         time = without_dust(self.time.value)
         lacking = (np.bincount(self.mobile, time) == 0) & (self._mobiles.min_offload > 0)
         time = self.span * np.where(lacking[self.mobile], DUST, time)
+        price = self._prices(time)
         used = np.flatnonzero(time)
         used = used[np.argsort(self._epoch[used], kind="stable")]
         n, time = self._epoch[used], time[used]
@@ -47,3 +46,16 @@ class TimeSharing:
         end = np.clip(edges[n] + done * (edges[n + 1] - edges[n]), edges[n], edges[n + 1])
         end = np.where(closes, edges[n + 1], end)
         return Slots(self.mobile[used], np.where(opens, edges[n], np.roll(end, 1)), end), price
+
+    def _prices(self, time: Floats) -> Floats:
+        """The duals, with those of brief epochs lifted to what their users pay on average.
+
+        A brief epoch's dual is the least accurate, yet the bound takes the lowest in each window.
+        """
+        k, n, lengths = self.mobile, self._epoch, self._mobiles.epochs.lengths
+        price = np.zeros(len(lengths))
+        price[self._busy] = self.constraint.dual_value / self._size
+        airtime, paid = np.bincount(k, time)[k], np.bincount(k, time * price[n])[k]
+        brief = lengths[n] < 0.1 * airtime
+        np.maximum.at(price, n[brief], paid[brief] / airtime[brief])
+        return price
