@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from meco_cvx.api.batch import solve_batch
+from meco_cvx.api.solve import solve, solve_many
 from meco_cvx.problem.draws import random_instance
 from meco_cvx.problem.errors import (
     AccuracyWarning,
@@ -18,25 +20,67 @@ from meco_cvx.problem.radio import Exponential, Monomial
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import Solution
 
+if TYPE_CHECKING:
+    from meco_cvx import extensions, insights, models, plots
+    from meco_cvx.api.crosscheck import crosscheck
+    from meco_cvx.api.prove import prove
+    from meco_cvx.api.score import score
+    from meco_cvx.api.verify import verify
+    from meco_cvx.files import read_instance, read_schedule, write
+
 __version__ = "0.1.0"
 
-_LAZY = {
-    "solve": "api.solve",
-    "solve_many": "api.solve",
-    "solve_batch": "api.batch",
+__all__ = [
+    "AccuracyWarning",
+    "EpochArrays",
+    "Exponential",
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "MecoError",
+    "Monomial",
+    "Prices",
+    "Schedule",
+    "Solution",
+    "SolverError",
+    "Totals",
+    "crosscheck",
+    "extensions",
+    "insights",
+    "models",
+    "plots",
+    "prove",
+    "random_instance",
+    "read_instance",
+    "read_schedule",
+    "score",
+    "solve",
+    "solve_batch",
+    "solve_many",
+    "verify",
+    "write",
+]
+
+# Loaded on first use, so that importing the package stays quick.
+_MODULES = ("extensions", "insights", "models", "plots")
+_HOMES = {
     "crosscheck": "api.crosscheck",
-    "verify": "api.verify",
-    "score": "api.score",
     "prove": "api.prove",
     "read_instance": "files",
     "read_schedule": "files",
+    "score": "api.score",
+    "verify": "api.verify",
     "write": "files",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LAZY:
-        return getattr(import_module(f"meco_cvx.{_LAZY[name]}"), name)
-    if name in ("models", "plots", "extensions", "insights"):
-        return import_module(f"meco_cvx.{name}")
-    raise AttributeError(f"module 'meco_cvx' has no attribute {name!r}")
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -40,12 +40,9 @@ def solve(
     """Solve instances of equal size. docs/methods.md describes the options."""
     if stop not in ("gap", "decrease"):
         raise InputError(f"stop must be 'gap' or 'decrease', not {stop!r}")
+    max_rounds = min(whole("max_rounds", max_rounds, 0), 2**62)
     if history and max_rounds > MAX_HISTORY:
         raise InputError(f"with a history, max_rounds must be at most {MAX_HISTORY:,}")
-    if len(instances) > 1 and (history or warm_start is not None):
-        options: dict[str, Any] = dict(max_rounds=max_rounds, stop=stop, epsilon=epsilon)  # noqa: C408
-        options |= {"accelerate": accelerate, "warm_start": warm_start, "history": history}
-        return [solve([instance], tol, **options)[0] for instance in instances]
     size, on_gap = len(instances[0]), stop == "gap"
     if 2 * size * size > PAIR_LIMIT:
         for instance in instances:
@@ -53,20 +50,30 @@ def solve(
     rule = Rule(
         tol if on_gap else -np.inf,
         -np.inf if on_gap else above("epsilon", epsilon),
-        min(whole("max_rounds", max_rounds, 0), 2**62),
+        max_rounds,
         on_gap if accelerate is None else bool(accelerate),
     )
-    start = _NO_SLOTS if warm_start is None else _slots_of(warm_start, instances[0])
-    log = np.empty((max_rounds + 1, 2)) if history else _NO_HISTORY
+    if warm_start is None and not history:
+        return _solve(instances, tol, rule, _NO_SLOTS, _NO_HISTORY)
+    solutions = []
+    for instance in instances:  # a start and a history each belong to one instance
+        start = _NO_SLOTS if warm_start is None else _slots_of(warm_start, instance)
+        solutions += _solve([instance], tol, rule, start, np.empty(((max_rounds + 1) * history, 2)))
+    return solutions
+
+
+def _solve(
+    instances: Sequence[Instance], tol: float, rule: Rule, start: Floats, log: Floats
+) -> list[Solution]:
     jobs = pack(instances)
     answers = room_for(jobs)
     interruptible(
         lambda halt: _run(*jobs, *answers, *rule, start, log, halt),
-        brief=len(instances) * size * size * max_rounds <= 40 * 40 * MAX_ROUNDS,
+        brief=jobs.size * len(jobs.scratch) * rule.max_rounds <= 40 * 40 * MAX_ROUNDS,
     )
 
     def details(rounds: int) -> dict[str, Any]:
-        if not history:
+        if not len(log):
             return {"rounds": rounds}
         energy, bound = np.minimum(log[: rounds + 1].T, np.finfo(float).max).tolist()
         steps = {"round": list(range(rounds + 1)), "energy": energy, "lower_bound": bound}

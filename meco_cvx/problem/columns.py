@@ -117,5 +117,6 @@ def overflow(index: int, name: str) -> MobileError:
         index,
         name,
         "energy",
-        "overflows the range of a double; check its window, its size, and that all units are SI",
+        "overflows the range of a double in the airtime that it gets; check its window, its size, "
+        "and that all units are SI",
     )

@@ -1,0 +1,60 @@
+"""``meco explain``: the structure of the optimal policy, by the paper's corollaries."""
+
+from collections import Counter
+from typing import Any
+
+from meco_cvx import insights
+from meco_cvx.api.solve import solve
+from meco_cvx.cli.console import note, print_json, show
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.display import Table, plain
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.orders import order_of
+
+_ROWS = 40
+_HEADERS = {
+    "id": "id",
+    "binding": "binding limit",
+    "cpu_threshold": "CPU binds below [Hz]",
+    "vm_threshold": "VM binds below [cycles]",
+    "effective_duration": "effective duration [s]",
+    "effective_power": "effective power [W]",
+}
+
+
+@with_instance_options
+def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
+    """Show which limit binds each mobile at the optimum, and its effective computing power."""
+    instance = options.read(path)
+    solution = solve(instance)
+    found = insights.limits(solution)
+    columns: dict[str, Any] = {"id": instance.names, **vars(found)}
+    facts: dict[str, Any] = {"order": order_of(instance), "energy": solution.energy}
+    facts |= {"lower_bound": solution.lower_bound, "two_user": None, "left_out": None}
+    try:
+        effective = insights.effective_computing(solution)
+        columns |= {"effective_duration": effective.duration, "effective_power": effective.power}
+        if len(instance) == 2:
+            facts["two_user"] = vars(insights.two_user(instance))
+    except InputError as reason:
+        facts["left_out"] = str(reason)
+    rows = zip(*columns.values(), strict=True)
+    if as_json:
+        print_json(facts | {"mobiles": [dict(zip(columns, row, strict=True)) for row in rows]})
+        return
+    counts = Counter(found.binding)
+    summary = [
+        ("energy", f"{solution.energy:.9e} J (gap {solution.gap:.1e})"),
+        ("arrival-deadline order", facts["order"]),
+        ("binding limits", f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {counts['none']:,} none"),
+        *([("common interval", facts["two_user"]["case"])] if facts["two_user"] else []),
+    ]
+    cells = [
+        [plain(name), binding, *(f"{x:.6g}" for x in numbers)]
+        for _, (name, binding, *numbers) in zip(range(_ROWS), rows, strict=False)
+    ]
+    headers = [_HEADERS[key] for key in columns]
+    mobiles = Table("Mobiles", headers, cells, left=2, more=len(instance) - len(cells))
+    show([Table("The optimal policy", (), summary, left=2), mobiles], "green")
+    if facts["left_out"]:
+        note("note", facts["left_out"], "cyan")

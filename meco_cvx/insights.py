@@ -1,0 +1,144 @@
+"""The structure of an optimal policy: the paper's three corollaries, as things to ask for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from meco_cvx.check.bound import cheapest_price, rate_and_bit_cost
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.orders import arrival_order, order_breach
+from meco_cvx.problem.radio import LN2, Monomial
+from meco_cvx.problem.solution import Solution
+
+__all__ = ["effective_computing", "limits", "two_user"]
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """For each mobile: the limit that binds ("cpu", "vm" or "none"), and where each would.
+
+    With its airtime held, a mobile's CPU binds when ``max_cpu_hz`` is below ``cpu_threshold``
+    (hertz), and its VM when ``vm_cycles`` is below ``vm_threshold`` (cycles).
+    """
+
+    binding: list[str]
+    cpu_threshold: Floats
+    vm_threshold: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveComputing:
+    """For each mobile: sqrt(a/b)·T + t in seconds, and its energy over that duration in watts."""
+
+    duration: Floats
+    power: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TwoUser:
+    """The optimal policy for two mobiles. Arrays are in the instance's order.
+
+    Attributes:
+        case: who gets the common interval: the "earlier" mobile, the "later" one, or "shared".
+        regions: one row a mobile: its least and greatest effective power, d_k1 and d_k2.
+    """
+
+    case: Literal["earlier", "later", "shared"]
+    regions: Floats
+    airtime: Floats
+    offloaded_bits: Floats
+    energy: float
+
+
+def limits(solution: Solution) -> Limits:
+    """Corollary 1: which capacity limit binds each mobile, for either radio model."""
+    instance = _base_instance(solution)
+    size, cycles = instance.bits, instance.cycles_per_bit
+    sent, kept = _free_split(instance, solution.airtime)
+    cpu, vm = cycles * kept / instance.latency, cycles * sent
+    # A mobile with no VM gets no airtime, so its thresholds say nothing; the price of airtime does.
+    price = cheapest_price(instance, solution.prices)
+    first_bit = rate_and_bit_cost(instance.radio, price, instance.gain)[1]
+    shut_out = (instance.vm_cycles == 0) & (first_bit < 3 * instance.local_coefficient * size**2)
+    binding = np.select(
+        [instance.max_cpu_hz < cpu, (instance.vm_cycles < vm) | shut_out], ["cpu", "vm"], "none"
+    )
+    return Limits(binding.tolist(), cpu, vm)
+
+
+def effective_computing(solution: Solution) -> EffectiveComputing:
+    """Definition 3 and Corollary 2: what the optimal time division tends to equalise."""
+    instance = _base_instance(solution)
+    duration = _local_airtime(instance, "effective computing power") + solution.airtime
+    return EffectiveComputing(duration, (solution.radio_energy + solution.local_energy) / duration)
+
+
+def two_user(instance: Instance) -> TwoUser:
+    """Corollary 3: the double-threshold policy for two overlapping windows, in closed form."""
+    if len(instance) != 2:
+        raise InputError(f"the two-user policy needs 2 mobiles, not {len(instance):,}")
+    local = _local_airtime(instance, "the two-user policy")
+    if breach := order_breach(instance, "identical"):
+        raise InputError(f"the two-user policy needs the identical order, but {breach}")
+    instance.require_solvable()
+    earlier, later = arrival_order(instance, "identical")
+    common = instance.deadline[earlier] - instance.arrival[later]
+    if common <= 0:
+        raise InputError("the two-user policy needs windows that overlap; these share no time")
+    most = instance.latency
+    least = np.maximum(most - common, 0)
+    assert isinstance(instance.radio, Monomial)
+    weight = np.cbrt(instance.radio.coefficient / instance.gain) * instance.bits
+    regions = np.column_stack([weight / (local + most), weight / (local + least)]) ** 3
+
+    case: Literal["earlier", "later", "shared"]
+    if regions[earlier, 0] >= regions[later, 1]:
+        case, airtime = "earlier", np.where(np.arange(2) == earlier, most, least)
+    elif regions[earlier, 1] <= regions[later, 0]:
+        case, airtime = "later", np.where(np.arange(2) == later, most, least)
+    else:  # equal effective powers: effective durations in proportion to a^(1/3)·L
+        case, airtime = "shared", weight / weight.sum() * ((local + least).sum() + common) - local
+    duration = local + airtime
+    energy = float((weight**3 / duration**2).sum())
+    return TwoUser(case, regions, airtime, instance.bits * airtime / duration, energy)
+
+
+def _base_instance(solution: Solution) -> Instance:
+    if not isinstance(solution, Solution) or solution.extension is not None:
+        raise InputError("expected a Solution of the base problem, as meco.solve returns")
+    return solution.instance
+
+
+def _local_airtime(instance: Instance, subject: str) -> Floats:
+    """sqrt(a/b)·T: the airtime that is worth as much as a mobile's own CPU."""
+    radio = instance.radio
+    if not isinstance(radio, Monomial) or radio.order != 3:
+        raise InputError(f"{subject} holds for the monomial radio with m = 3, not for {radio}")
+    limited = (instance.min_offload > 0) | (instance.max_offload < instance.bits)
+    if limited.any():
+        name = instance.names[int(limited.argmax())]
+        raise InputError(f"{subject} holds without capacity limits, but mobile {name!r} has one")
+    return np.sqrt(radio.coefficient / instance.gain / instance.local_coefficient)
+
+
+def _free_split(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+    """L − φ and φ: the bits that a mobile without limits would send and keep in this airtime.
+
+    Bisection on log(sent / kept), so that both keep their digits when one is a sliver.
+    """
+    radio, size = instance.radio, instance.bits
+    ratio, step = np.zeros(len(instance)), 256.0
+    with np.errstate(all="ignore"):
+        for _ in range(60):
+            sent, kept = size / (1 + np.exp(-ratio)), size / (1 + np.exp(ratio))
+            power = radio.power(sent / airtime, instance.gain)
+            if isinstance(radio, Monomial):
+                marginal = radio.order * power * airtime / sent
+            else:
+                marginal = (power + radio.noise / instance.gain) * LN2 / radio.bandwidth
+            ratio += np.where(marginal < 3 * instance.local_coefficient * kept**2, step, -step)
+            step /= 2
+    return np.where(ratio < -500, 0.0, sent), kept

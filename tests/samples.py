@@ -1,0 +1,69 @@
+"""Seeded instances that are hard on purpose. The tests and the benchmarks share them."""
+
+import numpy as np
+
+import meco_cvx as meco
+
+SHAPES = ("scattered", "ties", "nested", "chained", "staircase", "wide")
+
+
+def windows(rng, count, shape):
+    if shape == "ties":  # a coarse decimal grid: exact ties, and near-ties such as 0.1 + 0.2
+        arrival = rng.integers(0, 8, count) * 0.1
+        return arrival, arrival + rng.integers(1, 6, count) * 0.1
+    if shape == "nested":
+        instants = np.sort(rng.uniform(0, 3, 2 * count))
+        return instants[:count], instants[count:][::-1]
+    if shape == "chained":
+        arrival = np.cumsum(rng.uniform(0.1, 1, count))
+        return arrival, arrival + rng.choice([0.5, 1.0, 2.0])
+    if shape == "staircase":  # all arrive together
+        return np.zeros(count), np.sort(10 ** rng.uniform(-2, 1, count))
+    arrival = rng.uniform(0, 3, count)
+    length = 10 ** rng.uniform(-3, 1, count) if shape == "wide" else rng.uniform(0.02, 1.5, count)
+    return arrival, arrival + length
+
+
+def hard_instance(seed, most=40, shapes=SHAPES):
+    """Mixes window shapes, limits from none to exactly tight, both radios and many decades."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, most + 1))
+    arrival, deadline = windows(rng, count, rng.choice(shapes))
+    shift = rng.choice([0.0, 0.0, -2.0, 10.0])
+    arrival, deadline = arrival + shift, deadline + shift
+    bits = 3e4 * 10 ** (rng.choice([0.3, 2, 4]) * rng.uniform(-1, 1, count))
+    bits[rng.random(count) < 0.05] = 0
+    gain = 1e-3 * 10 ** (rng.choice([0.5, 3, 6]) * rng.uniform(-1, 1, count))
+    cycles = rng.uniform(500, 1500, count)
+
+    # The share of each task that the CPU could compute, and the share that the VM could take.
+    local = rng.choice([0.0, 0.3, 0.999, 1.0, np.inf], count) if rng.random() < 0.7 else np.inf
+    served = np.maximum(1 - local, 0) + rng.choice([0.0, 0.01, 0.5, np.inf, np.inf], count)
+    work = np.maximum(bits, 1e-9) * cycles
+    max_cpu_hz, vm_cycles = local * work / (deadline - arrival), served * work
+
+    if rng.random() < 0.6:
+        order = rng.choice([1.2, 2, 3, 6, rng.uniform(1.2, 6)])
+        radio = meco.Monomial(10 ** rng.uniform(-16, -4) / 1e5**order, order)
+    else:  # enough bandwidth that the forced bits cannot overflow a double
+        forced = (bits * np.maximum(1 - local, 0) / (deadline - arrival)).sum()
+        bandwidth = max(10 ** rng.uniform(3, 9), forced / 10 ** rng.uniform(0, 2.5))
+        radio = meco.Exponential(bandwidth, 10 ** rng.uniform(-15, -5))
+    shuffle = rng.permutation(count)
+    fields = np.array([arrival, deadline, bits, cycles, gain, max_cpu_hz, vm_cycles])[:, shuffle]
+    return meco.Instance(*fields, radio=radio)
+
+
+def lopsided_instance(count, kind):
+    """Instances on which a split at the clearing price peels off only a few mobiles."""
+    k = np.arange(count)
+    if kind == "steep":
+        # A chain of mobiles for which airtime is worth a nearly constant price, falling along the
+        # chain. The dearest one alone wants all the time there is.
+        bits = 3e4 * np.exp(-5.0 * k / count)
+        return meco.Instance(k, k + 1.5, bits, 1000, 1e-3, radio=meco.Monomial(1e-6, 3))
+    if kind == "geometric":
+        # Nested windows whose densities fall over sixty decades, with no local CPU.
+        bits = 10 ** (30 - 60 * k / count)
+        return meco.Instance(0, k + 1.0, bits, 1, 1, max_cpu_hz=0, radio=meco.Monomial(1, 2))
+    raise ValueError(kind)
