@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meco_cvx.fast.certificate import Answers, record
-from meco_cvx.fast.compiler import entry, kernel
+from meco_cvx.fast.compiler import ZERO, entry, kernel
 from meco_cvx.fast.frame import Frame, frame_of, partition
 from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.laws import Law, law_of
@@ -49,7 +49,7 @@ def _run(
     prices: Floats,
     summary: Floats,
 ) -> None:
-    frame = frame_of(table, law, order[0], order[1], np.int64(0), scratch)
+    frame = frame_of(table, law, order[0], order[1], ZERO, scratch)
     pairs, count = pairs_of(frame), len(scratch)
     airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
     share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
@@ -62,7 +62,7 @@ def _run(
         divide_time(frame, pairs, share, airtime, sent, levels, divided, spare)
     timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
     answers = Answers(usage, mobile, slots, prices, summary)
-    record(frame, timetable, bits, levels, order[1], (0, 0, 0), answers)
+    record(frame, timetable, bits, levels, order[1], (ZERO, ZERO, ZERO), answers)
 
 
 @kernel

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,6 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # goes into each cache entry's name, so an edit anywhere in this folder compiles afresh.
 _DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 
+
+# Numba compiles a callee once more for each literal that it is passed. This zero is no literal.
+ZERO = cast(int, np.int64(0))
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from meco_cvx.fast.clearing import clear, demand_at, demand_curves
-from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.fast.compiler import ZERO, kernel, leaf
 from meco_cvx.fast.frame import MOST, Frame
 from meco_cvx.fast.laws import level_range
 from meco_cvx.problem.arrays import Floats, Ints
@@ -41,13 +41,13 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
 
     for n in range(epochs):
         epoch[n], length[n] = n, edges[n + 1] - edges[n]
-    active = np.int64(0)
+    active = ZERO
     for k in range(count):
         if frame.mobiles[k, MOST] > 0:
             windows[WHO, active] = k
             windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
             active += 1
-    work = top = np.int64(0)
+    work = top = ZERO
     top = _push(windows, top, active, count, top, (1.0, *limits), parts, ranges, top)
 
     while top:

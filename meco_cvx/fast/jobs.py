@@ -69,7 +69,7 @@ def join(jobs: Jobs, answers: Answers) -> Answers:
     def written(column: int) -> Ints:
         counts = answers.summary[:, column].astype(np.int64)
         shifts = 2 * jobs.cuts[:-1] - (np.cumsum(counts) - counts)
-        return np.arange(counts.sum()) + np.repeat(shifts, counts)
+        return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
     slots, prices = written(SLOT_COUNT), written(PRICE_COUNT)
     return Answers(

@@ -10,7 +10,7 @@ import numpy as np
 
 from meco_cvx.fast import exact
 from meco_cvx.fast.certificate import Answers, best_bits, record
-from meco_cvx.fast.compiler import entry, kernel
+from meco_cvx.fast.compiler import ZERO, entry, kernel
 from meco_cvx.fast.frame import Frame, frame_of
 from meco_cvx.fast.jobs import Jobs, room_for, unpack
 from meco_cvx.fast.laws import Law, law_of, level_of
@@ -81,7 +81,7 @@ def _run(
     prices: Floats,
     summary: Floats,
 ) -> None:
-    frame = frame_of(table, law, by_arrival, by_deadline, np.int64(0), scratch)
+    frame = frame_of(table, law, by_arrival, by_deadline, ZERO, scratch)
     levels = np.empty(len(frame.edges) - 1)
     left = right = frame.stop[0]
     for k in range(len(airtime)):
@@ -92,7 +92,15 @@ def _run(
             levels[n] = level
         left, right = frame.first[k], frame.stop[k]
     timetable, answers = _nest(frame, airtime), Answers(usage, mobile, slots, prices, summary)
-    record(frame, timetable, best_bits(frame, timetable), levels, by_deadline, (0, 0, 0), answers)
+    record(
+        frame,
+        timetable,
+        best_bits(frame, timetable),
+        levels,
+        by_deadline,
+        (ZERO, ZERO, ZERO),
+        answers,
+    )
 
 
 @kernel

@@ -44,7 +44,7 @@ def interruptible(work: Callable[[Ints], Result], brief: bool = False) -> Result
         return work(_local.halt)
     if brief:
         return work(np.zeros(1, np.int64))
-    return _in_pool(interruptible, [work], 1)[0]
+    return _in_pool(lambda _: interruptible(work), [None], 1)[0]
 
 
 def _in_pool(work: Callable[[Item], Result], items: list[Item], workers: int) -> list[Result]:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import meco_cvx as meco
 from judged import toy
 from samples import hard_instance
+
+import meco_cvx as meco
 
 FIELDS = ("arrival", "deadline", "bits", "cycles_per_bit", "gain", "max_cpu_hz", "vm_cycles")
 

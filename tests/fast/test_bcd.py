@@ -4,10 +4,10 @@ import threading
 
 import numpy as np
 import pytest
-
-import meco_cvx as meco
 from judged import toy
 from reference import by_epoch
+
+import meco_cvx as meco
 
 RADIOS = [meco.Monomial(), meco.Monomial(1e-18, 1.5), meco.Exponential(1e5)]
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from judged import speed_scaling, toy
+from samples import hard_instance, lopsided_instance
 
 import meco_cvx as meco
-from judged import speed_scaling, toy
 from meco_cvx.check.certificate import certify
-from samples import hard_instance, lopsided_instance
 
 
 def judged(solution):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from samples import hard_instance
 
 import meco_cvx as meco
-from samples import hard_instance
 
 pytestmark = pytest.mark.parametrize(("method", "tol"), [("exact", 1e-9), ("bcd", 1e-6)])
 INSTANCES = [hard_instance(seed, most=15) for seed in range(60)]

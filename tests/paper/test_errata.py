@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from reference import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import meco_cvx as meco
 from meco_cvx.problem.draws import draw
-from reference import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 
 
 def test_two_problems_are_called_p4():

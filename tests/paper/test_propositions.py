@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from reference import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 from scipy.optimize import minimize
 
 import meco_cvx as meco
-from reference import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 
 # Radios under which sending and computing compete, so that neither step is trivial.
 RADIOS = {

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from reference import a_and_b, phi
 from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx import insights
 from meco_cvx.cli.app import app
-from reference import a_and_b, phi
 
 SEEDS = range(20)
 

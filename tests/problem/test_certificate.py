@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from judged import toy
+from samples import hard_instance
 
 import meco_cvx as meco
-from judged import toy
 from meco_cvx.check.bound import dual_bound, range_minimum
 from meco_cvx.check.certificate import certify
 from meco_cvx.problem.solution import settled_bound
-from samples import hard_instance
 
 PAIR = toy([0, 1], [2, 3], [2, 2], max_cpu_hz=0.5, vm_cycles=1.5)
 FREE = meco.Prices.between(np.array([0.0, 3.0]), np.zeros(1))
