@@ -87,9 +87,11 @@ class InstanceOptions(Parameters):
     def read(self, path: Path) -> Instance:
         return read_instance(path, **self.keywords())
 
-    def read_with_schedule(self, path: Path, schedule: Path) -> tuple[Instance, Policy]:
+    def read_with_schedule(
+        self, path: Path, schedule: Path, extension: str | None = None
+    ) -> tuple[Instance, Policy]:
         """Read both files. Each --column and --set goes to the file that it fits."""
-        return read_pair(path, schedule, **self.keywords())
+        return read_pair(path, schedule, extension=extension, **self.keywords())
 
 
 def _pairs(flag: str, right: str, given: list[str] | None) -> dict[str, str]:

@@ -8,13 +8,23 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.files import units
-from meco_cvx.files.headers import SYMBOL, SYMBOL_IN_OTHER_CASE, Field, Hints, key_of, locate
+from meco_cvx.files.headers import (
+    OWN_NAME,
+    SYMBOL,
+    SYMBOL_IN_OTHER_CASE,
+    Field,
+    Hints,
+    key_of,
+    locate,
+)
 from meco_cvx.files.limits import require_within
 from meco_cvx.files.names import parse_names
 from meco_cvx.files.numbers import NUMBER, CellError, Marks, parse_column
-from meco_cvx.files.table import SURE, Packed, Table, Unreadable, count_numbers, listed
+from meco_cvx.files.table import SURE, Packed, Table, Unreadable, count_numbers, is_column, listed
 from meco_cvx.problem.arrays import Bools, Floats
 from meco_cvx.problem.errors import InputError
+
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 
 def field_named(name: str, fields: Sequence[Field]) -> Field | None:
@@ -60,6 +70,8 @@ class Columns:
             for name, field in self.fields.items()
             for j, header in enumerate(headers)
             if (match := field.match(header))
+            # In a workspace, a lone k or name is not the mobiles' ids.
+            if match.rank == OWN_NAME or field.units or is_column(self.table.columns[j])
         ]
         # A symbol in the wrong case counts only where all headers have plainly lost their case.
         names = "".join(headers[j].split("[")[0].split("(")[0] for _, _, j, _ in matches)
@@ -120,6 +132,15 @@ class Columns:
             value = np.asarray(values, object)[row]
             raise InputError(f"{self.place(name, row)}: {name} must be {rule}, not {value!r:.60}")
 
+    def refuse_totals_row(self, ids: Sequence[str] | None, bits: Floats) -> None:
+        """A spreadsheet's last row of sums would pass for one more mobile or slot."""
+        if ids and len(ids) > 1 and key_of(ids[-1]) in _SUMMARIES:
+            with np.errstate(all="ignore"):
+                summaries = np.array([bits[:-1].sum(), bits[:-1].mean()])
+                if np.isclose(bits[-1], summaries, rtol=1e-3, atol=0).any():
+                    place = self.place("id", len(ids) - 1)
+                    raise InputError(f"{place}: the row {ids[-1]!r} sums up the others; delete it")
+
     def raw(self, name: str) -> Any:
         if name in self.hints.constants:
             return self.hints.constants[name]
@@ -143,7 +164,7 @@ class Columns:
 
     def _cells(self, name: str) -> Any:
         cells = self.raw(name)
-        if name in self.hints.constants or not isinstance(cells, Packed | list | np.ndarray):
+        if name in self.hints.constants or not is_column(cells):
             return [cells]
         if isinstance(cells, np.ndarray) and cells.ndim > 1:
             shape = "x".join(map(str, cells.shape))

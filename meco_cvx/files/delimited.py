@@ -4,32 +4,36 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from typing import Any
 
-from meco_cvx.files.limits import require_within
+from meco_cvx.files.limits import require_table_within, require_within
 from meco_cvx.files.table import (
     SEARCHED_ROWS,
     SURE,
+    Packed,
     Scorer,
     Table,
     count_numbers,
     find_header,
+    from_rows,
     is_blank,
     log,
-    transpose,
 )
 from meco_cvx.problem.errors import InputError
 
 _SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", _SPACES)
 _LONGEST_LINE = 2**20
+_BLOCK = 2**16
 _LONGEST_SEARCHED = 4000  # of a line, while the header is sought
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _COMMENT = re.compile(r"\s*(?:[#%]+|//) *(?=[^,;\t|])")
 _WORD = re.compile(
     r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\s\])]*[\])])?)'
 )
-_RULE = re.compile(r"[-=+:|\s]*")
+_ODD_START = re.compile(r"\n(?!-?\w)")
+_RULE = re.compile(r"[-=+:|\s]*|```\w*")
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -127,6 +131,39 @@ def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origi
         log.warning(f"{origin}, row {hashed[0]}: read as data; a comment begins with '# '")
 
 
+def _regular(
+    text: str, start: int, headers: list[str], delimiter: str, first: int, origin: str
+) -> Table | None:
+    """The table from ``start`` on, if every line is a full row with nothing for `_data` to do.
+
+    This is several times as fast, since it handles blocks of rows at once.
+    """
+    width, count = len(headers), 0
+    odd = ['"', "\r", f"\n{headers[0]}{delimiter}", *(("  ", "\t", ":") * (delimiter == _SPACES))]
+    parts: list[Any] = [[] for _ in headers]
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block = "\n" + text[start:end].replace("\r\n", "\n").removesuffix("\n")
+        if end == len(text):
+            block = block.rstrip("\n")
+        if end - start > _LONGEST_LINE or _ODD_START.search(block) or any(x in block for x in odd):
+            return None
+        lines = block.split("\n")[1:]
+        if set(map(str.count, lines, repeat(delimiter))) - {width - 1}:
+            return None
+        cells = delimiter.join(lines).split(delimiter)
+        if not count and not count_numbers(cells[:width]):
+            return None
+        start, count = end, count + len(lines)
+        require_table_within(count, width, origin)
+        for j in range(width if lines else 0):
+            parts[j].append("\0".join(cells[j::width]))
+    for j in range(width):
+        parts[j] = Packed("\0".join(parts[j]))
+    numbers = range(first, first + count)
+    return Table(origin, headers, parts, numbers, delimiter, typed=False) if count else None
+
+
 def _ragged(origin: str, number: int, length: int, width: int, delimiter: str) -> InputError:
     if delimiter == _SPACES:
         fix = "between spaces no cell can be empty (write inf for no limit), and text needs quotes"
@@ -141,7 +178,7 @@ def read_delimited(text: str, origin: str, score: Scorer, by_position: bool) -> 
     Args:
         by_position: whether a file with no header may have its columns called "1", "2", ...
     """
-    require_within("rows", max(text.count("\n"), text.count("\r")) - 1, origin)
+    require_within("rows", text.count("\n" if "\n" in text else "\r") - 1, origin)
     head = list(islice(_lines(text, origin), SEARCHED_ROWS))
     starts = [_uncommented(line[:_LONGEST_SEARCHED]) for line in head]
     ways = ([_split(line, delimiter) for delimiter in _DELIMITERS] for line in starts)
@@ -167,9 +204,10 @@ def read_delimited(text: str, origin: str, score: Scorer, by_position: bool) -> 
             delimiter = _widest(first)
     if is_blank(headers):
         raise InputError(f"{origin}: there is no header row")
+    if table := _regular(text, sum(map(len, head[:index])), headers, delimiter, index + 1, origin):
+        return table
     rows = _data(_rows(lines, delimiter, index + 1, origin), headers, delimiter, commented, origin)
-    columns, numbers = transpose(origin, rows, len(headers), pack=True)
-    return Table(origin, headers, columns, numbers, delimiter, typed=False)
+    return from_rows(origin, headers, rows, delimiter)
 
 
 def _widest(line: str) -> str:

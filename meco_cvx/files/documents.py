@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,12 @@ def parse_json(text: str, origin: str) -> Any:
         raise
     except ValueError:
         raise InputError(f"{origin}: a number has thousands of digits") from None
-    level = values
+    level: list[Any] = [values]
     for _ in range(LIMITS["levels of nesting"] + 1):
-        level = [x for x in level if type(x) is dict or type(x) is list]
-        if not level:
+        level = [x.values() if type(x) is dict else x for x in level]
+        if {dict, list}.isdisjoint(map(type, chain.from_iterable(level))):
             return values[0] if len(values) == 1 else values
-        level = [y for x in level for y in (x.values() if type(x) is dict else x)]
+        level = [x for x in chain.from_iterable(level) if type(x) is dict or type(x) is list]
     raise InputError(f"{origin}: {beyond('levels of nesting')}")
 
 
@@ -125,8 +126,7 @@ class Document:
                 f"{_VERSIONS[name]} that this release reads; upgrade meco-cvx"
             )
         if table not in self.values:
-            self.require_keys([key for key in self.values if key.lower() != table] + [table])
-            raise InputError(f"{self.origin}: the key {table!r} is missing")
+            raise InputError(f"{self.origin}: no key {table!r} among {listed(self.values)}")
         return True
 
     def require_keys(self, known: Sequence[str]) -> None:
@@ -147,7 +147,8 @@ class Document:
         value = self.values.get(key)
         if value is None:
             return None
-        if isinstance(value, bool) or not isinstance(value, int | float | np.integer):
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{self.origin}: {key} must be a number, not {value!r:.60}")
         if not abs(value) <= sys.float_info.max:
             raise InputError(f"{self.origin}: {key} must be a finite number, not {value!r:.60}")

@@ -101,7 +101,9 @@ INSTANCE_FIELDS = (
     Field("bits", units.SIZE, "size datasize tasksize inputsize", "L"),
     Field("cycles_per_bit", units.DENSITY, "cyclesbit cpucyclesperbit cpb", "C"),
     Field("gain", units.RATIO, "gains channelgain", "g"),
-    Field("max_cpu_hz", units.FREQUENCY, "maxcpu cpumax cpulimit maxcpufrequency fmax", "F"),
+    Field(
+        "max_cpu_hz", units.FREQUENCY, "maxcpu cpumax cpulimit maxcpufreq maxcpufrequency fmax", "F"
+    ),
     Field("vm_cycles", units.CYCLES, "maxvmcycles vmlimit vmcapacity", "D"),
 )
 START = Field("start", units.INSTANT, "starttime tstart begin")

@@ -13,6 +13,7 @@ from meco_cvx.files.documents import Document
 from meco_cvx.files.headers import INSTANCE_FIELDS, SYMBOL, Field, Hints, key_of, splits
 from meco_cvx.files.numbers import NUMBER
 from meco_cvx.files.sources import hints_for, load, scorer
+from meco_cvx.files.table import log
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.columns import LIMITS
 from meco_cvx.problem.errors import InputError, MobileError
@@ -24,7 +25,9 @@ _LIKE_A_LIMIT = {
     "max_cpu_hz": re.compile(
         r"(?=.*(cpu|freq|clock)).*(max|lim|cap)|.*cpu.*(hz|freq|speed|clock)|cpu$|max.?hz"
     ),
-    "vm_cycles": re.compile(r"(?=.*(vm|server|cloud|edge)).*(max|lim|cap|cyc|budget)|maxcycles"),
+    "vm_cycles": re.compile(
+        r"(?=.*(vm|server|cloud|edge)).*(max|lim|cap|cyc|budget)|maxcycles|vm$"
+    ),
 }
 
 
@@ -102,8 +105,9 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
     values = {name: found.numbers(name) for name in ("arrival", "bits", "cycles_per_bit", "gain")}
     values["deadline"] = _deadline(found, values["arrival"])
     values |= {name: found.numbers(name, blank=np.inf) for name in LIMITS if name in found}
+    ids = _ids(found)
+    found.refuse_totals_row(ids, values["bits"])
     try:
-        ids = _ids(found)
         return Instance(**values, ids=ids, radio=radio, gamma=gamma)
     except MobileError as error:
         name = error.field if error.field in found else "latency"
@@ -119,7 +123,13 @@ def _ids(found: Columns) -> list[str] | None:
     if "id" not in found:
         return None
     if not found.table.strict:
-        return found.text("id")
+        if not found.ranks.get("id"):
+            return found.text("id")
+        ids = found.text("id", "")  # a column such as "device" need not tell the tasks apart
+        if len(set(ids) - {""}) == len(ids):
+            return ids
+        log.warning(f"{found.place('id')}: not distinct, so the mobiles are numbered instead")
+        return None
     # In a document each mobile may leave its id out, though not empty.
     cells = found.raw("id")
     absent = [cell is None for cell in cells] if isinstance(cells, list) else []

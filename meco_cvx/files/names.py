@@ -28,7 +28,8 @@ def guarded(name: str) -> str:
 
 
 def _unguarded(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and _FRAGILE.fullmatch(cell, 1) else cell.strip()
+    cell = cell.lstrip()
+    return cell[1:] if cell[:1] == "'" and _FRAGILE.fullmatch(cell, 1) else cell.rstrip()
 
 
 def _name(row: int, cell: Any) -> str:
@@ -45,12 +46,15 @@ def _name(row: int, cell: Any) -> str:
 
 def parse_names(cells: Iterable[Any], typed: bool) -> list[str]:
     """Cells as text. The number 3.0 is "3", as workbooks and numpy.savetxt store whole numbers."""
-    names = [x if type(x) is str else _name(row, x) for row, x in enumerate(cells)]
-    if _SURROGATE.search("".join(names)):
+    names = list(cells)
+    if set(map(type, names)) != {str}:
+        names = [_name(row, cell) for row, cell in enumerate(names)]
+    joined = "".join(names)
+    if not joined.isascii() and _SURROGATE.search(joined):
         row = next(row for row, name in enumerate(names) if _SURROGATE.search(name))
         raise CellError(row, f"{names[row]!a:.60} is not valid Unicode")
     if typed:
         return names
     if all(_SAVED_AS_FLOAT.fullmatch(name.strip()) for name in names):
         return [_name(row, float(name)) for row, name in enumerate(names)]
-    return list(map(_unguarded, names))
+    return list(map(_unguarded if "'" in joined else str.strip, names))

@@ -20,6 +20,7 @@ NUMBER, NAIVE, ZONED = "a number", "a timestamp with no time zone", "a timestamp
 
 _EMPTY = {"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n"}
 _ENDLESS = {"∞", "unlimited", "no limit"}
+_TO_ASCII = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full width
 _SECOND = timedelta(seconds=1)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -28,8 +29,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DIGIT_GROUPS = re.compile(_GROUPED.format(group=r"([.,'’ \xa0\u202f\u2009])") + r"([.,]\d*)?")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+(?:/\w+)?)")
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d")
-_OTHER_DATE = re.compile(r"\d{1,4}[/.-]\w{1,3}[/.-]\d{2,4}\b")
+_ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d{8}T\d")
+_OTHER_DATE = re.compile(r"\d{1,4}([/.-]\d\d?[/.-]|[ -][A-Za-z]{3,9}[ -])\d{1,4}\b")
 
 
 class CellError(ValueError):
@@ -153,7 +154,7 @@ def _parse(cell: Any, marks: Marks, kind: Units | None) -> tuple[float, str | No
 def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str | None]:
     if _ISO.match(text):
         try:
-            moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
+            moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z").replace("/", "-"))
         except ValueError:
             raise ValueError(f"{text!r:.60} is not a valid ISO timestamp") from None
         if moment.tzinfo is None:
@@ -184,7 +185,7 @@ def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str
 
 
 def _number(text: str, marks: Marks) -> float | None:
-    text = text.replace("−", "-").removeprefix("'")
+    text = text.translate(_TO_ASCII).removeprefix("'")
     if either := _EITHER.fullmatch(text):
         decimal = marks.is_decimal(either[1])
         small, large = text.replace(",", "."), text.replace(either[1], "")

@@ -1,17 +1,21 @@
 """Read an instance and its schedule under one set of options."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from meco_cvx.files.columns import field_named
-from meco_cvx.files.headers import INSTANCE_FIELDS, SCHEDULE_FIELDS
+from meco_cvx.files.extensions import extension_data
+from meco_cvx.files.headers import INSTANCE_FIELDS, SCHEDULE_FIELDS, Hints
 from meco_cvx.files.instances import open_instance
 from meco_cvx.files.schedules import open_schedule
 from meco_cvx.files.sources import hints_for
+from meco_cvx.files.table import log
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.policies import Policy
+from meco_cvx.problem.policies import Policy, StoredResult, under_rules
+from meco_cvx.problem.variants import VARIANTS
 
 _FIELDS = {"instance": INSTANCE_FIELDS, "schedule": SCHEDULE_FIELDS}
 
@@ -46,12 +50,15 @@ def read_pair(
     sheet: str | None,
     decimal: str | None,
     encoding: str | None,
+    extension: str | None = None,
     **options: Any,
 ) -> tuple[Instance, Policy]:
     """Read both. The options are those of `read_instance`.
 
     Both kinds of table have ``id`` and ``bits``: such a column is taken from each table that has
     the header, and such a constant is the instance's. "schedule.bits" or "instance.bits" is exact.
+    ``extension`` is the name of one, or a result whose rules to take. The instance file's data for
+    an extension overrides a result's.
     """
     headers, shared = _routed(columns, share=True)
     values, _ = _routed(constants, share=False)
@@ -67,10 +74,30 @@ def read_pair(
         )
         for side, fields in _FIELDS.items()
     }
-    instance = open_instance(instance_source, hints["instance"], options)[0]
+    instance, found, stored = open_instance(instance_source, hints["instance"], options)
     policy = open_schedule(schedule_source, hints["schedule"])
     for name in sorted(shared - used):
         wanted = sheet if name == "sheet" else hints["instance"].columns[name]
         what = "sheet" if name == "sheet" else "column"
         raise InputError(f"neither {instance_source} nor {schedule_source} has a {what} {wanted!r}")
+    if extension is not None:
+        policy = under_rules(policy, _rules_named(extension))
+    if isinstance(policy, StoredResult) and policy.extension is not None:
+        name = str(policy.extension.get("name"))
+        data = extension_data(found, stored, name)
+        if data and extension not in VARIANTS:
+            log.warning(f"{instance_source} gives {', '.join(data)}, in place of the result's own")
+        policy = under_rules(policy, {"name": name, **data})
     return instance, policy
+
+
+def _rules_named(extension: str) -> Mapping[str, Any]:
+    if extension in VARIANTS:
+        return {"name": extension}
+    result = open_schedule(extension, Hints()) if os.path.isfile(extension) else None
+    if not isinstance(result, StoredResult) or result.extension is None:
+        raise InputError(
+            f"--extension takes one of {', '.join(VARIANTS)}, or a result of meco extend; "
+            f"{extension!r} is neither"
+        )
+    return result.extension

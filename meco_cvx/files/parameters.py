@@ -8,8 +8,8 @@ import numpy as np
 from meco_cvx.files import units
 from meco_cvx.files.columns import Columns
 from meco_cvx.files.documents import Document
-from meco_cvx.files.headers import Field, Hints, key_of
-from meco_cvx.files.table import Packed, Table, log
+from meco_cvx.files.headers import OWN_NAME, Field, Hints, key_of
+from meco_cvx.files.table import Table, is_column, log
 from meco_cvx.problem.arrays import above
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import DEFAULT_GAMMA
@@ -93,17 +93,15 @@ def stored_in_table(table: Table, given: Mapping[str, Any], decimal: str | None)
         if name in given or name not in found or not found.count:
             continue
         header = table.headers[found.found[name]]
-        if len(key_of(header)) == 1 and header.isascii() and _is_column(found.raw(name)):
+        if len(key_of(header)) == 1 and header.isascii() and is_column(found.raw(name)):
             continue  # a column called m or B may be anything
         if name == "gamma" or name in _OPTIONS[model]:
             values = found.numbers(name)
             rule = "the same for every mobile (or set by its option)"
             found.check(name, np.asarray(values == values[:1]) | np.isnan(values), rule, values)
             stored[name] = float(values[0])
+            if found.ranks[name] != OWN_NAME:
+                log.warning(f"{found.place(name)}: taken as the {name}, {stored[name]:g}")
         elif "radio" not in given and "radio" not in stored:
             log.warning(f"{found.place(name)}: not used without --radio exponential")
     return _checked(stored | ({"radio": model} if "radio" in given else {}), table.origin)
-
-
-def _is_column(cells: Any) -> bool:
-    return isinstance(cells, Packed | list | np.ndarray)

@@ -88,7 +88,9 @@ def _slots(found: Columns) -> Schedule:
             subchannel[np.isnan(subchannel) & (np.array(kind, object) == "local")] = 0
         whole = (subchannel >= 0) & (subchannel < 2**31) & (subchannel == np.floor(subchannel))
         found.check("subchannel", whole, "a whole number from 0", subchannel)
-    return Schedule(found.text("id"), start, end, _finite(found, "bits"), kind, subchannel)
+    ids, bits = found.text("id"), _finite(found, "bits")
+    found.refuse_totals_row(ids, bits)
+    return Schedule(ids, start, end, bits, kind, subchannel)
 
 
 def _refuse_unnamed_kinds(found: Columns) -> None:
@@ -112,7 +114,9 @@ def _totals(found: Columns) -> Totals:
     except MobileError as error:
         fix = "totals have one row a mobile, and slots need start and end"
         raise InputError(f"{found.place('id', error.index)}: {error}; {fix}") from None
-    return Totals(_finite(found, "bits"), _finite(found, "airtime"), ids)
+    bits = _finite(found, "bits")
+    found.refuse_totals_row(ids, bits)
+    return Totals(bits, _finite(found, "airtime"), ids)
 
 
 def _is_matrix(cells: Any) -> bool:

@@ -5,12 +5,14 @@ import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from meco_cvx.files.limits import require_table_within, require_within
+from meco_cvx.files.units import is_any_unit
 from meco_cvx.problem.errors import InputError
 
 log = logging.getLogger("meco_cvx")
@@ -71,6 +73,10 @@ def listed(names: Iterable[Any], most: int = 20) -> str:
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most)) or "none"
 
 
+def is_column(cells: Any) -> bool:
+    return isinstance(cells, Packed | list | np.ndarray)
+
+
 def is_blank(cells: Iterable[Any]) -> bool:
     return all(isinstance(cell, str) and not cell.strip() for cell in cells)
 
@@ -92,7 +98,7 @@ def find_header(
     for index, ways in enumerate(islice(rows, SEARCHED_ROWS)):
         for way, cells in enumerate(ways):
             numbers = count_numbers(cells)
-            is_data = numbers >= 2 and 2 * numbers >= sum(cell != "" for cell in cells)
+            is_data = numbers >= 2 and 2 * numbers > sum(cell != "" for cell in cells)
             if is_data and best[0] >= SURE and index > best[1]:
                 break
             if is_data:
@@ -105,7 +111,7 @@ def find_header(
             continue
         break
     for index, way, numbers in data:
-        if index < best[1] and way == best[2] and numbers >= max(SURE, best[0] - 1):
+        if index < best[1] and way == best[2] and numbers >= max(SURE, best[0] / 2):
             raise InputError(
                 f"{origin}, row {index + 1}: this looks like data, but the header is below it, "
                 f"in row {best[1] + 1}; move the header up, or delete this row"
@@ -113,22 +119,40 @@ def find_header(
     return best
 
 
-def transpose(
-    origin: str, rows: Iterator[tuple[int, Sequence[Any]]], width: int, pack: bool
-) -> tuple[list[Any], Sequence[int]]:
-    """Turn numbered rows of at least ``width`` cells into columns and row numbers."""
-    require_within("columns", width, origin)
-    columns: list[list[Any]] = [[] for _ in range(width)]
+def _with_units(headers: list[str], row: Sequence[Any]) -> list[str] | None:
+    """The headers with the units that stand in the row below them, if that is what it holds."""
+    if count_numbers(row):
+        return None
+    below = [cell.strip(" []()-") for cell in row]
+    if not any(map(is_any_unit, below[1:])):
+        return None
+    return [
+        f"{header} [{unit}]" if unit and not header.endswith((f"[{unit}]", f"({unit})")) else header
+        for header, unit in zip(headers, below, strict=False)
+    ]
+
+
+def from_rows(
+    origin: str, headers: list[str], rows: Iterator[tuple[int, Sequence[Any]]], delimiter: str = ""
+) -> Table:
+    """A table from numbered rows, each at least as long as the headers; text if delimited."""
+    require_within("columns", len(headers), origin)
+    for number, row in islice(rows, 1):
+        if with_units := _with_units(headers, row):
+            headers = with_units
+        else:
+            rows = chain([(number, row)], rows)
+    columns: list[Any] = [[] for _ in headers]
     lines = array("q")
     while chunk := list(islice(rows, _CHUNK)):
         numbers, cells = zip(*chunk, strict=True)
         lines.extend(numbers)
-        require_table_within(len(lines), width, origin)
+        require_table_within(len(lines), len(headers), origin)
         for column, part in zip(columns, zip(*cells, strict=False), strict=False):
-            column.extend(["\0".join(part)] if pack else part)
-    if pack and lines:
-        return [Packed("\0".join(columns.pop(0))) for _ in range(width)], lines
-    return columns, lines
+            column.extend(["\0".join(part)] if delimiter else part)
+    for j in range(len(columns) if delimiter and lines else 0):
+        columns[j] = Packed("\0".join(columns[j]))
+    return Table(origin, headers, columns, lines, delimiter, typed=False)
 
 
 def is_records(value: Any) -> bool:
@@ -144,7 +168,7 @@ def from_records(origin: str, records: Sequence[Any]) -> Table:
             raise InputError(f"{origin}, row {row + 1}: expected an object, not {record!r:.60}")
         keys.update(record)
     require_table_within(len(records), len(keys), origin)
-    columns = [[record.get(key) for record in records] for key in keys]
+    columns = [list(map(methodcaller("get", key), records)) for key in keys]
     return Table(origin, list(map(str, keys)), columns)
 
 

@@ -61,13 +61,15 @@ def _legacy(data: bytes, origin: str, start: int) -> str:
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         guess = best.encoding if best else guess
+    as_utf8 = data[:_SAMPLE].decode(errors="replace")
+    mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", as_utf8)) >= 2 * as_utf8.count("\ufffd") > 0
     try:
-        text = data.decode(guess)
+        text = data.decode("utf-8" if mostly_utf8 else guess)
     except UnicodeDecodeError:
         row = data.count(b"\n", 0, start) + 1
         raise InputError(
-            f"{origin}, row {row}: the text is not UTF-8, and its encoding cannot be told; save it "
-            "as UTF-8, or name the encoding with --encoding"
+            f"{origin}, row {row}: this is not UTF-8, and the encoding is mixed or cannot be told; "
+            "save the file as UTF-8, or name the encoding with --encoding"
         ) from None
     example = words[0].decode(guess, "replace")
     log.warning(

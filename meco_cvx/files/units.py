@@ -31,6 +31,7 @@ DURATION: Units = (
     | _named(Fraction(1, 10**9), "ns nanosecond")
     | _named(60, "min minute")
     | _named(3600, "h hr hour")
+    | _named(86400, "day")
 )
 INSTANT: Units = {**DURATION, **_named(1, "utc iso unix")}
 SIZE: Units = (
@@ -46,7 +47,7 @@ DENSITY: Units = (
 PLAIN: Units = _named(1, "- 1")
 RATIO: Units = {**_named(1, "linear lin ratio w/w"), "db": None, **PLAIN}
 
-_EXAMPLES = "s ms us ns min h bit kbit Mbit byte kbyte KiB Hz MHz GHz cycles/bit cycles/byte"
+_EXAMPLES = "s ms us ns min h day bit kbit Mbit byte kbyte KiB Hz MHz GHz cycles/bit cycles/byte"
 _EXAMPLES += " cycles Mcycles Gcycles linear dB"
 
 
@@ -65,6 +66,11 @@ def _is_ambiguous(unit: str, units: Units) -> bool:
 def is_unit(unit: str, units: Units) -> bool:
     """Whether this is meant as one of ``units``, even if an ambiguous one."""
     return _key(unit) in units or _is_ambiguous(unit, units)
+
+
+def is_any_unit(text: str) -> bool:
+    kinds = (DURATION, SIZE, FREQUENCY, CYCLES, DENSITY, RATIO)
+    return any(is_unit(text, units) for units in kinds)
 
 
 def to_si(values: Floats, unit: str, units: Units) -> Floats:

@@ -14,7 +14,7 @@ from typing import Any
 from meco_cvx.files.documents import Document, choose
 from meco_cvx.files.headers import Hints
 from meco_cvx.files.limits import require_table_within
-from meco_cvx.files.table import Scorer, Table, find_header, is_blank, log, transpose
+from meco_cvx.files.table import Scorer, Table, find_header, from_rows, is_blank, log
 from meco_cvx.files.worker import unpack_apart
 from meco_cvx.problem.errors import InputError
 
@@ -83,8 +83,7 @@ def _table(origin: str, blocks: Sequence[bytes], top: int) -> Table:
     filled = ((number, row) for number, row in rows if not is_blank(row))
     _, header = next(filled, (0, []))
     data = ((number, row) for number, row in filled if row != header)
-    columns, lines = transpose(origin, data, len(header), pack=False)
-    return Table(origin, list(map(str, header)), columns, lines, typed=False)
+    return from_rows(origin, list(map(str, header)), data)
 
 
 def read_workbook(

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from meco_cvx.files.documents import SCHEDULE_FORMAT, SCHEDULE_VERSION
 from meco_cvx.files.names import guarded
 from meco_cvx.files.parameters import as_options
 from meco_cvx.files.workbooks import write_workbook
-from meco_cvx.problem.columns import FIELDS
+from meco_cvx.problem.columns import FIELDS, LIMITS
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance
 from meco_cvx.problem.prices import Prices
@@ -121,10 +122,11 @@ def as_json(item: Writable) -> Iterator[bytes]:
         yield b",\n %b: [" % _dumps(name)
         for number, chunk in enumerate(_chunks(table)):
             rows = zip(*(x if type(x) is list else x.tolist() for x in chunk), strict=True)
-            records = (
-                {k: x for k, x in zip(table, row, strict=True) if x != np.inf} for row in rows
-            )
-            yield (b",\n  " if number else b"\n  ") + b",\n  ".join(map(orjson.dumps, records))
+            records = map(dict, map(partial(zip, table), rows))
+            lines = b",\n  ".join(map(orjson.dumps, records))
+            for limit in LIMITS:  # infinity has become null; in an id the quotes are escaped
+                lines = lines.replace(b',"%b":null' % limit.encode(), b"")
+            yield (b",\n  " if number else b"\n  ") + lines
         yield b"\n ]"
     yield b"\n}\n"
 

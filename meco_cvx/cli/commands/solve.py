@@ -1,5 +1,6 @@
 """``meco solve``: find a schedule and its certificate."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -87,7 +88,13 @@ def command(
         raise typer.Exit(NEGATIVE)
 
 
-def deliver(solution: Solution, out: Path | None, plot: Path | None, as_json: bool) -> None:
+def deliver(
+    solution: Solution,
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    facts: Sequence[tuple[str, str]] = (),
+) -> None:
     """Write the files first, so that a closed pipe cannot lose them; then print."""
     if out is not None:
         writing.write(solution, out)
@@ -98,7 +105,7 @@ def deliver(solution: Solution, out: Path | None, plot: Path | None, as_json: bo
         return
     verdict, mobiles = display.solution_tables(solution)[:2]
     timetable = display.schedule_tables(solution.schedule)[0]._replace(title="Timetable")
-    tables = [verdict._replace(rows=[*verdict.rows, *_summary(solution)]), mobiles]
+    tables = [verdict._replace(rows=[*verdict.rows, *_summary(solution), *facts]), mobiles]
     show(
         tables + [timetable] * bool(timetable.rows),
         "green" if solution.status == "optimal" else "yellow",

@@ -1,0 +1,127 @@
+"""Damaged and oversized files give InputError, and nothing else."""
+
+import io
+import json
+import random
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from scipy.io import savemat
+from tabled import COLUMNS, SAMPLE, saved, text
+
+import meco_cvx as meco
+from meco_cvx.files import worker
+from meco_cvx.files.limits import LIMITS
+
+STORED = sorted((Path(__file__).parent / "stored").iterdir())
+PIECES = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"#", b" ", b"-", b"[", b"{", b"e999"]
+PIECES += [b"nan", b"null", b"[ms]", b"1,234", b"2024-01-01", b"9" * 30, b"\xff\xff\xff\x7f"]
+VALUES = [None, True, "", "x", -1, 1e308, 10**400, float("nan"), [], {}, [[]], [[1], [2, 3]], [{}]]
+VALUES += [{"a": 1}, [1, 2], "{", "\ud800", "2024-01-01", [None]]
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def mutated(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        at, piece = rng.randrange(len(data) + 1), rng.choice([*PIECES, rng.randbytes(1), b""])
+        data[at : at + rng.choice([len(piece), len(piece), 0, 7])] = piece
+    return bytes(data[: rng.randrange(len(data) + 1)] if rng.random() < 0.05 else data)
+
+
+def mutated_inside(rng, data):
+    """Damage one member of an archive, but keep its checksum right."""
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as old,
+        zipfile.ZipFile(copy := io.BytesIO(), "w") as new,
+    ):
+        victim = rng.choice([x for x in old.namelist() if "sheet" in x or x.endswith(".npy")])
+        for name in old.namelist():
+            new.writestr(name, mutated(rng, old.read(name)) if name == victim else old.read(name))
+    return copy.getvalue()
+
+
+def replaced(rng, value):
+    if not isinstance(value, dict | list) or not value or rng.random() < 0.1:
+        return rng.choice(VALUES)
+    copy = value.copy()
+    key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    copy[key] = replaced(rng, value[key])
+    if rng.random() < 0.15:
+        del copy[key]
+    return copy
+
+
+def fuzz(folder, sample, seed, rounds):
+    """The number of damaged copies that were refused. Any other exception fails the test."""
+    rng, data, refused = random.Random(seed), sample.read_bytes(), rounds
+    read = meco.read_instance if "instance" in sample.name else meco.read_schedule
+    for _ in range(rounds):
+        if sample.suffix == ".json" and rng.random() < 0.6:
+            damaged = json.dumps(replaced(rng, json.loads(data)))
+        elif data.startswith(b"PK") and rng.random() < 0.7:
+            damaged = mutated_inside(rng, data)
+        else:
+            damaged = mutated(rng, data)
+        with suppress(meco.InputError):
+            read(saved(folder, damaged, "damaged" + sample.suffix))
+            refused -= 1
+    return refused
+
+
+@pytest.mark.parametrize("sample", STORED, ids=lambda path: path.name)
+def test_fuzz(tmp_path, sample):
+    rounds = {".mat": 12, ".xlsx": 20, ".npz": 40}.get(sample.suffix, 100)
+    assert fuzz(tmp_path, sample, 0, rounds) > 0
+
+
+def test_the_next_file_is_read_after_a_reader_has_crashed(tmp_path, monkeypatch):
+    saved(tmp_path, "import os\ndef unpack(data): os._exit(1)", "crashing_reader.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(worker, "_idle", {})
+    with pytest.raises(meco.InputError, match=r"a\.mat: cannot be read as that.*crashed"):
+        worker.unpack_apart("crashing_reader", b"", 0, "a.mat", "that")
+    monkeypatch.undo()
+    assert len(meco.read_instance(STORED[0].with_name("instance-v1.mat"))) == 2
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with open(tmp_path / "a.csv", "wb") as file:
+        file.truncate(LIMITS["bytes"] + 1)
+    with pytest.raises(meco.InputError, match="limit of 1,073,741,824 bytes"):
+        meco.read_instance(tmp_path / "a.csv")
+
+
+def test_too_many_rows(tmp_path):
+    with pytest.raises(meco.InputError, match="limit of 10,000,000 rows"):
+        meco.read_instance(saved(tmp_path, text() + "\n" * LIMITS["rows"]))
+
+
+@pytest.mark.parametrize("depth", [32, 100_000])
+def test_deep_nesting(tmp_path, depth):
+    document = json.dumps(SAMPLE.to_dict() | {"extension": {"a": "here"}})
+    with pytest.raises(meco.InputError, match="limit of 32 levels"):
+        meco.read_instance(saved(tmp_path, document.replace('"here"', "[" * depth + "]" * depth)))
+
+
+def test_unpacked_size(tmp_path, monkeypatch):
+    monkeypatch.setitem(LIMITS, "bytes when unpacked", 100_000)
+    values = COLUMNS | {"padding": np.zeros(20_000)}
+    np.savez_compressed(tmp_path / "a.npz", **values)
+    savemat(tmp_path / "a.mat", values, do_compression=True)
+    for name in ("a.npz", "a.mat"):
+        with pytest.raises(meco.InputError, match="limit of 100,000 bytes when unpacked"):
+            meco.read_instance(tmp_path / name)
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(meco.InputError, match=r"a\.xlsx: cannot be read"):
+        meco.read_instance(tmp_path / "a.xlsx")
