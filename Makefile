@@ -1,0 +1,30 @@
+# Each target sets up .venv with what it needs. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint notebooks
+.PRECIOUS: .venv/has-%
+
+demo: .venv/has-prove
+	$(BIN)/meco crosscheck examples/campus.csv
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict meco_cvx
+	$(BIN)/lint-imports
+
+notebooks: .venv/has-all
+	$(BIN)/jupyter lab notebooks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meco-cvx needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing meco-cvx[$*] into .venv ..."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,52 @@
+"""What the benchmark scripts share: a clock, a fresh process, and a results page."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from meco_cvx.files.atomic import atomic_path
+from meco_cvx.studies.machine import hardware, versions
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def timed(work):
+    """Seconds taken, and the result."""
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def apart(function, *arguments):
+    """Call a function in a fresh process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def duration(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def publish(name, title, *blocks):
+    """Write results/NAME.md, closing with the hardware and versions, and print it."""
+    machine = hardware()
+    packages = ", ".join(f"{package} {number}" for package, number in versions().items())
+    footer = (
+        f"Measured on {machine['processor']}, {machine['cores']} cores, {machine['memory_gib']} "
+        f"GiB, {machine['system']}, Python {machine['python']}; {packages}."
+    )
+    text = "\n\n".join(map(str, [f"# {title}", *blocks, footer])) + "\n"
+    with atomic_path(RESULTS / f"{name}.md") as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    print(text)
