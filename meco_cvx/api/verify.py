@@ -17,10 +17,11 @@ from meco_cvx.check.report import Report
 from meco_cvx.problem.arrays import above, whole
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.policies import Policy, StoredResult
+from meco_cvx.problem.policies import Policy, StoredResult, under_rules
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule, Slot
 from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem.variants import variant_of
 
 # An energy this close under the certified bound is the optimum, told apart only by rounding.
 SAME_ENERGY = 1e-10
@@ -34,6 +35,7 @@ def verify(
     claimed_energy: float | None = None,
     prove: bool = False,
     max_listed: int = DEFAULT_LISTED,
+    extension: Mapping[str, Any] | None = None,
 ) -> Report:
     """Check a schedule against every rule, recompute its energy, and compare it with the optimum.
 
@@ -46,6 +48,8 @@ def verify(
         prove: also enclose the optimum rigorously. A result that holds prices is then checked
             from its own slots and prices, and no solver runs.
         max_listed: the most violations of one kind to list. All are counted.
+        extension: rules to judge by, as `Solution.extension` holds them. By default a result is
+            judged by its own, and anything else by the base problem's.
     """
     if not isinstance(instance, Instance):
         raise InputError(
@@ -53,20 +57,15 @@ def verify(
         )
     found = Findings(instance, checked_slack(slack), whole("max_listed", max_listed, 1))
     policy = as_policy(schedule)
+    policy = policy if extension is None else under_rules(policy, extension)
     stored = policy if isinstance(policy, StoredResult) else StoredResult(Schedule([], [], [], []))
     if stored.extension is not None:
-        raise InputError("this result belongs to an extension, and verify has no rules for it")
+        return _verify_extension(found, stored, claimed_energy, prove)
     solvable = check_instance(found)
     slots, usage = judge(found, policy.schedule if isinstance(policy, StoredResult) else policy)
     report = Report.of(found, slots, usage)
 
-    stated = []
-    if claimed_energy is not None:
-        claimed = _not_negative("claimed_energy", claimed_energy)
-        tolerance = claims.typed_tolerance(claimed, found.slack)
-        stated.append(claims.energy_claim(claimed, report.energy, tolerance))
-    elif stored.energy is not None:
-        stated.append(claims.energy_claim(stored.energy, report.energy))
+    stated = _energy_claims(report, stored, claimed_energy)
     if not solvable:
         return replace(report, claims=tuple(stated))
 
@@ -84,13 +83,43 @@ def verify(
         notes.append("the stored proof was not checked; that takes --prove, or prove=True")
     if prove and prices is None and isinstance(policy, StoredResult):
         notes.append("the result holds no prices, so the proof rests on the exact method's")
-    if report.ratio is not None and report.ratio < 1:
-        notes.append(
-            f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
-            "schedule can be: it gains from misses that the slack forgave (slack 0 lists them)"
-        )
-        warnings.warn(notes[-1], stacklevel=2)
-    return replace(report, claims=tuple(stated), notes=(*report.notes, *notes))
+    return replace(report, claims=tuple(stated), notes=(*report.notes, *notes, *_below(report)))
+
+
+def _verify_extension(
+    found: Findings, stored: StoredResult, claimed_energy: float | None, prove: bool
+) -> Report:
+    from meco_cvx.extensions import verdict
+
+    variant = variant_of(found.instance, stored.extension or {})
+    if (base := verdict.base_problem(variant)) is not None:
+        options: dict[str, Any] = {"slack": found.slack, "max_listed": found.max_listed}
+        plain = replace(stored, extension=None)
+        report = verify(base, plain, claimed_energy=claimed_energy, prove=prove, **options)
+        return verdict.noted(report, variant)
+    report = verdict.noted(verdict.judged(found, variant, stored, prove), variant)
+    stated = *_energy_claims(report, stored, claimed_energy), *report.claims
+    return replace(report, claims=stated, notes=(*report.notes, *_below(report)))
+
+
+def _energy_claims(report: Report, stored: StoredResult, typed: float | None) -> list[claims.Claim]:
+    if typed is not None:
+        claimed = _not_negative("claimed_energy", typed)
+        tolerance = claims.typed_tolerance(claimed, report.slack)
+        return [claims.energy_claim(claimed, report.energy, tolerance)]
+    return [] if stored.energy is None else [claims.energy_claim(stored.energy, report.energy)]
+
+
+def _below(report: Report) -> list[str]:
+    """A note, which is also a warning, if the energy is below the optimum."""
+    if report.ratio is None or report.ratio >= 1:
+        return []
+    note = (
+        f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
+        "schedule can be: it gains from misses that the slack forgave (slack 0 lists them)"
+    )
+    warnings.warn(note, stacklevel=3)
+    return [note]
 
 
 def checked_slack(slack: float) -> float:
@@ -137,8 +166,10 @@ def _from_rows(rows: Sequence[Any]) -> Schedule:
                 f"slot {number} must hold id, start, end and bits (then kind, if any), "
                 f"not {row!r:.80}"
             ) from None
-    ids, start, end, bits, kind = ([slot[i] for slot in slots] for i in range(5))
-    return Schedule(ids, start, end, bits, kind)
+    ids, start, end, bits, kind, lane = ([slot[i] for slot in slots] for i in range(6))
+    named = [x is not None or y == "local" for x, y in zip(lane, kind, strict=True)]
+    lanes = [x or 0 for x in lane] if all(named) and "offload" in kind else None
+    return Schedule(ids, start, end, bits, kind, lanes)
 
 
 def _against_optimum(report: Report, prove: bool) -> Report:

@@ -33,7 +33,7 @@ def judge_variant(found: Findings, variant: Variant, given: Schedule) -> tuple[S
 
 
 def _cut(slots: Schedule, edges: Floats, first: Ints, last: Ints) -> tuple[Schedule, Ints]:
-    """Cut slot i into the pieces ``first[i] <= n <= last[i]``, of which n begins at ``edges[n]``."""
+    """Cut slot i into the pieces ``first[i] <= n <= last[i]``, where n begins at ``edges[n]``."""
     i, n = ranges(first, np.maximum(first, last) + 1)
     pieces, length = select(slots, i), (slots.end - slots.start)[i]
     pieces.start = np.where(n > first[i], edges[n], pieces.start)

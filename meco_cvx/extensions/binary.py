@@ -7,7 +7,7 @@ import numpy as np
 from meco_cvx.api.batch import Batch, solve_batch
 from meco_cvx.api.solve import solve
 from meco_cvx.extensions.certificate import certified
-from meco_cvx.extensions.standins import standins
+from meco_cvx.extensions.standins import solve_standins, standins
 from meco_cvx.problem.arrays import Bools, Floats, above, whole
 from meco_cvx.problem.channel import require_within
 from meco_cvx.problem.errors import MobileError
@@ -108,9 +108,7 @@ class _Choices:
         return standins(instance, instance.deadline, size, beta, *limits)
 
     def solved(self, must: Bools, may: Bools) -> Solution:
-        arrival, deadline, bits, cycles, gain, cpu, vm = self._fields(must, may)
-        changes = {"bits": bits, "cycles_per_bit": cycles, "max_cpu_hz": cpu, "vm_cycles": vm}
-        return solve(self.instance.replace(**changes), tol=1.0)
+        return solve_standins(self.instance, self._fields(must, may))
 
     def _each(self, must: Bools, may: Bools, read: Callable[[Batch], Floats]) -> Floats:
         """One row of numbers a node. They are infinite where the energy overflows."""

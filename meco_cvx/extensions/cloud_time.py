@@ -8,10 +8,9 @@ import numpy as np
 
 from meco_cvx.api.solve import solve
 from meco_cvx.extensions.certificate import certified
-from meco_cvx.extensions.standins import standins
+from meco_cvx.extensions.standins import solve_standins, standins
 from meco_cvx.problem.arrays import Floats, Ints, above, whole
 from meco_cvx.problem.channel import require_within
-from meco_cvx.problem.columns import FIELDS
 from meco_cvx.problem.errors import MobileError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.solution import DEFAULT_TOL, Solution
@@ -86,7 +85,7 @@ class OrderSearch:
             instance.deadline - due < self.per_bit * most, np.nextafter(due, -np.inf), due
         )
         fields = standins(instance, due, instance.bits, instance.local_coefficient, least, most)
-        found = solve(instance.replace(**dict(zip(FIELDS, fields, strict=True))), tol=1.0)
+        found = solve_standins(instance, fields)
         return certified(self.variant, found.schedule, found.prices, self.tol, {})
 
     def solve_order(self, order: Ints) -> None:

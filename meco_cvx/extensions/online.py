@@ -1,5 +1,6 @@
 """Online control: plan again as news comes, knowing nothing of the future."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -77,13 +78,9 @@ class Controller:
         update_probability: float | str = 1.0,
         seed: int = 0,
     ) -> None:
-        chance = update_probability
-        if chance != "adaptive" and not (isinstance(chance, int | float) and 0 <= chance <= 1):
-            raise InputError(
-                f"update_probability is from 0 to 1, or 'adaptive', not {chance!r:.60}"
-            )
         self.now, self.plans = above("now", now, -np.inf), 0
-        self._chance, self._rng = chance, np.random.default_rng(whole("seed", seed, 0))
+        self._chance = _probability(update_probability)
+        self._rng = np.random.default_rng(whole("seed", seed, 0))
         self._blank = Instance(0, 1, 1, 1, 1, radio=radio, gamma=gamma)
         self._number: dict[str, int] = {}
         self._names: list[str] = []
@@ -169,7 +166,7 @@ class Controller:
 
     def _decide(self) -> None:
         if self._undecided:
-            chance = self._share_with_news() if isinstance(self._chance, str) else self._chance
+            chance = self._share_with_news() if self._chance is None else self._chance
             if self._rng.random() < chance or self._forced:
                 self._replan()
             self._undecided = self._forced = False
@@ -225,6 +222,16 @@ class Controller:
         solution = certified(variant, _schedule(instance.names, plan), offline.prices, tol, details)
         details["ratio"] = solution.energy / offline.energy if offline.energy else 1.0
         return solution
+
+
+def _probability(given: Any) -> float | None:
+    """A number from 0 to 1, or ``None`` for the adaptive rule."""
+    with suppress(TypeError, ValueError):
+        if given == "adaptive":
+            return None
+        if 0 <= float(given) <= 1:
+            return float(given)
+    raise InputError(f"update_probability is from 0 to 1, or 'adaptive', not {given!r:.60}")
 
 
 def _rows(mobile: Any, start: Any, end: Any, bits: Floats, local: int) -> Floats:

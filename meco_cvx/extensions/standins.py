@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from meco_cvx.api.solve import solve
 from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.columns import FIELDS
 from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.solution import Solution
 
 
 def standins(
@@ -15,3 +18,8 @@ def standins(
     cpu = np.where(least > 0, (bits - least) * cycles / window, np.inf)
     vm = np.where(most < bits, most * cycles, np.inf)
     return instance.arrival, deadline, bits, cycles, instance.gain, cpu, vm
+
+
+def solve_standins(instance: Instance, fields: tuple[Floats, ...]) -> Solution:
+    """Their slots and prices, which the extension then certifies under its own rules."""
+    return solve(instance.replace(**dict(zip(FIELDS, fields, strict=True))), tol=1.0)

@@ -1,11 +1,12 @@
 """The other forms in which people hold a schedule. `verify` turns each into slots."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
 
@@ -46,3 +47,19 @@ class StoredResult:
 
 
 Policy = Schedule | Totals | EpochArrays | StoredResult
+
+
+def under_rules(policy: Policy, extension: Mapping[str, Any]) -> StoredResult:
+    """A policy to be judged under these rules, which override any that it holds.
+
+    What a result claims about another problem is dropped.
+    """
+    if not isinstance(extension, Mapping):
+        raise InputError(f"extension must be a mapping with a name, not {extension!r:.60}")
+    if isinstance(policy, Totals | EpochArrays):
+        raise InputError("an extension's rules need slots, not totals or per-epoch arrays")
+    if isinstance(policy, Schedule):
+        return StoredResult(policy, extension=extension)
+    if policy.extension is None or policy.extension.get("name") != extension.get("name"):
+        return StoredResult(policy.schedule, extension=extension)
+    return replace(policy, extension={**policy.extension, **extension})

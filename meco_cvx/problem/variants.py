@@ -145,7 +145,7 @@ class Online(Variant):
 
 
 class Fading(Variant):
-    """Block n begins at origin + n·block. A row of gains covers all blocks, or just its window's."""
+    """Block n begins at origin + n·block. A row of gains covers all blocks, or its window's."""
 
     name = "fading"
     channel: Channel
@@ -163,8 +163,8 @@ class Fading(Variant):
             fits = length == stop.max() if origin is None else length >= stop
             for k in np.flatnonzero(~fits)[:1].tolist():
                 raise InputError(
-                    f"gains needs {stop.max():,} values a mobile, one for each block of {block:g} s "
-                    f"from the origin at {zero:.16g} s, but mobile {instance.names[k]!r} has "
+                    f"gains needs {stop.max():,} values a mobile, one for each block of {block:g} "
+                    f"s from the origin at {zero:.16g} s, but mobile {instance.names[k]!r} has "
                     f"{length[k]:,}; check block and origin"
                 )
             rows = [row[i:j] for row, i, j in zip(rows, first, stop, strict=True)]

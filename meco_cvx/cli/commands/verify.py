@@ -50,6 +50,12 @@ def command(
     max_listed: Annotated[
         int, typer.Option(metavar="N", min=1, help="List at most N violations of each kind.")
     ] = DEFAULT_LISTED,
+    extension: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE", help="Judge by this extension's rules, or by those of this result."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Check a schedule: is it legal, what does it cost, and how far is it from the optimum?
@@ -59,7 +65,7 @@ def command(
     if plot is not None:
         require_writable(plot, plots.SUFFIXES, (path, schedule))
     report = verify(
-        *options.read_with_schedule(path, schedule),
+        *options.read_with_schedule(path, schedule, extension),
         slack=slack,
         claimed_energy=claimed_energy,
         prove=prove,

@@ -29,7 +29,7 @@ class Division(NamedTuple):
 class Market:
     """Pair i is (``mobile[i]``, ``cell[i]``) with ``gain[i]``. Pairs are sorted by cell.
 
-    Cell c is subchannel c % lanes of epoch c // lanes. ``gains_of`` takes the mobiles and the epochs
+    Cell c is subchannel c % lanes of epoch c // lanes. ``gains_of`` takes the mobiles and epochs
     of some pairs, and gives a row for each with a gain a subchannel.
     """
 
