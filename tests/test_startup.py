@@ -1,0 +1,55 @@
+"""What a new process loads, compiles and says."""
+
+import os
+import subprocess
+import sys
+
+HELP = """
+import runpy, sys
+import meco_cvx
+heavy = {"cvxpy", "numba", "scipy", "matplotlib", "flint", "distributed"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
+sys.argv = ["meco", "--help"]
+try:
+    runpy.run_module("meco_cvx", run_name="__main__")
+finally:
+    assert not heavy & set(sys.modules), heavy & set(sys.modules)
+"""
+
+KERNEL = """
+from meco_cvx.fast.compiler import entry
+def double(x):
+    return 2 * x
+double.__module__ = "meco_cvx.fast"
+print(entry(double)(21))
+"""
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+def test_importing_and_help_load_nothing_heavy():
+    run = python("-c", HELP)
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "crosscheck" in run.stdout
+
+
+def test_a_compilation_is_announced_once_and_then_cached(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    cold, cached = (python(tmp_path / "kernel.py", NUMBA_CACHE_DIR=tmp_path / "x") for _ in "12")
+    assert cold.stdout == cached.stdout == "42\n"
+    assert cold.stderr.count("compiling") == 1
+    assert cached.stderr == ""
+
+
+def test_having_no_writable_cache_is_no_error(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    blocked = tmp_path / "__pycache__"  # a file where each cache folder would go
+    blocked.touch()
+    folders = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), blocked / "x")
+    for _ in "12":
+        run = python(tmp_path / "kernel.py", **folders)
+        assert run.stdout == "42\n"
+        assert "compiling" in run.stderr
