@@ -50,6 +50,8 @@ def solve_convex(
     solver = solvers.solver_name("CLARABEL" if solver is None else solver)
     model = default_model(instance) if model is None else model
     tol = (SCS_TOL if solver == "SCS" else DEFAULT_TOL) if tol is None else above("tol", tol)
+    if scaled not in (True, False):
+        raise InputError(f"scaled must be True or False, not {scaled!r:.60}")
     if not isinstance(solver_options, Mapping | None):
         raise InputError(f"solver_options must be a mapping, not {solver_options!r:.60}")
     if time_limit is not None and solver not in solvers.TIME_LIMIT:

@@ -30,14 +30,15 @@ class Units:
     def around(cls, mobiles: Instance, airtime: Floats) -> "Units":
         """The units in which this airtime, and the best partition for it, are 1."""
         sent, kept = partition(mobiles, airtime)
-        joules = float(energy_with(mobiles, airtime).mean())
+        # Between the total, which suits Clarabel's default steps, and the mean, which suits SCS.
+        joules = float(energy_with(mobiles, airtime).sum() / np.sqrt(len(mobiles)))
         if not 0 < joules < np.inf:
             raise SolverError(
                 "the model cannot be scaled: its energy leaves the range of a double; "
                 "check that all units are SI"
             )
-        floor = 1e-12 * mobiles.bits
-        return cls(airtime, np.maximum(sent, floor), np.maximum(kept, floor), joules)
+        sent, kept = np.maximum(sent, 1e-100 * mobiles.bits), np.maximum(kept, 1e-12 * mobiles.bits)
+        return cls(airtime, sent, kept, joules)
 
     def of(self, size: Floats) -> Floats:
         """The unit for a quantity of about this size: the size itself, or 1 in SI units."""
@@ -75,7 +76,7 @@ def _level_high_rates(
     k, n = mobiles.epochs.pairs()
     time, lengths = weight[k], mobiles.epochs.lengths[n]
     for _ in range(200):
-        time = lengths * np.maximum(time / np.bincount(n, time)[n], 1e-12)
+        time = lengths * np.maximum(time / np.bincount(n, time)[n], 1e-7)
         airtime = np.asarray(np.bincount(k, time), float)
         time *= 1 + nats(airtime)[k]
     return airtime

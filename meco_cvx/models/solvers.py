@@ -46,7 +46,7 @@ def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
     """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
     if solver == "SCS":
         eps = tol / 30 / 3**attempt
-        return {"eps_abs": eps, "eps_rel": eps, "max_iters": 2500 * 2**attempt}
+        return {"eps_abs": eps, "eps_rel": eps, "scale": 0.02, "max_iters": 2500 * 2**attempt}
     if solver != "CLARABEL":
         return {}
     fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]

@@ -1,0 +1,135 @@
+"""How often each route's answer is certified, on seeded draws of the paper's setting.
+
+    python benchmarks/reliability.py [--share 1] [--workers N] [--out FILE]
+
+Exits 1 if a target is missed.
+"""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib.metadata import version
+from math import ceil
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import meco_cvx as meco
+from meco_cvx.files.atomic import atomic_path
+
+PAPER = meco.Monomial()
+
+
+class Row(NamedTuple):
+    setting: str
+    model: str | None  # None stands for BCD
+    draws: int
+    order: str = "general"
+    radio: meco.Monomial | meco.Exponential = PAPER
+    solver: str = "CLARABEL"
+    scaled: bool = True
+    target: float | None = 1.0  # the share that must be certified
+
+    @property
+    def route(self) -> str:
+        if self.model is None:
+            return "BCD"
+        return f"{self.model}, {self.solver}{'' if self.scaled else ', SI units'}"
+
+
+class Draw(NamedTuple):
+    gap: float  # NaN where there is no answer
+    certified: bool
+    retried: bool
+    wrongly_optimal: bool  # called optimal by us, yet further than the tolerance from exact
+    said_infeasible: bool
+
+
+_BY_MODEL = [
+    Row("paper", "p1", 1000),
+    Row("exponential radio", "p4-exp", 200, radio=meco.Exponential()),
+    Row("identical order", "p4", 200, "identical"),
+    Row("identical order", "p7", 200, "identical"),
+    Row("reverse order", "p9", 200, "reverse"),
+    *(Row(f"m = {m}", "p1", 200, radio=meco.Monomial(order=m)) for m in (1.5, 2, 2.5, 4, 5)),
+]
+ROWS = [
+    *_BY_MODEL,
+    *dict.fromkeys(row._replace(model=None) for row in _BY_MODEL),
+    Row("paper", "p1", 100, solver="SCS", target=0.95),
+    Row("paper", "p1", 100, scaled=False, target=None),
+]
+
+
+def attempt(row: Row, seed: int) -> Draw:
+    instance = meco.random_instance(seed, order=row.order, radio=row.radio)
+    route = {"method": "cvxpy", "model": row.model, "solver": row.solver, "scaled": row.scaled}
+    try:
+        with warnings.catch_warnings(action="ignore", category=meco.AccuracyWarning):
+            found = meco.solve(instance, **(route if row.model else {"method": "bcd"}))
+    except meco.SolverError as error:
+        return Draw(np.nan, False, False, False, "reported 'infeasible" in str(error))
+    certified = found.status == "optimal"
+    far = found.energy * (1 - found.tol) > meco.solve(instance).energy
+    retried = len(found.details.get("attempts", ())) > 1
+    return Draw(found.gap, certified, retried, certified and far, False)
+
+
+def summary(row: Row, draws: list[Draw]) -> tuple[str, bool]:
+    """One line of the table, and whether the row meets its target."""
+    gaps, certified, retried, wrong, infeasible = np.array(draws, float).T
+    answered = gaps[~np.isnan(gaps)]
+    met = not wrong.any() and certified.sum() >= (row.target or 0) * len(draws)
+    target = "none" if row.target is None else f"{row.target:.0%}"
+    cells = [
+        *(row.setting, row.route, len(draws), int(certified.sum())),
+        target + " MISSED" * (not met),
+        int(retried.sum()),
+        *(f"{f(answered):.1e}" if len(answered) else "" for f in (np.median, np.max)),
+        *(len(draws) - len(answered), int(infeasible.sum()), int(wrong.sum())),
+    ]
+    return f"| {' | '.join(map(str, cells))} |", met
+
+
+def heading() -> str:
+    versions = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "clarabel", "scs"))
+    return f"""\
+# Reliability
+
+Written by `python benchmarks/reliability.py` with {versions}.
+Each row solves the 30-mobile draws of seeds 0, 1, 2 and so on. A draw is certified when its gap is
+at most 1e-6, or 1e-3 for SCS. Every draw is feasible, so each "infeasible" from a solver is false.
+"Wrongly optimal" counts certified answers that are further than that from the exact method's.
+
+| setting | route | draws | certified | target | retried | median gap | worst gap | no answer \
+| said infeasible | wrongly optimal |
+|---|---|{"--:|" * 9}"""
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--share", type=float, default=1, help="the share of the draws to run")
+    parser.add_argument("--workers", type=int, help="processes; one a core by default")
+    parser.add_argument("--out", type=Path, help="by default results/reliability.md, in a full run")
+    given = parser.parse_args()
+    lines, all_met = [heading()], True
+    print(lines[0])
+    with ProcessPoolExecutor(given.workers, get_context("spawn")) as pool:
+        for row in ROWS:
+            seeds = range(max(ceil(row.draws * given.share), 1))
+            line, met = summary(row, list(pool.map(partial(attempt, row), seeds, chunksize=5)))
+            print(line, flush=True)
+            lines.append(line)
+            all_met &= met
+    if given.out or given.share == 1:
+        with atomic_path(given.out or Path(__file__).parent / "results/reliability.md") as path:
+            path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
