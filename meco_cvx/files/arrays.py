@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from meco_cvx.files.limits import require_within
-from meco_cvx.files.table import Unreadable
+from meco_cvx.files.table import Unreadable, log
 from meco_cvx.files.worker import unpack_apart
 from meco_cvx.problem.errors import InputError
 
@@ -101,6 +101,7 @@ def _flattened(value: Any, depth: int = 0) -> Any:
     require_within("levels of nesting", depth)
     if hasattr(value, "toarray"):
         require_within("cells", value.shape[0] * value.shape[1])
+        value = value.tocsc()
         value.check_format()
         value = value.toarray()
     if type(value) is not np.ndarray:
@@ -146,12 +147,12 @@ def _restored(value: Any) -> Any:
 
 
 def read_mat(data: bytes, origin: str) -> dict[str, Any]:
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+    if data[124:128] == b"\0\2IM" or data.startswith((b"\x89HDF", b"# Created by Octave")):
         raise InputError(f"{origin}: this kind of .mat file cannot be read; save it with -v7")
     size = _unpacked_size(data, origin) if data.startswith(b"MATLAB") else len(data)
     values: dict[str, Any] = _restored(unpack_apart(__name__, data, size, origin, "a .mat file"))
     if isinstance(values.get("None"), Unreadable):  # SciPy cannot even tell such a variable's name
-        raise InputError(f"{origin}: {_OPAQUE}, and save the file without them")
+        log.warning(f"{origin}: a variable is skipped: {_OPAQUE}")
     return values
 
 

@@ -23,7 +23,8 @@ from meco_cvx.files.table import (
 from meco_cvx.problem.errors import InputError
 
 _SPACES = " "
-_DELIMITERS = (",", ";", "\t", "|", _SPACES)
+_GAPS = "  "  # between the headers of aligned columns, which may then hold single spaces
+_DELIMITERS = (",", ";", "\t", "|", _GAPS, _SPACES)
 _LONGEST_LINE = 2**20
 _BLOCK = 2**16
 _LONGEST_SEARCHED = 4000  # of a line, while the header is sought
@@ -60,6 +61,8 @@ def _words(line: str) -> list[str]:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == _SPACES:
         return _words(line)
+    if delimiter == _GAPS:
+        return re.split(r"\s{2,}", line.strip())
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -106,7 +109,8 @@ def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origi
     hashed, count = [], 0
     for number, row in rows:
         if len(row) != width or row[0][:1] in "#%/-=:\t\xa0" or row[0] == headers[0]:
-            if is_blank(row) or row == headers or all(map(_RULE.fullmatch, row)):
+            repeated = row == headers and not row[0].isdigit()  # positions are not a header
+            if is_blank(row) or repeated or all(map(_RULE.fullmatch, row)):
                 continue
             if row[0].startswith(("#", "%", "//")):
                 bare = row[0].strip("#%/") == "" or row[0].startswith("# ")
@@ -196,8 +200,10 @@ def read_delimited(text: str, origin: str, score: Scorer, by_position: bool) -> 
             index = next((i for i, line in enumerate(starts) if line.strip()), 0)
             delimiter = _widest(starts[index])
         top = [_uncommented(line) for line in islice(lines, index, index + 1)]
-        reader = _rows(chain(top, lines), delimiter, index + 1, origin)
-        headers = next(reader)[1]
+        if delimiter == _GAPS:
+            headers, delimiter = _split(top[0], _GAPS), _SPACES
+        else:
+            headers = next(_rows(chain(top, lines), delimiter, index + 1, origin))[1]
         index += 1 + sum(len(re.findall(r"\r\n?|\n", header)) for header in headers)
         # numpy.savetxt takes the header as free text, so it may be split unlike the numbers.
         if commented and len(_split(first := next(body, ""), delimiter)) < 2:

@@ -1,6 +1,7 @@
 """Named values, as JSON, .mat and .npz files hold them; and the package's own documents."""
 
 import json
+import re
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,7 @@ _VERSIONS = {
     RESULT_FORMAT: RESULT_VERSION,
     SCHEDULE_FORMAT: SCHEDULE_VERSION,
 }
+_NOT_SPACE = re.compile(r"\S")
 
 
 def parse_json(text: str, origin: str) -> Any:
@@ -43,7 +45,8 @@ def parse_json(text: str, origin: str) -> Any:
     decoder, end = json.JSONDecoder(object_pairs_hook=distinct), 0
     values: list[Any] = []
     try:
-        while (start := _skip_space(text, end)) < len(text):
+        while following := _NOT_SPACE.search(text, end):
+            start = following.start()
             if values and not (text[start] == "{" and isinstance(values[0], dict)):
                 raise json.JSONDecodeError("Extra data", text, start)
             value, end = decoder.raw_decode(text, start)
@@ -66,12 +69,6 @@ def parse_json(text: str, origin: str) -> Any:
             return values[0] if len(values) == 1 else values
         level = [x for x in chain.from_iterable(level) if type(x) is dict or type(x) is list]
     raise InputError(f"{origin}: {beyond('levels of nesting')}")
-
-
-def _skip_space(text: str, start: int) -> int:
-    while start < len(text) and text[start].isspace():
-        start += 1
-    return start
 
 
 def choose(origin: str, scores: Mapping[str, int], hints: Hints) -> str:

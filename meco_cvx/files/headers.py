@@ -15,9 +15,11 @@ OWN_NAME, ALIAS, SYMBOL, SYMBOL_IN_OTHER_CASE = range(4)
 _LONGEST_HEADER = 200
 
 _BRACKETED = re.compile(r"(.*?)\s*[\[({]([^\[\](){}]*)[\])}]")
+_NO_NAME = re.compile(r"[\W_]*(?:\d|$)")
 _WORD_BREAK = re.compile(r"\s+in\s+|[\s_/,.-]+|(?<=[a-z])(?=[A-Z])")
 
 
+@lru_cache(maxsize=1024)
 def _letters(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text)))
 
@@ -165,8 +167,9 @@ def _without_unit(header: str) -> str:
 def score(cells: Iterable[Any], fields: Sequence[Field], hints: Hints) -> int:
     """How many fields a row would name, if it were the header."""
     headers = [x for x in cells if isinstance(x, str) and len(x) <= _LONGEST_HEADER]
+    worded = {header for header in headers if not _NO_NAME.match(header)}
     return sum(
-        any(map(wanted.match, headers))
+        any(map(wanted.match, worded))
         or bool(wanted.name in hints.columns and locate(hints.columns[wanted.name], headers)[0])
         for wanted in fields
     )

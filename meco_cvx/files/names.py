@@ -18,7 +18,7 @@ _FRAGILE = re.compile(
     )""",
     re.VERBOSE | re.DOTALL | re.IGNORECASE,
 )
-_SAVED_AS_FLOAT = re.compile(r"\d\.\d{6,}e[+-]\d\d|\d+\.0{6}")
+_SAVED_AS_FLOAT = re.compile(r"\d\.\d{6,}e[+-]\d\d|(?:0|[1-9]\d{0,14})\.0+")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 

@@ -72,7 +72,7 @@ class Marks:
         """True for a decimal mark, False for a thousands mark, None if the table leaves it open."""
         if self._stated:
             return mark == self._stated
-        if mark == "." and self._usual and not self._shows(",", r"[-+]?[\d.,]*,[\d.,eE+-]*"):
+        if mark == "." and self._usual and not self._shows(",", r"[-+]?[\d.]*,[\d.,eE+-]*"):
             return True
         decimal, groups = self._shows_decimal(mark), self._shows_groups(mark)
         if decimal != groups:

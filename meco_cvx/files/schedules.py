@@ -68,7 +68,7 @@ def _finite(found: Columns, name: str) -> Floats:
 
 
 def _slots(found: Columns) -> Schedule:
-    if not found.table.headers and found.table.lines is None and found.table.strict:
+    if not found.table.headers and not found.count:
         return Schedule([], [], [], [])
     by_length = "end" not in found and "start" in found and "airtime" in found
     found.require("id", "start", "airtime" if by_length else "end", "bits")

@@ -43,7 +43,7 @@ class Table:
 
     Attributes:
         origin: the file, and the sheet or key within it.
-        lines: each row's number in the file, where that is not its position.
+        lines: each row's number, if the source came in rows and not in columns.
         delimiter: that of a text file.
         typed: whether cells are exact. If not, spaces around an id mean nothing.
         strict: whether a column that names no field is an error.
@@ -169,7 +169,7 @@ def from_records(origin: str, records: Sequence[Any]) -> Table:
         keys.update(record)
     require_table_within(len(records), len(keys), origin)
     columns = [list(map(methodcaller("get", key), records)) for key in keys]
-    return Table(origin, list(map(str, keys)), columns)
+    return Table(origin, list(map(str, keys)), columns, range(1, len(records) + 1))
 
 
 def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:

@@ -40,7 +40,7 @@ def test_kinds_and_subchannels(tmp_path):
 
 def test_no_slots_is_a_schedule(tmp_path):
     assert len(meco.read_schedule(saved(tmp_path, "id,start,end,bits\n"))) == 0
-    assert len(meco.read_schedule(RESULT).schedule) == 0
+    assert len(meco.read_schedule(RESULT).schedule) == len(meco.read_schedule([])) == 0
 
 
 def test_totals(tmp_path):

@@ -28,6 +28,10 @@ VARIANTS = {
     "all quoted": text(quoting=csv.QUOTE_ALL),
     "padded": CLEAN.replace(",", " , "),
     "spaces": text([[cell or "inf" for cell in row] for row in ROWS], delimiter=" "),
+    "aligned": "\n".join(
+        "   ".join(f"{cell or '-':>9}" for cell in row).replace("van 2", '"van 2"')
+        for row in [[x.replace("_", " ") for x in HEADERS], *ROWS]
+    ),
     "upper case": text(headers=[x.upper().replace("_", " ") for x in HEADERS]),
     "camel case": text(headers=[x.title().replace("_", "") for x in HEADERS]),
     "symbols": text(headers=SYMBOLS),
@@ -89,6 +93,12 @@ def test_columns_by_position_when_there_is_no_header(tmp_path):
         meco.read_instance(tmp_path / "a.txt")
     columns = {name: str(j) for j, name in enumerate(COLUMNS, 1)}
     assert meco.read_instance(tmp_path / "a.txt", columns=columns) == SAMPLE.replace(ids=None)
+
+
+def test_a_row_that_counts_from_one_is_data(tmp_path):
+    columns = {name: str(j) for j, name in enumerate(HEADERS[1:6], 1)}
+    read = meco.read_instance(saved(tmp_path, "1,2,3,4,5\n"), columns=columns)
+    assert read == meco.Instance(1, 2, 3, 4, 5)
 
 
 def test_a_foreign_table_is_adapted(tmp_path):
@@ -188,6 +198,11 @@ def test_regular_and_irregular_files_agree_across_blocks(tmp_path):
     for gap, row in (("\n", 8001), ("\n\n", 16001)):
         with pytest.raises(meco.InputError, match=f"row {row}, column 'gain'"):
             meco.read_instance(saved(tmp_path, gap.join(lines)))
+
+
+def test_ids_saved_as_floats_are_whole_numbers(tmp_path):
+    path = saved(tmp_path, with_column("id", "id", [1.0, 2.0, 3.0]))
+    assert meco.read_instance(path).ids == ("1", "2", "3")
 
 
 def test_a_column_of_devices_gives_ids_only_if_distinct(tmp_path):
