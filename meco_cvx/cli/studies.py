@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from meco_cvx.studies.reports import Outcome
     from meco_cvx.studies.runner import Watcher
 
+_ROOMY = 105  # columns in which every table fits unwrapped
+
 OutFolder = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="A new or empty folder, or one to resume.")
 ]
@@ -58,6 +60,10 @@ def show(outcome: "Outcome", as_json: bool) -> None:
         return
     for shown in outcome.tables:
         grid = table(*shown.headers, left=shown.left)
+        if out.width < _ROOMY:  # Rich would break the words of some columns and pad the others
+            grid.collapse_padding = True
+            for column, *cells in zip(grid.columns, shown.headers, *shown.rows, strict=True):
+                column.width = max(map(len, " ".join(cells).split()))
         for row in shown.rows:
             grid.add_row(*row)
         out.print(Text(shown.title, "bold"))

@@ -106,5 +106,10 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    with client:
-        yield Cluster(client)
+    logger = logging.getLogger("distributed.client")
+    muted, logger.disabled = logger.disabled, True  # it logs tracebacks of what we report
+    try:
+        with client:
+            yield Cluster(client)
+    finally:
+        logger.disabled = muted

@@ -64,8 +64,9 @@ def bench(
 
 
 def _prove(problem: suite.Problem) -> list[Row]:
-    lower, upper = meco.prove(meco.solve(problem.instance(), "exact", 1e-9)).proof
-    return [{"seed": problem.seed, "lower": lower, "upper": upper}]
+    proof = meco.prove(meco.solve(problem.instance(), "exact", 1e-9)).proof
+    assert proof
+    return [{"seed": problem.seed, "lower": proof[0], "upper": proof[1]}]
 
 
 def trial(problem: suite.Problem, entrant: Entrant, limit: float) -> list[Row]:

@@ -62,7 +62,7 @@ def tasks(design: Design) -> Tasks:
 
 
 def _time(design: Design, latency: float, route: str, seeds: range) -> list[Row]:
-    solve = partial(meco.solve, **ROUTES[route].arguments)
+    solve: Callable[[Instance], Solution] = partial(meco.solve, **ROUTES[route].arguments)
     drawn = [design.draw(seed, latency=latency) for seed in seeds]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the rows hold every gap
