@@ -91,6 +91,8 @@ class Model:
 
     def rescaled(self, airtime: Floats) -> "Model":
         """The same problem in units around these airtimes, one for each mobile of the instance."""
+        if not len(self._active):
+            return self
         # A mobile left with next to nothing keeps a unit in which it can come back.
         floor = 1e-3 * self._unit.airtime
         return Model(self.instance, self.name, True, np.maximum(airtime[self._active], floor))

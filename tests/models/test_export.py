@@ -18,7 +18,7 @@ def export(*arguments):
 
 
 def minimum(cost, constant, matrix, shift, cones):
-    """Solve a CBF problem: ``cones`` lists (kind, rows, weights), each holding its rows of Ax + b."""
+    """Solve a CBF problem. Each of ``cones`` is a kind, its rows of Ax + b, and its weights."""
     x = cp.Variable(len(cost))
     constraints = []
     for kind in {kind for kind, _, _ in cones}:
