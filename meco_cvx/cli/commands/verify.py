@@ -4,13 +4,11 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from meco_cvx import display, plots
 from meco_cvx.api.verify import verify
 from meco_cvx.check.findings import DEFAULT_LISTED, DEFAULT_SLACK
-from meco_cvx.check.report import Report
-from meco_cvx.cli.console import out, print_json, table
+from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.failures import NEGATIVE
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
 from meco_cvx.files.atomic import require_writable
@@ -76,19 +74,6 @@ def command(
     if as_json:
         print_json(report.to_dict())
     else:
-        _show(report, max_listed)
+        show(display.report_tables(report, max_listed), "green" if report.passed else "red")
     if not report.passed:
         raise typer.Exit(NEGATIVE)
-
-
-def _show(report: Report, listed: int) -> None:
-    for place, part in enumerate(display.report_tables(report, listed)):
-        colour = "" if place else " green" if report.passed else " red"
-        out.print(Text("\n" * bool(place) + part.title, "bold" + colour))
-        grid = table(*part.headers or ("", ""), left=part.left)
-        grid.show_header = bool(part.headers)
-        for row in part.rows:
-            grid.add_row(*row)
-        out.print(grid)
-        if part.more:
-            out.print(f"and {part.more:,} more")
