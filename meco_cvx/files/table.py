@@ -124,7 +124,7 @@ def _with_units(headers: list[str], row: Sequence[Any]) -> list[str] | None:
     if count_numbers(row):
         return None
     below = [cell.strip(" []()-") for cell in row]
-    if not any(map(is_any_unit, below[1:])):
+    if any(below) and not any(map(is_any_unit, below[1:])):
         return None
     return [
         f"{header} [{unit}]" if unit and not header.endswith((f"[{unit}]", f"({unit})")) else header

@@ -65,7 +65,7 @@ def test_json_from_pandas(tmp_path, layout):
 
 
 def test_workbook_with_notes_title_and_margin(tmp_path):
-    rows = [[], [None, "Campus"], [], *([None, *row] for row in [HEADERS, *CELLS])]
+    rows = [[], [None, "Campus"], [], *([None, *row] for row in [HEADERS, ["-"] * 8, *CELLS])]
     path = workbook(tmp_path, notes=[["About the bits"]], data=rows)
     assert meco.read_instance(path) == SAMPLE
 
