@@ -50,13 +50,20 @@ class Rows:
         axes.set_xlabel(f"seconds after {self.origin:.16g}" if self.origin else "time [s]")
 
     def bars(
-        self, axes: Axes, mobile: Ints, start: Floats, end: Floats, height: float, **style: Any
+        self,
+        axes: Axes,
+        mobile: Ints,
+        start: Floats,
+        end: Floats,
+        height: float,
+        shift: Floats | None = None,
+        **style: Any,
     ) -> None:
         step = slice(None, None, len(mobile) // DRAWN + 1)
         left, right, row = (
             start[step] - self.origin,
             end[step] - self.origin,
-            self.row[mobile[step]],
+            self.row[mobile[step]] + (0 if shift is None else shift[step]),
         )
         top, bottom = row - height / 2, row + height / 2
         corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
@@ -85,8 +92,16 @@ def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> list[Any]:
     line = 0.0 if rows.named else 0.4
     rows.bars(axes, everyone, instance.arrival, instance.deadline, 0.8, color=WINDOW, lw=line)
     legend = [Patch(color=WINDOW, label="window")]
+    sends = ~local
+    if slots.subchannel is not None and sends.any() and rows.named:
+        lane, count = slots.subchannel[sends], slots.subchannel[sends].max() + 1
+        lanes = 0.8 / count, 0.8 * ((lane + 0.5) / count - 0.5)
+        columns = slots.mobile[sends], slots.start[sends], slots.end[sends]
+        rows.bars(axes, *columns, *lanes, color=RADIO, lw=0.1, snap=False)
+        legend.append(Patch(color=RADIO, label="sends, subchannel 0 at the top of a row"))
+        sends = np.zeros_like(sends)
     for chosen, colour, height, label in (
-        (~local, RADIO, 0.56, "sends"),
+        (sends, RADIO, 0.56, "sends"),
         (local, LOCAL, 0.22, "computes"),
     ):
         if chosen.any():
