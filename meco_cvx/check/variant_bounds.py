@@ -83,7 +83,8 @@ def _cloud_bills(instance: Instance, per_bit: Floats, prices: Prices) -> Floats:
     least = np.fmax((instance.deadline[k] - edges[n + 1]) / sigma, instance.min_offload[k])
     most = np.minimum(reach / sigma, instance.max_offload[k])
     possible = least <= most
-    k, n, reach, sigma, least, most = (x[possible] for x in (k, n, reach, sigma, least, most))
+    k, n = k[possible], n[possible]
+    reach, sigma, least, most = (x[possible] for x in (reach, sigma, least, most))
     size, beta, first = instance.bits[k], instance.local_coefficient[k], epochs.first[k]
 
     # Row r, column n: the seconds before edge n at the r lowest prices, and what they cost.

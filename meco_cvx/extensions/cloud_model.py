@@ -15,27 +15,57 @@ from scipy import sparse
 from meco_cvx.models import solvers
 from meco_cvx.models.scaling import Units
 from meco_cvx.models.terms import capacity_limits, local_energy, offload_energy
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.arrays import Bools, Floats, Ints
 from meco_cvx.problem.instance import Instance
 
 ATTEMPTS = 3
 
+# Up to this many mobiles every run is a constraint. Beyond, runs are added as they prove too long.
+FEW = 40
 
-def best_bits(mobiles: Instance, per_bit: Floats, around: Floats, tol: float) -> Floats | None:
+
+def best_bits(mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float) -> Floats | None:
     """The bits that each sends if they finish in the order given; ``None`` if they cannot.
 
-    The model's units are near the airtimes ``around``.
+    The model's units are near this ``airtime``.
     """
-    arrival, count = mobiles.arrival, len(mobiles)
-    last, opener = np.tril_indices(count)
-    room = mobiles.deadline[last] - arrival[opener]
-    if (room <= per_bit[last] * mobiles.min_offload[last]).any():
+    # Entry [k, j] is of the run that opens when j arrives and ends with k.
+    runs = np.tri(len(mobiles), dtype=bool)
+    room = np.where(runs, mobiles.deadline[:, None] - mobiles.arrival, np.inf)
+    if (room <= (per_bit * mobiles.min_offload)[:, None]).any():
         return None
-    unit = Units.around(mobiles, np.maximum(around, 1e-9 * mobiles.latency))
+    unit = Units.around(mobiles, np.maximum(airtime, 1e-9 * mobiles.latency))
+    later = mobiles.arrival[:, None] >= mobiles.arrival
+
+    def overrun(time: Floats, sent: Floats) -> Floats:
+        work = np.cumsum(later * time[:, None], axis=0) + (per_bit * sent)[:, None]
+        return np.where(runs, work / room - 1, -np.inf)
+
+    chosen = runs if len(mobiles) <= FEW else _worst(overrun(unit.airtime, unit.sent))
+    chosen = chosen | np.eye(len(mobiles), dtype=bool)
+    while (point := _solve(mobiles, per_bit, unit, *np.nonzero(chosen), tol)) is not None:
+        excess = np.where(chosen, -np.inf, overrun(*point))
+        if not excess.max() > tol / 10:
+            return point[1]
+        chosen |= _worst(excess) & (excess > 0)
+    return None
+
+
+def _worst(excess: Floats) -> Bools:
+    """The longest run that ends with each mobile, and the longest that opens with each."""
+    worst, each = np.zeros(excess.shape, bool), np.arange(len(excess))
+    worst[each, excess.argmax(axis=1)] = worst[excess.argmax(axis=0), each] = True
+    return worst
+
+
+def _solve(
+    mobiles: Instance, per_bit: Floats, unit: Units, last: Ints, opener: Ints, tol: float
+) -> tuple[Floats, Floats] | None:
+    """The airtimes and bits that are best when only these runs are constrained."""
+    arrival, count = mobiles.arrival, len(mobiles)
+    room = mobiles.deadline[last] - arrival[opener]
     inside = (np.arange(count) <= last[:, None]) & (arrival >= arrival[opener, None])
-    work = (
-        sparse.diags_array(1 / room) @ sparse.csr_array(inside) @ sparse.diags_array(unit.airtime)
-    )
+    work = sparse.csr_array(inside * unit.airtime / room[:, None])
     cloud = sparse.csr_array(((per_bit * unit.sent)[last] / room, (np.arange(len(last)), last)))
 
     with solvers.BUILDING:
@@ -51,5 +81,6 @@ def best_bits(mobiles: Instance, per_bit: Floats, around: Floats, tol: float) ->
         status = solvers.run(problem, "CLARABEL", solvers.settings("CLARABEL", tol, attempt)).status
         if status == cp.OPTIMAL:
             break
-    usable = sent.value is not None and np.isfinite(sent.value).all()
-    return np.asarray(sent.value * unit.sent) if usable else None
+    if sent.value is None or not np.isfinite([time.value, sent.value]).all():
+        return None
+    return time.value * unit.airtime, sent.value * unit.sent

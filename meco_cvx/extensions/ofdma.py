@@ -62,13 +62,15 @@ def ofdma(
     market = Market(instance, instance.epochs, lambda k, _: variant.gains[k])
     _require_a_cell_each(variant, market)
     (time, prices), rounds = market.descend(tol / 2)
-    work = np.array([market.span[market.cell], time])
-    share, found = time / work[0], []
-    for attempt in range(roundings):
+    work = np.tile(market.span[market.cell], (3, 1))
+    share = time / work[0]
+
+    def assignment(attempt: int) -> tuple[float, Ints]:
         winner = _rounded(market, share / (rng.exponential(size=len(share)) if attempt else 1))
-        energy = interruptible(partial(improve, market.buyers, market.pairs, winner, work))
-        found = min([found or [np.inf, winner], [energy, winner]], key=lambda x: x[0])
-    whole_cells = np.where(np.isin(np.arange(len(share)), found[1]), work[0], 0.0)
+        return interruptible(partial(improve, market.buyers, market.pairs, winner, work)), winner
+
+    _, winner = min(map(assignment, range(roundings)), key=lambda found: found[0])
+    whole_cells = np.where(np.isin(np.arange(len(share)), winner), work[0], 0.0)
     details = {"subchannels": count, "rounds": rounds}
     band = Prices.between(market.edges, prices.sum(axis=0))
     priced = Ofdma(instance, variant.gains, prices)

@@ -151,12 +151,10 @@ class Controller:
         self._live = np.append(self._live, numbers)
         self._fields = np.hstack([self._fields, table[: columns.BETA]])
         self._news = np.append(self._news, np.ones(len(names), bool))
-        least, window = table[columns.LEAST], table[: columns.BITS]
-        standby = (
-            _rows(numbers, *window, least, 0),
-            _rows(numbers, *window, table[columns.BITS] - least, 1),
-        )
-        self._plan = np.hstack([self._plan, *standby])
+        least, due = table[columns.LEAST], table[columns.DEADLINE]
+        sending = _rows(numbers, self.now, due, least, 0)
+        computing = _rows(numbers, self.now, due, table[columns.BITS] - least, 1)
+        self._plan = np.hstack([self._plan, sending, computing])
         self._undecided, self._forced = True, self._forced or bool(least.any())
 
     def _run_until(self, until: float) -> None:

@@ -55,7 +55,8 @@ def judged(found: Findings, variant: Variant, stored: StoredResult, prove: bool)
             found.record("infeasible_instance", mobile.bits, ([mobile.id], message, None))
         return Report.of(found, slots, usage)
 
-    report, own, stated = Report.of(found, slots, usage), 0.0, []
+    report, own = Report.of(found, slots, usage), 0.0
+    stated: list[claims.Claim] = []
     if stored.prices is not None:
         prices, stated = claims.usable_prices(stored.prices)
         own = variant_bound(variant, prices)

@@ -106,7 +106,7 @@ class Market:
         start, end = kernels.lay_out(offset, opens, closes, time[used], whole[used])
         time[used] = end - start
         bits = self.partition(time)[0][used]
-        used, start, end, bits = (x[bits > 0] for x in (used, start, end, bits))
+        used, start, end, bits = used[bits > 0], start[bits > 0], end[bits > 0], bits[bits > 0]
         slots = Schedule.indexed(self.instance.names, self.mobile[used], start, end, bits)
         slots.subchannel = self.cell[used] % self.lanes
         return slots

@@ -1,7 +1,7 @@
 """The market's compiled loops. They share one file, whose edits Numba's cache then notices."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,10 @@ class Buyers(NamedTuple):
 
 
 @leaf
-def _spend(buyers: Buyers, k: int, own: Ints, time: Floats, sent: Floats) -> float:
-    """One mobile's data step over the pairs ``own``: water-filling. Returns its energy.
+def _spend(buyers: Buyers, k: int, own: Ints, time: Floats, sent: Floats) -> tuple[float, float]:
+    """One mobile's data step over the pairs ``own``: water-filling.
+
+    Returns its energy and its *pace*: the rate, or the nats, at which it would use its best gain.
 
     Pairs that are in use act as one channel, so the base problem's partition applies. With the
     exponential radio those that would get a negative rate are dropped, until there is none.
@@ -65,7 +67,8 @@ def _spend(buyers: Buyers, k: int, own: Ints, time: Floats, sent: Floats) -> flo
                 radio += time[i] * power_at(law, weak, sent[i] / time[i])
     if bits > 0 and (law[0] or not seconds):
         radio = seconds * power_at(law, scale, bits / seconds) if seconds else np.inf
-    return radio + beta * (size - bits) * (size - bits) * (size - bits)
+    pace = bits / seconds if law[0] else -level
+    return radio + beta * (size - bits) ** 3, pace if seconds else np.inf
 
 
 @entry
@@ -73,7 +76,8 @@ def partition(buyers: Buyers, time: Floats, sent: Floats) -> float:
     """The data step: fill ``sent`` with each pair's best bits for its time. Returns the energy."""
     energy = 0.0
     for k in range(len(buyers.mobiles)):
-        energy += _spend(buyers, k, buyers.own[buyers.offset[k] : buyers.offset[k + 1]], time, sent)
+        own = buyers.own[buyers.offset[k] : buyers.offset[k + 1]]
+        energy += _spend(buyers, k, own, time, sent)[0]
     return energy
 
 
@@ -149,11 +153,13 @@ def lay_out(offset: Ints, opens: Floats, closes: Floats, time: Floats, whole: Fl
 
 
 @leaf
-def _trade(buyers: Buyers, k: int, lose: int, gain: int, held: Ints, work: Floats) -> float:
-    """Mobile k's energy with the pairs it holds, less ``lose`` and plus ``gain``; −1 is none.
+def _trade(
+    buyers: Buyers, k: int, lose: int, gain: int, held: Ints, work: Floats
+) -> tuple[float, float]:
+    """`_spend` over the pairs that mobile k holds, less ``lose`` and plus ``gain``; −1 is none.
 
-    Row 0 of ``held`` lists them from the mobile's offset, and ends early with −1. Row 1 gets the
-    new list. Row 0 of ``work`` has each pair's seconds.
+    Row 0 of ``held`` lists them from the mobile's offset, and may end early with −1. Row 1 gets the
+    new list.
     """
     count = 0
     for i in held[0, buyers.offset[k] : buyers.offset[k + 1]]:
@@ -167,11 +173,17 @@ def _trade(buyers: Buyers, k: int, lose: int, gain: int, held: Ints, work: Float
 
 @leaf
 def _commit(buyers: Buyers, k: int, lose: int, gain: int, held: Ints, work: Floats) -> float:
-    energy, at = _trade(buyers, k, lose, gain, held, work), buyers.offset[k]
+    """Make a `_trade`, and note in ``work[2]`` what each pair is then worth at the margin."""
+    energy, pace = _trade(buyers, k, lose, gain, held, work)
+    law, at, scale = buyers.law, buyers.offset[k], buyers.mobiles[k, SCALE]
     for place in range(buyers.offset[k + 1] - at):
-        held[0, at + place] = held[1, place]
-        if held[1, place] < 0:
-            break
+        i = buyers.own[at + place]
+        held[0, at + place], merit = held[1, place], buyers.merit[i]
+        if law[0]:
+            work[2, i] = work[0, i] * (law[0] - 1) * merit * power_at(law, scale, pace)
+        else:
+            y = max(pace + merit, 0.0)
+            work[2, i] = work[0, i] * scale * math.exp(-merit) * (y + (y - 1) * math.expm1(y))
     return energy
 
 
@@ -179,11 +191,19 @@ def _commit(buyers: Buyers, k: int, lose: int, gain: int, held: Ints, work: Floa
 def improve(buyers: Buyers, pairs: Pairs, winner: Ints, work: Floats, halt: Ints) -> float:
     """Local search on whole cells: hand one to another mobile, or swap two. Returns the energy.
 
-    ``winner`` has each cell's pair, or −1 if it has none, and is changed in place.
+    ``winner`` has each cell's pair, or −1 if it has none, and is changed in place. ``work`` has
+    three rows over the pairs, the first of which holds their cells' lengths.
     """
-    mobile, offset, cell = buyers.mobile, buyers.offset, pairs.epoch
+    mobile, offset, own, cell, worth = (
+        buyers.mobile,
+        buyers.offset,
+        buyers.own,
+        pairs.epoch,
+        work[2],
+    )
     held, energy = np.empty((2, len(mobile) + 2), np.int64), np.empty(len(buyers.mobiles))
-    held[:] = none = np.int64(-1)
+    none: Any = np.int64(-1)  # a literal would have Numba compile each callee once more
+    held[:] = none
     for k in range(len(energy)):
         energy[k] = _commit(buyers, k, none, none, held, work)
     for i in winner:
@@ -198,23 +218,27 @@ def improve(buyers: Buyers, pairs: Pairs, winner: Ints, work: Floats, halt: Ints
             if a == b or halt[0]:
                 continue
             # Mobile a loses the cell to b, and gets nothing or one of b's cells in return.
-            best, back = (energy[a] + energy[b]) * (1 - 1e-9), none - 1
-            for place in range(offset[a] - 1, offset[a + 1]):
-                gets = buyers.own[place] if place >= offset[a] else none
-                gives = winner[cell[gets]] if gets >= 0 else none
-                if gets < 0 or mobile[gives] == b:
-                    total = _trade(buyers, a, old, gets, held, work)
-                    if total < best:
-                        total += _trade(buyers, b, gives, new, held, work)
-                    if total < best:
-                        best, back = total, gets
-            if back >= none:
-                gives = winner[cell[back]] if back >= 0 else none
-                energy[a] = _commit(buyers, a, old, back, held, work)
-                energy[b] = _commit(buyers, b, gives, new, held, work)
-                winner[cell[new]], changed = new, True
-                if back >= 0:
-                    winner[cell[back]] = back
+            best, shift = (energy[a] + energy[b]) * (1 - 1e-9), offset[a] - cell[own[offset[a]]]
+            for place in range(offset[b] - 1, offset[b + 1]):
+                gives, gets, most = none, none, worth[new] - worth[old]
+                if place >= offset[b]:
+                    gives = held[0, place]
+                    if gives < 0:
+                        break
+                    if not offset[a] <= cell[gives] + shift < offset[a + 1]:
+                        continue
+                    gets = own[cell[gives] + shift]
+                    most += worth[gets] - worth[gives]
+                if most <= 0:  # energy is convex in the times, so no more than this can be saved
+                    continue
+                total = _trade(buyers, a, old, gets, held, work)[0]
+                if total + _trade(buyers, b, gives, new, held, work)[0] < best:
+                    energy[a] = _commit(buyers, a, old, gets, held, work)
+                    energy[b] = _commit(buyers, b, gives, new, held, work)
+                    winner[cell[new]], changed = new, True
+                    if gets >= 0:
+                        winner[cell[gets]] = gets
+                    break
     total = 0.0
     for k in range(len(energy)):
         total += energy[k]
