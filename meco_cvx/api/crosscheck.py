@@ -21,6 +21,7 @@ SIZE_LIMITS = {
     "CLARABEL": {"p1": 20_000, "p4-exp": 20_000, "compact": 400_000, "ordered": 10_000},
     "SCS": {"p1": 2_000, "p4-exp": 2_000, "compact": 5_000, "ordered": 300},
 }
+TIME_LIMIT = 300  # seconds for one CVXPY run, should its solver stall
 
 Route = tuple[str, str | None, str | None]
 
@@ -166,8 +167,9 @@ def _run(instance: Instance, route: Route) -> Run:
             exact = method in ("exact", "ordered")
             toy = random_instance(0, 1)
             solve(instance if exact else toy, method, solver=solver)
+            options = {"time_limit": TIME_LIMIT} if solver else {}
             began = time.perf_counter()
-            found = solve(instance, method, model=model, solver=solver)
+            found = solve(instance, method, None, model=model, solver=solver, **options)
             seconds = time.perf_counter() - began
     except TooLargeError as error:
         return Run(*route, "skipped", note=str(error))
