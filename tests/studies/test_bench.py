@@ -25,7 +25,7 @@ def bench(out, *more):
 
 
 def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
-    names = ["p7_m3_k10_scaled", "compact_shannon_k10_scaled", "compact_shannon_k10_si"]
+    names = ["p7_m3_k10_scaled", "p4_m3_k10_scaled", "compact_shannon_k10_si"]
     monkeypatch.setattr(suite, "problems", lambda quick: [PROBLEMS[name] for name in names])
     solvers = ["--solver=clarabel", "--solver=SCS:max_iters=2"]
     result = bench(tmp_path, *solvers, "--time-limit=60", "--json")
