@@ -98,12 +98,15 @@ class Crosscheck:
         def cell(value: float | None, form: str) -> str:
             return "" if value is None else format(value, form)
 
-        headers = "route", "status", "solver says", "energy [J]", "bound [J]", "gap", "time [s]"
+        headers = "route", "status", "solver", "energy [J]", "bound [J]", "gap", "seconds"
         rows = [
             (
                 *(run.name, run.status, (run.solver_status or "").removeprefix("optimal_")),
-                *(cell(run.energy, ".6e"), cell(run.lower_bound, ".6e")),
-                *(cell(run.gap, ".0e"), cell(run.seconds, ".4f")),
+                *(cell(run.energy, ".5e"), cell(run.lower_bound, ".5e")),
+                *(
+                    cell(run.gap, ".0e"),
+                    cell(run.seconds, ".3g" if (run.seconds or 0) > 1 else ".4f"),
+                ),
             )
             for run in self.runs
         ]
