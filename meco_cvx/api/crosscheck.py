@@ -98,15 +98,15 @@ class Crosscheck:
         def cell(value: float | None, form: str) -> str:
             return "" if value is None else format(value, form)
 
-        headers = "route", "status", "solver", "energy [J]", "bound [J]", "gap", "seconds"
+        def milliseconds(seconds: float | None) -> str:
+            return "" if seconds is None else f"{1e3 * seconds:.{1 if seconds < 0.1 else 0}f}"
+
+        headers = "route", "status", "solver", "energy [J]", "bound [J]", "gap", "ms"
         rows = [
             (
                 *(run.name, run.status, (run.solver_status or "").removeprefix("optimal_")),
                 *(cell(run.energy, ".5e"), cell(run.lower_bound, ".5e")),
-                *(
-                    cell(run.gap, ".0e"),
-                    cell(run.seconds, ".3g" if (run.seconds or 0) > 1 else ".4f"),
-                ),
+                *(cell(run.gap, ".0e"), milliseconds(run.seconds)),
             )
             for run in self.runs
         ]
