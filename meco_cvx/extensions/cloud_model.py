@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from meco_cvx.models import solvers
-from meco_cvx.models.scaling import Units
+from meco_cvx.models.scaling import Units, guess_airtime
 from meco_cvx.models.terms import capacity_limits, local_energy, offload_energy
 from meco_cvx.problem.arrays import Bools, Floats, Ints
 from meco_cvx.problem.instance import Instance
@@ -34,7 +34,7 @@ def best_bits(mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float) -
     room = np.where(runs, mobiles.deadline[:, None] - mobiles.arrival, np.inf)
     if (room <= (per_bit * mobiles.min_offload)[:, None]).any():
         return None
-    unit = Units.around(mobiles, np.maximum(airtime, 1e-9 * mobiles.latency))
+    unit = Units.around(mobiles, np.maximum(airtime, 0.03 * guess_airtime(mobiles)))
     later = mobiles.arrival[:, None] >= mobiles.arrival
 
     def overrun(time: Floats, sent: Floats) -> Floats:

@@ -91,7 +91,7 @@ class OrderSearch:
     def solve_order(self, order: Ints) -> None:
         from meco_cvx.extensions.cloud_model import best_bits
 
-        around = np.maximum(self.best.airtime, 1e-3 * self.base.airtime)[order]
+        around = self.best.airtime[order]
         sent = best_bits(self.instance.subset(order), self.per_bit[order], around, self.tol)
         if sent is None:
             return

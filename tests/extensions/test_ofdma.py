@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from enumerated import ofdma_case, ofdma_optimum
+from samples import hard_instance
+
+import meco_cvx as meco
+from meco_cvx.extensions import ofdma
+
+FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.Monomial(1, 3))
+
+
+def test_each_mobile_takes_its_better_subchannel():
+    solution = ofdma(FORCED, [[1, 4], [4, 1]])
+    assert (solution.status, solution.energy) == ("optimal", pytest.approx(2 * 8 / 4))
+    assert {(x.id, x.subchannel) for x in solution.schedule} == {("a", 1), ("b", 0)}
+
+
+def test_against_enumeration():
+    for seed in range(20):
+        case = ofdma_case(seed)
+        solution, optimum = ofdma(*case), ofdma_optimum(*case)
+        assert solution.lower_bound <= optimum * (1 + 1e-9)
+        assert solution.energy == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
+def test_the_relaxation_of_one_subchannel_is_the_base_problem(radio):
+    instance = meco.random_instance(0, limits=False, radio=radio)
+    solution = ofdma(instance, instance.gain[:, None])
+    assert solution.lower_bound == pytest.approx(meco.solve(instance).energy, rel=1e-6)
+    assert solution.status == "feasible"
+
+
+def test_hard_instances_give_each_cell_to_one_mobile():
+    for seed in range(15):
+        instance = hard_instance(seed, 8)
+        slots = ofdma(instance, subchannels=8, roundings=2).schedule
+        assert np.isin([slots.start, slots.end], instance.epochs.edges).all()
+        assert len(set(zip(slots.start, slots.subchannel, strict=True))) == len(slots)
+
+
+def test_too_few_subchannels_for_the_forced_mobiles():
+    with pytest.raises(meco.InfeasibleError, match="add subchannels") as caught:
+        ofdma(FORCED, subchannels=1)
+    assert len(caught.value.mobiles) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gains": [[1, 1], [1]]}, "equal length"),
+        ({"gains": [[1, 1], [1, 0]]}, "mobile 'b': gains"),
+        ({"gains": [[1, 1], [1, 1]], "subchannels": 3}, "gains has 2"),
+        ({"subchannels": 0}, "at least 1"),
+        ({"subchannels": 10**10}, "limit is 5,000,000"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(meco.InputError, match=message):
+        ofdma(FORCED, **options)

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from samples import hard_instance
+
+import meco_cvx as meco
+from meco_cvx.extensions import Controller, online
+
+CUBIC = meco.Monomial(1, 3)
+
+
+def before(solution, instant):
+    """Each slot's mobile, kind, start, and end and bits up to this instant."""
+    return sorted(
+        (x.id, x.kind, x.start, end, x.bits * (end - x.start) / (x.end - x.start))
+        for x in solution.schedule
+        if (end := min(x.end, instant)) > x.start
+    )
+
+
+def test_two_arrivals_worked_on_paper():
+    # Rate 1 in the first second, then 3 bits in the other. Offline it is rate 2 throughout.
+    solution = online(meco.Instance([0, 1], 2, 2, 1, 1, max_cpu_hz=0, radio=CUBIC))
+    assert (solution.energy, solution.lower_bound) == pytest.approx((1 + 27, 16))
+    assert (solution.status, solution.details["ratio"]) == ("feasible", pytest.approx(28 / 16))
+
+
+@pytest.mark.parametrize("chance", [1, 0.5, "adaptive"])
+def test_the_future_cannot_affect_the_past(chance):
+    instance = meco.random_instance(3)
+    late = instance.arrival >= 1.5
+    cut = instance.arrival[late].min()
+    whole = before(online(instance, update_probability=chance), cut)
+    heavier = instance.replace(gain=np.where(late, 0.01, 1) * instance.gain)
+    for other in (heavier, instance.subset(np.flatnonzero(~late))):
+        past = before(online(other, update_probability=chance), cut)
+        assert [x[:4] for x in past] == [x[:4] for x in whole]
+        assert [x[4] for x in past] == pytest.approx([x[4] for x in whole], rel=1e-12)
+
+
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
+def test_simultaneous_arrivals_give_the_offline_optimum(radio):
+    drawn = meco.random_instance(1, radio=radio)
+    instance = drawn.replace(arrival=0, deadline=drawn.latency)
+    solution = online(instance)
+    assert (solution.status, solution.details["plans"]) == ("optimal", 1)
+    assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-12)
+
+
+@pytest.mark.parametrize("chance", [1, 0.3])
+def test_limits_hold_across_plans_with_no_slack(chance):
+    for seed in range(25):
+        instance = hard_instance(seed, 12)
+        solution = online(instance, update_probability=chance, seed=seed)
+        report = meco.verify(instance, solution.schedule, slack=0)
+        assert report.feasible
+        assert report.ratio == pytest.approx(solution.details["ratio"], rel=1e-9)
+
+
+def test_without_updates_only_a_forced_offload_makes_a_plan():
+    instance = meco.Instance([0, 1, 2], 3, 2, 1, 1, [None, 0, None], radio=CUBIC, gamma=100)
+    solution = online(instance, update_probability=0)
+    assert solution.details["plans"] == 1
+    assert (solution.offloaded_bits > 0).tolist() == [True, True, False]
+
+
+def test_a_stepped_controller_matches_the_whole_run():
+    instance, controller, steps = meco.random_instance(2, 10), Controller(), []
+    for k in np.argsort(instance.arrival):
+        steps.append(controller.advance((controller.now + instance.arrival[k]) / 2))
+        steps.append(controller.advance(instance.arrival[k]))
+        controller.arrive(instance.ids[k], *instance.table[1:7, k])
+    rows = [slot for step in [*steps, controller.plan] for slot in step]
+    solution = controller.finish()
+    assert solution.energy == pytest.approx(online(instance).energy, rel=1e-12)
+    assert meco.verify(instance, rows, slack=0).energy == pytest.approx(solution.energy, rel=1e-12)
+
+
+def test_a_gain_change_is_charged_and_bounded_with_foresight():
+    # Online: rate 1.5 throughout. With foresight the rates are 1 and 2, as the roots of the gains.
+    controller = Controller(CUBIC)
+    controller.arrive("a", 2, 3, 1, 1, max_cpu_hz=0)
+    controller.advance(1)
+    controller.set_gain("a", 4)
+    solution = controller.finish()
+    assert (solution.energy, solution.lower_bound) == pytest.approx((1.5**3 * 1.25, 1 + 8 / 4))
+    report = meco.verify(solution.instance, solution)
+    assert report.passed
+    assert report.optimum == pytest.approx(3)
+
+
+def test_misuse_is_refused_and_leaves_the_controller_whole():
+    controller = Controller(now=1)
+    with pytest.raises(meco.InputError, match="no task"):
+        controller.finish()
+    controller.arrive("a", 2, 3e4, 1000, 1e-3)
+    for call, message in [
+        (lambda: controller.arrive("a", 3, 1, 1, 1), "arrived before"),
+        (lambda: controller.arrive("b", 1, 1, 1, 1), "deadline"),
+        (lambda: controller.arrive("b", 2, 1, 1, 1, 0, 0), "'b' is 1 bits short"),
+        (lambda: controller.set_gain("b", 1), "no mobile 'b'"),
+        (lambda: controller.set_gain("a", 0), "gain"),
+        (lambda: controller.advance(0.5), "cannot go back"),
+        (lambda: Controller(update_probability=2), "from 0 to 1"),
+    ]:
+        with pytest.raises(meco.MecoError, match=message):
+            call()
+    assert controller.finish().status == "optimal"
+
+
+def test_too_many_plans_are_refused():
+    with pytest.raises(meco.InputError, match="limit is 2,500,000"):
+        online(meco.Instance(np.arange(3000), 3000, 1, 1, 1))
