@@ -15,7 +15,7 @@ from scipy import sparse
 from meco_cvx.models import solvers
 from meco_cvx.models.scaling import Units, guess_airtime
 from meco_cvx.models.terms import capacity_limits, local_energy, offload_energy
-from meco_cvx.problem.arrays import Bools, Floats, Ints
+from meco_cvx.problem.arrays import Bools, Floats
 from meco_cvx.problem.instance import Instance
 
 ATTEMPTS = 3
@@ -43,7 +43,7 @@ def best_bits(mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float) -
 
     chosen = runs if len(mobiles) <= FEW else _worst(overrun(unit.airtime, unit.sent))
     chosen = chosen | np.eye(len(mobiles), dtype=bool)
-    while (point := _solve(mobiles, per_bit, unit, *np.nonzero(chosen), tol)) is not None:
+    while (point := _solve(mobiles, per_bit, unit, chosen, tol)) is not None:
         excess = np.where(chosen, -np.inf, overrun(*point))
         if not excess.max() > tol / 10:
             return point[1]
@@ -59,10 +59,11 @@ def _worst(excess: Floats) -> Bools:
 
 
 def _solve(
-    mobiles: Instance, per_bit: Floats, unit: Units, last: Ints, opener: Ints, tol: float
+    mobiles: Instance, per_bit: Floats, unit: Units, chosen: Bools, tol: float
 ) -> tuple[Floats, Floats] | None:
     """The airtimes and bits that are best when only these runs are constrained."""
     arrival, count = mobiles.arrival, len(mobiles)
+    last, opener = np.nonzero(chosen)
     room = mobiles.deadline[last] - arrival[opener]
     inside = (np.arange(count) <= last[:, None]) & (arrival >= arrival[opener, None])
     work = sparse.csr_array(inside * unit.airtime / room[:, None])
