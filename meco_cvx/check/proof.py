@@ -22,7 +22,7 @@ from meco_cvx.problem.schedule import Schedule
 try:
     from flint import arb, ctx
 except ImportError:
-    raise InputError("proofs need python-flint: pip install 'meco-cvx[prove]'") from None
+    raise InputError("proofs need the 'prove' extra: pip install python-flint") from None
 
 Ball = Any
 PRECISION = 256

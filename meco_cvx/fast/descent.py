@@ -63,7 +63,7 @@ def descend(
 
         previous = energy
         pushing = rule.accelerate and rounds > 0
-        pushing = pushing and _heading(frame, pairs, share, plain, last_plain, levels) >= 0
+        pushing = pushing and heading(frame, pairs, share, plain, last_plain, levels) >= 0
         while True:
             against = last_plain if pushing else plain
             for i in range(len(share)):
@@ -78,7 +78,7 @@ def descend(
 
 
 @leaf
-def _heading(
+def heading(
     frame: Frame, pairs: Pairs, share: Floats, plain: Floats, last_plain: Floats, levels: Floats
 ) -> float:
     """The energy that the momentum would save, to first order."""

@@ -27,7 +27,7 @@ def settled_bound(bound: float, energy: float) -> float:
         return 0.0
     if bound > energy * (1 + BOUND_ROUNDING) + 1e-300:
         raise SolverError(
-            f"the certificate is inconsistent: the bound {bound!r} J exceeds the energy {energy!r} J"
+            f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
     return min(bound, energy)
 

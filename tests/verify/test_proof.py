@@ -117,5 +117,5 @@ def test_a_baselines_wide_proof_is_called_wide():
 def test_a_missing_library_names_the_extra(proved, monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     monkeypatch.delitem(sys.modules, "meco_cvx.check.proof")
-    with pytest.raises(meco.MecoError, match=r"meco-cvx\[prove\]"):
+    with pytest.raises(meco.MecoError, match="'prove' extra"):
         meco.prove(proved)

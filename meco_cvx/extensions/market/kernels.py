@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import entry, leaf
-from meco_cvx.fast.descent import OVERFLOW_ROUNDS, _heading
+from meco_cvx.fast.descent import OVERFLOW_ROUNDS, heading
 from meco_cvx.fast.frame import BETA, LEAST, MOST, SCALE, SIZE, Frame
 from meco_cvx.fast.laws import Law, best_share, bit_cost, power_at, price_of
 from meco_cvx.fast.shares import Pairs, divide_time, fill_epochs
@@ -128,7 +128,7 @@ def descend(
             if done or (1 - gap) * energy <= best:
                 return rounds
         previous = energy
-        pushing = rounds > 0 and _heading(frame, pairs, share, plain, last_plain, levels[0]) >= 0
+        pushing = rounds > 0 and heading(frame, pairs, share, plain, last_plain, levels[0]) >= 0
         for push in range(int(pushing), -1, -1):
             for i in range(len(share)):
                 share[i] = plain[i] * (plain[i] / last_plain[i]) if push else plain[i]

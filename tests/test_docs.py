@@ -1,0 +1,68 @@
+"""The README and the manual must run as written."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import meco_cvx as meco
+from meco_cvx.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+RUNNABLE = [x for x in PAGES if re.search(r"(?m)^(```python|meco )", x.read_text("utf-8"))]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_the_code_and_commands_run(page, tmp_path, monkeypatch, capsys):
+    """A ``python`` block directly followed by a ``text`` block must print exactly that text."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        if language == "python":
+            capsys.readouterr()
+            exec(compile(code, page.name, "exec"), names)
+            if shown := re.match(r"\s*```text\n(.*?)```", text[block.end() :], re.DOTALL):
+                assert capsys.readouterr().out == shown[1]
+        elif language == "sh":
+            for line in re.findall(r"(?m)^meco .*", code.replace("\\\n", " ")):
+                expected = re.search(r"# exit (\d)", line)
+                result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
+                assert result.exit_code == (int(expected[1]) if expected else 0), result.output
+
+
+def test_links_lead_somewhere():
+    pages = [*PAGES, *ROOT.glob("benchmarks/results/**/*.md"), *ROOT.glob("notebooks/*.md")]
+    links = [
+        (page, target)
+        for page in pages
+        for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
+    ]
+    assert len(links) > len(PAGES)
+    assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []
+
+
+def test_every_public_name_is_listed():
+    listed = (ROOT / "docs/api.md").read_text("utf-8")
+    modules = (meco, meco.models, meco.plots, meco.insights, meco.extensions)
+    names = [name for module in modules for name in module.__all__ if getattr(module, name)]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", listed)] == []
+
+
+def test_every_command_and_flag_is_listed():
+    def words(command):
+        yield from (flag for x in command.params for flag in x.opts if flag.startswith("--"))
+        for name, inner in getattr(command, "commands", {}).items():
+            yield name
+            yield from words(inner)
+
+    listed = (ROOT / "docs/commands.md").read_text("utf-8")
+    missing = {x for x in words(get_command(app)) if not re.search(rf"{x}(?![\w-])", listed)}
+    assert missing == set()
