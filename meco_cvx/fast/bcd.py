@@ -125,8 +125,8 @@ def _run(
         for aim in (0.98 * gap, 0.1 * gap, 0.001 * gap):
             share = _first_weights(frame, pairs, who, start)
             rule = Rule(aim, decrease, max_rounds, accelerate)
-            airtime, sent, levels, rounds = descend(frame, pairs, share, rule, history, halt)
-            record_airtimes(frame, airtime, sent, levels, who, (job, begin, begin), answers)
+            airtime, levels, rounds = descend(frame, pairs, share, rule, history, halt)
+            record_airtimes(frame, airtime, levels, who, (job, begin, begin), answers)
             summary[job, EFFORT] = rounds
             missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
             if not missed or rounds >= max_rounds or halt[0]:

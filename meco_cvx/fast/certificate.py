@@ -7,12 +7,15 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import BETA, LEAST, MOST, SCALE, SIZE, Frame, partition
-from meco_cvx.fast.laws import bit_cost, power_at, price_of
-from meco_cvx.fast.timetable import Slots, drop_idle, earliest_deadline_first
+from meco_cvx.fast.laws import best_share, bit_cost, power_at, price_of
+from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first
 from meco_cvx.problem.arrays import Floats, Ints
 
 # Columns of `Answers.summary`. EFFORT is rounds for BCD, and mobiles visited for the exact method.
 ENERGY, BOUND, SLOT_COUNT, PRICE_COUNT, EFFORT = range(5)
+
+# A price that overflows proves nothing; it is written as this, so that files can hold it.
+LARGEST = float(np.finfo(float).max)
 
 
 class Answers(NamedTuple):
@@ -26,17 +29,14 @@ class Answers(NamedTuple):
 
 
 @leaf
-def dual_bound(frame: Frame, levels: Floats, stack: Ints) -> float:
-    """G(p), for one price level an epoch. ``stack`` is working space of that length."""
-    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
-    # Each window's least level is found in a stack of the epochs cheaper than all after them.
-    height, n, bound = 0, 0, 0.0
-    for k in range(len(mobiles)):
+def find_cheapest(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> None:
+    """Each window's least level, from a ``stack`` of the epochs cheaper than all after them."""
+    height, n = 0, 0
+    for k in range(len(cheapest)):
         while n < frame.stop[k]:
             while height and levels[stack[height - 1]] >= levels[n]:
                 height -= 1
             stack[height] = n
-            bound -= price_of(law, levels[n]) * (edges[n + 1] - edges[n])
             height, n = height + 1, n + 1
         low, high = 0, height - 1
         while low < high:
@@ -45,7 +45,18 @@ def dual_bound(frame: Frame, levels: Floats, stack: Ints) -> float:
                 low = middle + 1
             else:
                 high = middle
-        cost = bit_cost(law, mobiles[k, SCALE], levels[stack[low]])
+        cheapest[k] = levels[stack[low]]
+
+
+@leaf
+def dual_bound(frame: Frame, levels: Floats, cheapest: Floats) -> float:
+    """G(p), for one price level an epoch and the least of them in each window."""
+    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
+    bound = 0.0
+    for n in range(len(levels)):
+        bound -= price_of(law, levels[n]) * (edges[n + 1] - edges[n])
+    for k in range(len(mobiles)):
+        cost = bit_cost(law, mobiles[k, SCALE], cheapest[k])
         size, beta = mobiles[k, SIZE], mobiles[k, BETA]
         sent = min(max(size - math.sqrt(cost / (3 * beta)), mobiles[k, LEAST]), mobiles[k, MOST])
         bound += (cost * sent if sent else 0.0) + beta * (size - sent) * (size - sent) * (
@@ -106,12 +117,15 @@ def record(
         answers.usage[2, j], answers.usage[3, j] = radio, local
         energy += radio + local
     answers.summary[job, ENERGY] = energy
-    answers.summary[job, BOUND] = dual_bound(frame, levels, np.empty(len(levels), np.int64))
+    cheapest = np.empty(len(mobiles))
+    find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
+    answers.summary[job, BOUND] = dual_bound(frame, levels, cheapest)
 
     out = offset
     for n in range(len(levels)):  # neighbours at one price become one interval
         if n == 0 or levels[n] != levels[n - 1]:
-            answers.prices[0, out], answers.prices[2, out] = edges[n], price_of(law, levels[n])
+            answers.prices[0, out] = edges[n]
+            answers.prices[2, out] = min(price_of(law, levels[n]), LARGEST)
             out += 1
         answers.prices[1, out - 1] = edges[n + 1]
     answers.summary[job, PRICE_COUNT] = out - offset
@@ -121,13 +135,30 @@ def record(
 def record_airtimes(
     frame: Frame,
     airtime: Floats,
-    sent: Floats,
     levels: Floats,
     who: Ints,
     place: tuple[int, int, int],
     answers: Answers,
 ) -> None:
     """`record` the earliest-deadline-first timetable of these airtimes."""
-    drop_idle(frame, airtime, sent)
+    _drop_slivers(frame, airtime, levels)
     slots = earliest_deadline_first(frame, airtime)
     record(frame, slots, best_bits(frame, slots), levels, who, place, answers)
+
+
+@kernel
+def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
+    """An airtime below the clock's tick would take a whole one: drop it unless that pays."""
+    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
+    cheapest, found = np.empty(len(airtime)), False
+    for k in range(len(airtime)):
+        tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
+        if 0 < airtime[k] < tick and mobiles[k, LEAST] == 0:
+            if not found:
+                find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
+                found = True
+            size, beta, scale = mobiles[k, SIZE], mobiles[k, BETA], mobiles[k, SCALE]
+            sent = min(size * best_share(law, scale, beta, size, tick), mobiles[k, MOST])
+            saved = beta * sent * (3 * size * (size - sent) + sent * sent)
+            if saved <= tick * (power_at(law, scale, sent / tick) + price_of(law, cheapest[k])):
+                airtime[k] = 0.0

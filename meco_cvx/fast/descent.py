@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.certificate import dual_bound
+from meco_cvx.fast.certificate import dual_bound, find_cheapest
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame, partition
 from meco_cvx.fast.laws import price_of
@@ -27,14 +27,14 @@ class Rule(NamedTuple):
 @kernel
 def descend(
     frame: Frame, pairs: Pairs, share: Floats, rule: Rule, history: Floats, halt: Ints
-) -> tuple[Floats, Floats, Floats, int]:
+) -> tuple[Floats, Floats, int]:
     """Alternate the time step and the data step, from the weights ``share``.
 
     Acceleration is Nesterov's momentum on the shares' logarithms. A round does without it when the
     plain step turns against the momentum, or when the energy would rise, so energy never grows.
 
     Unless it is empty, ``history`` gets a row (energy, best bound) for the start and each round.
-    A non-zero ``halt[0]`` ends the descent. Returns airtimes, bits, the levels with the best
+    A non-zero ``halt[0]`` ends the descent. Returns airtimes, the levels with the best
     bound, and the number of rounds.
     """
     count, epochs = len(frame.mobiles), len(frame.edges) - 1
@@ -50,7 +50,8 @@ def descend(
         done = rounds >= rule.max_rounds or (previous - energy) / previous < rule.decrease
         done |= halt[0] != 0 or (rounds >= OVERFLOW_ROUNDS and energy == np.inf)
         if done or rounds >= next_check or len(history):
-            bound = dual_bound(frame, levels, stack)
+            find_cheapest(frame, levels, stack, spare)
+            bound = dual_bound(frame, levels, spare)
             if best < bound < np.inf:
                 best = bound
                 for n in range(epochs):
@@ -58,7 +59,7 @@ def descend(
             if len(history):
                 history[rounds, 0], history[rounds, 1] = energy, best
             if done or energy == 0 or (energy - best) / energy <= rule.gap:
-                return airtime, sent, best_levels, rounds
+                return airtime, best_levels, rounds
             next_check = rounds + 4  # the bound costs about as much as a round
 
         previous = energy

@@ -7,10 +7,10 @@ import numpy as np
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
 from meco_cvx.fast.compiler import entry
 from meco_cvx.fast.decomposition import decompose
-from meco_cvx.fast.frame import frame_of, partition
+from meco_cvx.fast.frame import frame_of
 from meco_cvx.fast.jobs import Jobs, jobs_of, join, pack, refuse, room_for, unpack
 from meco_cvx.fast.laws import law_of
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.arrays import Floats, Ints, whole
 from meco_cvx.problem.columns import NameOf
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.radio import Radio
@@ -23,6 +23,8 @@ JOB_SIZE = 4096
 
 def solve(instances: Sequence[Instance], tol: float, workers: int | None = None) -> list[Solution]:
     """Solve instances of equal size. The stretches of a large one are spread over threads."""
+    if workers is not None:
+        whole("workers", workers, 1)
     if len(instances[0]) > JOB_SIZE:
         return [_solve_large(instance, tol, workers) for instance in instances]
     return unpack(instances, answer(pack(instances)), "exact", tol, _details)
@@ -102,6 +104,4 @@ def _run(
         who = order[1, begin:end]
         frame = frame_of(table, law, order[0, begin:end], who, base, scratch)
         airtime, levels, summary[job, EFFORT] = decompose(frame)
-        sent = np.empty(end - begin)
-        partition(frame, airtime, sent)
-        record_airtimes(frame, airtime, sent, levels, who, (job, begin, base), answers)
+        record_airtimes(frame, airtime, levels, who, (job, begin, base), answers)

@@ -125,7 +125,8 @@ def best_share(law: Law, scale: float, beta: float, size: float, airtime: float)
             z -= step
             if not abs(step) > 1e-7:
                 break
-        return 1 / (1 + math.exp(min(-z, 700.0)))
+        # Near m = 1 the share can underflow, and with it the price, which would then prove nothing.
+        return 1 / (1 + math.exp(min(-z, 200.0)))
     # nats·u + 2w = gain with w = −log(1 − u): concave in w, so Newton's method rises to the root.
     nats, gain = law[2] * size / airtime, local - math.log(scale * law[2])
     if gain <= 0:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import ZERO, kernel, leaf
-from meco_cvx.fast.frame import LEAST, SIZE, Frame
+from meco_cvx.fast.frame import Frame
 from meco_cvx.problem.arrays import Floats, Ints
 
 EPSILON = 2.0**-52
@@ -52,16 +52,6 @@ def divide(
         bounds[i + 1] = min(advance(bounds[i], length[i], whole[i]), end)
     for i in range(count - 1, longest, -1):
         bounds[i] = max(advance(bounds[i + 1], -length[i], whole[i]), bounds[longest])
-
-
-@leaf
-def drop_idle(frame: Frame, airtime: Floats, sent: Floats) -> None:
-    """Take away airtimes shorter than the clock's tick from mobiles that hardly use them."""
-    for k in range(len(airtime)):
-        if frame.mobiles[k, LEAST] == 0 and 2 * sent[k] <= frame.mobiles[k, SIZE]:
-            clock = max(abs(frame.edges[frame.first[k]]), abs(frame.edges[frame.stop[k]]))
-            if airtime[k] < EPSILON * clock:
-                airtime[k] = 0.0
 
 
 @kernel

@@ -90,6 +90,18 @@ def test_a_tiny_forced_task_still_gets_a_slot(method):
     assert judged(meco.solve(instance, method)).airtime[0] > 0
 
 
+def test_a_sliver_of_airtime_is_kept_where_it_pays():
+    """Under its VM limit one mobile wants less than a tick, and saves 3% of its energy with it."""
+    assert judged(meco.solve(hard_instance(47204), tol=1e-12)).status == "optimal"
+
+
+@pytest.mark.parametrize("method", ["exact", "bcd", "two-round"])
+def test_an_order_near_1_does_not_underflow(method):
+    for seed in range(100):
+        instance = hard_instance(seed).replace(radio=meco.Monomial(1e-14, 1.01))
+        assert judged(meco.solve(instance, method)).status == "optimal" or method == "two-round"
+
+
 def test_a_tiny_outer_task_gets_a_slot_in_the_reverse_order():
     instance = toy([0, 1, 1, 1.2], [2, 2, 1.9, 1.5], [1e-3, 1e-25, 1, 1e-3], max_cpu_hz=0)
     assert judged(meco.solve(instance, "ordered", 1e-9)).airtime[1] > 0
