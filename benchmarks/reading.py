@@ -4,19 +4,16 @@ Each step runs in a fresh process. Writes benchmarks/results/reading.md.
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+from harness import apart, peak_megabytes, publish
 
 import meco_cvx as meco
 from meco_cvx.studies.machine import hardware
 
 SUFFIXES = (".csv", ".json", ".npz", ".mat", ".xlsx")
-RESULTS = Path(__file__).parent / "results" / "reading.md"
 METHOD = """One run a step, each in a fresh process.
 Instances follow the paper's laws at ten arrivals a second, with 17 digits a number. Verifying
 includes solving for the optimum, whose timetable has up to two slots a mobile. Memory is the peak
@@ -52,21 +49,13 @@ def measure(step: str, path: Path) -> tuple[float, float]:
     if step == "verify":
         report = meco.verify(meco.read_instance(path.with_name("instance.csv")), found)
         assert report.feasible == (path.stem == "optimum")
-    seconds = time.perf_counter() - began
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
-def apart(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    return time.perf_counter() - began, peak_megabytes()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs=2, default=[100_000, 1_000_000])
     parser.add_argument("--formats", nargs="+", default=SUFFIXES, choices=SUFFIXES)
-    parser.add_argument("--out", type=Path, default=RESULTS)
     options = parser.parse_args()
     steps = {f"read an instance, {x}": ("instance", f"instance{x}") for x in options.formats}
     steps["read a slot table, .csv"] = "schedule", "slots.csv"
@@ -82,20 +71,21 @@ def main() -> None:
                 print(f"{rows:,} rows, {label}: {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
     few, many = options.rows
     machine = hardware()
+    method = (
+        "`python benchmarks/reading.py`: one run a step, each in a fresh process. Instances follow "
+        "the paper's laws at ten arrivals a second, with 17 digits a number. Verifying includes "
+        "solving for the optimum, whose timetable has up to two slots a mobile. Memory is the peak "
+        "of the calling process; .mat and .xlsx files are unpacked in a second one, whose time "
+        "counts and whose memory does not."
+    )
     lines = [
-        "# Reading and verifying",
-        "",
-        f"`python benchmarks/reading.py` on {machine['cores']} cores of {machine['processor']}, "
-        f"Python {machine['python']}, meco-cvx {meco.__version__}. {METHOD}",
-        "",
         f"| step | {few:,} rows | {many:,} rows | time ratio (linear: {many / few:g}) |",
         "|---|--:|--:|--:|",
     ]
     for label, (small, large) in figures.items():
         cells = [f"{seconds:.2f} s, {megabytes:,.0f} MB" for seconds, megabytes in (small, large)]
         lines.append(f"| {label} | {' | '.join(cells)} | {large[0] / small[0]:.1f} |")
-    options.out.parent.mkdir(exist_ok=True)
-    options.out.write_text("\n".join(lines) + "\n")
+    publish("reading", "Reading and verifying", method, "\n".join(lines))
 
 
 if __name__ == "__main__":

@@ -142,7 +142,7 @@ def _report_facts(report: Report) -> list[tuple[str, str]]:
         facts.append(("ratio", f"{most}{report.ratio:.10g}"))
     if report.proof is not None:
         facts.append(_proof(report.proof))
-    forgiven = ", ".join(f"{count:,} {kind}" for kind, count in report.forgiven.items())
+    forgiven = ", ".join(f"{kind} ({count:,})" for kind, count in report.forgiven.items())
     slack = f"{report.slack:g} of each task's bits, and {report.time_slack:.2g} s"
     facts.append(("slack", f"{slack}; it forgave {forgiven or 'nothing'}"))
     facts += [("claim" if x.holds else "FALSE CLAIM", x.message) for x in report.claims]

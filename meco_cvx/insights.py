@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from meco_cvx.check.bound import cheapest_price, rate_and_bit_cost
+from meco_cvx.check.partition import free_split, local_airtime
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import arrival_order, order_breach
-from meco_cvx.problem.radio import LN2, Monomial
+from meco_cvx.problem.radio import Monomial
 from meco_cvx.problem.solution import Solution
 
 __all__ = ["effective_computing", "limits", "two_user"]
@@ -57,7 +58,7 @@ def limits(solution: Solution) -> Limits:
     """Corollary 1: which capacity limit binds each mobile, for either radio model."""
     instance = _base_instance(solution)
     size, cycles = instance.bits, instance.cycles_per_bit
-    sent, kept = _free_split(instance, solution.airtime)
+    sent, kept = free_split(instance, solution.airtime)
     cpu, vm = cycles * kept / instance.latency, cycles * sent
     # A mobile with no VM gets no airtime, so its thresholds say nothing; the price of airtime does.
     price = cheapest_price(instance, solution.prices)
@@ -113,7 +114,7 @@ def _base_instance(solution: Solution) -> Instance:
 
 
 def _local_airtime(instance: Instance, subject: str) -> Floats:
-    """sqrt(a/b)·T: the airtime that is worth as much as a mobile's own CPU."""
+    """`local_airtime`, for an instance that the paper's closed forms cover."""
     radio = instance.radio
     if not isinstance(radio, Monomial) or radio.order != 3:
         raise InputError(f"{subject} holds for the monomial radio with m = 3, not for {radio}")
@@ -121,24 +122,4 @@ def _local_airtime(instance: Instance, subject: str) -> Floats:
     if limited.any():
         name = instance.names[int(limited.argmax())]
         raise InputError(f"{subject} holds without capacity limits, but mobile {name!r} has one")
-    return np.sqrt(radio.coefficient / instance.gain / instance.local_coefficient)
-
-
-def _free_split(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
-    """L − φ and φ: the bits that a mobile without limits would send and keep in this airtime.
-
-    Bisection on log(sent / kept), so that both keep their digits when one is a sliver.
-    """
-    radio, size = instance.radio, instance.bits
-    ratio, step = np.zeros(len(instance)), 256.0
-    with np.errstate(all="ignore"):
-        for _ in range(60):
-            sent, kept = size / (1 + np.exp(-ratio)), size / (1 + np.exp(ratio))
-            power = radio.power(sent / airtime, instance.gain)
-            if isinstance(radio, Monomial):
-                marginal = radio.order * power * airtime / sent
-            else:
-                marginal = (power + radio.noise / instance.gain) * LN2 / radio.bandwidth
-            ratio += np.where(marginal < 3 * instance.local_coefficient * kept**2, step, -step)
-            step /= 2
-    return np.where(ratio < -500, 0.0, sent), kept
+    return local_airtime(instance, radio)

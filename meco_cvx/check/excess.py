@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meco_cvx.check.partition import free_split
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import LN2, Monomial
 
 CAUSES = ("time_division", "data_partition", "uneven_rate")
 
@@ -60,16 +60,6 @@ def steady_energy(instance: Instance, sent: Floats, airtime: Floats) -> Floats:
 
 
 def least_energy(instance: Instance, airtime: Floats) -> Floats:
-    """Each mobile's energy with the best partition for its airtime, by bisection on the slope."""
-    radio, low, high = instance.radio, instance.min_offload, instance.max_offload
-    for _ in range(54):
-        sent = (low + high) / 2
-        rate = sent / airtime
-        power = radio.power(rate, instance.gain)
-        if isinstance(radio, Monomial):
-            bit_cost = radio.order * power / rate
-        else:
-            bit_cost = (power + radio.noise / instance.gain) * (LN2 / radio.bandwidth)
-        more = bit_cost < 3 * instance.local_coefficient * (instance.bits - sent) ** 2
-        low, high = np.where(more, sent, low), np.where(more, high, sent)
-    return np.minimum(steady_energy(instance, low, airtime), steady_energy(instance, high, airtime))
+    """Each mobile's energy with the best partition for its airtime."""
+    sent = np.clip(free_split(instance, airtime)[0], instance.min_offload, instance.max_offload)
+    return steady_energy(instance, sent, airtime)

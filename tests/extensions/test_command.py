@@ -119,3 +119,12 @@ def test_bad_input_gets_one_message(line, columns, status, message):
     result = run(line)
     assert (result.exit_code, result.stdout) == (status, "")
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("name", ["robust", "online", "fading", "cloud-time", "ofdma", "binary"])
+def test_stored_version_1_results_still_verify(name):
+    stored = meco.read_schedule(Path(__file__).parent / "stored-v1" / f"{name}.json")
+    report = meco.verify(INSTANCE, stored)
+    assert stored.extension["name"] == name
+    assert report.passed
+    assert report.energy == pytest.approx(stored.energy, rel=1e-12, abs=0)

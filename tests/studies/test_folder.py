@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -91,3 +93,10 @@ def test_a_file_is_not_a_folder(started):
 def test_a_folder_in_use_is_refused(started):
     with opened(started), pytest.raises(InputError, match="in use"), opened(started):
         pass
+
+
+def test_a_stored_version_1_folder_still_opens(tmp_path):
+    shutil.copytree(Path(__file__).parent / "stored-v1", tmp_path, dirs_exist_ok=True)
+    with opened(tmp_path) as folder:
+        assert folder.done == {"a": [{"x": 0.1 + 0.2}], "b": [{"x": None}, {"x": "é"}]}
+        assert folder.header["runs"] == [{"workers": 1}]

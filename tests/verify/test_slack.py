@@ -34,7 +34,7 @@ def test_a_ratio_below_one_is_never_silent():
         report = meco.verify(toy([0], [1], 2), [("a", 0, 1 + 5e-6, 1)])
     assert report.ratio == pytest.approx(1 - 5e-6, abs=1e-9)
     assert "below the optimum" in report.to_dict()["notes"][0]
-    assert "forgave 1 after_deadline" in str(report)
+    assert "forgave after_deadline (1)" in str(report)
 
 
 def test_slots_shorter_than_the_slack_may_not_pile_up():
