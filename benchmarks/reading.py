@@ -11,14 +11,8 @@ from pathlib import Path
 from harness import apart, peak_megabytes, publish
 
 import meco_cvx as meco
-from meco_cvx.studies.machine import hardware
 
 SUFFIXES = (".csv", ".json", ".npz", ".mat", ".xlsx")
-METHOD = """One run a step, each in a fresh process.
-Instances follow the paper's laws at ten arrivals a second, with 17 digits a number. Verifying
-includes solving for the optimum, whose timetable has up to two slots a mobile. Memory is the peak
-of the calling process; .mat and .xlsx files are unpacked in a second one, whose time counts and
-whose memory does not."""
 
 
 def first_slots(schedule: meco.Schedule, count: int) -> meco.Schedule:
@@ -70,7 +64,6 @@ def main() -> None:
                 figures[label].append((seconds, megabytes))
                 print(f"{rows:,} rows, {label}: {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
     few, many = options.rows
-    machine = hardware()
     method = (
         "`python benchmarks/reading.py`: one run a step, each in a fresh process. Instances follow "
         "the paper's laws at ten arrivals a second, with 17 digits a number. Verifying includes "
