@@ -8,6 +8,9 @@ from typing import Any, TextIO
 
 _muted: set[int] = set()
 _lock = threading.Lock()
+# By the id of their streams, and never freed: `print` may only borrow sys.stdout, so that freeing
+# a filter while another thread prints through it crashes the interpreter.
+_filters: dict[int, "_Filter"] = {}
 
 
 class _Filter:
@@ -25,8 +28,9 @@ class _Filter:
 def muted() -> Iterator[None]:
     """Unlike ``redirect_stdout``, this lets other threads print, and leave in any order."""
     with _lock:
-        if not _muted and sys.stdout is not None:
-            sys.stdout = _Filter(sys.stdout)
+        stream = sys.stdout
+        if stream is not None and not isinstance(stream, _Filter):
+            sys.stdout = _filters.setdefault(id(stream), _Filter(stream))
         _muted.add(threading.get_ident())
     try:
         yield

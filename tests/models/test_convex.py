@@ -138,5 +138,5 @@ for solver, options in endless.items():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_an_endless_solve():
     run = subprocess.run([sys.executable, "-c", INTERRUPT], capture_output=True, timeout=90)
+    assert (run.returncode, run.stderr) == (0, b"")
     assert run.stdout.decode().splitlines() == ["CLARABEL 1", "CLARABEL 2", "SCS 1", "SCS 2"]
-    assert not run.stderr
