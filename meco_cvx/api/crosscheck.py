@@ -1,16 +1,15 @@
 """Solve one instance by every route that applies, and see whether the certificates agree."""
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from meco_cvx import display
-from meco_cvx.api.solve import solve
+from meco_cvx.api.solve import solve_unwarned
 from meco_cvx.models.coverage import MAX_PAIRS, covering
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.errors import AccuracyWarning, InputError, SolverError, TooLargeError
+from meco_cvx.problem.errors import InputError, SolverError, TooLargeError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
@@ -164,16 +163,14 @@ def _run(instance: Instance, route: Route) -> Run:
     try:
         if model and solver:
             _require_quick(instance, model, solver)
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            # An untimed rehearsal pays for imports and compilation. The exact kernels are quick
-            # enough to rehearse the instance itself, on which their choice depends.
-            exact = method in ("exact", "ordered")
-            toy = random_instance(0, 1)
-            solve(instance if exact else toy, method, solver=solver)
-            options = {"time_limit": TIME_LIMIT} if solver else {}
-            began = time.perf_counter()
-            found = solve(instance, method, None, model=model, solver=solver, **options)
-            seconds = time.perf_counter() - began
+        # An untimed rehearsal pays for imports and compilation. The exact kernels are quick
+        # enough to rehearse the instance itself, on which their choice depends.
+        rehearsal = instance if method in ("exact", "ordered") else random_instance(0, 1)
+        solve_unwarned(rehearsal, method, None, None, solver, {})
+        options = {"time_limit": TIME_LIMIT} if solver else {}
+        began = time.perf_counter()
+        found = solve_unwarned(instance, method, None, model, solver, options)
+        seconds = time.perf_counter() - began
     except TooLargeError as error:
         return Run(*route, "skipped", note=str(error))
     except SolverError as error:

@@ -48,11 +48,23 @@ def solve(
     Warns:
         AccuracyWarning: a method that aims at the optimum ended with a gap above ``tol``.
     """
+    solution = solve_unwarned(instance, method, tol, model, solver, options)
+    _warn_of_misses([solution])
+    return solution
+
+
+def solve_unwarned(
+    instance: Instance,
+    method: str,
+    tol: float | None,
+    model: str | None,
+    solver: str | None,
+    options: dict[str, Any],
+) -> Solution:
+    """`solve`, for a caller that reports a miss itself. A warning filter would bind all threads."""
     route = _route(method, tol, model, solver, options)
     _require_solvable(instance)
-    solutions = route([instance])
-    _warn_of_misses(solutions)
-    return solutions[0]
+    return route([instance])[0]
 
 
 def solve_many(

@@ -1,7 +1,6 @@
 """MATLAB's .mat files and NumPy's .npz files. Pickled objects are never loaded."""
 
 import io
-import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -25,8 +24,7 @@ _OPAQUE = "MATLAB's table, string and datetime objects cannot be read; use doubl
 def read_npy(file: IO[bytes], origin: str) -> Any:
     """An array, a scalar, or the columns of a structured array."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            array = np.lib.format.read_array(file, allow_pickle=False)
+        array = np.lib.format.read_array(file, allow_pickle=False)
     except Exception as error:
         if "allow_pickle" in str(error):
             return Unreadable(_PICKLED)

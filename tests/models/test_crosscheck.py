@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 
 import pytest
@@ -53,6 +54,19 @@ def test_a_planted_wrong_model_is_exposed(monkeypatch):
     assert wrong.energy > 1.001 * runs["exact"].energy
     assert "though its solver says optimal" in wrong.note
     assert runs["compact CLARABEL"].status == "optimal"
+
+
+def test_other_threads_keep_their_warnings_during_a_crosscheck(monkeypatch):
+    before, during = list(warnings.filters), []
+
+    def watched(mobiles, unit, right=FORMULATIONS["compact"]):
+        during.append([x for x in warnings.filters if x[2] is meco.AccuracyWarning])
+        return right(mobiles, unit)
+
+    monkeypatch.setitem(FORMULATIONS, "compact", watched)
+    meco.crosscheck(GENERAL)
+    assert during
+    assert all(x == [f for f in before if f[2] is meco.AccuracyWarning] for x in during)
 
 
 def test_without_a_sound_model_the_verdict_is_disagree(monkeypatch, tmp_path):
