@@ -15,9 +15,8 @@ from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution, settled_bound
+from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, Solution, settled_bound
 
-SCS_TOL = 1e-3
 MAX_ATTEMPTS = 5
 
 # Clarabel's steps shrink as unsymmetric cones multiply, so a large instance is cut at idle gaps.

@@ -77,7 +77,7 @@ def verify(
         report = _against_own_proof(report, prices)
     else:
         report = _against_optimum(report, prove)
-    stated += _bound_claims(report, stored, prices)
+    stated += _bound_claims(report, stored, prices) + _gap_claims(report, stored)
     notes = []
     if stored.proof is not None and not prove:
         notes.append("the stored proof was not checked; that takes --prove, or prove=True")
@@ -98,7 +98,8 @@ def _verify_extension(
         report = verify(base, plain, claimed_energy=claimed_energy, prove=prove, **options)
         return verdict.noted(report, variant)
     report = verdict.noted(verdict.judged(found, variant, stored, prove), variant)
-    stated = *_energy_claims(report, stored, claimed_energy), *report.claims
+    energy = _energy_claims(report, stored, claimed_energy)
+    stated = *energy, *report.claims, *_gap_claims(report, stored)
     return replace(report, claims=stated, notes=(*report.notes, *_below(report)))
 
 
@@ -108,6 +109,10 @@ def _energy_claims(report: Report, stored: StoredResult, typed: float | None) ->
         tolerance = claims.typed_tolerance(claimed, report.slack)
         return [claims.energy_claim(claimed, report.energy, tolerance)]
     return [] if stored.energy is None else [claims.energy_claim(stored.energy, report.energy)]
+
+
+def _gap_claims(report: Report, stored: StoredResult) -> list[claims.Claim]:
+    return claims.overstated(stored, report.ratio) if report.ratio else []
 
 
 def _below(report: Report) -> list[str]:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.problem.policies import StoredResult
 from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.solution import BOUND_ROUNDING
+from meco_cvx.problem.solution import BOUND_ROUNDING, SCS_TOL
 
 NO_PRICES = Prices(np.empty(0), np.empty(0), np.empty(0))
 
 
 class Claim(NamedTuple):
-    """A stated "energy", "lower_bound", "prices" or "proof", and whether it is true."""
+    """What a result states under one key, such as "energy" or "status", and whether it is true."""
 
     name: str
     holds: bool
@@ -50,6 +51,22 @@ def bound_claim(claimed: float, bound: float, source: str, optimum: float) -> Cl
     if claimed <= bound + BOUND_ROUNDING * optimum:
         return Claim("lower_bound", True, f"{text} is backed by {source}")
     return Claim("lower_bound", False, f"{text} is above the {bound:.10g} J given by {source}")
+
+
+def overstated(stored: StoredResult, ratio: float) -> list[Claim]:
+    """A false claim for a gap, or a status "optimal", that this ratio to the optimum belies."""
+    tol = SCS_TOL if stored.tol is None else stored.tol
+    promises = []
+    if stored.gap is not None:
+        promises.append(("gap", stored.gap, f"the claimed gap {stored.gap:.3g}"))
+    if stored.status == "optimal":
+        promises.append(("status", tol, f"the status 'optimal', a gap of at most {tol:g},"))
+    gap = 1 - 1 / ratio
+    return [
+        Claim(name, False, f"{text} is not borne out: the gap to the optimum shown is {gap:.3g}")
+        for name, most, text in promises
+        if gap > most + BOUND_ROUNDING
+    ]
 
 
 def proof_claim(claimed: tuple[float, float], proof: tuple[float, float]) -> Claim:

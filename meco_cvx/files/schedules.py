@@ -153,7 +153,7 @@ def _stored(document: Document, hints: Hints) -> Schedule | StoredResult:
     if not is_result or document.values.keys() == {"slots"}:
         return schedule
     has_prices = document.values.get("prices") is not None
-    extension = document.part("extension")
+    extension, status = document.part("extension"), document.values.get("status")
     return StoredResult(
         schedule,
         document.number("energy"),
@@ -161,6 +161,9 @@ def _stored(document: Document, hints: Hints) -> Schedule | StoredResult:
         _prices(document.table("prices")) if has_prices else None,
         _proof(document.part("proof")),
         extension.values if extension else None,
+        status if isinstance(status, str) else None,
+        document.number("gap"),
+        document.number("tol"),
     )
 
 

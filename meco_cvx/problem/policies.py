@@ -44,6 +44,9 @@ class StoredResult:
     prices: Prices | None = None
     proof: tuple[float, float] | None = None
     extension: Mapping[str, Any] | None = None
+    status: str | None = None
+    gap: float | None = None
+    tol: float | None = None
 
 
 Policy = Schedule | Totals | EpochArrays | StoredResult

@@ -13,7 +13,7 @@ from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
 
 RESULT_FORMAT, RESULT_VERSION = "meco-result", 1
-DEFAULT_TOL = 1e-6
+DEFAULT_TOL, SCS_TOL = 1e-6, 1e-3
 
 # How far rounding may lift a dual bound above a feasible energy, relative to that energy.
 BOUND_ROUNDING = 1e-9

@@ -47,6 +47,12 @@ def test_false_claims_are_caught(name):
     assert false_claims(meco.verify(INSTANCE, replace(solution, **lies))) == list(lies)
 
 
+@pytest.mark.parametrize("name", ["online", "ofdma"])
+def test_an_open_gap_cannot_be_stored_as_optimal(name):
+    result = solved(name).to_dict() | {"status": "optimal", "gap": 0}
+    assert false_claims(meco.verify(INSTANCE, result)) == ["gap", "status"]
+
+
 @pytest.mark.parametrize(
     ("extension", "slots", "kind", "amount"),
     [

@@ -76,3 +76,23 @@ def test_bad_input_exits_2(words):
     result = run("jobs.json", *words)
     assert result.exit_code == 2
     assert result.stderr.startswith("error: ")
+
+
+@pytest.mark.parametrize("flags", [[], ["--prove"]])
+@pytest.mark.parametrize(
+    ("change", "false"),
+    [
+        ({}, []),
+        ({"status": "optimal"}, ["status"]),
+        ({"status": "optimal", "tol": None}, ["status"]),
+        ({"status": "optimal", "tol": 1}, []),
+        ({"gap": 0}, ["gap"]),
+        ({"status": "optimal", "gap": 1e-7}, ["gap", "status"]),
+    ],
+)
+def test_a_baseline_cannot_call_itself_optimal(folder, flags, change, false):
+    result = meco.solve(speed_scaling(), "equal-time").to_dict() | change
+    (folder / "mine.json").write_text(json.dumps(result))
+    ran = run("jobs.json", "mine.json", "--json", *flags)
+    assert [x["name"] for x in json.loads(ran.stdout)["claims"] if not x["holds"]] == false
+    assert ran.exit_code == bool(false)
