@@ -10,7 +10,7 @@ from harness import publish
 
 import meco_cvx as meco
 from meco_cvx.check.certificate import certify
-from meco_cvx.studies.reports import Table
+from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from samples import hard_instance, lopsided_instance

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from meco_cvx.files.atomic import atomic_path
 from meco_cvx.studies.machine import hardware, versions
+from meco_cvx.studies.reports import markdown
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -49,7 +50,7 @@ def publish(name, title, *blocks):
         f"Measured on {machine['processor']}, {machine['cores']} cores, {machine['memory_gib']} "
         f"GiB, {machine['system']}, Python {machine['python']}; {packages}."
     )
-    text = "\n\n".join(map(str, [f"# {title}", *blocks, footer])) + "\n"
+    text = markdown(f"# {title}", *blocks, footer)
     with atomic_path(RESULTS / f"{name}.md") as temporary:
         temporary.write_text(text, encoding="utf-8")
     print(text)

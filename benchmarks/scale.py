@@ -10,7 +10,7 @@ from harness import RESULTS, apart, duration, peak_megabytes, publish, timed
 from matplotlib.figure import Figure
 
 import meco_cvx as meco
-from meco_cvx.studies.reports import Table
+from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from samples import lopsided_instance

@@ -7,8 +7,9 @@ import numpy as np
 from harness import duration, publish, timed
 
 import meco_cvx as meco
+from meco_cvx.display import Table
 from meco_cvx.problem.columns import FIELDS
-from meco_cvx.studies.reports import Table, figure
+from meco_cvx.studies.reports import figure
 
 BLOCK, COPIES, THREADS = 25, 40, 2
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from harness import duration, publish, timed
 
-from meco_cvx.studies.reports import Table
+from meco_cvx.display import Table
 
 EXAMPLE = str(Path(__file__).parents[1] / "examples" / "campus.csv")
 COMMANDS = {

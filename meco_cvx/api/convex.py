@@ -15,7 +15,7 @@ from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, Solution, settled_bound
+from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, Solution, better_halves
 
 MAX_ATTEMPTS = 5
 
@@ -114,7 +114,7 @@ class _Route:
                 fault = str(error)
             else:
                 attempts[-1]["gap"] = last.gap
-                best = _better_halves(best or last, last)
+                best = better_halves(best or last, last)
             if (best and best.status == "optimal") or time.monotonic() >= self.end:
                 break
         if best is None:
@@ -123,14 +123,6 @@ class _Route:
                 f"{fault}; {self.solver} reported {status!r} on a feasible instance; try {advice}"
             )
         return best, attempts
-
-
-def _better_halves(one: Solution, other: Solution) -> Solution:
-    """The cheaper schedule with the stronger prices: any prices bound any schedule."""
-    primal = one if one.energy <= other.energy else other
-    dual = one if one.lower_bound >= other.lower_bound else other
-    bound = settled_bound(dual.lower_bound, primal.energy)
-    return replace(primal, prices=dual.prices, lower_bound=bound)
 
 
 def _pieces(instance: Instance) -> list[Ints]:

@@ -13,7 +13,7 @@ from meco_cvx.problem.channel import require_within
 from meco_cvx.problem.errors import AccuracyWarning, InputError, SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution, settled_bound
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution, better_halves
 from meco_cvx.problem.variants import Fading, Variant, blocks_of, require_instance
 
 if TYPE_CHECKING:
@@ -86,13 +86,7 @@ def optimum(variant: Variant, tol: float, method: str = "bcd") -> Solution:
         {"method": name, "status": x.status, "energy": x.energy, "lower_bound": x.lower_bound}
         for name, x in runs.items()
     ]
-    return replace(_better_halves(*runs.values()), details=details)
-
-
-def _better_halves(*found: Solution) -> Solution:
-    primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
-    bound = settled_bound(dual.lower_bound, primal.energy)
-    return replace(primal, prices=dual.prices, lower_bound=bound)
+    return replace(better_halves(*runs.values()), details=details)
 
 
 def _certified(variant: Variant, market: "Market", division: "Division", tol: float) -> Solution:
@@ -116,8 +110,8 @@ def _by_cvxpy(variant: Variant, market: "Market", tol: float) -> Solution:
         if division is not None:
             found.append(_certified(variant, market, division, tol))
             around = division.time
-            if _better_halves(*found).status == "optimal":
+            if better_halves(*found).status == "optimal":
                 break
     if not found:
         raise SolverError(f"CLARABEL gave no usable point ({status}); try method 'bcd'")
-    return replace(_better_halves(*found), details={"solver": "CLARABEL", "solver_status": status})
+    return replace(better_halves(*found), details={"solver": "CLARABEL", "solver_status": status})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.epochs import Epochs
+from meco_cvx.problem.epochs import Epochs, pairs_between
 from meco_cvx.problem.errors import TooLargeError
 from meco_cvx.problem.instance import Instance
 
@@ -20,10 +20,10 @@ def require_within(count: float, limit: int, what: str, fix: str) -> None:
 
 
 def ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every (i, n) with ``first[i] <= n < stop[i]``, in order."""
+    """`pairs_between`, within the extensions' size limit."""
     count = int((stop - first).sum())
     require_within(count, MAX_PAIRS, "(mobile, epoch) pairs", "split the instance in time")
-    return Epochs(np.empty(0), first, stop).pairs()
+    return pairs_between(first, stop)
 
 
 def epochs_cut_at(instance: Instance, instants: Floats) -> Epochs:

@@ -50,9 +50,7 @@ class Epochs:
 
     def pairs(self) -> tuple[Ints, Ints]:
         """The mobile and the epoch of every pair, mobile by mobile. This can be quadratic."""
-        counts = self.stop - self.first
-        mobile = np.repeat(np.arange(len(counts)), counts)
-        return mobile, np.arange(len(mobile)) - (np.cumsum(counts) - self.stop)[mobile]
+        return pairs_between(self.first, self.stop)
 
     def require_pairs_within(self, limit: int, method: str) -> None:
         """Refuse, before anything is allocated, an instance too large for a per-pair method."""
@@ -61,3 +59,10 @@ class Epochs:
                 f"{method} is limited to {limit:,} (mobile, epoch) pairs, and this instance has "
                 f"{self.pair_count:,}; method 'exact' has no such limit"
             )
+
+
+def pairs_between(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every (i, n) with ``first[i] <= n < stop[i]``, in order."""
+    counts = stop - first
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - stop)[owner]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from meco_cvx import display
@@ -116,3 +116,10 @@ class Solution:
             f"<Solution by {self.method}: {self.status}, energy {self.energy:.9e} J, "
             f"gap {self.gap:.1e}>"
         )
+
+
+def better_halves(*found: Solution) -> Solution:
+    """The cheapest schedule with the strongest prices: any prices bound any schedule."""
+    primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
+    bound = settled_bound(dual.lower_bound, primal.energy)
+    return replace(primal, prices=dual.prices, lower_bound=bound)

@@ -8,26 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.display import Table
 from meco_cvx.files.atomic import atomic_path
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.studies.folder import Folder, Row
 
 REPORT = "report.md"
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells as text, for the report and the terminal. The first ``left`` columns are labels."""
-
-    title: str
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: int = 1
-
-    def __str__(self) -> str:
-        rule = ["---" if place < self.left else "--:" for place in range(len(self.headers))]
-        lines = (f"| {' | '.join(cells)} |" for cells in (self.headers, rule, *self.rows))
-        return f"**{self.title}**\n\n" + "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -61,6 +47,17 @@ def figure(value: float | None) -> str:
     return f"{value:#.3g}" if 0.01 <= value < 100 else f"{value:.2e}"
 
 
+def markdown(*blocks: str | Table) -> str:
+    """A page of these paragraphs and tables."""
+    return "\n\n".join(x if isinstance(x, str) else _pipe_table(x) for x in blocks) + "\n"
+
+
+def _pipe_table(table: Table) -> str:
+    rule = ["---" if place < table.left else "--:" for place in range(len(table.headers))]
+    lines = (f"| {' | '.join(cells)} |" for cells in (table.headers, rule, *table.rows))
+    return f"**{table.title}**\n\n" + "\n".join(lines)
+
+
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
@@ -84,7 +81,7 @@ def write_report(folder: Folder, blocks: Iterable[str | Table]) -> Path:
         for x in run["machines"]
     )
     hardware = Table("Hardware", ("stage", "workers", "processor", "size", "system"), [*runs], 5)
-    text = "\n\n".join(map(str, [*blocks, "## Versions and hardware", f"{versions}.", hardware]))
+    text = markdown(*blocks, "## Versions and hardware", f"{versions}.", hardware)
     with atomic_path(folder.path / REPORT) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+        temporary.write_text(text, encoding="utf-8")
     return folder.path / REPORT

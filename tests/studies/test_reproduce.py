@@ -8,6 +8,7 @@ import meco_cvx as meco
 from meco_cvx.cli.app import app
 from meco_cvx.studies.paper import energies, timings
 from meco_cvx.studies.paper.design import SWEEPS, Design
+from meco_cvx.studies.reports import markdown
 
 
 def reproduce(out, *more):
@@ -113,4 +114,4 @@ def test_a_speed_up_compares_the_same_draws_and_failures_are_counted():
     assert (scs["speedup"], scs["within_1e-3"], scs["within_1e-6"]) == (0.25, 1, 0)
     assert (bcd["speedup"], bcd["failures"], bcd["within_1e-6"]) == (34, 1, 1)
     assert exact["worst_gap"] is None
-    assert "| 1 | 1.00 (1.00) | 0.250 | 34.0 (73.2) |" in str(timings.tables(rows, summary)[0])
+    assert "| 1 | 1.00 (1.00) | 0.250 | 34.0 (73.2) |" in markdown(timings.tables(rows, summary)[0])

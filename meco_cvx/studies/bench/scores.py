@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from meco_cvx.display import Table
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.studies.folder import Row
-from meco_cvx.studies.reports import Table, column, figure, grouped
+from meco_cvx.studies.reports import column, figure, grouped
 
 TOLERANCES = ("1e-3", "1e-6")
 SHIFT = 0.1  # seconds, of the shifted geometric mean

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 import meco_cvx as meco
 from meco_cvx import plots
+from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.problem.arrays import above
 from meco_cvx.problem.errors import InputError
@@ -16,7 +17,7 @@ from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, choose
 from meco_cvx.studies.bench.figures import profile_figure
 from meco_cvx.studies.folder import Folder, Row, open_folder
 from meco_cvx.studies.pools import Pool
-from meco_cvx.studies.reports import Outcome, Table, write_csv, write_report
+from meco_cvx.studies.reports import Outcome, write_csv, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
 from meco_cvx.studies.sandbox import CrashError, borrowed, isolated
 

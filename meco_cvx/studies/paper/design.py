@@ -7,8 +7,6 @@ from meco_cvx.problem.draws import draw
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.radio import Monomial
 
-BASELINES = ("equal-time", "one-round", "two-round")
-
 
 class Setting(NamedTuple):
     coefficient: float

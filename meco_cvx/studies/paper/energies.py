@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 
 import meco_cvx as meco
+from meco_cvx.api.solve import BASELINES
+from meco_cvx.display import Table
 from meco_cvx.studies.folder import Row
-from meco_cvx.studies.paper.design import BASELINES, SWEEPS, Design, Sweep
+from meco_cvx.studies.paper.design import SWEEPS, Design, Sweep
 from meco_cvx.studies.pools import Tasks
-from meco_cvx.studies.reports import Table, column, figure, grouped
+from meco_cvx.studies.reports import column, figure, grouped
 from meco_cvx.studies.sandbox import isolated
 
 METHODS = ("exact", *BASELINES)

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from meco_cvx import plots
+from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.studies import machine
 from meco_cvx.studies.folder import Folder, Row, open_folder
@@ -11,15 +12,7 @@ from meco_cvx.studies.paper import energies, timings
 from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
 from meco_cvx.studies.paper.figures import sweep_figure
 from meco_cvx.studies.pools import Local, Pool
-from meco_cvx.studies.reports import (
-    Outcome,
-    Table,
-    column,
-    figure,
-    grouped,
-    write_csv,
-    write_report,
-)
+from meco_cvx.studies.reports import Outcome, column, figure, grouped, write_csv, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
 
 

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import meco_cvx as meco
+from meco_cvx.display import Table
 from meco_cvx.problem.errors import AccuracyWarning, SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.solution import Solution
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.paper.design import Design
 from meco_cvx.studies.pools import Tasks
-from meco_cvx.studies.reports import Table, column, figure, grouped
+from meco_cvx.studies.reports import column, figure, grouped
 from meco_cvx.studies.sandbox import isolated
 
 LATENCIES = (0.2, 0.4, 0.6, 0.8, 1)
