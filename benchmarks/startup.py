@@ -19,6 +19,7 @@ COMMANDS = {
     "meco solve --method bcd": ["-m", "meco_cvx", "solve", EXAMPLE, "--method", "bcd"],
     "meco solve --method cvxpy": ["-m", "meco_cvx", "solve", EXAMPLE, "--method", "cvxpy"],
     "meco crosscheck": ["-m", "meco_cvx", "crosscheck", EXAMPLE],
+    "meco reproduce --quick": ["-m", "meco_cvx", "reproduce", "--quick", "--out", "study"],
 }
 
 
@@ -28,7 +29,8 @@ def row(label, arguments):
         def run():
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             command = [sys.executable, *arguments]
-            subprocess.run(command, env=environment, check=True, capture_output=True)
+            with tempfile.TemporaryDirectory() as empty:
+                subprocess.run(command, cwd=empty, env=environment, check=True, capture_output=True)
 
         cold, *cached = (timed(run)[0] for _ in range(6))
     return [f"`{label}`", duration(cold), duration(np.median(cached))]
@@ -38,7 +40,8 @@ if __name__ == "__main__":
     publish(
         "startup",
         "Start-up",
-        "`python benchmarks/startup.py`: whole processes on `examples/campus.csv`. Cold is one run "
-        "with an empty Numba cache; cached is the median of the five runs after it.",
+        "`python benchmarks/startup.py`: whole processes, on `examples/campus.csv` if they take an "
+        "instance. Cold is one run with an empty Numba cache; cached is the median of the five "
+        "runs after it.",
         Table("Wall time", ("command", "cold", "cached"), [row(*x) for x in COMMANDS.items()]),
     )

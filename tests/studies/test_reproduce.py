@@ -27,7 +27,7 @@ def finished(tmp_path_factory):
     out = tmp_path_factory.mktemp("reproduce")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(timings, "LATENCIES", timings.LATENCIES[:1])
-        first = reproduce(out, "--only=table")
+        first = reproduce(out, "--only=table", "--workers=2")
         assert first.exit_code == 0, first.output
         assert "Speed-up" in first.stdout
         assert not list(out.glob("*.png"))

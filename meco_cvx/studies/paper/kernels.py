@@ -1,0 +1,25 @@
+"""Fill Numba's cache before a study, two methods at a time.
+
+Otherwise every worker compiles the same kernels at once, and BCD's follow alone, in the table.
+"""
+
+from functools import partial
+
+import meco_cvx as meco
+from meco_cvx.studies.folder import Row
+from meco_cvx.studies.pools import Local, Pool
+from meco_cvx.studies.sandbox import isolated
+
+# BCD and the baselines have most of their kernels in common, so one process takes both.
+_SHARES = (("exact",), ("equal-time", "bcd"))
+
+
+def compile_side_by_side(pool: Pool) -> None:
+    if isinstance(pool, Local) and pool.workers > 1:
+        list(pool.results({x[0]: partial(isolated, _compile, x) for x in _SHARES}))
+
+
+def _compile(methods: tuple[str, ...]) -> list[Row]:
+    for method in methods:
+        meco.solve(meco.random_instance(), method)
+    return []
