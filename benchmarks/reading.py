@@ -11,6 +11,7 @@ from pathlib import Path
 from harness import apart, peak_megabytes, publish
 
 import meco_cvx as meco
+from meco_cvx.display import Table
 
 SUFFIXES = (".csv", ".json", ".npz", ".mat", ".xlsx")
 
@@ -71,14 +72,12 @@ def main() -> None:
         "of the calling process; .mat and .xlsx files are unpacked in a second one, whose time "
         "counts and whose memory does not."
     )
-    lines = [
-        f"| step | {few:,} rows | {many:,} rows | time ratio (linear: {many / few:g}) |",
-        "|---|--:|--:|--:|",
-    ]
+    headers = ["step", f"{few:,} rows", f"{many:,} rows", f"time ratio (linear: {many / few:g})"]
+    lines = []
     for label, (small, large) in figures.items():
         cells = [f"{seconds:.2f} s, {megabytes:,.0f} MB" for seconds, megabytes in (small, large)]
-        lines.append(f"| {label} | {' | '.join(cells)} | {large[0] / small[0]:.1f} |")
-    publish("reading", "Reading and verifying", method, "\n".join(lines))
+        lines.append([label, *cells, f"{large[0] / small[0]:.1f}"])
+    publish("reading", "Reading and verifying", method, Table("Time and memory", headers, lines))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 import logging
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ HEADER, JOURNAL = "study.json", "rows.jsonl"
 
 Row = dict[str, Any]
 
+_log = logging.getLogger("meco_cvx")
+
 
 class Folder:
     """An open study.
@@ -30,14 +32,14 @@ class Folder:
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
         self.path, self.header = path, header
         self.done = _recover(path / JOURNAL)
-        if not self.done:
-            header["runs"] = []
-        self._write_header()
+
+    def holds(self, tasks: Iterable[str]) -> bool:
+        return all(key in self.done for key in tasks)
 
     def record_run(self, run: Mapping[str, Any]) -> None:
         """Note where the next rows come from."""
         self.header["runs"].append(run)
-        self._write_header()
+        self.write_header()
 
     def store(self, key: str, rows: list[Row]) -> None:
         """Add a task's rows, which are on the disk when this returns."""
@@ -48,7 +50,13 @@ class Folder:
             os.fsync(journal.fileno())
         self.done[key] = orjson.loads(line)["rows"]  # just as a resumed run would read them
 
-    def _write_header(self) -> None:
+    def drop_torn_line(self) -> None:
+        """Remove a last line that a kill cut short, so that the next row starts on its own."""
+        journal = self.path / JOURNAL
+        if journal.exists() and not (content := journal.read_bytes()).endswith(b"\n"):
+            os.truncate(journal, content.rfind(b"\n") + 1)
+
+    def write_header(self) -> None:
         options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
         with atomic_path(self.path / HEADER) as temporary:
             temporary.write_bytes(orjson.dumps(self.header, option=options))
@@ -56,9 +64,16 @@ class Folder:
 
 @contextmanager
 def open_folder(
-    out: PathLike, study: str, settings: Mapping[str, Any], versions: Mapping[str, str]
+    out: PathLike,
+    study: str,
+    settings: Mapping[str, Any],
+    versions: Mapping[str, str],
+    tasks: Iterable[str] | None = None,
 ) -> Iterator[Folder]:
     """Start a study in a new or empty folder, or resume the same study, holding the folder's lock.
+
+    Rows of different ``versions`` are never mixed. So a folder that others began opens only if it
+    holds all the ``tasks`` that this run needs, and keeps the versions that measured them.
 
     Raises:
         InputError: the folder holds anything else, or another run is using it.
@@ -73,7 +88,34 @@ def open_folder(
         raise InputError(f"cannot use {path} as a study's folder: {reason}") from None
     _matching_header(path, wanted)  # before the lock's file is put into a stranger's folder
     with _locked(path):
-        yield Folder(path, _matching_header(path, wanted))
+        folder = Folder(path, _matching_header(path, wanted))
+        if not folder.done:
+            folder.header = wanted | {"runs": []}
+            folder.write_header()
+        elif changed := _differences(folder.header["versions"], versions):
+            if tasks is None or not folder.holds(tasks):
+                raise InputError(
+                    f"{path} holds a study with other versions ({changed}), and this run would add "
+                    "rows to it; install those versions, or choose a new or empty folder"
+                )
+            _log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
+        folder.drop_torn_line()
+        yield folder
+
+
+def stored_settings(out: PathLike) -> dict[str, Any]:
+    """The settings in a folder, if it holds any. `open_folder` says what is wrong with others."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        return dict(orjson.loads((Path(out).expanduser() / HEADER).read_bytes())["settings"])
+    return {}
+
+
+def _differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
+    return "; ".join(
+        f"{name} is {there.get(name)!r:.80} there and {here.get(name)!r:.80} here"
+        for name in {**here, **there}
+        if there.get(name) != here.get(name)
+    )
 
 
 def _matching_header(path: Path, wanted: dict[str, Any]) -> dict[str, Any]:
@@ -98,15 +140,8 @@ def _matching_header(path: Path, wanted: dict[str, Any]) -> dict[str, Any]:
     for part, kind in (("settings", dict), ("versions", dict), ("runs", list)):
         if not isinstance(found.get(part), kind):
             raise refusal(f"holds a {HEADER} whose {part} are damaged")
-    for part in ("settings", "versions"):
-        there, here = found[part], wanted[part]
-        differences = [
-            f"{name} is {there.get(name)!r:.80} there and {here.get(name)!r:.80} here"
-            for name in here | there
-            if there.get(name) != here.get(name)
-        ]
-        if differences:
-            raise refusal(f"holds a study with other {part} ({'; '.join(differences)})")
+    if changed := _differences(found["settings"], wanted["settings"]):
+        raise refusal(f"holds a study with other settings ({changed})")
     return found
 
 
@@ -128,22 +163,15 @@ def _locked(path: Path) -> Iterator[None]:
 
 
 def _recover(journal: Path) -> dict[str, list[Row]]:
-    """The finished tasks. A line that a kill cut short is removed, and its task runs again."""
+    """The finished tasks. A line that a kill cut short does not count, so its task runs again."""
     if not journal.exists():
         return {}
-    content = journal.read_bytes()
-    *lines, torn = content.split(b"\n")
-    if torn:
-        os.truncate(journal, len(content) - len(torn))
     done: dict[str, list[Row]] = {}
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(journal.read_bytes().split(b"\n")[:-1], 1):
         try:
             entry = orjson.loads(line)
             done.setdefault(entry["task"], [dict(row) for row in entry["rows"]])
         except (ValueError, TypeError, KeyError):
-            logging.getLogger("meco_cvx").warning(
-                "line %d of %s is damaged and is left out; no task counts as done by it",
-                number,
-                journal,
-            )
+            fault = "is damaged and is left out; no task counts as done by it"
+            _log.warning(f"line {number} of {journal} {fault}")
     return done

@@ -28,6 +28,6 @@ def run(folder: Folder, stage: str, tasks: Tasks, pool: Pool, watch: Watcher) ->
 
 def rows_of(folder: Folder, tasks: Tasks) -> list[Row]:
     """The rows in the tasks' order, however they were run. Empty until all are done."""
-    if not tasks.keys() <= folder.done.keys():
+    if not folder.holds(tasks):
         return []
     return [row for key in tasks for row in folder.done[key]]

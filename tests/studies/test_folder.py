@@ -100,3 +100,9 @@ def test_a_stored_version_1_folder_still_opens(tmp_path):
     with opened(tmp_path) as folder:
         assert folder.done == {"a": [{"x": 0.1 + 0.2}], "b": [{"x": None}, {"x": "é"}]}
         assert folder.header["runs"] == [{"workers": 1}]
+
+
+def test_a_folder_with_no_rows_takes_the_new_versions(tmp_path):
+    for numpy in "2.0", "3.0":
+        with opened(tmp_path, numpy=numpy):
+            assert json.loads((tmp_path / "study.json").read_text())["versions"] == {"numpy": numpy}

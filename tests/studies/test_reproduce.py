@@ -6,8 +6,9 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx.cli.app import app
-from meco_cvx.studies.paper import energies, timings
+from meco_cvx.studies.paper import energies, precompile, study, timings
 from meco_cvx.studies.paper.design import SWEEPS, Design
+from meco_cvx.studies.pools import Local
 from meco_cvx.studies.reports import markdown
 
 
@@ -115,3 +116,12 @@ def test_a_speed_up_compares_the_same_draws_and_failures_are_counted():
     assert (bcd["speedup"], bcd["failures"], bcd["within_1e-6"]) == (34, 1, 1)
     assert exact["worst_gap"] is None
     assert "| 1 | 1.00 (1.00) | 0.250 | 34.0 (73.2) |" in markdown(timings.tables(rows, summary)[0])
+
+
+@pytest.mark.parametrize(("only", "bcd"), [("figures", False), ("table", True), (None, True)])
+def test_bcd_is_compiled_only_for_the_table(tmp_path, monkeypatch, only, bcd):
+    compiled = []
+    monkeypatch.setattr(precompile, "isolated", lambda _, methods: compiled.extend(methods))
+    monkeypatch.setattr(study, "run", lambda *_: None)
+    study.reproduce(tmp_path, Design("stated", 0, 1, 1, 1), only, Local(2), None)
+    assert set(compiled) == {"exact", "equal-time", *["bcd"] * bcd}

@@ -17,7 +17,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME[:OPTION=VALUE,...]",
-            help="A CVXPY solver. Repeatable; by default, all installed that have the cones.",
+            help="A CVXPY solver. Repeatable; by default the folder's, or all that have the cones.",
         ),
     ] = None,
     time_limit: Annotated[

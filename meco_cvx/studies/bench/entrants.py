@@ -30,8 +30,8 @@ def choose(texts: Sequence[str]) -> list[Entrant]:
         InputError: a solver that was asked for is missing, lacks a cone or refuses to run.
     """
     installed = attempt.candidates()
-    chosen = {entrant.label: entrant for entrant in map(_parse, texts or installed)}
-    for entrant in list(chosen.values()):
+    chosen = named(texts or installed)
+    for entrant in list(chosen):
         if entrant.solver not in installed:
             raise InputError(
                 f"{entrant.solver} is not an installed CVXPY solver with power and exponential "
@@ -44,8 +44,13 @@ def choose(texts: Sequence[str]) -> list[Entrant]:
             if texts:
                 raise InputError(reason) from None
             logging.getLogger("meco_cvx").warning("left out: %s", reason)
-            del chosen[entrant.label]
-    return sorted(chosen.values())
+            chosen.remove(entrant)
+    return chosen
+
+
+def named(texts: Sequence[str]) -> list[Entrant]:
+    """The solvers that these texts name, each once, whether or not they are installed."""
+    return sorted({entrant.label: entrant for entrant in map(_parse, texts)}.values())
 
 
 def _try_out(entrant: Entrant) -> None:

@@ -13,9 +13,9 @@ from meco_cvx.problem.arrays import above
 from meco_cvx.problem.errors import InputError
 from meco_cvx.studies import machine, suite
 from meco_cvx.studies.bench import attempt, scores
-from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, choose
+from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, choose, named
 from meco_cvx.studies.bench.figures import profile_figure
-from meco_cvx.studies.folder import Folder, Row, open_folder
+from meco_cvx.studies.folder import Folder, Row, open_folder, stored_settings
 from meco_cvx.studies.pools import Pool
 from meco_cvx.studies.reports import Outcome, write_csv, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
@@ -36,14 +36,15 @@ def bench(
     """Run or resume the benchmark, with ``limit`` seconds for each call of a solver."""
     if above("the time limit", limit) > _MAX_LIMIT:
         raise InputError(f"the time limit must be at most {_MAX_LIMIT:,.0f} s, not {limit:g}")
-    if find_spec("flint") is None:
-        raise InputError("the proofs need python-flint: install meco-cvx's extra 'prove'")
-    entrants = choose(solvers)
+    # A finished study needs none of its solvers, nor the same draws, to give its report again.
+    stored, fingerprint = stored_settings(out), suite.fingerprint(problems)
+    resumed = isinstance(stored.get("solvers"), list)
+    entrants = named(solvers or list(map(str, stored["solvers"]))) if resumed else _ready(solvers)
     settings = {
         "suite": suite.NAME,
         "suite_version": suite.VERSION,
         "problems": len(problems),
-        "fingerprint": suite.fingerprint(problems),
+        "fingerprint": stored.get("fingerprint", fingerprint),
         "solvers": [entrant.label for entrant in entrants],
         "time_limit": limit,
     }
@@ -56,12 +57,24 @@ def bench(
         for entrant in entrants
     }
     versions = machine.versions(tuple(entrant.solver.lower() for entrant in entrants))
-    with open_folder(out, "bench", settings, versions) as folder:
+    with open_folder(out, "bench", settings, versions, proofs | trials) as folder:
+        if resumed and not folder.holds(proofs | trials):
+            if settings["fingerprint"] != fingerprint:
+                raise InputError(
+                    f"{out} was begun on other instances; choose a new or empty folder"
+                )
+            _ready([entrant.label for entrant in entrants])
         run(folder, "proofs", proofs, pool, watch)
         run(folder, "solvers", trials, pool, watch)
         enclosures = {row["seed"]: row for row in rows_of(folder, proofs)}
         rows = [row | enclosures[row["seed"]] for row in rows_of(folder, trials)]
         return _report(folder, [row | {"error": scores.error_of(row)} for row in rows])
+
+
+def _ready(solvers: Sequence[str]) -> list[Entrant]:
+    if find_spec("flint") is None:
+        raise InputError("the proofs need python-flint: install meco-cvx's extra 'prove'")
+    return choose(solvers)
 
 
 def _prove(problem: suite.Problem) -> list[Row]:

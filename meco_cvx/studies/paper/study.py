@@ -11,7 +11,7 @@ from meco_cvx.studies.folder import Folder, Row, open_folder
 from meco_cvx.studies.paper import energies, timings
 from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
 from meco_cvx.studies.paper.figures import sweep_figure
-from meco_cvx.studies.paper.kernels import compile_side_by_side
+from meco_cvx.studies.paper.precompile import precompile
 from meco_cvx.studies.pools import Local, Pool
 from meco_cvx.studies.reports import Outcome, column, figure, grouped, write_csv, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
@@ -22,9 +22,10 @@ def reproduce(
 ) -> Outcome:
     """Run or resume the study, or ``only`` its "table" or "figures". Report all that is done."""
     timed, untimed = timings.tasks(design), energies.tasks(design)
-    with open_folder(out, "reproduce", asdict(design), machine.versions()) as folder:
-        if not folder.done:
-            compile_side_by_side(pool)
+    needed = {**({} if only == "table" else untimed), **({} if only == "figures" else timed)}
+    with open_folder(out, "reproduce", asdict(design), machine.versions(), needed) as folder:
+        if not folder.holds(needed):
+            precompile(pool, with_bcd=only != "figures" and not folder.holds(timed))
         if only != "table":
             run(folder, "figures", untimed, pool, watch)
         if only != "figures":

@@ -10,13 +10,12 @@ from meco_cvx.studies.folder import Row
 from meco_cvx.studies.pools import Local, Pool
 from meco_cvx.studies.sandbox import isolated
 
-# BCD and the baselines have most of their kernels in common, so one process takes both.
-_SHARES = (("exact",), ("equal-time", "bcd"))
 
-
-def compile_side_by_side(pool: Pool) -> None:
+def precompile(pool: Pool, with_bcd: bool) -> None:
+    # BCD and the baselines have most of their kernels in common, so one process takes both.
+    shares = ("exact",), ("equal-time", "bcd") if with_bcd else ("equal-time",)
     if isinstance(pool, Local) and pool.workers > 1:
-        list(pool.results({x[0]: partial(isolated, _compile, x) for x in _SHARES}))
+        list(pool.results({x[0]: partial(isolated, _compile, x) for x in shares}))
 
 
 def _compile(methods: tuple[str, ...]) -> list[Row]:
