@@ -3,8 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from meco_cvx.api.batch import solve_batch
-from meco_cvx.api.solve import solve, solve_many
 from meco_cvx.problem.draws import random_instance
 from meco_cvx.problem.errors import (
     AccuracyWarning,
@@ -19,14 +17,16 @@ from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.radio import Exponential, Monomial
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import Solution
+from meco_cvx.solving.batch import solve_batch
+from meco_cvx.solving.solve import solve, solve_many
 
 if TYPE_CHECKING:
     from meco_cvx import extensions, insights, models, plots
-    from meco_cvx.api.crosscheck import crosscheck
-    from meco_cvx.api.prove import prove
-    from meco_cvx.api.score import score
-    from meco_cvx.api.verify import verify
     from meco_cvx.files import read_instance, read_schedule, write
+    from meco_cvx.solving.crosscheck import crosscheck
+    from meco_cvx.verifying.prove import prove
+    from meco_cvx.verifying.score import score
+    from meco_cvx.verifying.verify import verify
 
 __version__ = "0.1.0"
 
@@ -64,12 +64,12 @@ __all__ = [
 # Loaded on first use, so that importing the package stays quick.
 _MODULES = ("extensions", "insights", "models", "plots")
 _HOMES = {
-    "crosscheck": "api.crosscheck",
-    "prove": "api.prove",
+    "crosscheck": "solving.crosscheck",
+    "prove": "verifying.prove",
     "read_instance": "files",
     "read_schedule": "files",
-    "score": "api.score",
-    "verify": "api.verify",
+    "score": "verifying.score",
+    "verify": "verifying.verify",
     "write": "files",
 }
 

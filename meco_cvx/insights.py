@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from meco_cvx.check.bound import cheapest_price, rate_and_bit_cost
-from meco_cvx.check.partition import free_split, local_airtime
+from meco_cvx.check.bound import cheapest_price
+from meco_cvx.check.laws import free_split, local_airtime, rate_and_bit_cost
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
@@ -62,7 +62,7 @@ def limits(solution: Solution) -> Limits:
     cpu, vm = cycles * kept / instance.latency, cycles * sent
     # A mobile with no VM gets no airtime, so its thresholds say nothing; the price of airtime does.
     price = cheapest_price(instance, solution.prices)
-    first_bit = rate_and_bit_cost(instance.radio, price, instance.gain)[1]
+    first_bit = rate_and_bit_cost(instance, price)[1]
     shut_out = (instance.vm_cycles == 0) & (first_bit < 3 * instance.local_coefficient * size**2)
     binding = np.select(
         [instance.max_cpu_hz < cpu, (instance.vm_cycles < vm) | shut_out], ["cpu", "vm"], "none"

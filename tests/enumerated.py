@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco
-from meco_cvx.extensions.cloud_time import OrderSearch
-from meco_cvx.problem.variants import CloudTime
+from meco_cvx.extensions.cloud_time.rules import CloudTime
+from meco_cvx.extensions.cloud_time.solver import OrderSearch
 
 
 def binary_case(seed):

@@ -1,8 +1,8 @@
 """Small instances with values worked out on paper, for the tests of the judge."""
 
 import meco_cvx as meco
-from meco_cvx.check.findings import Findings
 from meco_cvx.check.judge import judge
+from meco_cvx.check.violations import Findings
 
 CUBE = meco.Monomial(1, 3)
 

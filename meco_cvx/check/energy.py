@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meco_cvx.check.laws import cpu_energy, local_energy, radio_energy
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.schedule import Schedule
@@ -21,13 +22,11 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
         return np.bincount(k[rows], values[rows], len(instance)).astype(float)
 
     with np.errstate(all="ignore"):
-        power = instance.radio.power(bits / length, instance.gain[k] if gain is None else gain)
-        cycles = bits * instance.cycles_per_bit[k]
-        joules = np.where(local, instance.gamma * cycles * (cycles / length) ** 2, length * power)
+        sending = radio_energy(instance, bits, length, k, gain)
+        joules = np.where(local, cpu_energy(instance, bits, length, k), sending)
         joules = np.where(bits > 0, np.where(length > 0, joules, np.inf), 0.0)
         sent = total(bits, ~local)
-        rest = np.maximum(instance.bits - sent, 0)
-        steady = instance.local_coefficient * rest * rest * rest
+        steady = local_energy(instance, sent)
     states_local = total(np.ones(len(k)), local) > 0
     cpu = np.where(states_local, total(joules, local), steady)
     return np.array([sent, total(length, ~local), total(joules, ~local), cpu])

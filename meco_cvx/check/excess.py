@@ -1,10 +1,12 @@
 """Where a feasible schedule loses energy against the optimum."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.check.partition import free_split
+from meco_cvx.check.laws import free_split, local_energy, radio_energy
+from meco_cvx.display import ROWS, Table, plain
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 
@@ -34,6 +36,20 @@ class Excess:
     def by_cause(self) -> dict[str, float]:
         return {cause: float(getattr(self, cause).sum()) for cause in CAUSES}
 
+    def table(self, names: Sequence[str], speck: float) -> Table:
+        """The causes, then the worst mobiles. Joules up to ``speck`` are shown as 0."""
+
+        def row(name: str, joules: Collection[float]) -> list[str]:
+            return [name, *(f"{x:.3e}" if abs(x) > speck else "0" for x in (sum(joules), *joules))]
+
+        causes, worst = self.by_cause.values(), self.worst(ROWS)
+        shares = [f"{(abs(x) if x >= -speck else x) / sum(causes):.1%}" for x in causes]
+        rows = [row("all mobiles", causes), ["share", "", *shares]]
+        rows += [row(plain(names[k]), [getattr(self, x)[k] for x in CAUSES]) for k in worst]
+        headers = ["", "excess", *(cause.replace("_", " ") for cause in CAUSES)]
+        title = "Joules above the optimum, worst mobile first"
+        return Table(title, headers, rows, more=len(names) - len(worst))
+
     def worst(self, count: int) -> list[int]:
         """The indices of the mobiles that lose most, worst first."""
         return list(np.argsort(-self.by_mobile, kind="stable")[:count].tolist())
@@ -50,13 +66,8 @@ def split_excess(instance: Instance, usage: Floats, optimal: Floats) -> Excess:
 
 def steady_energy(instance: Instance, sent: Floats, airtime: Floats) -> Floats:
     """Each mobile's energy at one rate and one CPU speed."""
-    radio = np.where(
-        airtime > 0, airtime * instance.radio.power(sent / airtime, instance.gain), np.inf
-    )
-    rest = np.maximum(instance.bits - sent, 0)
-    return np.asarray(
-        np.where(sent > 0, radio, 0) + instance.local_coefficient * rest * rest * rest
-    )
+    radio = np.where(airtime > 0, radio_energy(instance, sent, airtime), np.inf)
+    return np.where(sent > 0, radio, 0) + local_energy(instance, sent)
 
 
 def least_energy(instance: Instance, airtime: Floats) -> Floats:

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from meco_cvx.check.bit_rules import check_bits, known_slots
 from meco_cvx.check.energy import usage_of
-from meco_cvx.check.findings import Findings
 from meco_cvx.check.placement import Shares, place_shares, place_totals
 from meco_cvx.check.time_rules import check_times
+from meco_cvx.check.violations import Findings
 from meco_cvx.problem.arrays import Floats, as_floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import as_names, require_distinct

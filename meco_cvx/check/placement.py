@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.check.findings import MOST_FORGIVEN, Description, Findings, during
 from meco_cvx.check.time_rules import time_allowance
+from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.schedule import Schedule

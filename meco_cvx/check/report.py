@@ -5,20 +5,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from meco_cvx import display
 from meco_cvx.check.claims import Claim
 from meco_cvx.check.excess import CAUSES, Excess
-from meco_cvx.check.findings import Findings, Violation
+from meco_cvx.check.violations import Findings, Violation
+from meco_cvx.display import LONGEST_TEXT, ROWS, Table, Tabular, as_text, facts_table, plain
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem.solution import Solution, proof_fact
 
 REPORT_FORMAT, REPORT_VERSION = "meco-report", 1
 
+# An energy this close under the certified bound is the optimum, told apart only by rounding.
+SAME_ENERGY = 1e-10
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class Report(Tabular):
     """Whether a schedule is legal, what it costs, and how far it is from the best.
 
     Attributes:
@@ -131,10 +134,39 @@ class Report:
         return f"<Report: {self.verdict}, energy {self.energy:.9e} J{ratio}>"
 
     def __str__(self) -> str:
-        return display.as_text(display.report_tables(self))
+        return as_text(self.tables())
 
-    def _repr_html_(self) -> str:
-        return display.as_html(display.report_tables(self))
+    def tables(self, listed: int = ROWS) -> list[Table]:
+        """``listed`` is the most violations of one kind to show."""
+        tables = [facts_table(f"The schedule is {self.verdict}", self._summary())]
+        if self.counts:
+            rows = [
+                (kind, plain(x.message, LONGEST_TEXT))
+                for kind in self.counts
+                for x in [x for x in self.violations if x.kind == kind][:listed]
+            ]
+            title = ", ".join(f"{count:,} {kind}" for kind, count in self.counts.items())
+            more = sum(self.counts.values()) - len(rows)
+            tables.append(Table(f"Violations: {title}", ("kind", "what"), rows, 2, more))
+        if self.excess is not None and self.ratio is not None and self.ratio > 1 + 1e-9:
+            tables.append(self.excess.table(self.instance.names, 1e-12 * self.energy))
+        return tables
+
+    def _summary(self) -> list[tuple[str, str]]:
+        facts = [("energy", f"{self.energy:.9e} J" + ("" if self.feasible else ", as written"))]
+        optimum = self.optimum
+        least, most = ("at least ", "at most ") if self.best is None else ("", "")
+        best = "none: no schedule exists" if optimum is None else f"{least}{optimum:.9e} J"
+        facts.append(("optimum", best))
+        if self.ratio is not None:
+            facts.append(("ratio", f"{most}{self.ratio:.10g}"))
+        if self.proof is not None:
+            facts.append(proof_fact(self.proof))
+        forgiven = ", ".join(f"{kind} ({count:,})" for kind, count in self.forgiven.items())
+        slack = f"{self.slack:g} of each task's bits, and {self.time_slack:.2g} s"
+        facts.append(("slack", f"{slack}; it forgave {forgiven or 'nothing'}"))
+        facts += [("claim" if x.holds else "FALSE CLAIM", x.message) for x in self.claims]
+        return facts + [("note", note) for note in self.notes]
 
 
 def finite(value: float | None) -> float | None:

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from meco_cvx.check.bit_rules import local_rows, select
-from meco_cvx.check.findings import MOST_FORGIVEN, Description, Findings, during
+from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.schedule import Schedule
 

@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 
 from meco_cvx import __version__
 from meco_cvx.cli import commands
-from meco_cvx.cli.failures import guarded
+from meco_cvx.cli.errors import guarded
 
 _FIRST = ("solve", "crosscheck", "verify", "generate")
 

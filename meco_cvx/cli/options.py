@@ -8,19 +8,20 @@ A command that reads an instance is written as::
 """
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from meco_cvx.files import read_instance
-from meco_cvx.files.pairs import read_pair
+from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.headers import INSTANCE_FIELDS, hints_for
+from meco_cvx.files.fields.instances import open_instance
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.policies import Policy
+from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
 InstancePath = Annotated[
     Path,
@@ -43,16 +44,23 @@ def _adapter(flag: str, metavar: str, meaning: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=meaning, rich_help_panel=panel)
 
 
+_RADIOS = " or ".join(x + " (default)" * (x == DEFAULT_RADIO.model) for x in RADIOS)
+_PARAMETERS = {
+    "radio": Annotated[str | None, _parameter(f"{_RADIOS}.", "MODEL")],
+    **{
+        x.option: Annotated[float | None, _parameter(x.help)]
+        for radio in RADIOS.values()
+        for x in radio.parameters.values()
+    },
+    "gamma": Annotated[float | None, _parameter("The CPU's energy constant; default 1e-28.")],
+}
+
+
 @dataclass(frozen=True)
 class Parameters:
-    """The options that set the radio and γ. The field names are `read_instance`'s keywords."""
+    """The options that set the radio and γ: those that were given, by name."""
 
-    radio: Annotated[str | None, _parameter("monomial (default) or exponential.", "MODEL")] = None
-    coefficient: Annotated[float | None, _parameter("Monomial λ; default 1e-25.")] = None
-    monomial_order: Annotated[float | None, _parameter("Monomial m > 1; default 3.")] = None
-    bandwidth: Annotated[float | None, _parameter("Exponential B in Hz; default 1e6.")] = None
-    noise: Annotated[float | None, _parameter("Exponential N0 in W; default 1e-9.")] = None
-    gamma: Annotated[float | None, _parameter("The CPU's energy constant; default 1e-28.")] = None
+    parameters: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -77,31 +85,27 @@ class InstanceOptions(Parameters):
         str | None, _adapter("--encoding", "NAME", "A text file's encoding, such as cp1251.")
     ] = None
 
-    def keywords(self) -> dict[str, Any]:
-        """These options as `read_instance` takes them."""
-        given = dict(vars(self))
-        given["columns"] = _pairs("--column", "HEADER[:UNIT]", given.pop("column"))
-        given["constants"] = _pairs("--set", "VALUE", given.pop("constant"))
-        return given
+    def hints(self) -> dict[str, Any]:
+        """What these options say about a file, as `read_instance` takes it."""
+        columns = _pairs("--column", "HEADER[:UNIT]", self.column)
+        hints = {"columns": columns, "constants": _pairs("--set", "VALUE", self.constant)}
+        return hints | {"sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
+
+    def open(self, path: Path) -> tuple[Instance, Columns, Mapping[str, Any] | None]:
+        return open_instance(path, hints_for(INSTANCE_FIELDS, **self.hints()), self.parameters)
 
     def read(self, path: Path) -> Instance:
-        return read_instance(path, **self.keywords())
-
-    def read_with_schedule(
-        self, path: Path, schedule: Path, extension: str | None = None
-    ) -> tuple[Instance, Policy]:
-        """Read both files. Each --column and --set goes to the file that it fits."""
-        return read_pair(path, schedule, extension=extension, **self.keywords())
+        return self.open(path)[0]
 
 
 def _pairs(flag: str, right: str, given: list[str] | None) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in given or ():
-        field, equals, value = (part.strip() for part in text.partition("="))
-        if not (field and equals):
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
             raise InputError(f"{flag} takes FIELD={right}, not {text!r}")
-        if pairs.setdefault(field, value) != value:
-            raise InputError(f"{flag} gives {field!r} twice")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name!r} twice")
     return pairs
 
 
@@ -110,14 +114,16 @@ def with_instance_options(command: Callable[..., None]) -> Callable[..., None]:
     own = dict(inspect.signature(command, eval_str=True).parameters)
     name = next(name for name, p in own.items() if p.annotation in (InstanceOptions, Parameters))
     group = own.pop(name).annotation
+    others = {x.name: x.type for x in fields(group)[1:]}
     flags = [
-        inspect.Parameter(x.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=x.type)
-        for x in fields(group)
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for key, kind in (_PARAMETERS | others).items()
     ]
 
     @wraps(command)
     def expanded(**given: Any) -> None:
-        options = group(**{flag.name: given.pop(flag.name) for flag in flags})
+        chosen = {key: x for key in _PARAMETERS if (x := given.pop(key)) is not None}
+        options = group(chosen, **{key: given.pop(key) for key in others})
         command(**given, **{name: options})
 
     parameters = [*own.values(), *flags]

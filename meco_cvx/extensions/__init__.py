@@ -1,14 +1,16 @@
-"""The six variants that the paper's discussion sketches. docs/extensions.md describes each.
+"""The variants that the paper's discussion sketches, one a folder. See docs/extensions.md.
 
 Each returns a `Solution` whose bound is for its own problem, and whose ``extension`` holds the
 rules by which `verify` checks it.
 """
 
-from meco_cvx.extensions.binary import binary
-from meco_cvx.extensions.cloud_time import cloud_time
-from meco_cvx.extensions.fading import fading
-from meco_cvx.extensions.ofdma import ofdma
-from meco_cvx.extensions.online import Controller, online
-from meco_cvx.extensions.robust import robust
+from meco_cvx.extensions.binary import BINARY, binary
+from meco_cvx.extensions.cloud_time import CLOUD_TIME, cloud_time
+from meco_cvx.extensions.fading import FADING, fading
+from meco_cvx.extensions.ofdma import OFDMA, ofdma
+from meco_cvx.extensions.online import ONLINE, Controller, online
+from meco_cvx.extensions.robust import ROBUST, robust
 
 __all__ = ["Controller", "binary", "cloud_time", "fading", "ofdma", "online", "robust"]
+
+EXTENSIONS = {x.rules.name: x for x in (ROBUST, ONLINE, FADING, CLOUD_TIME, OFDMA, BINARY)}

@@ -8,14 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from meco_cvx.fast.bcd.time_division import PAIR_LIMIT, Pairs, divide_time, fill_epochs, pairs_of
 from meco_cvx.fast.certificate import Answers, record
 from meco_cvx.fast.compiler import ZERO, entry, kernel
-from meco_cvx.fast.frame import Frame, frame_of, partition
-from meco_cvx.fast.jobs import pack, room_for, unpack
-from meco_cvx.fast.laws import Law, law_of
-from meco_cvx.fast.shares import PAIR_LIMIT, Pairs, divide_time, fill_epochs, pairs_of
+from meco_cvx.fast.frame import Frame, partition
+from meco_cvx.fast.jobs import Jobs, Plain, frame_job, pack, room_for, unpack
 from meco_cvx.fast.timetable import Slots, divide
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.solution import Solution
 
@@ -31,26 +30,15 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
             slots = instance.epochs.pair_count
         jobs = pack([instance])
         answers = room_for(jobs, slots)
-        _run(jobs.table, law_of(instance.radio), jobs.order, jobs.scratch, ROUNDS[method], *answers)
+        _run(tuple(jobs), tuple(answers), ROUNDS[method])
         solutions += unpack([instance], answers, method, tol, lambda _: {"rounds": ROUNDS[method]})
     return solutions
 
 
 @entry
-def _run(
-    table: Floats,
-    law: Law,
-    order: Ints,
-    scratch: Ints,
-    rounds: int,
-    usage: Floats,
-    mobile: Ints,
-    slots: Floats,
-    prices: Floats,
-    summary: Floats,
-) -> None:
-    frame = frame_of(table, law, order[0], order[1], ZERO, scratch)
-    pairs, count = pairs_of(frame), len(scratch)
+def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
+    frame, who, place = frame_job(Jobs(*jobs), ZERO)
+    pairs, count = pairs_of(frame), len(who)
     airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
     share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
     levels = np.zeros(len(frame.edges) - 1)
@@ -59,10 +47,9 @@ def _run(
         share, divided = divided, share
         fill_epochs(pairs, share, airtime)
         partition(frame, airtime, sent)
-        divide_time(frame, pairs, share, airtime, sent, levels, divided, spare)
+        divide_time(frame.law, frame.mobiles, pairs, share, airtime, sent, levels, divided, spare)
     timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
-    answers = Answers(usage, mobile, slots, prices, summary)
-    record(frame, timetable, bits, levels, order[1], (ZERO, ZERO, ZERO), answers)
+    record(frame, timetable, bits, levels, who, place, Answers(*answers))
 
 
 @kernel

@@ -1,13 +1,12 @@
 """The compiled certificate: the energy of slots as written, and the dual bound of prices."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.frame import BETA, LEAST, MOST, SCALE, SIZE, Frame, partition
-from meco_cvx.fast.laws import best_share, bit_cost, power_at, price_of
+from meco_cvx.fast.frame import Frame, partition
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first
 from meco_cvx.problem.arrays import Floats, Ints
 
@@ -49,19 +48,15 @@ def find_cheapest(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -
 
 
 @leaf
-def dual_bound(frame: Frame, levels: Floats, cheapest: Floats) -> float:
-    """G(p), for one price level an epoch and the least of them in each window."""
+def dual_bound(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> float:
+    """G(p), for one price level an epoch. The last two arrays are working space."""
+    find_cheapest(frame, levels, stack, cheapest)
     law, mobiles, edges = frame.law, frame.mobiles, frame.edges
     bound = 0.0
     for n in range(len(levels)):
-        bound -= price_of(law, levels[n]) * (edges[n + 1] - edges[n])
+        bound -= laws.price_of(law, levels[n]) * (edges[n + 1] - edges[n])
     for k in range(len(mobiles)):
-        cost = bit_cost(law, mobiles[k, SCALE], cheapest[k])
-        size, beta = mobiles[k, SIZE], mobiles[k, BETA]
-        sent = min(max(size - math.sqrt(cost / (3 * beta)), mobiles[k, LEAST]), mobiles[k, MOST])
-        bound += (cost * sent if sent else 0.0) + beta * (size - sent) * (size - sent) * (
-            size - sent
-        )
+        bound += laws.least_bill(mobiles, k, laws.bit_cost(law, mobiles, k, cheapest[k]))
     return bound
 
 
@@ -102,7 +97,7 @@ def record(
             k, length = slots.mobile[i], slots.end[i] - slots.start[i]
             used[k, 0] += bits[i]
             used[k, 1] += length
-            used[k, 2] += length * power_at(law, mobiles[k, SCALE], bits[i] / length)
+            used[k, 2] += laws.radio_energy(law, mobiles, k, bits[i], length)
             answers.mobile[out], answers.slots[2, out] = who[k], bits[i]
             answers.slots[0, out], answers.slots[1, out] = slots.start[i], slots.end[i]
             out += 1
@@ -110,22 +105,20 @@ def record(
 
     energy = 0.0
     for k in range(len(mobiles)):
-        rest, j = max(mobiles[k, SIZE] - used[k, 0], 0.0), base + who[k]
-        radio = np.nan if mobiles[k, LEAST] > 0 and used[k, 1] == 0 else used[k, 2]
-        local = mobiles[k, BETA] * rest * rest * rest
+        local, j = laws.local_energy(mobiles, k, used[k, 0]), base + who[k]
+        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] == 0 else used[k, 2]
         answers.usage[0, j], answers.usage[1, j] = used[k, 0], used[k, 1]
         answers.usage[2, j], answers.usage[3, j] = radio, local
         energy += radio + local
     answers.summary[job, ENERGY] = energy
-    cheapest = np.empty(len(mobiles))
-    find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
-    answers.summary[job, BOUND] = dual_bound(frame, levels, cheapest)
+    stack, cheapest = np.empty(len(levels), np.int64), np.empty(len(mobiles))
+    answers.summary[job, BOUND] = dual_bound(frame, levels, stack, cheapest)
 
     out = offset
     for n in range(len(levels)):  # neighbours at one price become one interval
         if n == 0 or levels[n] != levels[n - 1]:
             answers.prices[0, out] = edges[n]
-            answers.prices[2, out] = min(price_of(law, levels[n]), LARGEST)
+            answers.prices[2, out] = min(laws.price_of(law, levels[n]), LARGEST)
             out += 1
         answers.prices[1, out - 1] = edges[n + 1]
     answers.summary[job, PRICE_COUNT] = out - offset
@@ -153,12 +146,9 @@ def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
     cheapest, found = np.empty(len(airtime)), False
     for k in range(len(airtime)):
         tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
-        if 0 < airtime[k] < tick and mobiles[k, LEAST] == 0:
+        if 0 < airtime[k] < tick and mobiles[k, laws.LEAST] == 0:
             if not found:
                 find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
                 found = True
-            size, beta, scale = mobiles[k, SIZE], mobiles[k, BETA], mobiles[k, SCALE]
-            sent = min(size * best_share(law, scale, beta, size, tick), mobiles[k, MOST])
-            saved = beta * sent * (3 * size * (size - sent) + sent * sent)
-            if saved <= tick * (power_at(law, scale, sent / tick) + price_of(law, cheapest[k])):
+            if not laws.pays_for(law, mobiles, k, tick, cheapest[k]):
                 airtime[k] = 0.0

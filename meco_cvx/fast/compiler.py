@@ -6,29 +6,35 @@ In all of them division by zero gives inf or NaN, as in NumPy.
 import logging
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba's cache notices edits to a kernel's own file but not to its callees' files. This digest
-# goes into each cache entry's name, so an edit anywhere in this folder compiles afresh.
-_DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
-
+_PACKAGE = Path(__file__).parents[1]
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba compiles a callee once more for each literal that it is passed. This zero is no literal.
 ZERO = cast(int, np.int64(0))
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+@cache
+def _digest(folder: Path) -> int:
+    """Of the code that an entry in this folder may compile into itself."""
+    files = {*_PACKAGE.glob("fast/**/*.py"), _PACKAGE / "problem/columns.py", *folder.glob("*.py")}
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(files)))
 
 
 def entry(function: Function) -> Function:
-    """A kernel that Python calls. It is cached on disk together with all that it calls."""
-    function.__qualname__ += f"_{_DIGEST:08x}"
+    """Compiled code that Python calls. It is cached on disk together with all that it calls."""
+    # Numba's cache notices edits to an entry's own file but not to its callees' files.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no cache folder can be written
@@ -36,13 +42,13 @@ def entry(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A function for other kernels alone. Python cannot call it, which saves compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    """Compiled as part of each entry that calls it. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
 
 
 def leaf(function: Function) -> Function:
     """A `kernel` that allocates and returns no array, and so needs no reference counting."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -5,12 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.laws import Law, best_share, power_at, scale_of
+from meco_cvx.fast.laws import SCALE, Law, bits_in, local_energy, mobiles_of, radio_energy
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
-
-# Columns of `Frame.mobiles`.
-SIZE, LEAST, MOST, BETA, SCALE = range(5)
 
 
 class Frame(NamedTuple):
@@ -27,21 +24,14 @@ class Frame(NamedTuple):
 def frame_of(
     table: Floats, law: Law, by_arrival: Ints, by_deadline: Ints, base: int, scratch: Ints
 ) -> Frame:
-    """Frame the mobiles that the two orders list, as offsets from column ``base`` of ``table``.
-
-    A mobile that cannot gain from airtime at any price gets MOST = 0.
-    """
+    """Frame the mobiles that the two orders list, as offsets from column ``base`` of ``table``."""
     count = len(by_deadline)
-    mobiles, edges = np.empty((count, 5)), np.empty(2 * count)
+    mobiles, edges = mobiles_of(law, table, base, by_deadline), np.empty(2 * count)
     first, stop = np.empty(count, np.int64), np.empty(count, np.int64)
     arrivals, deadlines = np.empty(count), np.empty(count)
     for k in range(count):
         arrivals[k] = table[columns.ARRIVAL, base + by_arrival[k]]
-        j = base + by_deadline[k]
-        deadlines[k] = table[columns.DEADLINE, j]
-        mobiles[k, SIZE], mobiles[k, BETA] = table[columns.BITS, j], table[columns.BETA, j]
-        mobiles[k, LEAST], mobiles[k, MOST] = table[columns.LEAST, j], table[columns.MOST, j]
-        mobiles[k, SCALE] = table[columns.GAIN, j]
+        deadlines[k] = table[columns.DEADLINE, base + by_deadline[k]]
     last, opened = 0, 0
     edges[0] = arrivals[0]
     for k in range(count):
@@ -55,11 +45,6 @@ def frame_of(
         stop[k] = last
     for k in range(count):
         first[k] = scratch[base + by_deadline[k]]
-    for k in range(count):
-        mobiles[k, SCALE] = scale_of(law, mobiles[k, SCALE])
-        last_bit = 3 * mobiles[k, BETA] * mobiles[k, SIZE] * mobiles[k, SIZE]
-        if mobiles[k, LEAST] == 0 and last_bit <= mobiles[k, SCALE] * law[2]:
-            mobiles[k, MOST] = 0.0
     return Frame(law, mobiles, first, stop, edges[: last + 1])
 
 
@@ -69,10 +54,8 @@ def partition(frame: Frame, airtime: Floats, sent: Floats) -> float:
     law, mobiles = frame.law, frame.mobiles
     energy = 0.0
     for k in range(len(mobiles)):
-        size, beta, scale = mobiles[k, SIZE], mobiles[k, BETA], mobiles[k, SCALE]
-        bits = size * best_share(law, scale, beta, size, airtime[k])
-        sent[k] = bits = min(max(bits, mobiles[k, LEAST]), mobiles[k, MOST])
-        energy += beta * (size - bits) * (size - bits) * (size - bits)
+        sent[k] = bits = bits_in(law, mobiles, k, mobiles[k, SCALE], airtime[k])
+        energy += local_energy(mobiles, k, bits)
         if bits > 0:
-            energy += airtime[k] * power_at(law, scale, bits / airtime[k]) if airtime[k] else np.inf
+            energy += radio_energy(law, mobiles, k, bits, airtime[k]) if airtime[k] else np.inf
     return energy

@@ -1,4 +1,4 @@
-"""The Python side of the kernels: pack instances into jobs, and unpack answers into solutions."""
+"""To the kernels and back: pack instances into jobs, and unpack answers into solutions."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from meco_cvx.fast.certificate import PRICE_COUNT, SLOT_COUNT, Answers
-from meco_cvx.fast.laws import law_of
+from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.frame import Frame, frame_of
+from meco_cvx.fast.laws import law_at, law_of
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.errors import SolverError
@@ -15,6 +17,9 @@ from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import Solution, settled_bound
+
+# An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
+Plain = tuple[Any, ...]
 
 
 class Jobs(NamedTuple):
@@ -31,6 +36,15 @@ class Jobs(NamedTuple):
     cuts: Ints
     size: int
     scratch: Ints
+
+
+@kernel
+def frame_job(jobs: Jobs, job: int) -> tuple[Frame, Ints, tuple[int, int, int]]:
+    """A job's frame; its mobiles' indices in their instance; and its place, for `record`."""
+    begin, end = jobs.cuts[job], jobs.cuts[job + 1]
+    law, base, who = law_at(jobs.laws, job), begin - begin % jobs.size, jobs.order[1, begin:end]
+    frame = frame_of(jobs.table, law, jobs.order[0, begin:end], who, base, jobs.scratch)
+    return frame, who, (job, begin, base)
 
 
 def jobs_of(table: Floats, laws: Floats, size: int) -> Jobs:

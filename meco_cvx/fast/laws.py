@@ -1,7 +1,7 @@
-"""One mobile's economics under either radio model, as scalar kernels.
+"""The compiled route's statement of the energy laws. No other file in it tells radios apart.
 
-A radio travels as a *law* (m, coefficient, κ), with m = 0 for the exponential model and
-κ = ln 2 / B. With a mobile's *scale* s, and a price q written as a *level* x:
+A mobile is row k of ``mobiles``, and a radio is a `Law`. With a mobile's *scale* s, and a price q
+written as a *level* x, in which the searches are better behaved:
 
     |              | monomial        | exponential, y = κ·rate       |
     | s            | (λ/g)^(1/m)     | N0/g                          |
@@ -12,20 +12,69 @@ A radio travels as a *law* (m, coefficient, κ), with m = 0 for the exponential 
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from meco_cvx.fast.compiler import leaf
-from meco_cvx.problem.radio import LN2, Monomial, Radio
+import numpy as np
+from numpy.typing import NDArray
 
-Law = tuple[float, float, float]
+from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.problem import columns
+from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.radio import LN2, Radio
+
+# Columns of ``mobiles``. In a demand curve, KEEP is the factor of the bits kept local.
+SIZE, LEAST, MOST, BETA, SCALE = range(5)
+KEEP, WIDTH = BETA, 5
 
 # Prices are sought within this factor of 1 J/s, which keeps them finite.
 PRICE_RANGE = 1e305
 
 
-def law_of(radio: Radio) -> Law:
-    if isinstance(radio, Monomial):
-        return radio.order, radio.coefficient, 0.0
-    return 0.0, radio.noise, LN2 / radio.bandwidth
+class Law(NamedTuple):
+    radio: float  # which one
+    order: float  # the power of the level in the price
+    coefficient: float  # λ or N0
+    kappa: float  # nats for a bit a second; s·κ is the cost of a first bit
+
+
+MONOMIAL, EXPONENTIAL = 0.0, 1.0
+_LAWS: dict[str, Callable[[Any], tuple[float, ...]]] = {
+    "monomial": lambda radio: (MONOMIAL, radio.order, radio.coefficient, 0.0),
+    "exponential": lambda radio: (EXPONENTIAL, 2.0, radio.noise, LN2 / radio.bandwidth),
+}
+
+
+def law_of(radio: Radio) -> tuple[float, ...]:
+    """A `Law` as plain numbers, for one row of ``laws``."""
+    return _LAWS[radio.model](radio)
+
+
+@leaf
+def law_at(laws: Floats, job: int) -> Law:
+    return Law(laws[job, 0], laws[job, 1], laws[job, 2], laws[job, 3])
+
+
+@kernel
+def mobiles_of(law: Law, table: Floats, base: int, order: Ints) -> Floats:
+    """From the columns ``base + order``. One that gains from airtime at no price gets MOST = 0."""
+    mobiles = np.empty((len(order), WIDTH))
+    for k in range(len(order)):
+        j = base + order[k]
+        mobiles[k, SIZE], mobiles[k, BETA] = table[columns.BITS, j], table[columns.BETA, j]
+        mobiles[k, LEAST], mobiles[k, MOST] = table[columns.LEAST, j], table[columns.MOST, j]
+        mobiles[k, SCALE] = table[columns.GAIN, j]
+    for k in range(len(order)):
+        scale = law.coefficient / mobiles[k, SCALE]
+        mobiles[k, SCALE] = math.pow(scale, 1 / law.order) if law.radio == MONOMIAL else scale
+        last_bit = 3 * mobiles[k, BETA] * mobiles[k, SIZE] * mobiles[k, SIZE]
+        if mobiles[k, LEAST] == 0 and last_bit <= mobiles[k, SCALE] * law.kappa:
+            mobiles[k, MOST] = 0.0
+    return mobiles
+
+
+# Power, prices and energy.
 
 
 @leaf
@@ -41,29 +90,32 @@ def raised(base: float, exponent: float) -> float:
 
 
 @leaf
-def scale_of(law: Law, gain: float) -> float:
-    return math.pow(law[1] / gain, 1 / law[0]) if law[0] else law[1] / gain
-
-
-@leaf
 def power_at(law: Law, scale: float, rate: float) -> float:
-    return raised(scale * rate, law[0]) if law[0] else scale * math.expm1(law[2] * rate)
+    return (
+        raised(scale * rate, law.order)
+        if law.radio == MONOMIAL
+        else scale * math.expm1(law.kappa * rate)
+    )
 
 
 @leaf
 def price_of(law: Law, level: float) -> float:
-    return (law[0] - 1) * raised(level, law[0]) if law[0] else level * level
+    return (law.order - 1) * raised(level, law.order) if law.radio == MONOMIAL else level * level
 
 
 @leaf
 def level_of(law: Law, price: float) -> float:
-    return math.pow(price / (law[0] - 1), 1 / law[0]) if law[0] else math.sqrt(price)
+    return (
+        math.pow(price / (law.order - 1), 1 / law.order)
+        if law.radio == MONOMIAL
+        else math.sqrt(price)
+    )
 
 
 @leaf
 def level_range(law: Law) -> tuple[float, float]:
     """The least and the greatest level that a search may try."""
-    top = math.pow(PRICE_RANGE, 1 / (law[0] if law[0] else 2))
+    top = math.pow(PRICE_RANGE, 1 / law.order)
     return 1 / top, top
 
 
@@ -93,26 +145,49 @@ def nats_at(target: float) -> tuple[float, float]:
 
 
 @leaf
-def bit_cost(law: Law, scale: float, level: float) -> float:
-    """Joules for one bit, radio and airtime together, at the best rate for this price level."""
-    if law[0]:
-        return law[0] * scale * raised(level, law[0] - 1)
-    return scale * law[2] * math.exp(nats_at(level * level / scale)[0])
+def radio_energy(law: Law, mobiles: Floats, k: int, sent: float, airtime: float) -> float:
+    return airtime * power_at(law, mobiles[k, SCALE], sent / airtime)
 
 
 @leaf
-def best_share(law: Law, scale: float, beta: float, size: float, airtime: float) -> float:
+def local_energy(mobiles: Floats, k: int, sent: float) -> float:
+    kept = max(mobiles[k, SIZE] - sent, 0.0)
+    return float(mobiles[k, BETA] * kept * kept * kept)
+
+
+@leaf
+def bit_cost(law: Law, mobiles: Floats, k: int, level: float) -> float:
+    """Joules for one bit, radio and airtime together, at the best rate for this price level."""
+    scale: float = mobiles[k, SCALE]
+    if law.radio == MONOMIAL:
+        return law.order * scale * raised(level, law.order - 1)
+    return scale * law.kappa * math.exp(nats_at(level * level / scale)[0])
+
+
+@leaf
+def least_bill(mobiles: Floats, k: int, cost: float) -> float:
+    """What a mobile spends on its radio, airtime and CPU when a bit sent costs this much."""
+    wanted = mobiles[k, SIZE] - math.sqrt(cost / (3 * mobiles[k, BETA]))
+    sent = min(max(wanted, mobiles[k, LEAST]), mobiles[k, MOST])
+    return (cost * sent if sent else 0.0) + local_energy(mobiles, k, sent)
+
+
+# The data step: the best bits for a given airtime.
+
+
+@leaf
+def _best_share(law: Law, scale: float, beta: float, size: float, airtime: float) -> float:
     """The share u of its task that a mobile without limits sends in ``airtime``.
 
     Propositions 1, 3 and 5: the marginal energies of sending and of computing are equal.
     """
     if airtime <= 0 or size <= 0:
         return 0.0
-    m = law[0]
-    if m == 3:
+    m = law.order
+    if law.radio == MONOMIAL and m == 3:
         return airtime / (airtime + scale * math.sqrt(scale / beta))
     local = math.log(3 * beta * size) + math.log(size)
-    if m:
+    if law.radio == MONOMIAL:
         # offset + (m − 1)·log u − 2·log(1 − u) = 0. In z = logit u the slope stays between
         # m − 1 and 2 and the curvature keeps its sign, so Newton's method always converges.
         offset = math.log(m * scale) + (m - 1) * math.log(scale * size / airtime) - local
@@ -128,7 +203,7 @@ def best_share(law: Law, scale: float, beta: float, size: float, airtime: float)
         # Near m = 1 the share can underflow, and with it the price, which would then prove nothing.
         return 1 / (1 + math.exp(min(-z, 200.0)))
     # nats·u + 2w = gain with w = −log(1 − u): concave in w, so Newton's method rises to the root.
-    nats, gain = law[2] * size / airtime, local - math.log(scale * law[2])
+    nats, gain = law.kappa * size / airtime, local - math.log(scale * law.kappa)
     if gain <= 0:
         return 0.0
     w = max(gain / (nats + 2), (gain - nats) / 2)
@@ -139,3 +214,188 @@ def best_share(law: Law, scale: float, beta: float, size: float, airtime: float)
         if not step > 1e-8 * w:
             break
     return -math.expm1(-w)
+
+
+@leaf
+def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> float:
+    """The bits that a mobile sends within its limits, in this airtime on a channel this good."""
+    size = mobiles[k, SIZE]
+    bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
+    return float(min(max(bits, mobiles[k, LEAST]), mobiles[k, MOST]))
+
+
+@leaf
+def pays_for(law: Law, mobiles: Floats, k: int, airtime: float, level: float) -> bool:
+    """Whether a mobile that need not send gains by this airtime, however tiny, at this price."""
+    size, scale = mobiles[k, SIZE], mobiles[k, SCALE]
+    sent = bits_in(law, mobiles, k, scale, airtime)
+    saved = mobiles[k, BETA] * sent * (3 * size * (size - sent) + sent * sent)
+    return not saved <= airtime * (power_at(law, scale, sent / airtime) + price_of(law, level))
+
+
+# The demand for airtime at a price, for the exact method.
+
+
+@kernel
+def demand_curves(law: Law, mobiles: Floats) -> Floats:
+    """Each mobile's numbers in the units where its demand needs the fewest operations.
+
+    monomial:     clip(SIZE − KEEP·x^((m − 1)/2), LEAST, MOST) / x
+    exponential:  clip(SIZE − KEEP·e^(y/2), LEAST, MOST) / y
+    """
+    curves = np.empty((len(mobiles), WIDTH))
+    for k in range(len(mobiles)):
+        curves[k, SCALE] = scale = mobiles[k, SCALE]
+        unit, factor = (scale, law.order) if law.radio == MONOMIAL else (law.kappa, law.kappa)
+        curves[k, SIZE] = unit * mobiles[k, SIZE]
+        curves[k, LEAST], curves[k, MOST] = unit * mobiles[k, LEAST], unit * mobiles[k, MOST]
+        curves[k, KEEP] = unit * math.sqrt(scale * factor / (3 * mobiles[k, BETA]))
+    return curves
+
+
+@leaf
+def demand_at(
+    law: Law, curves: Floats, who: Ints, level: float, supply: float, demand: Floats
+) -> tuple[float, float]:
+    """Fill in the demand of the mobiles ``who``. Returns its sum and Newton's next level."""
+    total, slope = 0.0, 0.0
+    if law.radio == MONOMIAL:
+        exponent = (law.order - 1) / 2
+        growth, inverse = raised(level, exponent), 1 / level
+        for i in range(len(who)):
+            k = who[i]
+            kept = curves[k, KEEP] * growth
+            free = curves[k, SIZE] - kept
+            sent = min(max(free, curves[k, LEAST]), curves[k, MOST])
+            demand[i] = sent * inverse
+            total += sent
+            slope += kept if sent == free else 0.0
+        # Newton's step on level × demand, which is piecewise linear when m = 3.
+        slope *= exponent
+        return total * inverse, (total + slope) / (supply + slope * inverse)
+    for i in range(len(who)):
+        k = who[i]
+        nats, rise = nats_at(level * level / curves[k, SCALE])
+        kept = curves[k, KEEP] * math.exp(nats / 2)
+        free = curves[k, SIZE] - kept
+        sent = min(max(free, curves[k, LEAST]), curves[k, MOST])
+        demand[i] = sent / nats
+        total += demand[i]
+        slope += (demand[i] + (kept / 2 if sent == free else 0.0)) * rise / nats
+    if not 0 < total < np.inf:
+        return total, 0.0
+    return total, level * math.exp(min(math.log(total / supply) * total / slope, 100.0))
+
+
+# The time step of BCD: the best division of an epoch for given bits.
+
+
+@leaf
+def speed_of(law: Law, mobiles: Floats, k: int, rate: float) -> float:
+    """The rate, scaled as in Proposition 2's η, or in nats."""
+    return rate * (mobiles[k, SCALE] if law.radio == MONOMIAL else law.kappa)
+
+
+@leaf
+def is_proportional(law: Law) -> bool:
+    """Whether an epoch is best divided in proportion to share × speed, whose sum is its level."""
+    return law.radio == MONOMIAL
+
+
+@leaf
+def divide_epoch(
+    law: Law,
+    mobiles: Floats,
+    user: NDArray[np.uint32],
+    share: Floats,
+    speed: Floats,
+    level: float,
+    new: Floats,
+) -> tuple[float, float]:
+    """Otherwise, Proposition 4's level, by Newton's method on log(time), convex in log(level)."""
+    bottom, top = level_range(law)
+    level, total = level if level else 1.0, 0.0
+    for _ in range(100):
+        total, slope = 0.0, 0.0
+        for i in range(len(user)):
+            if speed[user[i]] > 0:
+                nats, rise = nats_at(level * level / mobiles[user[i], SCALE])
+                new[i] = speed[user[i]] * share[i] / nats
+                total += new[i]
+                slope += new[i] * rise / nats
+        step = math.log(total) * total / slope
+        level, last = min(max(level * math.exp(min(max(step, -50.0), 50.0)), bottom), top), level
+        if not abs(step) > 1e-7 or level == last:
+            break
+    return level, total
+
+
+# Water-filling: the data step where each (mobile, cell) pair has its own gain.
+
+
+def link_numbers(
+    instance: Instance, best: Floats, mobile: Ints, gain: Floats
+) -> tuple[Law, Floats, Floats, Floats]:
+    """The law; the mobiles at their ``best`` gains; each pair's at its own; and the pairs' merits.
+
+    A *merit* sets a gain against the best: (g/g_best)^(1/(m − 1)), the ratio of their rates, or for
+    the exponential radio log(g/g_best), their difference in nats.
+    """
+    law, root = Law(*law_of(instance.radio)), 1.0
+    merit = np.log(gain) - np.log(best)[mobile]
+    if law.radio == MONOMIAL:
+        merit, root = np.exp(np.maximum(merit / (law.order - 1), -200)), 1 / law.order
+    rows = instance.table[[columns.BITS, columns.LEAST, columns.MOST, columns.BETA]]
+    mobiles = np.column_stack([*rows, (law.coefficient / best) ** root])
+    senders = mobiles[mobile]
+    senders[:, SCALE] = (law.coefficient / gain) ** root
+    return law, mobiles, senders, merit
+
+
+@leaf
+def water_fill(
+    law: Law, mobiles: Floats, k: int, merit: Floats, own: Ints, time: Floats, sent: Floats
+) -> tuple[float, float]:
+    """Spread a mobile's best bits over its pairs ``own``, given their times.
+
+    Returns its energy and its water level: the rate, or the nats, at its best gain. Pairs in use
+    act as one channel. Those that would get a negative rate are dropped, until there is none.
+    """
+    monomial, cut = law.radio == MONOMIAL, -np.inf
+    while True:
+        seconds, weighted, worst, best = 0.0, 0.0, np.inf, -np.inf
+        for i in own:
+            if time[i] > 0 and merit[i] >= cut:
+                seconds, weighted = seconds + time[i], weighted + time[i] * merit[i]
+                worst, best = min(worst, merit[i]), max(best, merit[i])
+        mean = 0.0 if monomial or not seconds else weighted / seconds
+        seconds, scale = weighted if monomial else seconds, mobiles[k, SCALE] * math.exp(-mean)
+        bits = bits_in(law, mobiles, k, scale, seconds)
+        level = min(mean - law.kappa * bits / seconds, best)
+        if monomial or not level > worst:
+            break
+        cut = level
+    total, radio = 0.0, 0.0
+    for i in own:
+        rate = merit[i] if monomial else merit[i] - mean + law.kappa * bits / seconds
+        sent[i] = time[i] * max(rate, 1e-100) if time[i] > 0 and merit[i] >= cut else 0.0
+        total += sent[i]
+    for i in own:
+        if sent[i] > 0:
+            sent[i] = bits * (sent[i] / total)
+            if not monomial:
+                weak = mobiles[k, SCALE] * math.exp(-merit[i])
+                radio += time[i] * power_at(law, weak, sent[i] / time[i])
+    if bits > 0 and (monomial or not seconds):
+        radio = seconds * power_at(law, scale, bits / seconds) if seconds else np.inf
+    water = bits / seconds if monomial else -level
+    return radio + local_energy(mobiles, k, bits), water if seconds else np.inf
+
+
+@leaf
+def worth_of(law: Law, mobiles: Floats, k: int, merit: float, water: float, time: float) -> float:
+    """What this time in a pair of this merit is worth at the margin, at a mobile's water level."""
+    if law.radio == MONOMIAL:
+        return time * (law.order - 1) * merit * power_at(law, mobiles[k, SCALE], water)
+    y = max(water + merit, 0.0)
+    return float(time * mobiles[k, SCALE] * math.exp(-merit) * (y + (y - 1) * math.expm1(y)))

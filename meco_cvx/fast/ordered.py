@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meco_cvx.fast import exact
 from meco_cvx.fast.certificate import Answers, best_bits, record
 from meco_cvx.fast.compiler import ZERO, entry, kernel
-from meco_cvx.fast.frame import Frame, frame_of
-from meco_cvx.fast.jobs import Jobs, room_for, unpack
-from meco_cvx.fast.laws import Law, law_of, level_of
+from meco_cvx.fast.exact import method as exact
+from meco_cvx.fast.frame import Frame
+from meco_cvx.fast.jobs import Jobs, Plain, frame_job, room_for, unpack
+from meco_cvx.fast.laws import law_of, level_of
 from meco_cvx.fast.timetable import EPSILON, Slots, advance
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
@@ -38,15 +38,15 @@ def _solve(instance: Instance, tol: float) -> Solution:
     ranked = arrival_order(instance, order)
     if order == "identical":
         # Lemma 2: with deadlines ranked as arrivals are, nobody is pre-empted: one slot a mobile.
-        answers = exact.answer(_job(instance, instance.table, ranked))
+        answers = exact.answer(_job(instance, instance.table, ranked, ranked))
     else:
         answers = _reverse(instance, ranked, tol)
     return unpack([instance], answers, "ordered", tol, lambda _: {"order": order})[0]
 
 
-def _job(instance: Instance, table: Floats, ranked: Ints) -> Jobs:
+def _job(instance: Instance, table: Floats, by_arrival: Ints, by_deadline: Ints) -> Jobs:
     size, laws = len(instance), np.array([law_of(instance.radio)])
-    order, cuts = np.array([ranked, ranked]), np.array([0, size])
+    order, cuts = np.array([by_arrival, by_deadline]), np.array([0, size])
     return Jobs(table, laws, order, cuts, size, np.empty(size, np.int64))
 
 
@@ -55,52 +55,31 @@ def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
     table = instance.table.copy()
     table[columns.ARRIVAL], table[columns.DEADLINE] = -instance.latency, 0.0
     table.flags.writeable = False
-    jobs = _job(instance, table, ranked)
+    jobs = _job(instance, table, ranked, ranked)
     migrated = unpack([instance], exact.answer(jobs), "ordered", tol, lambda _: {})[0]
-    inward = np.ascontiguousarray(ranked[::-1])
+    inward = ranked[::-1]
     # What a window has beyond the next one inside it is the first epoch of its migrated window.
     ring_price = migrated.prices.at(table[columns.ARRIVAL, inward])
-    answers, law = room_for(jobs), law_of(instance.radio)
-    airtime = migrated.airtime[inward]
-    _run(instance.table, law, ranked, inward, jobs.scratch, airtime, ring_price, *answers)
+    jobs = _job(instance, instance.table, ranked, inward)
+    answers = room_for(jobs)
+    _run(tuple(jobs), tuple(answers), migrated.airtime[inward], ring_price)
     return answers
 
 
 @entry
-def _run(
-    table: Floats,
-    law: Law,
-    by_arrival: Ints,
-    by_deadline: Ints,
-    scratch: Ints,
-    airtime: Floats,
-    ring_price: Floats,
-    usage: Floats,
-    mobile: Ints,
-    slots: Floats,
-    prices: Floats,
-    summary: Floats,
-) -> None:
-    frame = frame_of(table, law, by_arrival, by_deadline, ZERO, scratch)
+def _run(jobs: Plain, answers: Plain, airtime: Floats, ring_price: Floats) -> None:
+    frame, who, place = frame_job(Jobs(*jobs), ZERO)
     levels = np.empty(len(frame.edges) - 1)
     left = right = frame.stop[0]
     for k in range(len(airtime)):
-        level = level_of(law, ring_price[k])
+        level = level_of(frame.law, ring_price[k])
         for n in range(frame.first[k], left):
             levels[n] = level
         for n in range(right, frame.stop[k]):
             levels[n] = level
         left, right = frame.first[k], frame.stop[k]
-    timetable, answers = _nest(frame, airtime), Answers(usage, mobile, slots, prices, summary)
-    record(
-        frame,
-        timetable,
-        best_bits(frame, timetable),
-        levels,
-        by_deadline,
-        (ZERO, ZERO, ZERO),
-        answers,
-    )
+    timetable = _nest(frame, airtime)
+    record(frame, timetable, best_bits(frame, timetable), levels, who, place, Answers(*answers))
 
 
 @kernel

@@ -11,6 +11,8 @@ from meco_cvx.problem.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+PICTURES = (".png", ".svg", ".pdf")
+
 
 def require_writable(
     path: PathLike, suffixes: Collection[str] = (), inputs: Iterable[PathLike | None] = ()

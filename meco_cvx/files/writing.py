@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from meco_cvx.files.arrays import write_mat, write_npz
 from meco_cvx.files.atomic import PathLike, atomic_path, require_writable
-from meco_cvx.files.documents import SCHEDULE_FORMAT, SCHEDULE_VERSION
-from meco_cvx.files.names import guarded
-from meco_cvx.files.parameters import as_options
-from meco_cvx.files.workbooks import write_workbook
+from meco_cvx.files.fields.ids import guarded
+from meco_cvx.files.fields.parameters import as_options
+from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, SCHEDULE_VERSION
+from meco_cvx.files.formats.arrays import write_mat, write_npz
+from meco_cvx.files.formats.workbooks import write_workbook
 from meco_cvx.problem.columns import FIELDS, LIMITS
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance

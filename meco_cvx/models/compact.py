@@ -10,10 +10,10 @@ A mobile sends at one rate in all its epochs (Remark 1), so only its totals ente
 
 import cvxpy as cp
 
-from meco_cvx.models.model import Formulation, model
-from meco_cvx.models.scaling import Units
-from meco_cvx.models.sharing import TimeSharing
-from meco_cvx.models.terms import capacity_limits, local_energy, offload_energy
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
+from meco_cvx.models.conic.model import Formulation, model
+from meco_cvx.models.conic.time_sharing import TimeSharing
+from meco_cvx.models.conic.units import Units
 from meco_cvx.problem.instance import Instance
 
 

@@ -8,10 +8,10 @@ subject to  R_min,k ≤ Σ_{n∈A_k} ℓ_kn ≤ R_max,k    for each mobile k
 
 import cvxpy as cp
 
-from meco_cvx.models.model import Formulation, model
-from meco_cvx.models.scaling import Units
-from meco_cvx.models.sharing import TimeSharing
-from meco_cvx.models.terms import capacity_limits, local_energy, offload_energy
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
+from meco_cvx.models.conic.model import Formulation, model
+from meco_cvx.models.conic.time_sharing import TimeSharing
+from meco_cvx.models.conic.units import Units
 from meco_cvx.problem.instance import Instance
 
 

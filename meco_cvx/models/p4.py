@@ -12,11 +12,11 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from meco_cvx.models.model import Formulation, model
-from meco_cvx.models.repair import Slots, without_dust
-from meco_cvx.models.scaling import Units
-from meco_cvx.models.sequence import back_to_back, epoch_prices
-from meco_cvx.models.terms import local_energy, offload_energy
+from meco_cvx.models.conic.laws import local_energy, offload_energy
+from meco_cvx.models.conic.model import Formulation, model
+from meco_cvx.models.conic.repair import Slots, without_dust
+from meco_cvx.models.conic.sequential import back_to_back, epoch_prices
+from meco_cvx.models.conic.units import Units
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import arrival_order

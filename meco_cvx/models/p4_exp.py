@@ -7,9 +7,9 @@ with ψ(x) = N0·(2^(x/B) − 1). The paper gets it from P1 by changing the offl
 does the code: that term becomes an exponential cone.
 """
 
-from meco_cvx.models.model import Formulation, model
+from meco_cvx.models.conic.model import Formulation, model
+from meco_cvx.models.conic.units import Units
 from meco_cvx.models.p1 import per_epoch_problem
-from meco_cvx.models.scaling import Units
 from meco_cvx.problem.instance import Instance
 
 

@@ -11,11 +11,11 @@ Algorithm 2 then lays the airtimes out on the original clock.
 
 import numpy as np
 
-from meco_cvx.models.model import Formulation, model
+from meco_cvx.models.conic.model import Formulation, model
+from meco_cvx.models.conic.repair import Slots
+from meco_cvx.models.conic.sequential import reverse_order_scheduling
+from meco_cvx.models.conic.units import Units
 from meco_cvx.models.p4 import in_turn
-from meco_cvx.models.repair import Slots
-from meco_cvx.models.scaling import Units
-from meco_cvx.models.sequence import reverse_order_scheduling
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import arrival_order

@@ -9,8 +9,6 @@ if TYPE_CHECKING:
 
 __all__ = ["comparison", "convergence", "energy", "overview", "save", "timetable"]
 
-SUFFIXES = (".png", ".svg", ".pdf")
-
 
 def __getattr__(name: str) -> Any:
     """Load matplotlib only when a picture is asked for."""

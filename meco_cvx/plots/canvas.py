@@ -6,8 +6,7 @@ from typing import IO
 
 from matplotlib.figure import Figure
 
-from meco_cvx.files.atomic import PathLike, atomic_path, require_writable
-from meco_cvx.plots import SUFFIXES
+from meco_cvx.files.atomic import PICTURES, PathLike, atomic_path, require_writable
 from meco_cvx.problem.errors import InputError
 
 WIDTH = 9.0  # inches
@@ -33,7 +32,7 @@ def save(figure: Figure, path: PathLike) -> None:
     """Write a figure as PNG, SVG or PDF, by the path's suffix, whole or not at all."""
     if not isinstance(figure, Figure):
         raise InputError(f"save takes a figure and then a path, not {figure!r:.60}")
-    require_writable(path, SUFFIXES)
+    require_writable(path, PICTURES)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         _render(figure, file, Path(path).suffix.lower()[1:], dpi=150)
 

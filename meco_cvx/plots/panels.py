@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from meco_cvx.check.bit_rules import local_rows
-from meco_cvx.check.findings import Violation
+from meco_cvx.check.violations import Violation
 from meco_cvx.display import plain
 from meco_cvx.plots.canvas import FAULT, LOCAL, PRICE, RADIO, WINDOW
 from meco_cvx.problem.arrays import Floats, Ints

@@ -7,7 +7,7 @@ import numpy as np
 
 from meco_cvx.problem.arrays import Bools, Floats, as_floats
 from meco_cvx.problem.errors import InfeasibleError, InputError, MobileError, Shortfall
-from meco_cvx.problem.radio import Exponential, Monomial, Radio
+from meco_cvx.problem.radio import RADIOS, Radio
 
 FIELDS = ("arrival", "deadline", "bits", "cycles_per_bit", "gain", "max_cpu_hz", "vm_cycles")
 LIMITS = ("max_cpu_hz", "vm_cycles")
@@ -52,8 +52,9 @@ def broadcast(fields: Mapping[str, Any], ndim: int, count: int | None = None) ->
 
 def complete(table: Floats, radio: Radio, gamma: float, name_of: NameOf) -> None:
     """Check the fields of a (10, K) table, fill in its derived rows and make it read-only."""
-    if not isinstance(radio, Monomial | Exponential):
-        raise InputError(f"radio must be a Monomial or an Exponential, not {radio!r:.60}")
+    if not isinstance(radio, Radio):
+        kinds = " or ".join(kind.__name__ for kind in RADIOS.values())
+        raise InputError(f"radio must be a {kinds}, not {radio!r:.60}")
     arrival, deadline, bits, cycles, gain, max_cpu, vm_cycles = table[:BETA]
 
     def require(row: int, holds: Bools, rule: str) -> None:

@@ -80,6 +80,11 @@ def draw(
     return Instance(arrival, deadline, bits, cycles, gain, cpu, vm, None, radio, gamma), redrawn
 
 
+def rayleigh(mean: Floats, seed: int) -> Floats:
+    """Independent power gains under Rayleigh fading, with these means."""
+    return np.asarray(np.random.default_rng(whole("seed", seed, 0)).exponential(mean))
+
+
 def _mobiles(
     rng: np.random.Generator, count: int, duration: float, latency: float, mean_bits: float
 ) -> Floats:

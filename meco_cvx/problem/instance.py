@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx import display
+from meco_cvx.display import ROWS, Table, Tabular, instant, plain
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints, above
 from meco_cvx.problem.epochs import Epochs
@@ -32,7 +32,7 @@ class _Row:
         return row
 
 
-class Instance:
+class Instance(Tabular):
     """Mobiles that share one uplink, each with a task to finish inside its own window.
 
     Every field is a sequence with one value a mobile, or a scalar for all. Units are SI.
@@ -113,8 +113,15 @@ class Instance:
     def __hash__(self) -> int:
         return hash((self.radio, self.gamma, len(self), float(self.bits.sum())))
 
-    def _repr_html_(self) -> str:
-        return display.as_html(display.instance_tables(self))
+    def tables(self) -> list[Table]:
+        headers = ["id", "arrival [s]", "deadline [s]", "bits", "cycles_per_bit", "gain"]
+        headers += ["max_cpu_hz", "vm_cycles"]
+        rows = [
+            [plain(self.names[k]), instant(arrival), instant(deadline)]
+            + [f"{x:.6g}" if x < np.inf else "no limit" for x in rest]
+            for k, (arrival, deadline, *rest) in enumerate(self.table[:7, :ROWS].T.tolist())
+        ]
+        return [Table(repr(self)[1:-1], headers, rows, more=len(self) - len(rows))]
 
     def __repr__(self) -> str:
         count = "1 mobile" if len(self) == 1 else f"{len(self):,} mobiles"

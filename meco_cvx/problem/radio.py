@@ -1,8 +1,8 @@
-"""The two laws of transmit power against rate."""
+"""The laws of transmit power against rate. Readers and flags follow from `RADIOS`."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,19 +13,48 @@ from meco_cvx.problem.errors import InputError
 LN2 = math.log(2)
 
 
+class Parameter(NamedTuple):
+    """A radio's constant as an option or a table's column, whose header may be an alias too."""
+
+    option: str
+    help: str
+    unit: str = ""
+    aliases: str = ""
+    symbol: str = ""
+
+
+class Radio:
+    """A power that is convex and increasing in the rate, and zero at rate 0."""
+
+    model: ClassVar[str]
+    parameters: ClassVar[dict[str, Parameter]]  # by attribute
+
+    def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
+        """Watts needed for ``rate`` bits per second."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"model": self.model} | {name: getattr(self, name) for name in self.parameters}
+
+
 @dataclass(frozen=True)
-class Monomial:
+class Monomial(Radio):
     """Power = λ·rate^m / gain, the paper's equation (1). λ is ``coefficient``, m is ``order``."""
 
     coefficient: float = 1e-25
     order: float = 3
+
+    model = "monomial"
+    parameters: ClassVar = {
+        "coefficient": Parameter("coefficient", "Monomial λ; default 1e-25.", aliases="lambda λ"),
+        "order": Parameter("monomial_order", "Monomial m > 1; default 3.", symbol="m"),
+    }
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coefficient", above("coefficient", self.coefficient))
         object.__setattr__(self, "order", above("the monomial order m", self.order, 1))
 
     def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
-        """Watts needed for ``rate`` bits per second."""
         # The coefficient goes inside the power, where rate^m alone could overflow.
         scale = np.divide(self.coefficient, gain) ** (1 / self.order)
         return np.asarray((scale * np.asarray(rate, float)) ** self.order)
@@ -59,29 +88,28 @@ class Monomial:
         order = above("the monomial order m", order, 1)
         return cls(float(np.exp(np.mean(y - order * x))), order)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"model": "monomial", "coefficient": self.coefficient, "order": self.order}
-
 
 @dataclass(frozen=True)
-class Exponential:
+class Exponential(Radio):
     """Power = N0·(2^(rate/B) − 1) / gain, from Shannon. B is ``bandwidth``, N0 is ``noise``."""
 
     bandwidth: float = 1e6
     noise: float = 1e-9
+
+    model = "exponential"
+    parameters: ClassVar = {
+        "bandwidth": Parameter("bandwidth", "Exponential B in Hz; default 1e6.", "Hz", symbol="B"),
+        "noise": Parameter("noise", "Exponential N0 in W; default 1e-9.", "W", aliases="n0"),
+    }
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", above("bandwidth", self.bandwidth))
         object.__setattr__(self, "noise", above("noise", self.noise))
 
     def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
-        """Watts needed for ``rate`` bits per second."""
         nats = np.asarray(rate, float) * (LN2 / self.bandwidth)
         return np.asarray(np.divide(self.noise, gain) * np.expm1(nats))
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"model": "exponential", "bandwidth": self.bandwidth, "noise": self.noise}
 
-
-Radio = Monomial | Exponential
+RADIOS: dict[str, type[Radio]] = {x.model: x for x in (Monomial, Exponential)}
 DEFAULT_RADIO = Monomial()

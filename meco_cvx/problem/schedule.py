@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx import display
+from meco_cvx.display import ROWS, Table, Tabular, instant, plain
 from meco_cvx.problem.arrays import Bools, Floats, Ints, as_floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import as_names
@@ -21,7 +21,7 @@ class Slot(NamedTuple):
     subchannel: int | None = None
 
 
-class Schedule:
+class Schedule(Tabular):
     """Slots as columns: slot i belongs to ``names[mobile[i]]``.
 
     A slot sends its bits at one rate or, if its ``kind`` is "local", computes them at one speed.
@@ -31,7 +31,7 @@ class Schedule:
     Args:
         ids, start, end, bits: one value a slot.
         kind: "offload" (the default) or "local" for each slot.
-        subchannel: for OFDMA only, each slot's subchannel, counted from 0.
+        subchannel: where the band is split, each slot's subchannel, counted from 0.
     """
 
     __slots__ = ("bits", "end", "local", "mobile", "names", "start", "subchannel")
@@ -104,8 +104,22 @@ class Schedule:
     def __iter__(self) -> Iterator[Slot]:
         return (Slot(**row) for row in self.to_rows())
 
-    def _repr_html_(self) -> str:
-        return display.as_html(display.schedule_tables(self))
+    def tables(self) -> list[Table]:
+        headers, shown = ["id", "start [s]", "end [s]", "bits"], slice(ROWS)
+        columns = [
+            [plain(self.names[k]) for k in self.mobile[shown]],
+            [instant(x) for x in self.start[shown]],
+            [instant(x) for x in self.end[shown]],
+            [f"{x:.7g}" for x in self.bits[shown]],
+        ]
+        if self.local is not None:
+            headers.append("kind")
+            columns.append(["local" if x else "offload" for x in self.local[shown]])
+        if self.subchannel is not None:
+            headers.append("subchannel")
+            columns.append([str(x) for x in self.subchannel[shown]])
+        rows = list(zip(*columns, strict=True))
+        return [Table(repr(self)[1:-1], headers, rows, more=len(self) - len(rows))]
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self):,} slot{'' if len(self) == 1 else 's'}>"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from meco_cvx import display
+from meco_cvx.display import ROWS, Table, Tabular, facts_table, plain
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
@@ -33,7 +33,7 @@ def settled_bound(bound: float, energy: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
-class Solution:
+class Solution(Tabular):
     """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ energy.
 
     Attributes:
@@ -108,8 +108,22 @@ class Solution:
         document["prices"] = self.prices.to_rows()
         return document
 
-    def _repr_html_(self) -> str:
-        return display.as_html(display.solution_tables(self))
+    def tables(self) -> list[Table]:
+        facts = [
+            ("energy", f"{self.energy:.9e} J"),
+            ("lower bound", f"{self.lower_bound:.9e} J"),
+            ("gap", f"{self.gap:.1e} (tolerance {self.tol:g})"),
+            *([proof_fact(self.proof)] if self.proof else []),
+        ]
+        headers = "id", "offloaded bits", "airtime [s]", "radio energy [J]", "local energy [J]"
+        rows = [
+            [plain(self.instance.names[k]), *(f"{x:.6g}" for x in row)]
+            for k, row in enumerate(self.usage[:, :ROWS].T)
+        ]
+        return [
+            facts_table(f"Solution by {plain(self.method)}: {self.status}", facts),
+            Table("Mobiles", headers, rows, more=len(self.instance) - len(rows)),
+        ]
 
     def __repr__(self) -> str:
         return (
@@ -118,7 +132,13 @@ class Solution:
         )
 
 
-def better_halves(*found: Solution) -> Solution:
+def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
+    lower, upper = proof
+    width = 1 - lower / upper if upper else 0.0
+    return "proof", f"{lower!r} <= optimum <= {upper!r} J (relative width {width:.1e})"
+
+
+def best_primal_and_dual(*found: Solution) -> Solution:
     """The cheapest schedule with the strongest prices: any prices bound any schedule."""
     primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
     bound = settled_bound(dual.lower_bound, primal.energy)

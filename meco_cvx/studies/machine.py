@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import meco_cvx
-from meco_cvx.problem.threads import worker_count
+from meco_cvx.threads import worker_count
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scs", "python-flint")
 

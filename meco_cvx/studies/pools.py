@@ -8,9 +8,9 @@ from itertools import islice
 from typing import Any
 
 from meco_cvx.problem.errors import InputError, SolverError
-from meco_cvx.problem.threads import worker_count
 from meco_cvx.studies import machine, sandbox
 from meco_cvx.studies.folder import Row
+from meco_cvx.threads import worker_count
 
 # Picklable jobs by key. Each does its work in a sandbox, so the threads here only wait.
 Tasks = Mapping[str, Callable[[], list[Row]]]

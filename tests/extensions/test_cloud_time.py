@@ -5,9 +5,9 @@ import pytest
 from enumerated import cloud_case, cloud_optimum
 
 import meco_cvx as meco
-from meco_cvx.check.variant_bounds import variant_bound
-from meco_cvx.extensions import cloud_model, cloud_time
-from meco_cvx.problem.variants import CloudTime
+from meco_cvx.extensions import cloud_time
+from meco_cvx.extensions.cloud_time import model as cloud_model
+from meco_cvx.extensions.cloud_time.rules import CloudTime
 
 
 def test_one_mobile_worked_on_paper():
@@ -52,7 +52,7 @@ def test_no_prices_prove_more_than_a_schedule_costs(radio):
     edges = np.union1d(solution.prices.start, np.linspace(0, 1, 9))
     for _ in range(8):
         price = solution.prices.at(edges[:-1]) * rng.uniform(0.9, 1.1, len(edges) - 1)
-        bound = variant_bound(variant, meco.Prices.between(edges, price))
+        bound = variant.bound(meco.Prices.between(edges, price))
         assert 0.5 * solution.energy < bound <= solution.energy
 
 

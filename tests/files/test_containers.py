@@ -12,9 +12,10 @@ from scipy.io import savemat
 from tabled import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved
 
 import meco_cvx as meco
-from meco_cvx.files.headers import INSTANCE_FIELDS, Field, Hints
-from meco_cvx.files.instances import open_instance
-from meco_cvx.files.units import RATIO
+from meco_cvx.files.fields.headers import INSTANCE_FIELDS, Field
+from meco_cvx.files.fields.instances import open_instance
+from meco_cvx.files.fields.units import RATIO
+from meco_cvx.files.formats.hints import Hints
 
 FRAME = pd.DataFrame({"id": IDS, **COLUMNS}).replace(np.inf, np.nan)
 CELLS = [[row[0], *(float(x) if x else None for x in row[1:])] for row in ROWS]

@@ -14,8 +14,8 @@ from scipy.io import savemat
 from tabled import COLUMNS, SAMPLE, saved, text
 
 import meco_cvx as meco
-from meco_cvx.files import worker
-from meco_cvx.files.limits import LIMITS
+from meco_cvx.files.formats import worker
+from meco_cvx.files.formats.limits import LIMITS
 
 STORED = sorted((Path(__file__).parent / "stored").iterdir())
 PIECES = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"#", b" ", b"-", b"[", b"{", b"e999"]
@@ -85,7 +85,7 @@ def test_the_next_file_is_read_after_a_reader_has_crashed(tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(worker, "_idle", {})
     with pytest.raises(meco.InputError, match=r"a\.mat: cannot be read as that.*crashed"):
-        worker.unpack_apart("crashing_reader", b"", 0, "a.mat", "that")
+        worker.unpack_in_worker("crashing_reader", b"", 0, "a.mat", "that")
     monkeypatch.undo()
     assert len(meco.read_instance(STORED[0].with_name("instance-v1.mat"))) == 2
 

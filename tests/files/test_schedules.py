@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 from tabled import SAMPLE, saved, text, with_column
 
 import meco_cvx as meco
-from meco_cvx.files.pairs import read_pair
+from meco_cvx.cli.both_files import read_pair
 
 BITS, AIRTIME = [[1.0, 2.0, 0.0], [0.0, 3.0, 4.0]], [[0.5, 0.25, 0.0], [0.0, 0.75, 1.0]]
 RESULT = {"format": "meco-result", "version": 1, "slots": []}

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import meco_cvx as meco
-from meco_cvx.api.convex import MAX_ATTEMPTS, solve_convex
+from meco_cvx.solving.convex import MAX_ATTEMPTS, solve_convex
 
 SMALL = meco.random_instance(3, 8)
 RELIABILITY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/reliability.py"))
@@ -49,7 +49,7 @@ def test_a_solver_that_says_optimal_too_early_is_not_believed():
 
 def test_rescaling_recovers_from_a_poor_guess(monkeypatch):
     poor = lambda mobiles: mobiles.latency * np.logspace(-7, 0, len(mobiles))  # noqa: E731
-    monkeypatch.setattr("meco_cvx.models.model.guess_airtime", poor)
+    monkeypatch.setattr("meco_cvx.models.conic.model.guess_airtime", poor)
     solution = solve_convex(SMALL.replace(max_cpu_hz=0, vm_cycles=None))
     assert solution.details["attempts"][0]["gap"] > 1e-4
     assert solution.status == "optimal"
@@ -105,7 +105,7 @@ def test_threads_change_nothing_and_solvers_keep_quiet(solver, capfd):
 INTERRUPT = """
 import os, signal, threading, time
 import meco_cvx as meco
-from meco_cvx.models import solvers
+from meco_cvx.models.conic import solvers
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 endless = {

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 import meco_cvx as meco
-from meco_cvx.api.crosscheck import SIZE_LIMITS, Crosscheck, Run
 from meco_cvx.cli.app import app
-from meco_cvx.models.model import FORMULATIONS
+from meco_cvx.models.conic.model import FORMULATIONS
+from meco_cvx.solving.crosscheck import SIZE_LIMITS, Crosscheck, Run
 
 GENERAL = meco.random_instance(3, 6)
 

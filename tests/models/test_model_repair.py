@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco
-from meco_cvx.models.partition import energy_with
-from meco_cvx.models.sequence import back_to_back, epoch_prices, reverse_order_scheduling
+from meco_cvx.models.conic.laws import energy_with
+from meco_cvx.models.conic.sequential import back_to_back, epoch_prices, reverse_order_scheduling
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from samples import hard_instance
 
 import meco_cvx as meco
 from meco_cvx import models
-from meco_cvx.models.coverage import covering
+from meco_cvx.models.conic.coverage import covering
 from meco_cvx.problem.errors import TooLargeError
 
 CUBE = {"cycles_per_bit": 1, "gain": 1, "radio": meco.Monomial(1, 3), "gamma": 1}

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import meco_cvx as meco
-from meco_cvx.api.solve import METHODS
 from meco_cvx.files.writing import SUFFIXES
+from meco_cvx.solving.solve import METHODS
 
 IDS = ["=1+1", "[red]", "$x^$", "007", "a, b", "é"]
 

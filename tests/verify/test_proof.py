@@ -8,9 +8,9 @@ import pytest
 from judged import SPEED_SCALING_SLOTS, speed_scaling, toy
 
 import meco_cvx as meco
-from meco_cvx.api.verify import as_policy
 from meco_cvx.check.claims import NO_PRICES
 from meco_cvx.check.proof import enclose
+from meco_cvx.verifying.verify import as_policy
 
 
 def test_the_speed_scaling_proof_encloses_the_exact_fraction():

@@ -4,7 +4,7 @@ import typer
 from rich.text import Text
 
 from meco_cvx.cli.console import err, out, print_json, show
-from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
 
 
@@ -16,7 +16,7 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
     """
     instance = options.read(path)
     instance.require_solvable()
-    from meco_cvx.api.crosscheck import crosscheck
+    from meco_cvx.solving.crosscheck import crosscheck
 
     with err.status("starting") as status:
         result = crosscheck(instance, progress=lambda name: status.update(f"running {name}"))

@@ -4,12 +4,12 @@ from collections import Counter
 from typing import Any
 
 from meco_cvx import insights
-from meco_cvx.api.solve import solve
 from meco_cvx.cli.console import note, print_json, show
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
 from meco_cvx.display import Table, plain
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.orders import order_of
+from meco_cvx.solving.solve import solve
 
 _ROWS = 40
 _HEADERS = {

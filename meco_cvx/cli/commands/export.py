@@ -7,8 +7,6 @@ from typing import Annotated, Any
 import typer
 from rich.progress import track
 
-from meco_cvx.api.prove import prove as with_proof
-from meco_cvx.api.solve import solve
 from meco_cvx.cli.console import err, note, print_json, show
 from meco_cvx.cli.options import InstanceOptions, JsonFlag, with_instance_options
 from meco_cvx.display import Table
@@ -16,7 +14,9 @@ from meco_cvx.files.atomic import atomic_path, require_writable
 from meco_cvx.files.cbf import write_cbf
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
+from meco_cvx.solving.solve import solve
 from meco_cvx.studies import suite as benchmark
+from meco_cvx.verifying.prove import prove as with_proof
 
 
 def _flag(name: str, meaning: str) -> Any:
@@ -64,7 +64,7 @@ def _export(
     instance: Instance, model: str | None, scaled: bool, prove: bool, path: Path
 ) -> dict[str, Any]:
     from meco_cvx.models import build
-    from meco_cvx.models.coverage import default_model
+    from meco_cvx.models.conic.coverage import default_model
 
     built = build(instance, model or default_model(instance), scaled)
     best = solve(instance, "exact")

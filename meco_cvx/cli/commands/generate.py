@@ -7,8 +7,9 @@ import typer
 
 from meco_cvx.cli.console import note, print_bytes
 from meco_cvx.cli.options import JsonFlag, Parameters, with_instance_options
-from meco_cvx.files import parameters, writing
+from meco_cvx.files import writing
 from meco_cvx.files.atomic import require_writable
+from meco_cvx.files.fields import parameters
 from meco_cvx.problem.draws import ORDERS, draw
 
 
@@ -35,7 +36,7 @@ def command(
     """Draw a feasible instance by the laws of the paper's simulations."""
     if out is not None:
         require_writable(out, writing.SUFFIXES)
-    radio, gamma = parameters.settle(parameters.given_options(vars(options)), {})
+    radio, gamma = parameters.settle(parameters.given_options(options.parameters), {})
     instance, redrawn = draw(
         seed, mobiles, order, duration, latency, mean_bits, limits, radio, gamma
     )

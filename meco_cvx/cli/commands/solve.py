@@ -6,16 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from meco_cvx import display, plots
-from meco_cvx.api.prove import prove as with_proof
-from meco_cvx.api.solve import BASELINES, METHODS, solve
+from meco_cvx import plots
 from meco_cvx.cli.console import note, print_bytes, show
-from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
 from meco_cvx.files import writing
-from meco_cvx.files.atomic import require_writable
+from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.solution import Solution
+from meco_cvx.solving.solve import BASELINES, METHODS, solve
+from meco_cvx.verifying.prove import prove as with_proof
 
 _BCD, _CVXPY = "With --method bcd", "With --method cvxpy"
 
@@ -72,7 +72,7 @@ def command(
     if out is not None:
         require_writable(out, writing.SUFFIXES, [path])
     if plot is not None:
-        require_writable(plot, plots.SUFFIXES, [path, out])
+        require_writable(plot, PICTURES, [path, out])
     if epsilon is not None and stop == "gap":
         raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
     stop = stop or (None if epsilon is None else "decrease")
@@ -103,8 +103,8 @@ def deliver(
     if as_json:
         print_bytes(writing.as_json(solution))
         return
-    verdict, mobiles = display.solution_tables(solution)[:2]
-    timetable = display.schedule_tables(solution.schedule)[0]._replace(title="Timetable")
+    verdict, mobiles = solution.tables()
+    timetable = solution.schedule.tables()[0]._replace(title="Timetable")
     tables = [verdict._replace(rows=[*verdict.rows, *_summary(solution), *facts]), mobiles]
     show(
         tables + [timetable] * bool(timetable.rows),

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from meco_cvx import display, plots
-from meco_cvx.api.verify import verify
-from meco_cvx.check.findings import DEFAULT_LISTED, DEFAULT_SLACK
+from meco_cvx import plots
+from meco_cvx.check.violations import DEFAULT_LISTED, DEFAULT_SLACK
+from meco_cvx.cli.both_files import read_pair
 from meco_cvx.cli.console import print_json, show
-from meco_cvx.cli.failures import NEGATIVE
+from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
-from meco_cvx.files.atomic import require_writable
+from meco_cvx.files.atomic import PICTURES, require_writable
+from meco_cvx.verifying.verify import verify
 
 
 @with_instance_options
@@ -61,9 +62,9 @@ def command(
     Exits 1 if the schedule is infeasible or a claim about it is false.
     """
     if plot is not None:
-        require_writable(plot, plots.SUFFIXES, (path, schedule))
+        require_writable(plot, PICTURES, (path, schedule))
     report = verify(
-        *options.read_with_schedule(path, schedule, extension),
+        *read_pair(path, schedule, extension=extension, **options.hints(), **options.parameters),
         slack=slack,
         claimed_energy=claimed_energy,
         prove=prove,
@@ -74,6 +75,6 @@ def command(
     if as_json:
         print_json(report.to_dict())
     else:
-        show(display.report_tables(report, max_listed), "green" if report.passed else "red")
+        show(report.tables(max_listed), "green" if report.passed else "red")
     if not report.passed:
         raise typer.Exit(NEGATIVE)

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import meco_cvx as meco
-from meco_cvx.api.solve import BASELINES
 from meco_cvx.display import Table
+from meco_cvx.solving.solve import BASELINES
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.paper.design import SWEEPS, Design, Sweep
 from meco_cvx.studies.pools import Tasks

@@ -1,1 +1,0 @@
-"""Where the routes meet: solve, cross-check and verify."""

@@ -1,0 +1,108 @@
+"""Violations, the slack that forgives rounding, and a bounded record of both."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meco_cvx.check.certificate import BITS_ROUNDING
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.instance import Instance
+
+DEFAULT_SLACK = 1e-5
+DEFAULT_LISTED = 100
+
+# Slack never forgives a mobile more than this share of its own busy time. Otherwise slots shorter
+# than the slack could all lie on top of each other.
+MOST_FORGIVEN = 0.1
+
+UNITS = {
+    "infeasible_instance": "bits",
+    "unknown_id": "bits",
+    "backwards_slot": "s",
+    "negative_bits": "bits",
+    "bits_in_no_time": "bits",
+    "before_arrival": "s",
+    "after_deadline": "s",
+    "overlap": "s",
+    "cpu_overlap": "s",
+    "overloaded_interval": "s",
+    "cpu_limit": "bits",
+    "vm_limit": "bits",
+    "too_many_bits": "bits",
+    "unaccounted_bits": "bits",
+}
+
+Span = tuple[float, float]
+Description = tuple[Sequence[str], str, Span | None]
+
+
+class Violation(NamedTuple):
+    """One broken rule: by ``amount`` in ``unit``, during ``span`` if it has a place in time."""
+
+    kind: str
+    ids: tuple[str, ...]
+    amount: float
+    message: str
+    unit: str
+    span: Span | None
+
+
+class Findings:
+    """What the rules found in one schedule.
+
+    Attributes:
+        time_slack: seconds by which an instant may miss: ``slack`` of the median window, so that
+            the clock's origin does not matter, plus two steps of a double on that clock.
+        bit_slack: for each mobile, ``slack`` of its task.
+        violations: at most ``max_listed`` of each kind.
+        counts, forgiven: by kind, how many there are in all, and how many the slack let pass.
+    """
+
+    def __init__(
+        self, instance: Instance, slack: float = DEFAULT_SLACK, max_listed: int = DEFAULT_LISTED
+    ) -> None:
+        self.instance, self.slack, self.max_listed = instance, slack, max_listed
+        tick = np.spacing(np.median(np.abs(instance.deadline)))
+        self.time_slack = float(slack * np.median(instance.latency) + 2 * tick) if slack else 0.0
+        self.bit_slack = max(slack, BITS_ROUNDING) * instance.bits
+        self.violations: list[Violation] = []
+        self.counts: Counter[str] = Counter()
+        self.forgiven: Counter[str] = Counter()
+
+    def check(
+        self,
+        kind: str,
+        amount: Floats,
+        allowed: Floats | float,
+        describe: Callable[[int], Description],
+        noise: Floats | float = 0.0,
+        unit: str = "",
+    ) -> None:
+        """Record each ``amount`` above ``allowed``, and list the largest.
+
+        An amount up to ``noise`` comes from our own arithmetic, and is not counted as forgiven.
+        A kind that is not in `UNITS` states its ``unit``.
+        """
+        real = amount > noise
+        broken = np.flatnonzero(real & (amount > allowed))
+        self.tally(kind, len(broken), int(real.sum()) - len(broken))
+        for i in broken[np.argsort(-amount[broken], kind="stable")[: self.max_listed]].tolist():
+            self.record(kind, amount[i], describe(i), unit)
+
+    def tally(self, kind: str, broken: int, forgiven: int) -> None:
+        self.counts += Counter({kind: broken})
+        self.forgiven += Counter({kind: forgiven})
+
+    def record(self, kind: str, amount: float, description: Description, unit: str = "") -> None:
+        ids, message, span = description
+        span = span and (float(span[0]), float(span[1]))
+        unit = unit or UNITS[kind]
+        self.violations.append(Violation(kind, tuple(ids), float(amount), message, unit, span))
+
+
+def during(start: float, end: float) -> str:
+    """An interval in words, with enough digits for a Unix clock."""
+    digits = 16 if abs(start) > 1e5 else 9
+    return f"from {start:.{digits}g} s to {end:.{digits}g} s"

@@ -1,0 +1,53 @@
+"""All or nothing, and the bound in which each mobile takes the cheaper of the two."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.check.bound import cheapest_price, net_of_airtime
+from meco_cvx.check.certificate import BITS_ROUNDING
+from meco_cvx.check.laws import local_energy, rate_and_bit_cost
+from meco_cvx.check.violations import Description, Findings
+from meco_cvx.extensions.shared.variant import Variant
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.columns import ROUNDING
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule
+
+
+class Binary(Variant):
+    """Each mobile sends all of its task or none. A result adds the ``search`` behind its bound."""
+
+    name = "binary"
+    bound_by_search = True
+
+    def __init__(self, instance: Instance, search: Mapping[str, Any] | None = None) -> None:
+        super().__init__(instance)
+        self.can_keep = instance.min_offload <= ROUNDING * instance.bits
+        self.can_send = instance.max_offload >= (1 - ROUNDING) * instance.bits
+        if search is not None:
+            known = {"seed", "samples", "rounds", "max_nodes", "tol"}
+            if not isinstance(search, Mapping) or search.keys() - known:
+                raise InputError(f"search may hold only {', '.join(sorted(known))}")
+            self.data["search"] = dict(search)
+
+    def _judge(self, found: Findings, slots: Schedule) -> Floats:
+        names, bits, usage = self.instance.names, self.instance.bits, super()._judge(found, slots)
+
+        def describe(k: int) -> Description:
+            text = f"offloads {usage[0, k]:.6g} of its {bits[k]:.6g} bits, neither all nor none"
+            return [names[k]], f"mobile {names[k]!r} {text}", None
+
+        partial, noise = np.minimum(usage[0], bits - usage[0]), BITS_ROUNDING * bits
+        found.check("partial_offload", partial, found.bit_slack, describe, noise, "bits")
+        return usage
+
+    def _bound(self, prices: Prices) -> float:
+        instance = self.instance
+        _, cost = rate_and_bit_cost(instance, cheapest_price(instance, prices))
+        sending = np.where(self.can_send, cost * instance.bits, np.inf)
+        keeping = np.where(self.can_keep, local_energy(instance, 0), np.inf)
+        return net_of_airtime(np.fmin(sending, keeping), prices)

@@ -1,0 +1,181 @@
+"""Sampling with cross-entropy refinement, then branch and bound."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from meco_cvx.extensions.binary.rules import Binary
+from meco_cvx.extensions.shared.pairs import require_within
+from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
+from meco_cvx.problem.arrays import Bools, Floats, above, whole
+from meco_cvx.problem.errors import MobileError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.solving.batch import Batch, solve_batch
+from meco_cvx.solving.solve import solve
+
+# Sizes in decisions, that is in mobiles times samples or nodes.
+MAX_SAMPLED, MAX_TREE, DEFAULT_TREE, STEP = 2_000_000, 100_000_000, 300_000, 1024
+
+ELITE, SMOOTHING = 0.125, 0.7
+
+# An undecided mobile's surrogate has a task this many times its own. See `_Choices.relaxed`.
+STRETCH = 1000.0
+
+
+def binary(
+    instance: Instance,
+    seed: int = 0,
+    *,
+    samples: int = 64,
+    rounds: int = 8,
+    max_nodes: int | None = None,
+    tol: float = DEFAULT_TOL,
+) -> Solution:
+    """Choose who offloads, by sampling and then by branch and bound.
+
+    ``lower_bound`` is below the energy of every all-or-nothing schedule.
+
+    Args:
+        samples: choices drawn in a round. At first a mobile offloads with the probability that is
+            its offloaded share under partial offloading, as in the paper.
+        rounds: of sampling. Each after the first is a cross-entropy refinement.
+        max_nodes: of branch and bound, by default 300,000 / mobiles. That proves the optimum for up
+            to 13 mobiles, and mostly for many more. With 0 the best sample is the answer.
+
+    Raises:
+        InfeasibleError: naming each mobile whose limits allow neither choice.
+    """
+    variant, tol = Binary(instance), above("tol", tol)
+    seed, count = whole("seed", seed, 0), len(instance)
+    samples, rounds = whole("samples", samples, 1), whole("rounds", rounds, 1)
+    max_nodes = DEFAULT_TREE // count + 1 if max_nodes is None else whole("max_nodes", max_nodes, 0)
+    require_within(samples * count, MAX_SAMPLED, "samples × mobiles", "draw fewer samples")
+    require_within(max_nodes * count, MAX_TREE, "nodes × mobiles", "lower max_nodes")
+    cycles, short = instance.bits * instance.cycles_per_bit, instance.min_offload
+    variant.refuse(
+        ~(variant.can_keep | variant.can_send),
+        "can neither compute the whole task locally nor offload it all",
+        np.minimum(short, instance.bits - instance.max_offload),
+        cycles / instance.latency,
+        cycles,
+    )
+    choices = _Choices(variant)
+    share = solve(instance, tol=1.0).offloaded_bits / np.where(instance.bits > 0, instance.bits, 1)
+    _cross_entropy(choices, share, np.random.default_rng(seed), samples, rounds)
+    sampled = choices.energy
+    choices.must |= choices.may & (choices.local > choices.energy)
+    bound, nodes = _branch_and_bound(choices, max_nodes, tol) if max_nodes else (0.0, 0)
+
+    slots = choices.solved(choices.best, choices.best).schedule
+    schedule = Schedule.indexed(instance.names, slots.mobile, slots.start, slots.end, slots.bits)
+    search = {
+        "seed": seed,
+        "samples": samples,
+        "rounds": rounds,
+        "max_nodes": max_nodes,
+        "tol": tol,
+    }
+    details = {"offloading": int(choices.best.sum()), "sampled_energy": sampled, "nodes": nodes}
+    prices = choices.solved(choices.must, choices.may).prices
+    return Binary(instance, search).certify(schedule, prices, tol, details, bound)
+
+
+class _Choices:
+    """Scores choices with the exact method, many at once, and remembers the best.
+
+    A node is two masks, of the mobiles that ``must`` and that ``may`` offload.
+    """
+
+    def __init__(self, variant: Binary) -> None:
+        self.instance = instance = variant.instance
+        bits, window = instance.bits, instance.latency
+        with np.errstate(over="ignore"):
+            self.local = instance.local_coefficient * bits * bits * bits
+            alone = window * instance.radio.power(bits / window, instance.gain)
+        self.must = ~variant.can_keep
+        self.may = self.must | (variant.can_send & (alone < self.local))
+        self.best, self.energy = self.must.copy(), np.inf
+        self.score(self.best[None])
+
+    def _fields(self, must: Bools, may: Bools) -> tuple[Floats, ...]:
+        instance, free = self.instance, may & ~must
+        size = np.where(free, STRETCH, 1) * instance.bits
+        beta = instance.local_coefficient / np.where(free, STRETCH**3 - (STRETCH - 1) ** 3, 1)
+        limits = must * instance.bits, may * instance.bits
+        return surrogates(instance, instance.deadline, size, beta, *limits)
+
+    def solved(self, must: Bools, may: Bools) -> Solution:
+        return solve_surrogates(self.instance, self._fields(must, may))
+
+    def _each(self, must: Bools, may: Bools, read: Callable[[Batch], Floats]) -> Floats:
+        """One row of numbers a node. They are infinite where the energy overflows."""
+        radio, gamma = self.instance.radio, self.instance.gamma
+        try:
+            return read(solve_batch(*self._fields(must, may), radio=radio, gamma=gamma, tol=1.0))
+        except MobileError:
+            if len(must) == 1:
+                return np.full((1, 1), np.inf)
+        rows = [self._each(x[None], y[None], read) for x, y in zip(must, may, strict=True)]
+        return np.concatenate(np.broadcast_arrays(*rows))
+
+    def score(self, chosen: Bools) -> Floats:
+        energy = self._each(chosen, chosen, lambda batch: batch.energy[:, None])[:, 0]
+        if energy.min() < self.energy:
+            self.best, self.energy = chosen[energy.argmin()], float(energy.min())
+        return energy
+
+    def relaxed(self, must: Bools, may: Bools) -> tuple[Floats, Floats]:
+        """Each node's lower bound, and the share of each task that its relaxation offloads.
+
+        An undecided mobile may send any share. Its local energy is a convex curve that is right at
+        both ends and all but straight, which is the tightest convex relaxation: the top of a cubic
+        for a far larger task, less a constant.
+        """
+        rows = self._each(must, may, lambda x: np.column_stack([x.lower_bound, x.offloaded_bits]))
+        constant = (STRETCH - 1) ** 3 / (STRETCH**3 - (STRETCH - 1) ** 3)
+        bound = rows[:, 0] * (1 - 1e-14) - constant * ((may & ~must) @ self.local)
+        sent = np.broadcast_to(rows, (len(must), len(self.local) + 1))[:, 1:]
+        return bound, np.minimum(sent / np.where(self.may, self.instance.bits, 1), 1)
+
+
+def _cross_entropy(
+    choices: _Choices, probability: Floats, rng: np.random.Generator, samples: int, rounds: int
+) -> None:
+    """Draw choices, and move the probabilities towards those of the best few."""
+    for _ in range(rounds):
+        drawn = (rng.random((samples, len(probability))) < probability) & choices.may | choices.must
+        distinct, place = np.unique(drawn, axis=0, return_inverse=True)
+        ranked = np.argsort(choices.score(distinct)[place], kind="stable")
+        elite = drawn[ranked[: max(int(ELITE * samples), 1)]].mean(axis=0)
+        # Each mobile keeps a chance to change sides, so that a poor start is not final.
+        floor = 0.5 / max(int((choices.may & ~choices.must).sum()), 2)
+        probability = np.clip(SMOOTHING * elite + (1 - SMOOTHING) * probability, floor, 1 - floor)
+
+
+def _branch_and_bound(choices: _Choices, max_nodes: int, tol: float) -> tuple[float, int]:
+    """Best first, several nodes a step. Returns the least bound of any leaf, and the node count."""
+    count = len(choices.local)
+    fresh, inherited = np.array([[choices.must, choices.may]]), np.zeros(1)
+    waiting, bounds, pivots = fresh[:0], np.empty(0), np.empty(0, np.int64)
+    closed, nodes = np.inf, 0
+    while len(fresh):
+        must, may = fresh[:, 0], fresh[:, 1]
+        bound, share = choices.relaxed(must, may)
+        choices.score((share > 0.5) & may | must)
+        nodes, free = nodes + len(fresh), may & ~must
+        pivot = np.where(free, share * (1 - share) * choices.local, -1).argmax(axis=1)
+        waiting = np.concatenate([waiting, fresh])
+        bounds = np.append(bounds, np.maximum(bound, inherited))
+        pivots = np.append(pivots, np.where(free.any(axis=1), pivot, -1))
+
+        done = (bounds >= choices.energy * (1 - tol / 2)) | (pivots < 0)
+        closed = min(closed, bounds[done].min(initial=np.inf))
+        ranked = np.flatnonzero(~done)[np.argsort(bounds[~done], kind="stable")]
+        taken, left = np.split(ranked, [min(STEP // count + 1, (max_nodes - nodes) // 2)])
+        fresh, inherited = np.repeat(waiting[taken], 2, axis=0), np.repeat(bounds[taken], 2)
+        pairs = 2 * np.arange(len(taken))
+        fresh[pairs, 0, pivots[taken]], fresh[pairs + 1, 1, pivots[taken]] = True, False
+        waiting, bounds, pivots = waiting[left], bounds[left], pivots[left]
+    return float(min(closed, bounds.min(initial=choices.energy))), nodes

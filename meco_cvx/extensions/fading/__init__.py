@@ -1,0 +1,25 @@
+"""Time-varying channels: a gain for each mobile and fading block."""
+
+from meco_cvx.extensions.fading.rules import Fading
+from meco_cvx.extensions.fading.solver import fading
+from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
+from meco_cvx.extensions.shared.known_gains import optimum
+
+__all__ = ["FADING", "fading"]
+
+FADING = Extension(
+    Fading,
+    fading,
+    help="A gain for each fading block: from the file, or else drawn about each mobile's own.",
+    bound_on="the energy of any schedule under these gains",
+    flags=[
+        Flag("block", float, "SECONDS", "Default: a quarter of the median window."),
+        Flag("origin", float, "SECONDS", "When the first block begins."),
+        Flag("method", str, "M", "bcd (default), cvxpy, or both to cross-check."),
+        SEED,
+    ],
+    gain_columns="block_gain",
+    keys=["gains", "block", "origin"],
+    aims_at_optimum=True,
+    reference=optimum,
+)

@@ -1,0 +1,1 @@
+"""What the extensions build on. Nothing here knows one of them."""

@@ -1,0 +1,40 @@
+"""The optimum under gains that change in time but are known in advance, by water-filling."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from meco_cvx.extensions.shared.channel import Channel, VaryingGain
+from meco_cvx.extensions.shared.pairs import epochs_cut_at, ranges
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.solving.solve import solve
+
+if TYPE_CHECKING:
+    from meco_cvx.fast.water_filling.cells import Cells, Division
+
+
+def optimum(variant: VaryingGain, tol: float = DEFAULT_TOL / 10) -> Solution:
+    if variant.channel is None:
+        return solve(variant.instance, tol=tol)
+    return by_bcd(variant, cells_of(variant.instance, variant.channel), tol)
+
+
+def cells_of(instance: Instance, channel: Channel) -> "Cells":
+    """The instance's epochs, cut wherever a gain changes."""
+    from meco_cvx.fast.water_filling.cells import Cells
+
+    epochs = epochs_cut_at(instance, channel.start)
+    k, n = ranges(epochs.first, epochs.stop)
+    return Cells(instance, epochs, k, n, channel.gain[channel.step_at(k, epochs.edges[n]), None])
+
+
+def by_bcd(variant: VaryingGain, cells: "Cells", tol: float) -> Solution:
+    division, rounds = cells.descend(tol / 2)
+    return replace(certify_division(variant, cells, division, tol), details={"rounds": rounds})
+
+
+def certify_division(variant: VaryingGain, cells: "Cells", by: "Division", tol: float) -> Solution:
+    slots = cells.timetable(by.time, min(tol, DEFAULT_TOL) / 10)
+    slots.subchannel = None
+    return variant.certify(slots, Prices.between(cells.edges, by.prices[0]), tol, {})

@@ -1,0 +1,1 @@
+"""The exact method, which the paper does not have: decomposition by the price of airtime."""

@@ -1,0 +1,204 @@
+"""The exact method's kernel: split the mobiles by price until each part has one price.
+
+docs/theory.md derives it. A *part* is a run of mobiles and a run of epochs in working arrays that
+are partitioned in place, so there is no recursion and no (mobile, epoch) pair is ever listed.
+"""
+
+import math
+
+import numpy as np
+
+from meco_cvx.fast.compiler import ZERO, kernel, leaf
+from meco_cvx.fast.exact.price_search import clearing_level
+from meco_cvx.fast.frame import Frame
+from meco_cvx.fast.laws import MOST, demand_at, demand_curves, level_range
+from meco_cvx.problem.arrays import Floats, Ints
+
+# Demands are placed a hair short, so that rounding alone never looks like an overload.
+SHORT = 1 - 1e-13
+
+# After this many lopsided splits in a row, every other split of a part is made at the middle of
+# its range of levels. That range can halve only about 60 times, which bounds the depth.
+PATIENCE = 3
+SMALL = 32
+
+# Columns of the working array of mobiles.
+WHO, FIRST, STOP = range(3)
+
+
+@kernel
+def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
+    """Optimal airtimes, each epoch's price level, and the work done, in mobiles visited."""
+    law, edges = frame.law, frame.edges
+    count, epochs = len(frame.mobiles), len(edges) - 1
+    curves, limits = demand_curves(law, frame.mobiles), level_range(law)
+    airtime, levels = np.zeros(count), np.zeros(epochs)
+    demand, spare = np.empty(count), np.empty(2 * count)
+    windows, held = np.empty((3, count), np.int64), np.empty((3, 2 * count), np.int64)
+    epoch, length = np.empty(epochs, np.int64), np.empty(epochs)
+    inside = np.empty(epochs + 1, np.int64)
+    parts, ranges = np.empty((count, 5), np.int64), np.empty((count, 3))
+
+    for n in range(epochs):
+        epoch[n], length[n] = n, edges[n + 1] - edges[n]
+    active = ZERO
+    for k in range(count):
+        if frame.mobiles[k, MOST] > 0:
+            windows[WHO, active] = k
+            windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
+            active += 1
+    work = top = ZERO
+    top = _push(windows, top, active, count, top, (1.0, *limits), parts, ranges, top)
+
+    while top:
+        top -= 1
+        begin, end, left, right = parts[top, 0], parts[top, 1], parts[top, 2], parts[top, 3]
+        streak, level, below, above = parts[top, 4], ranges[top, 0], ranges[top, 1], ranges[top, 2]
+        who, size = windows[WHO, begin:end], end - begin
+        work += size
+        supply = 0.0
+        for n in range(left, right):
+            supply += length[n]
+        probing = streak >= PATIENCE and streak % 2 == 1 and above > below * (1 + 1e-14)
+        if probing:
+            level = math.sqrt(below) * math.sqrt(above)
+            demand_at(law, curves, who, level, supply, demand)
+        else:
+            level = clearing_level(law, curves, who, level, limits, supply, demand, spare)
+        cut = 0
+        if size > 1:
+            cut = _overload(windows, begin, end, demand, length, left, right, spare, held, inside)
+        if not probing and (cut == 0 or cut == right - left):
+            for i in range(size):
+                airtime[who[i]] = demand[i]
+            for n in range(left, right):
+                levels[epoch[n]] = level
+            continue
+        middle, end = _split(
+            windows, begin, end, demand, epoch, length, left, right, spare, held, inside
+        )
+        top = _push(windows, begin, middle, size, streak, (level, below, level), parts, ranges, top)
+        top = _push(windows, middle, end, size, streak, (level, level, above), parts, ranges, top)
+    return airtime, levels, int(work)
+
+
+@leaf
+def _push(
+    windows: Ints,
+    begin: int,
+    end: int,
+    parent_size: int,
+    streak: int,
+    levels: tuple[float, float, float],
+    parts: Ints,
+    ranges: Floats,
+    top: int,
+) -> int:
+    """Stack these mobiles as parts, one for each group of windows that overlap in a chain."""
+    left = 1 << 62
+    for i in range(end - 1, begin - 1, -1):
+        left = min(left, windows[FIRST, i])
+        if i == begin or windows[STOP, i - 1] <= left:
+            lopsided = end - i > SMALL and 4 * (end - i) > 3 * parent_size
+            parts[top, 0], parts[top, 1], parts[top, 2] = i, end, left
+            parts[top, 3], parts[top, 4] = windows[STOP, end - 1], streak + 1 if lopsided else 0
+            ranges[top, 0], ranges[top, 1], ranges[top, 2] = levels
+            top, end = top + 1, i
+    return top
+
+
+@leaf
+def _overload(
+    windows: Ints,
+    begin: int,
+    end: int,
+    demand: Floats,
+    length: Floats,
+    left: int,
+    right: int,
+    free: Floats,
+    held: Ints,
+    inside: Ints,
+) -> int:
+    """Place the demands earliest deadline first, and count the overloaded epochs: the minimum cut.
+
+    Afterwards ``inside[n]`` is the number of overloaded epochs from n to the part's right end.
+    """
+    following, reach, wanted = held[0], held[1], held[2]
+    for n in range(left, right):
+        free[n], following[n], reach[n], wanted[n] = length[n], n, n, right
+    following[right] = right
+    for i in range(begin, end):
+        need, first, stop = demand[i - begin] * SHORT, windows[FIRST, i], windows[STOP, i]
+        n = first
+        while need > 0:
+            while following[n] != n:  # union-find: the first epoch from n on with time to spare
+                following[n] = following[following[n]]
+                n = following[n]
+            if n >= stop:
+                wanted[stop - 1] = min(wanted[stop - 1], first)
+                break
+            reach[n] = min(reach[n], first)
+            if need < free[n]:
+                free[n] -= need
+                break
+            need -= free[n]
+            following[n] = n + 1
+    # The window of each mobile left short, extended through the windows of those placed there.
+    border = right
+    inside[right] = 0
+    for n in range(right - 1, left - 1, -1):
+        border = min(border, wanted[n])
+        inside[n] = inside[n + 1] + (n >= border)
+        if n >= border:
+            border = min(border, reach[n])
+    return int(inside[left])
+
+
+@leaf
+def _split(
+    windows: Ints,
+    begin: int,
+    end: int,
+    demand: Floats,
+    epoch: Ints,
+    length: Floats,
+    left: int,
+    right: int,
+    spare: Floats,
+    held: Ints,
+    inside: Ints,
+) -> tuple[int, int]:
+    """Move the overloaded epochs, and the mobiles wholly inside them, to the right of the rest.
+
+    Both sides keep their order, and windows are renumbered. Prices inside can only rise, so a
+    mobile there that wants no airtime now is dropped. Returns the dear side's range of mobiles.
+    """
+    cut = inside[left]
+    cheap, dear = left, 0
+    for n in range(left, right):
+        if inside[n] > inside[n + 1]:
+            held[0, dear], spare[dear] = epoch[n], length[n]
+            dear += 1
+        else:
+            epoch[cheap], length[cheap] = epoch[n], length[n]
+            cheap += 1
+    for n in range(dear):
+        epoch[cheap + n], length[cheap + n] = held[0, n], spare[n]
+
+    cheap, dear = begin, 0
+    for i in range(begin, end):
+        who, first, stop = windows[WHO, i], windows[FIRST, i], windows[STOP, i]
+        if inside[first] - inside[stop] < stop - first:
+            windows[WHO, cheap] = who
+            windows[FIRST, cheap] = first - cut + inside[first]
+            windows[STOP, cheap] = stop - cut + inside[stop]
+            cheap += 1
+        elif demand[i - begin] > 0:
+            held[WHO, dear] = who
+            held[FIRST, dear], held[STOP, dear] = right - inside[first], right - inside[stop]
+            dear += 1
+    for row in range(3):
+        for i in range(dear):
+            windows[row, cheap + i] = held[row, i]
+    return cheap, cheap + dear

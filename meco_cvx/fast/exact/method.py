@@ -1,0 +1,89 @@
+"""The exact method: optimal airtimes by decomposition, then a timetable and its certificate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
+from meco_cvx.fast.compiler import entry
+from meco_cvx.fast.exact.decomposition import decompose
+from meco_cvx.fast.jobs import Jobs, Plain, frame_job, jobs_of, join, pack, refuse, room_for, unpack
+from meco_cvx.fast.laws import law_of
+from meco_cvx.problem.arrays import Floats, Ints, whole
+from meco_cvx.problem.columns import NameOf
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.radio import Radio
+from meco_cvx.problem.solution import Solution, settled_bound
+from meco_cvx.threads import in_threads
+
+# Stretches of time are gathered into jobs of about this many mobiles, which fit in cache.
+JOB_SIZE = 4096
+
+
+def solve(instances: Sequence[Instance], tol: float, workers: int | None = None) -> list[Solution]:
+    """Solve instances of equal size. The stretches of a large one are spread over threads."""
+    if workers is not None:
+        whole("workers", workers, 1)
+    if len(instances[0]) > JOB_SIZE:
+        return [_solve_large(instance, tol, workers) for instance in instances]
+    return unpack(instances, answer(pack(instances)), "exact", tol, _details)
+
+
+def solve_table(
+    table: Floats, radio: Radio, size: int, name_of: NameOf, workers: int | None
+) -> tuple[Floats, Floats, Floats, Ints, Floats, Floats]:
+    """Solve each ``size`` columns of a table.
+
+    Returns energies, bounds, usage, and the slots' mobiles, slots and prices, padded to 2K.
+    """
+    count, step = table.shape[1] // size, max(JOB_SIZE // size, 1)
+    jobs = jobs_of(table, np.tile(law_of(radio), (count, 1)), size)
+    answers = room_for(jobs)
+
+    def run(first: int) -> None:
+        span = slice(2 * size * first, 2 * size * (first + step))
+        answers.mobile[span], answers.slots[:, span], answers.prices[:, span] = -1, 0, 0
+        _run(tuple(jobs), tuple(answers), first, min(first + step, count))
+
+    in_threads(run, range(0, count, step), workers)
+    energy, bound = answers.summary[:, ENERGY].copy(), answers.summary[:, BOUND]
+    if not np.isfinite(energy).all():
+        refuse(answers.usage, name_of)
+    slots, prices = (np.moveaxis(x.reshape(3, count, -1), 0, 2) for x in answers[2:4])
+    usage, mobile = answers.usage.reshape(4, count, size), answers.mobile.reshape(count, -1)
+    settled = np.fromiter(map(settled_bound, bound.tolist(), energy.tolist()), float, count)
+    return energy, settled, usage, mobile, slots, prices
+
+
+def answer(jobs: Jobs) -> Answers:
+    answers = room_for(jobs)
+    _run(tuple(jobs), tuple(answers), 0, len(jobs.laws))
+    return answers
+
+
+def _details(effort: int) -> dict[str, int]:
+    return {"visits": effort}
+
+
+def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solution:
+    size = len(instance)
+    order = np.array(in_threads(np.argsort, instance.table[:2], workers))
+    # A stretch ends where the first i mobiles to arrive are all due before the next one arrives.
+    arrival, deadline = instance.arrival[order[0]], instance.deadline[order[1]]
+    ends = np.append(np.flatnonzero(deadline[:-1] <= arrival[1:]) + 1, size)
+    cuts = np.unique([0, *ends[np.searchsorted(ends, np.arange(JOB_SIZE, size, JOB_SIZE))], size])
+    laws = np.tile(law_of(instance.radio), (len(cuts) - 1, 1))
+    jobs = Jobs(instance.table, laws, order, cuts, size, np.empty(size, np.int64))
+    answers = room_for(jobs)
+    plain = tuple(jobs), tuple(answers)
+    in_threads(lambda job: _run(*plain, job, job + 1), range(len(laws)), workers)
+    return unpack([instance], join(jobs, answers), "exact", tol, _details)[0]
+
+
+@entry
+def _run(plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int) -> None:
+    jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
+    for job in range(first_job, stop_job):
+        frame, who, place = frame_job(jobs, job)
+        airtime, levels, answers.summary[job, EFFORT] = decompose(frame)
+        record_airtimes(frame, airtime, levels, who, place, answers)

@@ -1,0 +1,4 @@
+"""BCD for P1 with g_kn in place of g_k: a mobile's gain differs between pieces of airtime.
+
+A *cell* is one epoch of one subchannel, and a *pair* is a mobile and a cell in its window.
+"""

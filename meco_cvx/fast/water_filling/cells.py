@@ -1,0 +1,88 @@
+"""The cells of an instance, their best division, and the timetable for any division."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meco_cvx.fast.bcd.descent import Rule
+from meco_cvx.fast.bcd.time_division import Pairs
+from meco_cvx.fast.laws import link_numbers
+from meco_cvx.fast.water_filling import kernels
+from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.epochs import Epochs
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.schedule import Schedule
+from meco_cvx.threads import interruptible
+
+MAX_ROUNDS = 100_000
+
+
+class Division(NamedTuple):
+    """Seconds for each pair, and prices of shape (subchannels, epochs)."""
+
+    time: Floats
+    prices: Floats
+
+
+class Cells:
+    """Pair i is (``mobile[i]``, ``cell[i]``) with ``gain[i]``. Pairs are sorted by cell.
+
+    Cell c is subchannel c % lanes of epoch c // lanes. Row j of ``gains`` has one gain a subchannel
+    for the mobile ``k[j]`` in the epoch ``n[j]``, listed mobile by mobile.
+    """
+
+    def __init__(self, instance: Instance, epochs: Epochs, k: Ints, n: Ints, gains: Floats) -> None:
+        self.instance, self.edges = instance, epochs.edges
+        self.lanes = lanes = gains.shape[1]
+        cell = (n[:, None] * lanes + np.arange(lanes)).ravel()
+        order = np.argsort(cell, kind="stable")
+        self.mobile, self.cell, self.gain = k[order // lanes], cell[order], gains.ravel()[order]
+        self.span = np.repeat(epochs.lengths, lanes)
+
+        offset, sums = _offsets(self.mobile, len(instance)), np.empty(len(self.span))
+        self.best_gain = np.maximum.reduceat(gains.ravel(), offset[:-1])
+        users, cells = np.arange(len(cell), dtype=np.uint32), self.cell.astype(np.uint32)
+        self.pairs = Pairs(_offsets(self.cell, len(sums)), users, cells, self.span, sums)
+        numbers = link_numbers(instance, self.best_gain, self.mobile, self.gain)
+        self.links = kernels.Links(*numbers, offset, np.argsort(order), self.pairs)
+
+    def by_mobile(self, values: Floats) -> Floats:
+        return np.bincount(self.mobile, values, len(self.instance)).astype(float)
+
+    def partition(self, time: Floats) -> tuple[Floats, float]:
+        """Each pair's best bits for these times, and the energy."""
+        sent = np.empty(len(time))
+        return sent, kernels.partition(self.links, np.ascontiguousarray(time), sent)
+
+    def filled(self, weight: Floats) -> Floats:
+        """Times that fill each cell in proportion to ``weight``."""
+        total = np.bincount(self.cell, weight)[self.cell]
+        return np.asarray(self.span[self.cell] * (weight / np.where(total > 0, total, 1)))
+
+    def descend(self, gap: float) -> tuple[Division, int]:
+        """Block coordinate descent from equal shares, to a certified ``gap``; and its rounds."""
+        rule = Rule(gap, -np.inf, MAX_ROUNDS, True)
+        time, prices, rounds = interruptible(lambda halt: kernels.descend(self.links, rule, halt))
+        return Division(time, prices.reshape(-1, self.lanes).T), rounds
+
+    def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:
+        """Fix the slots' ends as doubles, then partition the data for them.
+
+        A pair that would carry under ``dust`` of its mobile's offloaded bits gets no slot.
+        """
+        sent = self.partition(time)[0]
+        time = self.filled(np.where(sent > dust * self.by_mobile(sent)[self.mobile], time, 0))
+        used = np.flatnonzero(time)
+        opens, closes = (np.repeat(x, self.lanes) for x in (self.edges[:-1], self.edges[1:]))
+        offset, whole = _offsets(self.cell[used], len(opens)), self.by_mobile(time)[self.mobile]
+        start, end = kernels.lay_out(offset, opens, closes, time[used], whole[used])
+        time[used] = end - start
+        bits = self.partition(time)[0][used]
+        used, start, end, bits = used[bits > 0], start[bits > 0], end[bits > 0], bits[bits > 0]
+        slots = Schedule.indexed(self.instance.names, self.mobile[used], start, end, bits)
+        slots.subchannel = self.cell[used] % self.lanes
+        return slots
+
+
+def _offsets(group: Ints, count: int) -> Ints:
+    return np.append(0, np.cumsum(np.bincount(group, minlength=count)))

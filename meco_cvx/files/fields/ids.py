@@ -1,0 +1,60 @@
+"""Ids in cells: they stay text, whatever a spreadsheet would make of them."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.files.fields.numbers import CellError
+
+# What a spreadsheet would run as a formula or turn into a number, date or truth value, and what
+# the reader would trim or skip. Whole numbers of up to 11 digits come to no harm.
+_FRAGILE = re.compile(
+    r"""'*(?:
+        [-=+@\#%\s].* | //.* | .*\s
+        | (?!(?:0|[1-9]\d{0,10})\Z) [$(.]?\d[\d.,:/eE%+ )-]*
+        | true | false
+    )""",
+    re.VERBOSE | re.DOTALL | re.IGNORECASE,
+)
+_SAVED_AS_FLOAT = re.compile(r"\d\.\d{6,}e[+-]\d\d|(?:0|[1-9]\d{0,14})\.0+")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def guarded(name: str) -> str:
+    """An id for a text table: with the spreadsheets' leading apostrophe, where it needs one."""
+    return "'" + name if _FRAGILE.fullmatch(name) else name
+
+
+def _unguarded(cell: str) -> str:
+    cell = cell.lstrip()
+    return cell[1:] if cell[:1] == "'" and _FRAGILE.fullmatch(cell, 1) else cell.rstrip()
+
+
+def _name(row: int, cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    if cell is None or type(cell).__name__ == "NAType":
+        return ""
+    if isinstance(cell, float | np.floating):
+        return "" if cell != cell else str(int(cell)) if cell.is_integer() else str(cell)
+    if isinstance(cell, bool | list | dict | np.ndarray):
+        raise CellError(row, f"expected text or a number, not {cell!r:.60}")
+    return str(cell)
+
+
+def parse_names(cells: Iterable[Any], typed: bool) -> list[str]:
+    """Cells as text. The number 3.0 is "3", as workbooks and numpy.savetxt store whole numbers."""
+    names = list(cells)
+    if set(map(type, names)) != {str}:
+        names = [_name(row, cell) for row, cell in enumerate(names)]
+    joined = "".join(names)
+    if not joined.isascii() and _SURROGATE.search(joined):
+        row = next(row for row, name in enumerate(names) if _SURROGATE.search(name))
+        raise CellError(row, f"{names[row]!a:.60} is not valid Unicode")
+    if typed:
+        return names
+    if all(_SAVED_AS_FLOAT.fullmatch(name.strip()) for name in names):
+        return [_name(row, float(name)) for row, name in enumerate(names)]
+    return list(map(_unguarded if "'" in joined else str.strip, names))

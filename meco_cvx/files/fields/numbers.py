@@ -1,0 +1,209 @@
+"""Cells to doubles: decimal marks, digit groups, units in a cell, and timestamps."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import orjson
+
+from meco_cvx.files.fields import units
+from meco_cvx.files.fields.units import Units
+from meco_cvx.files.formats.table import Packed
+from meco_cvx.problem.arrays import Floats
+
+NUMBER, NAIVE, ZONED = "a number", "a timestamp with no time zone", "a timestamp with a time zone"
+
+_EMPTY = {"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n"}
+_ENDLESS = {"∞", "unlimited", "no limit"}
+_TO_ASCII = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full width
+_SECOND = timedelta(seconds=1)
+_UNIX = datetime(1970, 1, 1, tzinfo=UTC)
+
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+"
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_DIGIT_GROUPS = re.compile(_GROUPED.format(group=r"([.,'’ \xa0\u202f\u2009])") + r"([.,]\d*)?")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+(?:/\w+)?)")
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d{8}T\d")
+_OTHER_DATE = re.compile(r"\d{1,4}([/.-]\d\d?[/.-]|[ -][A-Za-z]{3,9}[ -])\d{1,4}\b")
+
+
+class CellError(ValueError):
+    def __init__(self, row: int, reason: str) -> None:
+        super().__init__(reason)
+        self.row = row
+
+
+class Marks:
+    """What "1,234" and "1.234" mean in one table, as far as its other numbers show.
+
+    Args:
+        texts: yields each numeric column's text, with NUL between cells.
+        stated: the decimal mark, if the user has named it.
+        usual: whether a point is a decimal point unless something speaks against it.
+    """
+
+    def __init__(self, texts: Callable[[], Iterable[str]], stated: str | None, usual: bool) -> None:
+        self._texts, self._stated, self._usual = texts, stated, usual
+        self._seen: dict[str, bool] = {}
+
+    def _shows(self, mark: str, pattern: str) -> bool:
+        if pattern not in self._seen:
+            cell = re.compile(rf"\0 *(?:{pattern}) *\0")
+            texts = (f"\0{text}\0" for text in self._texts() if mark in text)
+            self._seen[pattern] = any(map(cell.search, texts))
+        return self._seen[pattern]
+
+    def _shows_decimal(self, mark: str) -> bool:
+        certain = rf"(?!{_EITHER.pattern} *\0)[-+]?\d*[{mark}]\d+(?:[eE][-+]?\d+)?"
+        return self._shows(mark, certain)
+
+    def _shows_groups(self, mark: str) -> bool:
+        other = "," if mark == "." else "."
+        grouped = _GROUPED.format(group=f"[{mark}]")
+        return self._shows(mark, rf"{grouped}(?:[{mark}]\d{{3}}|[{other}]\d+)")
+
+    def is_decimal(self, mark: str) -> bool | None:
+        """True for a decimal mark, False for a thousands mark, None if the table leaves it open."""
+        if self._stated:
+            return mark == self._stated
+        if mark == "." and self._usual and not self._shows(",", r"[-+]?[\d.]*,[\d.,eE+-]*"):
+            return True
+        decimal, groups = self._shows_decimal(mark), self._shows_groups(mark)
+        if decimal != groups:
+            return decimal
+        if mark == "." and not decimal and self._shows_groups(","):
+            return True
+        return None
+
+
+def parse_column(cells: Any, marks: Marks, kind: Units | None) -> tuple[Floats, Any, Any]:
+    """Parse a list, an array or `Packed` text. ``kind`` holds the units that a cell may name.
+
+    Returns:
+        The values; which cells are empty; and the first row of each form, such as `NUMBER`.
+    """
+    values = _plain(cells, marks)
+    if values is not None:
+        return values, np.zeros(len(values), bool), {NUMBER: 0} if len(values) else {}
+    if isinstance(cells, Packed):
+        cells = cells.text.split("\0")
+    elif isinstance(cells, np.ndarray) and cells.dtype.kind not in "mM":
+        cells = cells.tolist()
+    parsed: list[float] = []
+    forms: dict[str, int] = {}
+    empty = np.zeros(len(cells), bool)
+    for row, cell in enumerate(cells):
+        try:
+            value, form = (cell, NUMBER) if type(cell) is float else _parse(cell, marks, kind)
+        except (ValueError, OverflowError) as error:
+            raise CellError(row, str(error)) from None
+        if form is None:
+            empty[row] = True
+        elif form not in forms and value == value:
+            forms[form] = row
+        parsed.append(value)
+    return np.array(parsed, float), empty, forms
+
+
+def _plain(cells: Any, marks: Marks) -> Floats | None:
+    """The whole column at once, if it holds nothing but plain numbers."""
+    if isinstance(cells, np.ndarray):
+        return cells.astype(float) if cells.dtype.kind in "iuf" else None
+    if isinstance(cells, Packed):
+        text = cells.text
+        present = [mark for mark in ".," if mark in text]
+        if not text or text.encode().translate(None, b"0123456789eE+-., \0"):
+            return None
+        if len(present) > 1 or not all(map(marks.is_decimal, present)):
+            return None
+        try:  # several times as fast as float(), and as exact
+            cells = orjson.loads("[" + text.replace(",", ".").replace("\0", ",") + "]")
+        except orjson.JSONDecodeError:
+            return None
+        return np.array(cells, float) if cells else None
+    if set(map(type, cells)) <= {float, int}:
+        with suppress(OverflowError):
+            return np.array(cells, float)
+    return None
+
+
+def _parse(cell: Any, marks: Marks, kind: Units | None) -> tuple[float, str | None]:
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        return _parse_text(cell.strip(), marks, kind)
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        cell = cell.astype(f"{cell.dtype.kind}8[us]").item()
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        return float(cell), NUMBER
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        return np.nan, None
+    if isinstance(cell, timedelta):
+        return _parse_text(f"{cell / _SECOND!r}s", Marks(list, ".", True), kind)
+    if isinstance(cell, date | time):
+        return _parse_text(cell.isoformat(), marks, kind)
+    raise ValueError(f"{cell!r:.60} is not a number")
+
+
+def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str | None]:
+    if _ISO.match(text):
+        try:
+            moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z").replace("/", "-"))
+        except ValueError:
+            raise ValueError(f"{text!r:.60} is not a valid ISO timestamp") from None
+        if moment.tzinfo is None:
+            return (moment.replace(tzinfo=UTC) - _UNIX) / _SECOND, NAIVE
+        return (moment - _UNIX) / _SECOND, ZONED
+    if (number := _number(text, marks)) is not None:
+        return number, NUMBER
+    if text.lower() in _EMPTY:
+        return np.nan, None
+    if text.lower() in _ENDLESS:
+        return np.inf, NUMBER
+    if clock := _CLOCK.fullmatch(text):
+        seconds = int(clock[1]) * 3600 + int(clock[2]) * 60 + Decimal(clock[3].replace(",", "."))
+        return _parse_text(f"{seconds}s", Marks(list, ".", True), kind)
+    if (split := _WITH_UNIT.fullmatch(text[:100])) and (
+        number := _number(split[1], marks)
+    ) is not None:
+        if kind is None:
+            raise ValueError(f"{text!r:.60} has a unit, and so has its column; keep one of them")
+        if units.is_unit(split[2], kind):
+            return float(units.to_si(np.array(number), split[2], kind)), NUMBER
+    fix = ""
+    if _OTHER_DATE.match(text):
+        fix = "; write dates as ISO timestamps, such as 2024-01-31T12:00:00"
+    elif text.startswith("="):
+        fix = "; a formula counts only once a spreadsheet has calculated and saved it"
+    raise ValueError(f"{text!r:.60} is not a number{fix}")
+
+
+def _number(text: str, marks: Marks) -> float | None:
+    text = text.translate(_TO_ASCII).removeprefix("'")
+    if either := _EITHER.fullmatch(text):
+        decimal = marks.is_decimal(either[1])
+        small, large = text.replace(",", "."), text.replace(either[1], "")
+        if decimal is None:
+            raise ValueError(
+                f"{text!r} is ambiguous: {float(small):g} or {large}? Write it without a thousands "
+                "mark, or name the decimal mark with --decimal . or --decimal ,"
+            )
+        return float(small if decimal else large)
+    with suppress(ValueError):
+        return float(text)
+    if grouped := _DIGIT_GROUPS.fullmatch(text):
+        group, fraction = grouped[1], grouped[2] or ""
+        text = text.removesuffix(fraction).replace(group, "")
+        if fraction.startswith(group) or not text.lstrip("+-").isdecimal():
+            return None
+        text += fraction
+    try:  # Fortran writes its exponents with a D
+        return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", text.replace(",", ".")))
+    except ValueError:
+        return None

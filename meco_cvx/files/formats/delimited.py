@@ -1,0 +1,221 @@
+"""Text tables: CSV, TSV and columns set apart by spaces."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
+from typing import Any
+
+from meco_cvx.files.formats.hints import Vocabulary
+from meco_cvx.files.formats.limits import require_table_within, require_within
+from meco_cvx.files.formats.table import (
+    SEARCHED_ROWS,
+    SURE,
+    Packed,
+    Table,
+    count_numbers,
+    find_header,
+    from_rows,
+    is_blank,
+    log,
+)
+from meco_cvx.problem.errors import InputError
+
+_SPACES = " "
+_GAPS = "  "  # between the headers of aligned columns, which may then hold single spaces
+_DELIMITERS = (",", ";", "\t", "|", _GAPS, _SPACES)
+_LONGEST_LINE = 2**20
+_BLOCK = 2**16
+_LONGEST_SEARCHED = 4000  # of a line, while the header is sought
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_COMMENT = re.compile(r"\s*(?:[#%]+|//) *(?=[^,;\t|])")
+_WORD = re.compile(
+    r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\s\])]*[\])])?)'
+)
+_ODD_START = re.compile(r"\n(?!-?\w)")
+_RULE = re.compile(r"[-=+:|\s]*|```\w*")
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+def _lines(text: str, origin: str) -> Iterator[str]:
+    """Lines with their endings. Unlike `str.splitlines`, only CR and LF end one."""
+    start = 0
+    while start < len(text):
+        block = _LINE.findall(text, start, start + _LONGEST_LINE)
+        if start + _LONGEST_LINE < len(text):
+            block.pop()  # it may be cut short
+        if not block:
+            raise InputError(f"{origin}: a row is longer than {_LONGEST_LINE:,} characters")
+        start += sum(map(len, block))
+        yield from block
+
+
+def _words(line: str) -> list[str]:
+    if not re.search(r'["\[(:]', line):
+        return line.split()
+    return [plain or quoted.replace('""', '"') for quoted, plain in _WORD.findall(line)]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        return _words(line)
+    if delimiter == _GAPS:
+        return re.split(r"\s{2,}", line.strip())
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _uncommented(line: str) -> str:
+    comment = _COMMENT.match(line)
+    return line[comment.end() :] if comment else line
+
+
+def _rows(lines: Iterable[str], delimiter: str, first: int, origin: str) -> Rows:
+    if delimiter == _SPACES:
+        yield from enumerate(map(_words, lines), first)
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = first
+    try:
+        for row in reader:
+            after = first + reader.line_num
+            # A stray quote would swallow the rows below it into one cell.
+            if after > number + 1 and any(_swallows(x, delimiter, len(row)) for x in row):
+                raise csv.Error
+            yield number, row
+            number = after
+    except csv.Error:
+        raise InputError(
+            f"{origin}, row {number}: a quote is not closed, or a cell is longer than "
+            f"{csv.field_size_limit():,} characters"
+        ) from None
+
+
+def _swallows(cell: str, delimiter: str, width: int) -> bool:
+    below = cell.splitlines()[1:]
+    return any(count_numbers(line.split(delimiter)) >= max(SURE, width // 2) for line in below)
+
+
+def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origin: str) -> Rows:
+    """Drop blank rows, comments, rules and repeats of the header; check the others' lengths."""
+    width = len(headers)
+    named = max(j for j, header in enumerate(headers) if header.strip()) + 1
+    lengths: Counter[int] = Counter()
+    first_of: dict[int, int] = {}
+    hashed, count = [], 0
+    for number, row in rows:
+        if len(row) != width or row[0][:1] in "#%/-=:\t\xa0" or row[0] == headers[0]:
+            repeated = row == headers and not row[0].isdigit()  # positions are not a header
+            if is_blank(row) or repeated or all(map(_RULE.fullmatch, row)):
+                continue
+            if row[0].startswith(("#", "%", "//")):
+                bare = row[0].strip("#%/") == "" or row[0].startswith("# ")
+                if commented or bare or len(row) < named or count_numbers(row) < 2:
+                    continue
+                hashed.append(number)
+            if len(row) != width:
+                spills = len(row) > width and not is_blank(row[named:])
+                if spills or delimiter == _SPACES:
+                    raise _ragged(origin, number, len(row), width, delimiter)
+                lengths[len(row)] += 1
+                first_of.setdefault(len(row), number)
+                row += [""] * (width - len(row))
+        count += 1
+        yield number, row
+    for length, number in first_of.items():
+        if length > width and lengths[length] < count:  # not just a delimiter that ends each row
+            raise _ragged(origin, number, length, width, delimiter)
+    if short := [number for length, number in first_of.items() if length < named]:
+        log.warning(f"{origin}, row {short[0]}: fewer cells than headers; the last count as empty")
+    if 0 < len(hashed) < count:
+        log.warning(f"{origin}, row {hashed[0]}: read as data; a comment begins with '# '")
+
+
+def _regular(
+    text: str, start: int, headers: list[str], delimiter: str, first: int, origin: str
+) -> Table | None:
+    """The table from ``start`` on, if every line is a full row with nothing for `_data` to do.
+
+    This is several times as fast, since it handles blocks of rows at once.
+    """
+    width, count = len(headers), 0
+    odd = ['"', "\r", f"\n{headers[0]}{delimiter}", *(("  ", "\t", ":") * (delimiter == _SPACES))]
+    parts: list[Any] = [[] for _ in headers]
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block = "\n" + text[start:end].replace("\r\n", "\n").removesuffix("\n")
+        if end == len(text):
+            block = block.rstrip("\n")
+        if end - start > _LONGEST_LINE or _ODD_START.search(block) or any(x in block for x in odd):
+            return None
+        lines = block.split("\n")[1:]
+        if set(map(str.count, lines, repeat(delimiter))) - {width - 1}:
+            return None
+        cells = delimiter.join(lines).split(delimiter)
+        if not count and not count_numbers(cells[:width]):
+            return None
+        start, count = end, count + len(lines)
+        require_table_within(count, width, origin)
+        for j in range(width if lines else 0):
+            parts[j].append("\0".join(cells[j::width]))
+    for j in range(width):
+        parts[j] = Packed("\0".join(parts[j]))
+    numbers = range(first, first + count)
+    return Table(origin, headers, parts, numbers, delimiter, typed=False) if count else None
+
+
+def _ragged(origin: str, number: int, length: int, width: int, delimiter: str) -> InputError:
+    if delimiter == _SPACES:
+        fix = "between spaces no cell can be empty (write inf for no limit), and text needs quotes"
+    else:
+        fix = f"put a cell that holds {delimiter!r} in quotes, and write numbers without it"
+    return InputError(f"{origin}, row {number}: {length} cells under {width} headers; {fix}")
+
+
+def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool) -> Table:
+    """Find the header and the delimiter, and split the rest.
+
+    Args:
+        by_position: whether a file with no header may have its columns called "1", "2", ...
+    """
+    require_within("rows", text.count("\n" if "\n" in text else "\r") - 1, origin)
+    head = list(islice(_lines(text, origin), SEARCHED_ROWS))
+    starts = [_uncommented(line[:_LONGEST_SEARCHED]) for line in head]
+    ways = ([_split(line, delimiter) for delimiter in _DELIMITERS] for line in starts)
+    named, index, way = find_header(origin, ways, words)
+    delimiter, commented = _DELIMITERS[way], bool(_COMMENT.match(head[index]))
+    lines = _lines(text, origin)
+    body = (line for line in head[index + 1 :] if line.strip() and not _COMMENT.match(line))
+    if by_position and (not named or count_numbers(_split(starts[index], delimiter)) >= 2):
+        index, commented = 0, True
+        first = next((line for line in head if line.strip() and not _COMMENT.match(line)), "")
+        delimiter = _widest(first)
+        headers = [str(j + 1) for j in range(len(_split(first, delimiter)) or 1)]
+    else:
+        if not named:  # the first row then, so that the error can list the headers
+            index = next((i for i, line in enumerate(starts) if line.strip()), 0)
+            delimiter = _widest(starts[index])
+        top = [_uncommented(line) for line in islice(lines, index, index + 1)]
+        if delimiter == _GAPS:
+            headers, delimiter = _split(top[0], _GAPS), _SPACES
+        else:
+            headers = next(_rows(chain(top, lines), delimiter, index + 1, origin))[1]
+        index += 1 + sum(len(re.findall(r"\r\n?|\n", header)) for header in headers)
+        # numpy.savetxt takes the header as free text, so it may be split unlike the numbers.
+        if commented and len(_split(first := next(body, ""), delimiter)) < 2:
+            delimiter = _widest(first)
+    if is_blank(headers):
+        raise InputError(f"{origin}: there is no header row")
+    if table := _regular(text, sum(map(len, head[:index])), headers, delimiter, index + 1, origin):
+        return table
+    rows = _data(_rows(lines, delimiter, index + 1, origin), headers, delimiter, commented, origin)
+    return from_rows(origin, headers, rows, words, delimiter)
+
+
+def _widest(line: str) -> str:
+    """The delimiter of a line that is not a known header."""
+    return next((x for x in ("\t", ";", "|", ",") if len(_split(line, x)) > 1), _SPACES)

@@ -1,0 +1,158 @@
+"""Named values, as JSON, .mat and .npz files hold them."""
+
+import json
+import re
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.files.formats.hints import Hints, Vocabulary
+from meco_cvx.files.formats.limits import LIMITS, beyond, require_within
+from meco_cvx.files.formats.table import (
+    SURE,
+    Table,
+    from_columns,
+    from_records,
+    is_records,
+    listed,
+    unknown_key,
+)
+from meco_cvx.problem.errors import InputError
+
+_NOT_SPACE = re.compile(r"\S")
+
+
+def parse_json(text: str, origin: str) -> Any:
+    """One JSON value, or a list of one a line. A repeated key is an error."""
+
+    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record = dict(pairs)
+        if len(record) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            where = f"the object with id {record['id']!r:.60}" if "id" in record else "one object"
+            raise InputError(f"{origin}: the key {key!r:.60} is repeated in {where}")
+        return record
+
+    # A result has three tables. This refuses the worst before any memory is spent on it.
+    require_within("rows", text.count("{") // 3, origin)
+    require_within("cells", text.count(","), origin)
+    decoder, end = json.JSONDecoder(object_pairs_hook=distinct), 0
+    values: list[Any] = []
+    try:
+        while following := _NOT_SPACE.search(text, end):
+            start = following.start()
+            if values and not (text[start] == "{" and isinstance(values[0], dict)):
+                raise json.JSONDecodeError("Extra data", text, start)
+            value, end = decoder.raw_decode(text, start)
+            values.append(value)
+    except json.JSONDecodeError as error:
+        place = f"{origin}, line {error.lineno}, column {error.colno}"
+        fix = " (JSON has no comments, single quotes or trailing commas)"
+        fix = fix if error.pos < len(text.rstrip()) else " (the file ends too soon)"
+        raise InputError(f"{place}: not valid JSON: {error.msg}{fix}") from None
+    except RecursionError:
+        raise InputError(f"{origin}: {beyond('levels of nesting')}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{origin}: a number has thousands of digits") from None
+    level: list[Any] = [values]
+    for _ in range(LIMITS["levels of nesting"] + 1):
+        level = [x.values() if type(x) is dict else x for x in level]
+        if {dict, list}.isdisjoint(map(type, chain.from_iterable(level))):
+            return values[0] if len(values) == 1 else values
+        level = [x for x in chain.from_iterable(level) if type(x) is dict or type(x) is list]
+    raise InputError(f"{origin}: {beyond('levels of nesting')}")
+
+
+def choose(origin: str, scores: Mapping[str, int], hints: Hints) -> str:
+    """The one sheet or variable that holds the table, by how many fields each names."""
+    if hints.sheet is not None and hints.sheet in scores:
+        hints.used.add("sheet")
+        return hints.sheet
+    if hints.sheet is not None and "sheet" not in hints.shared:
+        raise InputError(f"{origin}: there is no sheet {hints.sheet!r}, only {listed(scores)}")
+    enough = min(SURE, max(scores.values()))
+    names = [name for name, score in scores.items() if score >= enough]
+    if len(names) > 1 and enough:
+        raise InputError(f"{origin}: {listed(names)} each hold a table; choose with --sheet NAME")
+    return names[0]
+
+
+@dataclass(frozen=True)
+class Document:
+    """Values by name.
+
+    Attributes:
+        arrays: whether it comes from .mat or .npz: a workspace, which may hold anything else.
+        nan_is_empty: see `Table`.
+    """
+
+    origin: str
+    values: Mapping[str, Any]
+    arrays: bool = False
+    nan_is_empty: bool = False
+
+    def require_keys(self, known: Sequence[str]) -> None:
+        for key in self.values:
+            if key not in known:
+                raise unknown_key(self.origin, key, known)
+
+    def part(self, key: str) -> "Document | None":
+        """An object inside this one. Formats that cannot nest hold it as JSON text."""
+        value, origin = self.values.get(key), f"{self.origin}, {key}"
+        if isinstance(value, str) and value.startswith("{"):
+            value = parse_json(value, origin)
+        if value is not None and not isinstance(value, Mapping):
+            raise InputError(f"{origin}: expected an object with keys, not {value!r:.60}")
+        return None if value is None else replace(self, origin=origin, values=value)
+
+    def number(self, key: str) -> float | None:
+        value = self.values.get(key)
+        if value is None:
+            return None
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{self.origin}: {key} must be a number, not {value!r:.60}")
+        if not abs(value) <= sys.float_info.max:
+            raise InputError(f"{self.origin}: {key} must be a finite number, not {value!r:.60}")
+        return float(value)
+
+    def table(self, key: str, strict: bool = True) -> Table:
+        value, origin = self.values[key], f"{self.origin}, {key}"
+        if isinstance(value, Table):
+            return value
+        if is_records(value):
+            table = from_records(origin, value)
+        elif isinstance(value, Mapping):
+            table = from_columns(origin, value.items())
+        else:
+            raise InputError(f"{origin}: expected a list of objects, not {value!r:.60}")
+        return replace(table, strict=strict, nan_is_empty=self.nan_is_empty)
+
+    def loose_table(self, words: Vocabulary, hints: Hints) -> Table:
+        """The table in someone's own layout: the values themselves, or one struct among them."""
+        scores = {
+            key: words.score(value if isinstance(value, Mapping) else value[0])
+            for key, value in self.values.items()
+            if isinstance(value, Mapping) or (is_records(value) and value)
+        }
+        own = from_columns(self.origin, self.values.items())
+        if words.score(own.headers) >= min(SURE, max(scores.values(), default=0)) and (
+            hints.sheet not in scores
+        ):
+            return replace(own, nan_is_empty=self.nan_is_empty)
+        table = self.table(choose(self.origin, scores, hints), strict=False)
+        beside = {
+            key: value
+            for key, value in self.values.items()
+            if isinstance(value, str | int | float) or key == "radio"
+            if key not in table.headers and key not in ("id", "name")
+        }
+        headers, columns = [*table.headers, *beside], [*table.columns, *beside.values()]
+        return replace(table, headers=headers, columns=columns)

@@ -1,0 +1,130 @@
+"""From a path, a mapping or a data frame to a `Table` or a `Document`, by its content."""
+
+import io
+import os
+import re
+import sys
+import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.files.formats import arrays
+from meco_cvx.files.formats.delimited import read_delimited
+from meco_cvx.files.formats.documents import Document, parse_json
+from meco_cvx.files.formats.encodings import decode
+from meco_cvx.files.formats.hints import Hints, Vocabulary
+from meco_cvx.files.formats.limits import LIMITS, require_within
+from meco_cvx.files.formats.table import Table, Unreadable, from_columns, from_records, is_records
+from meco_cvx.files.formats.workbooks import read_workbook
+from meco_cvx.problem.errors import InputError
+
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): "an old .xls or a password-protected workbook; save it as plain .xlsx",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; "
+    "save the columns with numpy.savez or as CSV",
+    (b"PAR1", b"\x89HDF", b"ARROW1"): "in a format that cannot be read; save it as CSV, or pass "
+    "a data frame from Python",
+}
+_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+
+
+def load(source: Any, words: Vocabulary, hints: Hints) -> Table | Document:
+    """Read ``source`` as far as its form goes."""
+    if isinstance(source, str | os.PathLike):
+        return _load_file(os.fsdecode(source), words, hints)
+    if isinstance(source, Mapping):
+        values = {str(key): value for key, value in source.items()}
+        return Document("the mapping", values, nan_is_empty="format" not in values)
+    if is_records(source):
+        table = from_records("the records", source)
+    elif isinstance(source, np.ndarray) and source.dtype.names:
+        table = from_columns("the array", ((name, source[name]) for name in source.dtype.names))
+    elif hasattr(source, "columns"):
+        table = from_columns("the data frame", _frame_columns(source))
+    else:
+        raise InputError(
+            f"expected a path, a mapping of columns or a data frame, not {type(source).__name__}"
+        )
+    return replace(table, nan_is_empty=True)
+
+
+def _frame_columns(frame: Any) -> list[tuple[Any, Any]]:
+    if not hasattr(frame, "items"):
+        return [(name, frame[name]) for name in getattr(frame, "column_names", frame.columns)]
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    return [(name, frame.index.get_level_values(name)) for name in levels] + list(frame.items())
+
+
+def _read_bytes(path: str, origin: str) -> bytes:
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(LIMITS["bytes"] + 1)
+        else:
+            with open(os.path.expanduser(path), "rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                require_within("bytes", size, origin)
+                data = file.read(size or LIMITS["bytes"] + 1)  # a pipe has no size
+    except FileNotFoundError:
+        raise InputError(f"{origin}: there is no such file") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{origin}: cannot be read: {reason}") from None
+    require_within("bytes", len(data), origin)
+    if not data:
+        raise InputError(f"{origin}: the file is empty")
+    return data
+
+
+def _load_file(path: str, words: Vocabulary, hints: Hints) -> Table | Document:
+    origin = "standard input" if path == "-" else path
+    data, suffix = _read_bytes(path, origin), os.path.splitext(path)[1].lower()
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _load_archive(data, origin, words, hints)
+    if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", data):
+        return Document(origin, arrays.read_mat(data, origin), arrays=True, nan_is_empty=True)
+    if data.startswith(b"\x93NUMPY"):
+        columns = arrays.read_npy(io.BytesIO(data), origin)
+        if not isinstance(columns, dict):
+            bare = "the array has no column names; use numpy.savez(path, arrival=..., ...)"
+            raise InputError(f"{origin}: {columns.reason if type(columns) is Unreadable else bare}")
+        return Document(origin, columns, arrays=True, nan_is_empty=True)
+    for marks, what in _REFUSED.items():
+        if data.startswith(marks):
+            raise InputError(f"{origin}: this file is {what}")
+    text = decode(data, origin, hints.encoding)
+    del data
+    if not text or text.isspace():
+        raise InputError(f"{origin}: the file is empty")
+    if suffix != ".json" and not _JSON.match(text):
+        by_position = any(x.partition(":")[0].isdecimal() for x in hints.columns.values())
+        return read_delimited(text, origin, words, by_position)
+    value = parse_json(text, origin)
+    if isinstance(value, list):
+        return from_records(origin, value)
+    if not isinstance(value, dict):
+        raise InputError(f"{origin}: expected a JSON object or list, not {value!r:.60}")
+    return Document(origin, value)
+
+
+def _load_archive(data: bytes, origin: str, words: Vocabulary, hints: Hints) -> Table | Document:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except Exception as error:
+        raise InputError(f"{origin}: the file is damaged or cut short ({error!s:.100})") from None
+    with archive:
+        size = sum(member.file_size for member in archive.infolist())
+        require_within("bytes when unpacked", size, origin)
+        if any(name.endswith(".npy") for name in archive.namelist()):
+            values = arrays.read_npz(archive, origin)
+            return Document(origin, values, arrays=True, nan_is_empty=True)
+        if not any(name.lower().endswith("workbook.xml") for name in archive.namelist()):
+            raise InputError(
+                f"{origin}: this archive is neither an .xlsx workbook nor an .npz file"
+            )
+    return read_workbook(data, size, origin, words, hints)

@@ -1,0 +1,204 @@
+"""A table as a file holds it: headers and raw cells, which know their place."""
+
+import difflib
+import logging
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from operator import methodcaller
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meco_cvx.files.formats.hints import Vocabulary
+from meco_cvx.files.formats.limits import require_table_within, require_within
+from meco_cvx.problem.errors import InputError
+
+log = logging.getLogger("meco_cvx")
+
+SEARCHED_ROWS = 200  # for the header
+SURE = 3  # a row that names this many fields is a header, not a title
+_CHUNK = 2000
+_NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[\d.,:eE+TZ -]*")
+
+
+class Packed(NamedTuple):
+    """A column of text as one string, with NUL between cells: a quarter of a list's memory."""
+
+    text: str
+
+
+class Unreadable(NamedTuple):
+    """A stored value that cannot be used. It is an error only if a field needs it."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by header. Each is `Packed`, a list, an array, one value for all, or `Unreadable`.
+
+    Attributes:
+        origin: the file, and the sheet or key within it.
+        lines: each row's number, if the source came in rows and not in columns.
+        delimiter: that of a text file.
+        typed: whether cells are exact. If not, spaces around an id mean nothing.
+        strict: whether a column that names no field is an error.
+        nan_is_empty: whether NaN is how the source spells an empty cell.
+    """
+
+    origin: str
+    headers: Sequence[str]
+    columns: Sequence[Any]
+    lines: Sequence[int] | None = None
+    delimiter: str = ""
+    typed: bool = True
+    strict: bool = False
+    nan_is_empty: bool = False
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        parts = [self.origin]
+        if row is not None:
+            parts.append(f"row {row + 1 if self.lines is None else self.lines[row]}")
+        if column is not None:
+            parts.append(f"column {self.headers[column].strip()!r:.80}")
+        return ", ".join(parts)
+
+
+def listed(names: Iterable[Any], most: int = 20) -> str:
+    shown = [f"{name!r:.40}" for name in islice(names, most + 1)]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most)) or "none"
+
+
+def is_column(cells: Any) -> bool:
+    return isinstance(cells, Packed | list | np.ndarray)
+
+
+def is_blank(cells: Iterable[Any]) -> bool:
+    return all(isinstance(cell, str) and not cell.strip() for cell in cells)
+
+
+def count_numbers(cells: Iterable[Any]) -> int:
+    return sum(not isinstance(x, str) or bool(_NUMERIC.fullmatch(x)) for x in cells)
+
+
+def find_header(
+    origin: str, rows: Iterable[Sequence[Sequence[Any]]], words: Vocabulary
+) -> tuple[int, int, int]:
+    """Find the header below any title. Each row comes as the ways to split it into cells.
+
+    Returns:
+        The number of fields it names (0 if there is none), its index, and that of its split.
+    """
+    best = (0, 0, 0)
+    data: list[tuple[int, int, int]] = []
+    for index, ways in enumerate(islice(rows, SEARCHED_ROWS)):
+        for way, cells in enumerate(ways):
+            numbers = count_numbers(cells)
+            is_data = numbers >= 2 and 2 * numbers > sum(cell != "" for cell in cells)
+            if is_data and best[0] >= SURE and index > best[1]:
+                break
+            if is_data:
+                data.append((index, way, numbers))
+            named = words.score(cells) if numbers < len(cells) else 0
+            # A comment that lists the columns yields to the real header below it.
+            if named > best[0] or (named == best[0] > 1 and index > best[1] and not data):
+                best = (named, index, way)
+        else:
+            continue
+        break
+    for index, way, numbers in data:
+        if index < best[1] and way == best[2] and numbers >= max(SURE, best[0] / 2):
+            raise InputError(
+                f"{origin}, row {index + 1}: this looks like data, but the header is below it, "
+                f"in row {best[1] + 1}; move the header up, or delete this row"
+            )
+    return best
+
+
+def _with_units(headers: list[str], row: Sequence[Any], words: Vocabulary) -> list[str] | None:
+    """The headers with the units that stand in the row below them, if that is what it holds."""
+    if count_numbers(row):
+        return None
+    below = [cell.strip(" []()-") for cell in row]
+    if any(below) and not any(map(words.is_unit, below[1:])):
+        return None
+    return [
+        f"{header} [{unit}]" if unit and not header.endswith((f"[{unit}]", f"({unit})")) else header
+        for header, unit in zip(headers, below, strict=False)
+    ]
+
+
+def from_rows(
+    origin: str,
+    headers: list[str],
+    rows: Iterator[tuple[int, Sequence[Any]]],
+    words: Vocabulary,
+    delimiter: str = "",
+) -> Table:
+    """A table from numbered rows, each at least as long as the headers; text if delimited."""
+    require_within("columns", len(headers), origin)
+    for number, row in islice(rows, 1):
+        if with_units := _with_units(headers, row, words):
+            headers = with_units
+        else:
+            rows = chain([(number, row)], rows)
+    columns: list[Any] = [[] for _ in headers]
+    lines = array("q")
+    while chunk := list(islice(rows, _CHUNK)):
+        numbers, cells = zip(*chunk, strict=True)
+        lines.extend(numbers)
+        require_table_within(len(lines), len(headers), origin)
+        for column, part in zip(columns, zip(*cells, strict=False), strict=False):
+            column.extend(["\0".join(part)] if delimiter else part)
+    for j in range(len(columns) if delimiter and lines else 0):
+        columns[j] = Packed("\0".join(columns[j]))
+    return Table(origin, headers, columns, lines, delimiter, typed=False)
+
+
+def is_records(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(x, Mapping) for x in value[:1])
+
+
+def from_records(origin: str, records: Sequence[Any]) -> Table:
+    """A table from one mapping a row. A key that a row leaves out is an empty cell."""
+    require_within("rows", len(records), origin)
+    keys: dict[Any, Any] = {}
+    for row, record in enumerate(records):
+        if not isinstance(record, dict | Mapping):
+            raise InputError(f"{origin}, row {row + 1}: expected an object, not {record!r:.60}")
+        keys.update(record)
+    require_table_within(len(records), len(keys), origin)
+    columns = [list(map(methodcaller("get", key), records)) for key in keys]
+    return Table(origin, list(map(str, keys)), columns, range(1, len(records) + 1))
+
+
+def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:
+    """A table from named sequences, arrays and scalars."""
+    headers, columns, index = [], [], None
+    for name, column in items:
+        if isinstance(column, Mapping):  # by row label, as pandas writes JSON
+            index = index or column
+            aligned = index.keys() == column.keys()
+            column = [column[x] for x in index] if aligned else Unreadable("its row labels differ")
+        elif hasattr(column, "__array__"):
+            if np.ma.is_masked(column):
+                column = np.ma.filled(column.astype(object), "")
+            column = np.asarray(column)
+            column = column.ravel() if column.size in column.shape else column
+            column = column if column.ndim else column[()]
+        elif isinstance(column, Sequence) and not isinstance(column, str | bytes | Unreadable):
+            require_within("rows", len(column), origin)
+            column = list(column)
+        headers.append(str(name))
+        columns.append(column)
+    require_within("columns", len(headers), origin)
+    return Table(origin, headers, columns)
+
+
+def unknown_key(place: str, key: Any, known: Sequence[str]) -> InputError:
+    near = difflib.get_close_matches(str(key)[:100].lower(), known, 1)
+    fix = f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
+    return InputError(f"{place}: unknown key {key!r:.60}; {fix}")

@@ -1,0 +1,56 @@
+"""Which instances each model covers, and how large they may be."""
+
+import numpy as np
+
+from meco_cvx.problem.errors import InputError, TooLargeError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.orders import order_breach
+from meco_cvx.problem.radio import Monomial
+
+MODELS = ("p1", "p4-exp", "p4", "p7", "p9", "compact")
+MAX_PAIRS = {"p1": 300_000, "p4-exp": 300_000, "compact": 2_000_000}
+MAX_MOBILES = 100_000  # of the three models that never list pairs
+_ORDER = {"p4": "identical", "p7": "identical", "p9": "reverse"}
+
+
+def default_model(instance: Instance) -> str:
+    """The paper's general problem for the instance's radio, or else the compact one."""
+    return next(name for name in MODELS if not _objection(instance, name))
+
+
+def covering(instance: Instance) -> list[str]:
+    """The models whose assumptions the instance meets, whatever its size."""
+    return [name for name in MODELS if not _objection(instance, name)]
+
+
+def require_covered(instance: Instance, name: str) -> None:
+    """Raise unless the model exists, covers the instance and may be built at its size."""
+    if name not in MODELS:
+        raise InputError(f"model must be one of {', '.join(MODELS)}, not {name!r:.60}")
+    if reason := _objection(instance, name):
+        others = " or ".join(covering(instance))
+        raise InputError(f"model {name} {reason}; use model {others}")
+    if name in MAX_PAIRS:
+        instance.epochs.require_pairs_within(MAX_PAIRS[name], f"model {name}")
+    elif len(instance) > MAX_MOBILES:
+        raise TooLargeError(
+            f"model {name} is limited to {MAX_MOBILES:,} mobiles, and this instance has "
+            f"{len(instance):,}; method 'exact' has no such limit"
+        )
+
+
+def _objection(instance: Instance, name: str) -> str | None:
+    radio, needed = instance.radio, "exponential" if name == "p4-exp" else "monomial"
+    if name != "compact" and radio.model != needed:
+        return f"needs the {needed} radio, not the {radio.model} one"
+    if name not in _ORDER:
+        return None
+    assert isinstance(radio, Monomial)
+    if radio.order != 3:
+        return f"holds for the monomial order m = 3 only, not m = {radio.order!r}"
+    limits = {"CPU": instance.min_offload > 0, "VM": instance.max_offload < instance.bits}
+    for limit, restricts in limits.items():
+        for k in np.flatnonzero(restricts)[:1]:
+            return f"has no capacity limits, but mobile {instance.names[k]!r} has a {limit} limit"
+    breach = order_breach(instance, _ORDER[name])
+    return breach and f"needs the {_ORDER[name]} arrival-deadline order, but {breach}"

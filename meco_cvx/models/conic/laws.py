@@ -1,0 +1,167 @@
+"""The models' statement of the energy laws: as cones, and as the best split of a task.
+
+Cones take their arguments in a model's units. The split follows Propositions 1 and 3.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import expit, log_expit, wrightomega
+
+from meco_cvx.models.conic.units import Units
+from meco_cvx.problem.arrays import Bools, Floats, Ints
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.radio import LN2, Exponential, Monomial
+
+Term = tuple[cp.Expression, list[cp.Constraint]]
+
+
+class _Monomial:
+    """For the guess that sets the units, power grows as rate^``order``·e^(``kappa``·rate)."""
+
+    def __init__(self, radio: Monomial) -> None:
+        self.radio, self.order, self.kappa = radio, radio.order, 0.0
+
+    def cone(
+        self, sent: Any, time: Any, gain: Floats, rate: Floats, span: Floats, scaled: bool
+    ) -> Term:
+        z = cp.Variable(len(gain), name="radio")  # z^(1/m)·t^(1−1/m) ≥ ℓ, or z ≥ ℓ^m / t^(m−1)
+        cone = cp.PowCone3D(z, time, sent, 1 / self.order)
+        return (span * self.radio.power(rate, gain)) @ z, [cone]
+
+    def first_bit_pays(self, mobiles: Instance) -> Bools:
+        return np.ones(len(mobiles), bool)
+
+    def shares(self, mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+        """Solve a·m·(ℓ/t)^(m−1) = 3β(L − ℓ)² by Newton's method in x = log(ℓ / (L − ℓ)).
+
+        In logarithms the equation is convex or concave in x, with a slope between m − 1 and 2.
+        """
+        m, log_size = self.order, np.log(mobiles.bits)
+        level = np.log(m * self.radio.coefficient / 3) - np.log(mobiles.gain)
+        level += (m - 1) * (log_size - np.log(airtime)) - np.log(mobiles.local_coefficient)
+        level -= 2 * log_size
+        x = np.zeros(len(mobiles))
+        for _ in range(50):
+            excess = level + (m - 1) * log_expit(x) - 2 * log_expit(-x)
+            step = excess / ((m - 1) * expit(-x) + 2 * expit(x))
+            x -= step
+            if np.abs(step).max() < 1e-9:
+                break
+        return expit(x), expit(-x)
+
+
+class _Exponential:
+    def __init__(self, radio: Exponential) -> None:
+        self.radio, self.order, self.kappa = radio, 2.0, LN2 / radio.bandwidth
+
+    def cone(
+        self, sent: Any, time: Any, gain: Floats, rate: Floats, span: Floats, scaled: bool
+    ) -> Term:
+        """z ≥ t·exp(y·ℓ/t − c) with y = rate·ln2/B. Factoring out e^c = e^y keeps z near 1."""
+        z = cp.Variable(len(gain), name="radio")
+        nats, joules = rate * LN2 / self.radio.bandwidth, span * self.radio.noise / gain
+        centre = nats * scaled
+        cone = cp.ExpCone(cp.multiply(nats, sent) - cp.multiply(centre, time), time, z)
+        return (joules * np.exp(centre)) @ z - joules @ time, [cone]
+
+    def first_bit_pays(self, mobiles: Instance) -> Bools:
+        return self._log_threshold(mobiles) > 0
+
+    def shares(self, mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+        """Solve e^(y·(1 − w)) = u·L²·w² for the local share w, where y = L·ln2 / (B·t)."""
+        half = mobiles.bits * LN2 / (2 * self.radio.bandwidth * airtime)
+        threshold = self._log_threshold(mobiles) / 2
+        kept = wrightomega(half + np.log(half) - threshold) / half
+        with np.errstate(divide="ignore"):
+            return np.where(kept > 0.5, (threshold + np.log(kept)) / half, 1 - kept), kept
+
+    def _log_threshold(self, mobiles: Instance) -> Floats:
+        """log(u·L²): above 0 when the first offloaded bit saves more than it costs."""
+        first_bit = np.log(self.radio.noise * LN2 / self.radio.bandwidth) - np.log(mobiles.gain)
+        with np.errstate(divide="ignore"):
+            saving = np.log(3 * mobiles.local_coefficient) + 2 * np.log(mobiles.bits)
+        return np.asarray(saving - first_bit)
+
+
+_LAWS: dict[str, Any] = {"monomial": _Monomial, "exponential": _Exponential}
+
+
+def law_of(mobiles: Instance) -> _Monomial | _Exponential:
+    return _LAWS[mobiles.radio.model](mobiles.radio)  # type: ignore[no-any-return]
+
+
+def offload_energy(
+    mobiles: Instance,
+    unit: Units,
+    sent: cp.Expression,
+    time: cp.Expression,
+    mobile: Ints | None = None,
+    span: Floats | None = None,
+) -> Term:
+    """Joules Σ t·power(ℓ/t), with one cone for each entry of ``sent`` and ``time``.
+
+    Entry i belongs to ``mobile[i]`` and counts time in units of ``span[i]`` seconds. By default
+    there is one entry a mobile, in that mobile's units.
+    """
+    k = slice(None) if mobile is None else mobile
+    rate, span = (unit.sent / unit.airtime)[k], unit.airtime if span is None else span
+    return law_of(mobiles).cone(sent, time, mobiles.gain[k], rate, span, unit.scaled)
+
+
+def local_energy(mobiles: Instance, unit: Units, sent: cp.Expression) -> Term:
+    """Joules Σ γC³(L − ℓ)³ / T², with ℓ ≤ L.
+
+    The local bits get a variable of their own, because L − ℓ is often a sliver of L.
+    """
+    kept = cp.Variable(len(mobiles), name="local_bits", nonneg=True)
+    cube = cp.Variable(len(mobiles), name="local")
+    size = unit.of(mobiles.bits)
+    total = cp.multiply(unit.sent / size, sent) + cp.multiply(unit.kept / size, kept)
+    cone = cp.PowCone3D(cube, np.ones(len(mobiles)), kept, 1 / 3)
+    return energy_kept(mobiles, unit.kept) @ cube, [total == mobiles.bits / size, cone]
+
+
+def capacity_limits(mobiles: Instance, unit: Units, sent: cp.Expression) -> list[cp.Constraint]:
+    """R_min ≤ ℓ ≤ R_max, for the mobiles where that says more than 0 ≤ ℓ ≤ L."""
+    least, most = mobiles.min_offload, mobiles.max_offload
+    limits = []
+    if len(k := np.flatnonzero(least > 0)):
+        limits.append(sent[k] >= least[k] / unit.sent[k])
+    if len(k := np.flatnonzero(most < mobiles.bits)):
+        size = unit.of(most[k])
+        limits.append(cp.multiply(unit.sent[k] / size, sent[k]) <= most[k] / size)
+    return limits
+
+
+def may_offload(instance: Instance) -> Bools:
+    """False for the mobiles that send nothing however much airtime they get."""
+    gains = (instance.max_offload > 0) & law_of(instance).first_bit_pays(instance)
+    return gains | (instance.min_offload > 0)
+
+
+def partition(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+    """The offloaded and the local bits of mobiles that may offload.
+
+    Each is computed by itself, since either can be far too small to be found as L less the other.
+    """
+    size, least, most = mobiles.bits, mobiles.min_offload, mobiles.max_offload
+    seconds = np.where(airtime > 0, airtime, 1.0)
+    sent, kept = law_of(mobiles).shares(mobiles, seconds)
+    sent, kept = np.where(airtime > 0, sent, 0), np.where(airtime > 0, kept, 1)
+    return np.clip(sent * size, least, most), np.clip(kept * size, size - most, size - least)
+
+
+def energy_with(mobiles: Instance, airtime: Floats) -> Floats:
+    """Each mobile's least energy in this airtime: infinite for one that needs some and has none."""
+    sent, kept = partition(mobiles, airtime)
+    with np.errstate(all="ignore"):
+        radio = airtime * mobiles.radio.power(sent / airtime, mobiles.gain)
+    radio = np.where(airtime > 0, radio, np.where(sent > 0, np.inf, 0))
+    return radio + energy_kept(mobiles, kept)
+
+
+def energy_kept(mobiles: Instance, kept: Floats) -> Floats:
+    """The joules that each mobile's CPU spends on these bits."""
+    return mobiles.local_coefficient * kept * kept * kept

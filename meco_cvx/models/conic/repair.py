@@ -1,0 +1,85 @@
+"""From slots that are nearly right to a schedule that is feasible to the last bit of a double."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meco_cvx.models.conic.laws import energy_with, partition
+from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.errors import SolverError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.prices import Prices
+
+# A solver's airtime below this many units is its way of writing 0.
+DUST = 1e-7
+
+
+class Slots(NamedTuple):
+    """Disjoint intervals of airtime, before any bits are put in them."""
+
+    mobile: Ints
+    start: Floats
+    end: Floats
+
+
+def without_dust(time: Floats) -> Floats:
+    """Round a solver's airtimes to 0 where they mean that."""
+    return np.where(time > DUST, time, 0.0)
+
+
+def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
+    """Fix the slots' times, then partition the data for them and spread it at one rate."""
+    mobile = slots.mobile
+    start = np.maximum(slots.start, mobiles.arrival[mobile])
+    end = np.minimum(slots.end, mobiles.deadline[mobile])
+    real = end > start
+    slots = Slots(mobile[real], start[real], end[real])
+    for k in _starved(mobiles, slots, prices):
+        slots = _grant_instant(mobiles, slots, int(k))
+    mobile, start, end = slots
+    airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
+    bits = partition(mobiles, airtime)[0][mobile] * ((end - start) / airtime[mobile])
+    used = np.flatnonzero(bits > 0)
+    used = used[np.argsort(start[used])]
+    return Slots(mobile[used], start[used], end[used]), bits[used]
+
+
+def _starved(mobiles: Instance, slots: Slots, prices: Prices) -> Ints:
+    """The mobiles without a slot to which even one tick of the clock is worth its price."""
+    without = np.bincount(slots.mobile, minlength=len(mobiles)) == 0
+    if not without.any():
+        return np.flatnonzero(without)
+    tick = np.spacing(np.maximum(np.abs(mobiles.arrival), np.abs(mobiles.deadline)))
+    alone, cost = energy_with(mobiles, 0 * tick), tick * prices.at(mobiles.arrival)
+    gains = energy_with(mobiles, tick) + cost < alone * (1 - 1e-9)
+    return np.flatnonzero(without & (gains | (mobiles.min_offload > 0)))
+
+
+def _grant_instant(mobiles: Instance, slots: Slots, k: int) -> Slots:
+    """Give mobile k one tick inside its window: idle, or else from whoever has the most airtime."""
+    mobile, start, end = slots
+    arrival, deadline = mobiles.arrival[k], mobiles.deadline[k]
+    tick = np.spacing(max(abs(arrival), abs(deadline)))
+    inside = np.flatnonzero((start < deadline) & (end > arrival))
+    inside = inside[np.argsort(start[inside])]
+    free_from, free_to = np.append(arrival, end[inside]), np.append(start[inside], deadline)
+    if (free_to - free_from).max() >= min(tick, deadline - arrival):
+        gap = np.argmax(free_to - free_from)
+        added = [(k, free_from[gap], free_to[gap])]
+    else:
+        airtime = np.bincount(mobile, end - start)
+        donor = inside[np.argmax(airtime[mobile[inside]])]
+        cut = max(start[donor], arrival)
+        resume = min(cut + tick, end[donor], deadline)
+        if airtime[mobile[donor]] <= resume - cut and mobiles.min_offload[mobile[donor]] > 0:
+            if mobiles.min_offload[k] == 0:
+                return slots
+            raise SolverError(
+                f"the clock is too coarse to give mobile {mobiles.names[k]!r} a slot of its own; "
+                "subtract the first arrival from all times"
+            )
+        added = [(k, cut, resume), (mobile[donor], resume, end[donor])]
+        end = np.where(np.arange(len(end)) == donor, cut, end)
+    who, since, until = zip(*added, strict=True)
+    mobile, start, end = np.append(mobile, who), np.append(start, since), np.append(end, until)
+    return Slots(mobile[end > start], start[end > start], end[end > start])

@@ -1,0 +1,124 @@
+"""Run a conic solver on a CVXPY problem: quietly, on any thread, and open to Ctrl-C."""
+
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import cache
+from typing import Any, NamedTuple
+
+import clarabel
+import cvxpy as cp
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
+from scipy import sparse
+
+from meco_cvx.models.conic.quiet import muted
+from meco_cvx.problem.arrays import Ints
+from meco_cvx.problem.errors import InputError, SolverError
+from meco_cvx.threads import interruptible
+
+# Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
+# stalls is erratic, so each retry takes other steps: (largest fraction, backtracking, switch).
+_STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-4), (0.7, 0.8, 0)]
+TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
+_SCS_INTERRUPTED = -5
+
+# CVXPY numbers its variables and constraints from one unguarded counter.
+BUILDING = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    status: str
+    seconds: float
+
+
+def solver_name(solver: object) -> str:
+    """CVXPY's name for an installed solver."""
+    name = str(solver).upper()
+    if name not in TIME_LIMIT and name not in _installed():
+        raise InputError(
+            f"solver {solver!r:.60} is not installed; CVXPY has {', '.join(_installed())}"
+        )
+    return name
+
+
+def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
+    """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
+    if solver == "SCS":
+        eps = tol / 30 / 3**attempt
+        return {"eps_abs": eps, "eps_rel": eps, "scale": 0.02, "max_iters": 2500 * 2**attempt}
+    if solver != "CLARABEL":
+        return {}
+    fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
+    eps = min(tol, 1e-4) / (10_000 if attempt else 100)
+    return {
+        "max_step_fraction": fraction,
+        "linesearch_backtrack_step": backtrack,
+        "min_switch_step_length": switch,
+        "max_iter": 500,
+        "iterative_refinement_enable": attempt > 0,  # half of the time, and seldom needed
+        "tol_gap_abs": eps,
+        "tol_gap_rel": eps,
+        "tol_feas": eps,
+        "accept_unknown": True,  # the point at which it stalls is still worth certifying
+    }
+
+
+@cache
+def _installed() -> list[str]:
+    return list(cp.installed_solvers())
+
+
+def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome:
+    """Solve, leaving any point in the problem's variables. The status is the solver's own claim.
+
+    Raises:
+        SolverError: the solver would not start.
+    """
+    options = dict(options)
+    verbose = bool(options.pop("verbose", False))
+    try:
+        with BUILDING:
+            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+    except cp.SolverError:
+        raise InputError(f"{solver} does not have the cones; use CLARABEL or SCS") from None
+
+    def work(halt: Ints) -> Any:
+        if solver == "CLARABEL":
+            raw = _clarabel(data, verbose, options, halt)
+        else:
+            with nullcontext() if verbose else muted():
+                raw = chain.solve_via_data(problem, data, False, verbose, options)
+        # SCS traps the signal, so that Python never sees it.
+        if halt[0] or (solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED):
+            raise KeyboardInterrupt
+        return raw
+
+    began = time.perf_counter()
+    try:
+        raw = interruptible(work, brief=solver != "CLARABEL")
+    except Exception as error:  # each solver has errors of its own, some of no narrower type
+        raise SolverError(f"{solver} would not run: {str(error).strip()}") from error
+    seconds = time.perf_counter() - began
+    if raw is None:
+        return Outcome(cp.SOLVER_ERROR, seconds)
+    # Problem.solve would warn here of inaccuracy, which is for the certificate to judge.
+    solution = chain.invert(raw, inverse)
+    if solution.status not in cp.settings.ERROR:
+        problem.unpack(solution)
+    return Outcome(solution.status, seconds)
+
+
+def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt: Ints) -> Any:
+    """What CVXPY would do, but for a callback: Clarabel itself never looks at signals."""
+    settings = CLARABEL.parse_solver_opts(verbose, options)
+    no_quadratic = sparse.csc_array((len(data["c"]),) * 2)
+    cones = dims_to_solver_cones(data["dims"])
+    solver = clarabel.DefaultSolver(no_quadratic, data["c"], data["A"], data["b"], cones, settings)
+    solver.set_termination_callback(lambda _: bool(halt[0]))
+    try:
+        return solver.solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # a Rust panic, whose class has no module
+            raise
+        return None

@@ -1,0 +1,1 @@
+"""Where the routes meet: solve one instance or many, and cross-check the routes."""

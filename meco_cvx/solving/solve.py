@@ -1,0 +1,181 @@
+"""`solve` and `solve_many`: choose a method, run it, and warn if it misses."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
+from meco_cvx.problem.arrays import above
+from meco_cvx.problem.errors import AccuracyWarning, InputError, MecoError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.threads import in_threads, worker_count
+
+BASELINES = ("equal-time", "one-round", "two-round")
+# Each method's module and function, which are imported on its first use.
+_HOMES = {
+    "exact": "fast.exact.method:solve",
+    "bcd": "fast.bcd.method:solve",
+    "ordered": "fast.ordered:solve",
+    "cvxpy": "solving.convex:solve_convex",
+    **dict.fromkeys(BASELINES, "fast.baselines:solve"),
+}
+METHODS = tuple(_HOMES)
+
+# A thread takes instances of equal size in chunks of about this many mobiles.
+CHUNK = 4096
+
+Route = Callable[..., list[Solution]]
+
+
+def solve(
+    instance: Instance,
+    method: str = "exact",
+    tol: float | None = None,
+    *,
+    model: str | None = None,
+    solver: str | None = None,
+    **options: Any,
+) -> Solution:
+    """Find a schedule and its certificate.
+
+    Args:
+        method: "exact", "bcd", "ordered", "cvxpy", or a baseline: "equal-time", "one-round",
+            "two-round".
+        tol: the relative gap up to which the status is "optimal": 1e-6, or 1e-3 for SCS.
+        model, solver: for "cvxpy" only.
+        options: the method's own; see docs/methods.md.
+
+    Raises:
+        InputError: a bad argument, or an instance that the method does not cover.
+        InfeasibleError: some mobile cannot finish.
+        SolverError: the method gave no usable point.
+
+    Warns:
+        AccuracyWarning: a method that aims at the optimum ended with a gap above ``tol``.
+    """
+    solution = solve_unwarned(instance, method, tol, model, solver, options)
+    _warn_of_misses([solution])
+    return solution
+
+
+def solve_unwarned(
+    instance: Instance,
+    method: str,
+    tol: float | None,
+    model: str | None,
+    solver: str | None,
+    options: dict[str, Any],
+) -> Solution:
+    """`solve`, for a caller that reports a miss itself. A warning filter would bind all threads."""
+    route = _route(method, tol, model, solver, options)
+    _require_solvable(instance)
+    return route([instance])[0]
+
+
+def solve_many(
+    instances: Iterable[Instance],
+    method: str = "exact",
+    tol: float | None = None,
+    *,
+    workers: int | None = None,
+    model: str | None = None,
+    solver: str | None = None,
+    **options: Any,
+) -> list[Solution]:
+    """`solve` each instance, on ``workers`` threads (all cores by default).
+
+    The solutions come in the instances' order, and do not depend on ``workers``. An error names
+    its instance by index.
+    """
+    route, workers = _route(method, tol, model, solver, options), worker_count(workers)
+    if not isinstance(instances, Iterable):
+        raise InputError(f"solve_many takes a sequence of instances, not {instances!r:.60}")
+    batch = list(instances)
+    by_size: dict[int, list[int]] = {}
+    for index, instance in enumerate(batch):
+        try:
+            _require_solvable(instance)
+        except MecoError as error:
+            raise _located(error, index) from None
+        by_size.setdefault(len(instance), []).append(index)
+    chunks = []
+    for size, indices in by_size.items():
+        step = 1 if method == "cvxpy" else max(min(CHUNK // size, len(indices) // workers), 1)
+        chunks += [indices[at : at + step] for at in range(0, len(indices), step)]
+    if method == "exact":  # one large instance may use the threads that the chunks leave idle
+        route = partial(route, workers=max(workers // max(len(chunks), 1), 1))
+
+    def run(chunk: list[int]) -> list[Solution]:
+        try:
+            return route([batch[index] for index in chunk])
+        except MecoError as error:
+            if len(chunk) == 1:
+                raise _located(error, chunk[0]) from None
+        return [run([index])[0] for index in chunk]  # to learn which instance is at fault
+
+    found: dict[int, Solution] = {}
+    for chunk, answers in zip(chunks, in_threads(run, chunks, workers), strict=True):
+        found.update(zip(chunk, answers, strict=True))
+    solutions = [found[index] for index in range(len(batch))]
+    _warn_of_misses(solutions)
+    return solutions
+
+
+def _route(
+    method: str, tol: float | None, model: str | None, solver: str | None, options: dict[str, Any]
+) -> Route:
+    """The function that solves a list of instances of equal size, as these arguments ask."""
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r:.60}")
+    if method != "cvxpy" and (model is not None or solver is not None):
+        raise InputError(f"model and solver apply to method 'cvxpy' only, not to {method!r}")
+    function, known = _method(method)
+    for name in options.keys() - known:
+        offer = f"its options are {', '.join(known)}" if known else "it has none"
+        raise InputError(f"method {method!r} has no option {name!r}; {offer}")
+    tol = None if tol is None else above("tol", tol)
+    if method == "cvxpy":
+        return lambda batch: [function(x, tol, model, solver, **options) for x in batch]
+    return partial(function, tol=tol or DEFAULT_TOL, **options)
+
+
+@cache
+def _method(method: str) -> tuple[Callable[..., Any], list[str]]:
+    """A method's function, and the names of its options."""
+    module, name = _HOMES[method].split(":")
+    function = getattr(import_module(f"meco_cvx.{module}"), name)
+    function = partial(function, method=method) if method in BASELINES else function
+    fixed = ("instance", "instances", "tol", "method", "model", "solver")
+    return function, [name for name in inspect.signature(function).parameters if name not in fixed]
+
+
+def _require_solvable(instance: Instance) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"expected an Instance, not {type(instance).__name__}; meco.read_instance reads one"
+        )
+    instance.require_solvable()
+
+
+def _located(error: MecoError, index: int) -> MecoError:
+    error.args = (f"instance {index}: {error}",)
+    return error
+
+
+def _warn_of_misses(solutions: Sequence[Solution]) -> None:
+    if not solutions or solutions[0].method in BASELINES:
+        return
+    missed = [index for index, solution in enumerate(solutions) if solution.gap > solution.tol]
+    if missed:
+        index = max(missed, key=lambda index: solutions[index].gap)
+        worst = solutions[index]
+        share = f" on {len(missed):,} of {len(solutions):,} instances (worst: instance {index})"
+        warnings.warn(
+            f"{worst.method} missed the tolerance {worst.tol:g}{share * (len(solutions) > 1)}: the "
+            f"schedule is feasible, but its certified gap is {worst.gap:.2g}",
+            AccuracyWarning,
+            stacklevel=3,
+        )

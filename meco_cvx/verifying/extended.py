@@ -1,0 +1,82 @@
+"""`verify` under an extension's rules, against that extension's own solver."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.check import claims
+from meco_cvx.check.report import SAME_ENERGY, Report
+from meco_cvx.check.violations import Findings
+from meco_cvx.extensions import EXTENSIONS
+from meco_cvx.extensions.shared.variant import Variant
+from meco_cvx.problem.errors import InfeasibleError, InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.policies import StoredResult
+from meco_cvx.problem.solution import DEFAULT_TOL
+
+
+def variant_of(instance: Instance, extension: Mapping[str, Any]) -> Variant:
+    """The variant that an ``extension`` object describes."""
+    data = dict(extension) if isinstance(extension, Mapping) else {}
+    name = data.pop("name", None)
+    if not isinstance(name, str) or name not in EXTENSIONS:
+        names = ", ".join(EXTENSIONS)
+        raise InputError(f"an extension's name is one of {names}, not {name!r:.60}")
+    keys = dict(list(inspect.signature(EXTENSIONS[name].rules).parameters.items())[1:])
+    for key in data.keys() - keys.keys():
+        raise InputError(f"the {name} extension has no key {key!r:.60}, only {', '.join(keys)}")
+    for key in (key for key, x in keys.items() if x.default is x.empty and key not in data):
+        raise InputError(f"the {name} extension needs {key}")
+    return EXTENSIONS[name].rules(instance, **data)
+
+
+def with_note(report: Report, variant: Variant) -> Report:
+    note = f"judged under the rules of the {variant.name} extension"
+    note += variant.note and f": {variant.note}"
+    return replace(report, notes=(note, *report.notes))
+
+
+def report_on(found: Findings, variant: Variant, stored: StoredResult, prove: bool) -> Report:
+    """Apply the variant's rules, solve it for a reference, and check any claimed bound."""
+    if prove:
+        *others, last = "the base problem", *(x.provable for x in EXTENSIONS.values() if x.provable)
+        raise InputError(
+            f"a proof does not cover this {variant.name} result, only {', '.join(others)}, and "
+            f"{last}; verify it without one"
+        )
+    slots, usage = variant.judge(found, stored.schedule)
+    reference = EXTENSIONS[variant.name].reference
+    assert reference, "an extension that is not a base problem declares its reference"
+    try:
+        variant.instance.require_solvable()
+        best = reference(variant)
+    except InfeasibleError as error:
+        stuck, why = error.mobiles, str(error).removeprefix("infeasible: ").partition("\n")[0]
+        found.tally("infeasible_instance", len(stuck), 0)
+        for mobile in stuck[: found.max_listed]:
+            message = f"no schedule exists for mobile {mobile.id!r}: {why}"
+            found.record("infeasible_instance", mobile.bits, ([mobile.id], message, None))
+        return Report.of(found, slots, usage)
+
+    report, own = Report.of(found, slots, usage), 0.0
+    stated: list[claims.Claim] = []
+    if stored.prices is not None:
+        prices, stated = claims.usable_prices(stored.prices)
+        own = variant.bound(prices)
+    own = own if 0 < own < np.inf else 0.0
+    if stored.lower_bound is not None:
+        # One set of prices cannot show the bound of a tree, so that search has been run again.
+        searched = stored.prices is None or (variant.bound_by_search and best.lower_bound > own)
+        bound, source = (best.lower_bound, "solving again") if searched else (own, "its prices")
+        stated.append(claims.bound_claim(stored.lower_bound, bound, source, best.energy))
+    report = replace(report, claims=tuple(stated))
+    least = min(best.energy, report.energy if report.feasible else np.inf)
+    bound = max(own, best.lower_bound)
+    legal = least >= bound * (1 - SAME_ENERGY)  # if not, the schedule gains from the slack
+    if bound >= best.energy * (1 - DEFAULT_TOL):
+        return replace(report, optimum=least if legal else bound, best=best)
+    note = f"the optimum is not known: it lies between that bound and {max(least, bound):.9e} J"
+    return replace(report, optimum=min(least, bound) if legal else bound, notes=(note,))

@@ -1,0 +1,141 @@
+"""`score`: judge a policy on many instances."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.check.report import Report, finite
+from meco_cvx.check.violations import DEFAULT_SLACK
+from meco_cvx.display import Table, Tabular, as_text, facts_table
+from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.verifying.verify import checked_slack, verify
+
+QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score(Tabular):
+    """How a policy fared. Instances are numbered from 0, in the order given.
+
+    Attributes:
+        reports: one an instance; ``None`` where the policy gave no schedule.
+        errors: by instance number, what the policy raised or what was wrong with its answer.
+    """
+
+    reports: tuple[Report | None, ...]
+    errors: Mapping[int, Exception]
+
+    def __len__(self) -> int:
+        return len(self.reports)
+
+    @property
+    def ratios(self) -> Floats:
+        """energy / optimum for each instance; NaN where there is no feasible schedule."""
+        return np.array([report and report.ratio for report in self.reports], float)
+
+    @property
+    def feasible_share(self) -> float:
+        return float(np.mean(~np.isnan(self.ratios)))
+
+    @property
+    def quantiles(self) -> dict[float, float]:
+        """Quantiles of the ratio, over the feasible schedules alone; empty if there are none."""
+        ratios = self.ratios[~np.isnan(self.ratios)]
+        if not len(ratios):
+            return {}
+        method: Any = "linear" if np.isfinite(ratios).all() else "inverted_cdf"
+        return dict(
+            zip(QUANTILES, np.quantile(ratios, QUANTILES, method=method).tolist(), strict=True)
+        )
+
+    @property
+    def violations(self) -> dict[str, list[int]]:
+        """For each kind of violation, the numbers of the instances that have it."""
+        numbers: dict[str, list[int]] = {}
+        for number, report in enumerate(self.reports):
+            for kind in report.counts if report else ():
+                numbers.setdefault(kind, []).append(number)
+        return numbers
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "instances": len(self),
+            "feasible_share": self.feasible_share,
+            "quantiles": {f"{q:g}": finite(x) for q, x in self.quantiles.items()},
+            "ratios": [finite(x) for x in self.ratios.tolist()],
+            "violations": self.violations,
+            "errors": [{"instance": i, "error": repr(x)} for i, x in self.errors.items()],
+        }
+
+    def __repr__(self) -> str:
+        median = f", median ratio {self.quantiles[0.5]:.6g}" if self.quantiles else ""
+        return f"<Score: {self.feasible_share:.1%} of {len(self):,} feasible{median}>"
+
+    def __str__(self) -> str:
+        return as_text(self.tables())
+
+    def tables(self) -> list[Table]:
+        count, quantiles = len(self), self.quantiles
+        feasible = (
+            f"{round(self.feasible_share * count):,} of {count:,} ({self.feasible_share:.1%})"
+        )
+        facts = [("feasible", feasible)]
+        if quantiles:
+            facts.append(("worst ratio", f"on instances[{np.nanargmax(self.ratios)}]"))
+        for kind, numbers in self.violations.items():
+            facts.append((kind, f"on {len(numbers):,}, first on instances[{numbers[0]}]"))
+        for number, error in list(self.errors.items())[:1]:
+            facts.append(
+                ("error", f"on {len(self.errors):,}, first on instances[{number}]: {error!r}")
+            )
+        tables = [facts_table("Score", facts)]
+        if quantiles:
+            headers = [{0: "best", 0.5: "median", 1: "worst"}.get(q, f"{q:.0%}") for q in quantiles]
+            ratios = [[f"{x:.6g}" for x in quantiles.values()]]
+            tables.append(Table("Energy over the optimum, where feasible", headers, ratios, left=0))
+        return tables
+
+
+def score(
+    policy: Callable[[Instance], Any],
+    instances: Iterable[Instance],
+    *,
+    slack: float = DEFAULT_SLACK,
+) -> Score:
+    """Call ``policy(instance)`` on each instance, and `verify` what it returns.
+
+    An instance on which the policy raises counts as not feasible. The run goes on, the error is
+    kept in ``errors``, and one warning names the first.
+    """
+    if not callable(policy):
+        raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
+    if not isinstance(instances, Iterable):
+        raise InputError(f"instances must be a sequence of instances, not {instances!r:.60}")
+    slack = checked_slack(slack)
+    reports: list[Report | None] = []
+    errors: dict[int, Exception] = {}
+    for number, instance in enumerate(instances):
+        if not isinstance(instance, Instance):
+            raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
+        report = None
+        try:
+            report = verify(instance, policy(instance), slack=slack)
+        except Exception as error:
+            error.add_note(f"while scoring instances[{number}]")
+            errors[number] = error
+        reports.append(report)
+    if not reports:
+        raise InputError("there are no instances to score")
+    if errors:
+        first = min(errors)
+        warnings.warn(
+            f"the policy failed on {len(errors):,} of {len(reports):,} instances, first on "
+            f"instances[{first}]: {errors[first]!r}",
+            stacklevel=2,
+        )
+    return Score(tuple(reports), errors)

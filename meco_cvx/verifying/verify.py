@@ -1,0 +1,219 @@
+"""`verify`: judge anyone's schedule, and measure it against the optimum."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.check import claims
+from meco_cvx.check.bit_rules import check_instance
+from meco_cvx.check.bound import dual_bound
+from meco_cvx.check.excess import split_excess
+from meco_cvx.check.judge import judge
+from meco_cvx.check.report import SAME_ENERGY, Report
+from meco_cvx.check.violations import DEFAULT_LISTED, DEFAULT_SLACK, MOST_FORGIVEN, Findings
+from meco_cvx.problem.arrays import above, whole
+from meco_cvx.problem.errors import InputError
+from meco_cvx.problem.instance import Instance
+from meco_cvx.problem.policies import Policy, StoredResult, under_rules
+from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.schedule import Schedule, Slot
+from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.solving.solve import solve
+from meco_cvx.verifying.prove import prove as proved
+
+
+def verify(
+    instance: Instance,
+    schedule: Any,
+    *,
+    slack: float = DEFAULT_SLACK,
+    claimed_energy: float | None = None,
+    prove: bool = False,
+    max_listed: int = DEFAULT_LISTED,
+    extension: Mapping[str, Any] | None = None,
+) -> Report:
+    """Check a schedule against every rule, recompute its energy, and compare it with the optimum.
+
+    Args:
+        schedule: a `Schedule`, `Solution`, `Totals` or `EpochArrays`; a list of slot rows; or
+            whatever `read_schedule` takes or returns.
+        slack: forgives rounding. Bits may miss by this share of the task, and times by this share
+            of the median window. With 0, times must be exact.
+        claimed_energy: joules to compare with the recomputed energy, in place of a result's own.
+        prove: also enclose the optimum rigorously. A result that holds prices is then checked
+            from its own slots and prices, and no solver runs.
+        max_listed: the most violations of one kind to list. All are counted.
+        extension: rules to judge by, as `Solution.extension` holds them. By default a result is
+            judged by its own, and anything else by the base problem's.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"verify takes an Instance first (see read_instance), not {instance!r:.60}"
+        )
+    found = Findings(instance, checked_slack(slack), whole("max_listed", max_listed, 1))
+    policy = as_policy(schedule)
+    policy = policy if extension is None else under_rules(policy, extension)
+    stored = policy if isinstance(policy, StoredResult) else StoredResult(Schedule([], [], [], []))
+    if stored.extension is not None:
+        return _verify_extension(found, stored, claimed_energy, prove)
+    solvable = check_instance(found)
+    slots, usage = judge(found, policy.schedule if isinstance(policy, StoredResult) else policy)
+    report = Report.of(found, slots, usage)
+
+    stated = _energy_claims(report, stored, claimed_energy)
+    if not solvable:
+        return replace(report, claims=tuple(stated))
+
+    prices = None
+    if stored.prices is not None:
+        prices, faults = claims.usable_prices(stored.prices)
+        stated += faults
+    if prove and prices is not None:
+        report = _against_own_proof(report, prices)
+    else:
+        report = _against_optimum(report, prove)
+    stated += _bound_claims(report, stored, prices) + _gap_claims(report, stored)
+    notes = []
+    if stored.proof is not None and not prove:
+        notes.append("the stored proof was not checked; that takes --prove, or prove=True")
+    if prove and prices is None and isinstance(policy, StoredResult):
+        notes.append("the result holds no prices, so the proof rests on the exact method's")
+    return replace(report, claims=tuple(stated), notes=(*report.notes, *notes, *_below(report)))
+
+
+def _verify_extension(
+    found: Findings, stored: StoredResult, claimed_energy: float | None, prove: bool
+) -> Report:
+    from meco_cvx.verifying.extended import report_on, variant_of, with_note
+
+    variant = variant_of(found.instance, stored.extension or {})
+    if (base := variant.as_base) is not None:
+        options: dict[str, Any] = {"slack": found.slack, "max_listed": found.max_listed}
+        plain = replace(stored, extension=None)
+        report = verify(base, plain, claimed_energy=claimed_energy, prove=prove, **options)
+        return with_note(report, variant)
+    report = with_note(report_on(found, variant, stored, prove), variant)
+    energy = _energy_claims(report, stored, claimed_energy)
+    stated = *energy, *report.claims, *_gap_claims(report, stored)
+    return replace(report, claims=stated, notes=(*report.notes, *_below(report)))
+
+
+def _energy_claims(report: Report, stored: StoredResult, typed: float | None) -> list[claims.Claim]:
+    if typed is not None:
+        claimed = _not_negative("claimed_energy", typed)
+        tolerance = claims.typed_tolerance(claimed, report.slack)
+        return [claims.energy_claim(claimed, report.energy, tolerance)]
+    return [] if stored.energy is None else [claims.energy_claim(stored.energy, report.energy)]
+
+
+def _gap_claims(report: Report, stored: StoredResult) -> list[claims.Claim]:
+    return claims.overstated(stored, report.ratio) if report.ratio else []
+
+
+def _below(report: Report) -> list[str]:
+    """A note, which is also a warning, if the energy is below the optimum."""
+    if report.ratio is None or report.ratio >= 1:
+        return []
+    note = (
+        f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
+        "schedule can be: it gains from misses that the slack forgave (slack 0 lists them)"
+    )
+    warnings.warn(note, stacklevel=3)
+    return [note]
+
+
+def checked_slack(slack: float) -> float:
+    if _not_negative("slack", slack) > MOST_FORGIVEN:
+        raise InputError(f"slack is a share and must be at most {MOST_FORGIVEN}, not {slack!r}")
+    return float(slack)
+
+
+def _not_negative(name: str, value: Any) -> float:
+    try:
+        return 0.0 if value == 0 and value is not False else above(name, value)
+    except ValueError:
+        raise InputError(f"{name} must be a finite number, 0 or more, not {value!r:.60}") from None
+
+
+def as_policy(given: Any) -> Policy:
+    """Any form of schedule that `verify` accepts, as one of the four that the judge knows."""
+    if isinstance(given, Solution):
+        claimed = given.energy, given.lower_bound, given.prices, given.proof, given.extension
+        return StoredResult(given.schedule, *claimed)
+    if isinstance(given, Policy):
+        return given
+    if isinstance(given, Iterator):
+        given = list(given)
+    if isinstance(given, list | tuple):
+        return _from_rows(given)
+    if given is None:
+        raise InputError("the schedule is None; for all-local computing give no slots, []")
+    from meco_cvx.files import read_schedule
+
+    return read_schedule(given)
+
+
+def _from_rows(rows: Sequence[Any]) -> Schedule:
+    slots: list[Any] = []
+    for number, row in enumerate(rows, 1):
+        try:
+            if isinstance(row, Mapping):
+                slots.append(Slot(**{key: row[key] for key in Slot._fields if key in row}))
+            else:
+                slots.append(Slot(*(() if isinstance(row, str) else row)))
+        except TypeError:
+            raise InputError(
+                f"slot {number} must hold id, start, end and bits (then kind, if any), "
+                f"not {row!r:.80}"
+            ) from None
+    ids, start, end, bits, kind, lane = ([slot[i] for slot in slots] for i in range(6))
+    named = [x is not None or y == "local" for x, y in zip(lane, kind, strict=True)]
+    lanes = [x or 0 for x in lane] if all(named) and "offload" in kind else None
+    return Schedule(ids, start, end, bits, kind, lanes)
+
+
+def _against_optimum(report: Report, prove: bool) -> Report:
+    best = solve(report.instance, "exact")
+    best = proved(best) if prove else best
+    report = replace(report, optimum=best.energy, best=best, proof=best.proof)
+    if not report.feasible:
+        return report
+    optimal = best.radio_energy + best.local_energy
+    if best.lower_bound * (1 - SAME_ENERGY) <= report.energy < best.energy:
+        optimal = optimal * (report.energy / best.energy)
+        report = replace(report, optimum=report.energy)
+    if np.isfinite(report.energy):
+        report = replace(report, excess=split_excess(report.instance, report.usage, optimal))
+    return report
+
+
+def _against_own_proof(report: Report, prices: Prices) -> Report:
+    from meco_cvx.check.proof import enclose
+
+    lower, upper = enclose(report.instance, report.schedule, prices)
+    notes = ["no solver ran: the optimum shown is the lower end of the proof"]
+    if report.feasible and lower < upper * (1 - DEFAULT_TOL):
+        notes.append(
+            "the result's own slots and prices leave the proof wide, so the ratio is only an upper "
+            "limit; verify without a proof for the true one"
+        )
+    optimum = report.energy if lower * (1 - SAME_ENERGY) <= report.energy < lower else lower
+    return replace(report, optimum=optimum, proof=(lower, upper), notes=tuple(notes))
+
+
+def _bound_claims(
+    report: Report, stored: StoredResult, prices: Prices | None
+) -> list[claims.Claim]:
+    stated, optimum = [], report.optimum or 0.0
+    if stored.lower_bound is not None:
+        bound, source = optimum, "the optimum"
+        if prices is not None:
+            with np.errstate(all="ignore"):
+                bound, source = dual_bound(report.instance, prices), "its prices"
+        stated.append(claims.bound_claim(stored.lower_bound, bound, source, optimum))
+    if stored.proof is not None and report.proof is not None:
+        stated.append(claims.proof_claim(stored.proof, report.proof))
+    return stated
