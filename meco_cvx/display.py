@@ -36,6 +36,10 @@ def plain(text: str, longest: int = LONGEST_ID) -> str:
     return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def facts_table(title: str, facts: Iterable[tuple[str, str]]) -> Table:
     return Table(title, (), [(name, plain(text, LONGEST_TEXT)) for name, text in facts], left=2)
 

@@ -4,21 +4,9 @@ import numpy as np
 
 from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
-from meco_cvx.problem.arrays import Bools, Floats, Ints
+from meco_cvx.problem.arrays import Bools, Floats
 from meco_cvx.problem.errors import InfeasibleError
 from meco_cvx.problem.schedule import Schedule
-
-
-def local_rows(slots: Schedule) -> Bools:
-    return np.zeros(len(slots), bool) if slots.local is None else slots.local
-
-
-def select(slots: Schedule, rows: Bools | Ints) -> Schedule:
-    """A copy of some of the slots."""
-    columns = slots.mobile[rows], slots.start[rows], slots.end[rows], slots.bits[rows]
-    local = None if slots.local is None else slots.local[rows]
-    subchannel = None if slots.subchannel is None else slots.subchannel[rows]
-    return Schedule.indexed(slots.names, *columns, local, subchannel)
 
 
 def check_instance(found: Findings) -> bool:
@@ -50,7 +38,7 @@ def known_slots(found: Findings, slots: Schedule) -> Schedule:
     for i in strangers[: found.max_listed].tolist():
         message = f"the instance has no mobile {slots.names[i]!r}; its first id is {names[0]!r}"
         found.record("unknown_id", bits[i], ([slots.names[i]], message, None))
-    known = select(slots, place[slots.mobile] >= 0)
+    known = slots.select(place[slots.mobile] >= 0)
     known.names, known.mobile = names, place[known.mobile]
     return known
 
@@ -84,14 +72,14 @@ def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule
     allowed = bit_allowance(timeless)
     check("bits_in_no_time", timeless, allowed, "handles {:.6g} bits in no time")
     check_limits(found, slots)
-    charged = select(slots, np.ones(len(slots), bool))
+    charged = slots.select(np.ones(len(slots), bool))
     charged.bits[(bits < 0) | ((timeless > 0) & (timeless <= allowed))] = 0
     return charged
 
 
 def check_limits(found: Findings, slots: Schedule) -> None:
     """Each mobile's totals against its task, its CPU and its VM."""
-    instance, k, local = found.instance, slots.mobile, local_rows(slots)
+    instance, k, local = found.instance, slots.mobile, slots.is_local
     bits, cycles = np.maximum(slots.bits, 0), instance.cycles_per_bit
 
     def total(values: Floats | Bools) -> Floats:

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.problem.policies import StoredResult
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING, SCS_TOL
-
-NO_PRICES = Prices(np.empty(0), np.empty(0), np.empty(0))
 
 
 class Claim(NamedTuple):

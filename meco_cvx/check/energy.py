@@ -14,9 +14,8 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
     ``schedule.mobile`` must index the instance's mobiles. ``gain`` gives each slot its own channel
     gain. Bits in no time cost infinite energy; an empty slot costs none.
     """
-    k, bits = schedule.mobile, schedule.bits
+    k, bits, local = schedule.mobile, schedule.bits, schedule.is_local
     length = np.maximum(schedule.end - schedule.start, 0)
-    local = np.zeros(len(k), bool) if schedule.local is None else schedule.local
 
     def total(values: Floats, rows: np.ndarray) -> Floats:
         return np.bincount(k[rows], values[rows], len(instance)).astype(float)

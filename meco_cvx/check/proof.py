@@ -9,7 +9,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from meco_cvx.check.bit_rules import local_rows, select
 from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, BallMobile
 from meco_cvx.problem.columns import BETA
@@ -69,11 +68,11 @@ def _dual_bound(instance: Instance, mobiles: list[BallMobile], prices: Prices) -
 
 
 def _feasible_energy(instance: Instance, mobiles: list[BallMobile], schedule: Schedule) -> Ball:
-    slots = select(schedule, ~local_rows(schedule))
+    slots = schedule.select(~schedule.is_local)
     slots.start = np.maximum(slots.start, instance.arrival[slots.mobile])
     slots.end = np.minimum(slots.end, instance.deadline[slots.mobile])
-    slots = select(slots, np.flatnonzero(slots.end > slots.start))
-    slots = select(slots, np.argsort(slots.start, kind="stable"))
+    slots = slots.select(np.flatnonzero(slots.end > slots.start))
+    slots = slots.select(np.argsort(slots.start, kind="stable"))
     slots.start[1:] = np.maximum(slots.start[1:], np.maximum.accumulate(slots.end)[:-1])
     airtime, bits = [arb(0)] * len(mobiles), [arb(0)] * len(mobiles)
     columns = slots.mobile, slots.start, slots.end, slots.bits

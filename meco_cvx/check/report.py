@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from meco_cvx import display
 from meco_cvx.check.claims import Claim
 from meco_cvx.check.excess import CAUSES, Excess
 from meco_cvx.check.violations import Findings, Violation
-from meco_cvx.display import LONGEST_TEXT, ROWS, Table, Tabular, as_text, facts_table, plain
+from meco_cvx.display import Table
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.schedule import Schedule
@@ -21,7 +22,7 @@ SAME_ENERGY = 1e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(Tabular):
+class Report(display.Tabular):
     """Whether a schedule is legal, what it costs, and how far it is from the best.
 
     Attributes:
@@ -84,9 +85,8 @@ class Report(Tabular):
 
     @property
     def verdict(self) -> str:
-        total = sum(self.counts.values())
-        if total:
-            return f"infeasible: {total:,} violation{'s' * (total > 1)}"
+        if total := sum(self.counts.values()):
+            return f"infeasible: {display.counted(total, 'violation')}"
         return "feasible" if self.passed else "feasible, but a claim is false"
 
     def to_dict(self) -> dict[str, Any]:
@@ -134,14 +134,14 @@ class Report(Tabular):
         return f"<Report: {self.verdict}, energy {self.energy:.9e} J{ratio}>"
 
     def __str__(self) -> str:
-        return as_text(self.tables())
+        return display.as_text(self.tables())
 
-    def tables(self, listed: int = ROWS) -> list[Table]:
+    def tables(self, listed: int = display.ROWS) -> list[Table]:
         """``listed`` is the most violations of one kind to show."""
-        tables = [facts_table(f"The schedule is {self.verdict}", self._summary())]
+        tables = [display.facts_table(f"The schedule is {self.verdict}", self._summary())]
         if self.counts:
             rows = [
-                (kind, plain(x.message, LONGEST_TEXT))
+                (kind, display.plain(x.message, display.LONGEST_TEXT))
                 for kind in self.counts
                 for x in [x for x in self.violations if x.kind == kind][:listed]
             ]

@@ -4,7 +4,6 @@ from itertools import islice
 
 import numpy as np
 
-from meco_cvx.check.bit_rules import local_rows, select
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.schedule import Schedule
@@ -12,9 +11,9 @@ from meco_cvx.problem.schedule import Schedule
 
 def check_times(found: Findings, slots: Schedule) -> None:
     """Apply every rule about time. A slot of no length takes none, wherever it lies."""
-    slots = select(slots, slots.end > slots.start)
-    local = local_rows(slots)
-    radio, cpu = select(slots, ~local), select(slots, local)
+    slots = slots.select(slots.end > slots.start)
+    local = slots.is_local
+    radio, cpu = slots.select(~local), slots.select(local)
     check_windows(found, slots)
     check_overlaps(found, "overlap", radio, np.zeros(len(radio), np.int64))
     check_overlaps(found, "cpu_overlap", cpu, cpu.mobile)
@@ -22,7 +21,7 @@ def check_times(found: Findings, slots: Schedule) -> None:
 
 def time_allowance(found: Findings, slots: Schedule, miss: Floats) -> Floats:
     """The seconds by which each slot may miss, given that they all miss by ``miss``."""
-    device = 2 * slots.mobile + local_rows(slots)  # a mobile's radio, or its CPU
+    device = 2 * slots.mobile + slots.is_local  # a mobile's radio, or its CPU
 
     def total(values: Floats) -> Floats:
         return np.bincount(device, values)[device].astype(float)
@@ -34,7 +33,7 @@ def time_allowance(found: Findings, slots: Schedule, miss: Floats) -> Floats:
 
 
 def check_windows(found: Findings, slots: Schedule) -> None:
-    k, start, end, local = slots.mobile, slots.start, slots.end, local_rows(slots)
+    k, start, end, local = slots.mobile, slots.start, slots.end, slots.is_local
     arrival, deadline = found.instance.arrival[k], found.instance.deadline[k]
 
     def check(kind: str, miss: Floats, fault: str, left: Floats, right: Floats) -> None:
@@ -59,7 +58,7 @@ def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints) -> N
     times, rank = np.unique(np.concatenate([slots.start, slots.end]), return_inverse=True)
     first, last = rank.reshape(2, -1) + lane * len(times)
     order = np.argsort(first, kind="stable")
-    slots, first, last = select(slots, order), first[order], last[order]
+    slots, first, last = slots.select(order), first[order], last[order]
     taken = np.append(0, np.maximum.accumulate(last))[:-1]
     free_from = np.clip(taken, first, last)
     miss = times[free_from % len(times)] - slots.start

@@ -17,22 +17,11 @@ DEFAULT_LISTED = 100
 # than the slack could all lie on top of each other.
 MOST_FORGIVEN = 0.1
 
-UNITS = {
-    "infeasible_instance": "bits",
-    "unknown_id": "bits",
-    "backwards_slot": "s",
-    "negative_bits": "bits",
-    "bits_in_no_time": "bits",
-    "before_arrival": "s",
-    "after_deadline": "s",
-    "overlap": "s",
-    "cpu_overlap": "s",
-    "overloaded_interval": "s",
-    "cpu_limit": "bits",
-    "vm_limit": "bits",
-    "too_many_bits": "bits",
-    "unaccounted_bits": "bits",
-}
+# The base problem's violations, by the unit of their amounts.
+_BITS = "infeasible_instance unknown_id negative_bits bits_in_no_time cpu_limit vm_limit"
+_BITS += " too_many_bits unaccounted_bits"
+_SECONDS = "backwards_slot before_arrival after_deadline overlap cpu_overlap overloaded_interval"
+UNITS = dict.fromkeys(_BITS.split(), "bits") | dict.fromkeys(_SECONDS.split(), "s")
 
 Span = tuple[float, float]
 Description = tuple[Sequence[str], str, Span | None]

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from meco_cvx.cli.extension_data import extension_data
@@ -64,15 +63,8 @@ def read_pair(
     if sheet is not None:
         shared.add("sheet")
     used: set[str] = set()
-    hints = {
-        side: replace(
-            hints_for(fields, headers[side], values[side], decimal=decimal, encoding=encoding),
-            sheet=sheet,
-            shared=frozenset(shared),
-            used=used,
-        )
-        for side, fields in _FIELDS.items()
-    }
+    how = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "shared": shared, "used": used}
+    hints = {side: hints_for(_FIELDS[side], headers[side], values[side], **how) for side in _FIELDS}
     instance, found, stored = open_instance(instance_source, hints["instance"], options)
     policy = open_schedule(schedule_source, hints["schedule"])
     for name in sorted(shared - used):

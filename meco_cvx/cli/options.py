@@ -2,7 +2,7 @@
 
 A command that reads an instance is written as::
 
-    @with_instance_options
+    @with_options
     def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
         instance = options.read(path)
 """
@@ -10,7 +10,7 @@ A command that reads an instance is written as::
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,24 +29,24 @@ InstancePath = Annotated[
         metavar="INSTANCE", help="A JSON, CSV, TSV, text, xlsx, .mat or .npz file; - for stdin."
     ),
 ]
-JsonFlag = Annotated[
-    bool, typer.Option("--json", help="Print one JSON document on standard output.")
-]
 
 
-def _parameter(meaning: str, metavar: str = "X") -> Any:
-    panel = "Parameters (these override the file's)"
-    return typer.Option(help=meaning, metavar=metavar, rich_help_panel=panel)
+def flag(meaning: str, metavar: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=meaning, metavar=metavar, **more)
 
 
-def _adapter(flag: str, metavar: str, meaning: str) -> Any:
-    panel = "Other people's tables"
-    return typer.Option(flag, metavar=metavar, help=meaning, rich_help_panel=panel)
+def switch(name: str, meaning: str, **more: Any) -> Any:
+    return typer.Option(name, help=meaning, **more)
 
+
+_parameter = partial(flag, metavar="X", rich_help_panel="Parameters (these override the file's)")
+_adapter = partial(flag, rich_help_panel="Other people's tables")
+
+JsonFlag = Annotated[bool, switch("--json", "Print one JSON document on standard output.")]
 
 _RADIOS = " or ".join(x + " (default)" * (x == DEFAULT_RADIO.model) for x in RADIOS)
 _PARAMETERS = {
-    "radio": Annotated[str | None, _parameter(f"{_RADIOS}.", "MODEL")],
+    "radio": Annotated[str | None, _parameter(f"{_RADIOS}.", metavar="MODEL")],
     **{
         x.option: Annotated[float | None, _parameter(x.help)]
         for radio in RADIOS.values()
@@ -69,21 +69,18 @@ class InstanceOptions(Parameters):
 
     column: Annotated[
         list[str] | None,
-        _adapter("--column", "FIELD=HEADER[:UNIT]", "Read a field from this column. Repeatable."),
+        _adapter("Read a field from this column. Repeatable.", "FIELD=HEADER[:UNIT]"),
     ] = None
     constant: Annotated[
-        list[str] | None,
-        _adapter("--set", "FIELD=VALUE", "Give every row this value. Repeatable."),
+        list[str] | None, _adapter("Give every row this value. Repeatable.", "FIELD=VALUE", "--set")
     ] = None
-    sheet: Annotated[
-        str | None, _adapter("--sheet", "NAME", "The sheet to read in a workbook.")
-    ] = None
+    sheet: Annotated[str | None, _adapter("The sheet to read in a workbook.", "NAME")] = None
     decimal: Annotated[
-        str | None, _adapter("--decimal", "MARK", "The decimal mark, where 1,234 is ambiguous.")
+        str | None, _adapter("The decimal mark, where 1,234 is ambiguous.", "MARK")
     ] = None
-    encoding: Annotated[
-        str | None, _adapter("--encoding", "NAME", "A text file's encoding, such as cp1251.")
-    ] = None
+    encoding: Annotated[str | None, _adapter("A text file's encoding, such as cp1251.", "NAME")] = (
+        None
+    )
 
     def hints(self) -> dict[str, Any]:
         """What these options say about a file, as `read_instance` takes it."""
@@ -98,18 +95,18 @@ class InstanceOptions(Parameters):
         return self.open(path)[0]
 
 
-def _pairs(flag: str, right: str, given: list[str] | None) -> dict[str, str]:
+def _pairs(option: str, right: str, given: list[str] | None) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in given or ():
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals):
-            raise InputError(f"{flag} takes FIELD={right}, not {text!r}")
+            raise InputError(f"{option} takes FIELD={right}, not {text!r}")
         if pairs.setdefault(name, value) != value:
-            raise InputError(f"{flag} gives {name!r} twice")
+            raise InputError(f"{option} gives {name!r} twice")
     return pairs
 
 
-def with_instance_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turn the command's `InstanceOptions` (or `Parameters`) argument into its flags."""
     own = dict(inspect.signature(command, eval_str=True).parameters)
     name = next(name for name, p in own.items() if p.annotation in (InstanceOptions, Parameters))

@@ -10,9 +10,9 @@ import numpy as np
 
 from meco_cvx.fast.bcd.time_division import PAIR_LIMIT, Pairs, divide_time, fill_epochs, pairs_of
 from meco_cvx.fast.certificate import Answers, record
-from meco_cvx.fast.compiler import ZERO, entry, kernel
-from meco_cvx.fast.frame import Frame, partition
-from meco_cvx.fast.jobs import Jobs, Plain, frame_job, pack, room_for, unpack
+from meco_cvx.fast.compiler import entry, kernel
+from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
+from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.timetable import Slots, divide
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
@@ -37,8 +37,8 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
 
 @entry
 def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
-    frame, who, place = frame_job(Jobs(*jobs), ZERO)
-    pairs, count = pairs_of(frame), len(who)
+    frame = frame_of(Jobs(*jobs), 0)
+    pairs, count = pairs_of(frame), len(frame.who)
     airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
     share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
     levels = np.zeros(len(frame.edges) - 1)
@@ -49,7 +49,7 @@ def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
         partition(frame, airtime, sent)
         divide_time(frame.law, frame.mobiles, pairs, share, airtime, sent, levels, divided, spare)
     timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
-    record(frame, timetable, bits, levels, who, place, Answers(*answers))
+    record(frame, timetable, bits, levels, Answers(*answers))
 
 
 @kernel

@@ -75,21 +75,13 @@ def best_bits(frame: Frame, slots: Slots) -> Floats:
 
 
 @kernel
-def record(
-    frame: Frame,
-    slots: Slots,
-    bits: Floats,
-    levels: Floats,
-    who: Ints,
-    place: tuple[int, int, int],
-    answers: Answers,
-) -> None:
-    """Certify slots and levels, and write them out. ``place`` is (job, first place, base).
+def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: Answers) -> None:
+    """Certify slots and levels, and write them out.
 
     A mobile that must offload but has no slot gets a radio energy of NaN.
     """
-    job, offset, base = place[0], 2 * place[1], place[2]
-    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
+    job, offset, base = frame.place[0], 2 * frame.place[1], frame.place[2]
+    law, mobiles, edges, who = frame.law, frame.mobiles, frame.edges, frame.who
     used = np.zeros((len(mobiles), 3))
     out = offset
     for i in range(len(bits)):
@@ -125,18 +117,11 @@ def record(
 
 
 @kernel
-def record_airtimes(
-    frame: Frame,
-    airtime: Floats,
-    levels: Floats,
-    who: Ints,
-    place: tuple[int, int, int],
-    answers: Answers,
-) -> None:
+def record_airtimes(frame: Frame, airtime: Floats, levels: Floats, answers: Answers) -> None:
     """`record` the earliest-deadline-first timetable of these airtimes."""
     _drop_slivers(frame, airtime, levels)
     slots = earliest_deadline_first(frame, airtime)
-    record(frame, slots, best_bits(frame, slots), levels, who, place, answers)
+    record(frame, slots, best_bits(frame, slots), levels, answers)
 
 
 @kernel

@@ -1,13 +1,32 @@
 """The kernels' view of a problem: mobiles in order of deadline, over a grid of epochs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.laws import SCALE, Law, bits_in, local_energy, mobiles_of, radio_energy
+from meco_cvx.fast.laws import SCALE, Law, bits_in, law_at, local_energy, mobiles_of, radio_energy
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
+
+# An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
+Plain = tuple[Any, ...]
+
+
+class Jobs(NamedTuple):
+    """Independent problems side by side: a batch of instances, or the stretches of one.
+
+    Job j has the mobiles ``order[:, cuts[j]:cuts[j + 1]]``, listed by arrival in row 0 and by
+    deadline in row 1. Each instance takes ``size`` columns of ``table``, and ``order`` counts
+    from its first.
+    """
+
+    table: Floats
+    laws: Floats
+    order: Ints
+    cuts: Ints
+    size: int
+    scratch: Ints
 
 
 class Frame(NamedTuple):
@@ -18,14 +37,16 @@ class Frame(NamedTuple):
     first: Ints
     stop: Ints
     edges: Floats
+    who: Ints  # each mobile's index in its instance
+    place: tuple[int, int, int]  # the job, and the columns at which it and its instance begin
 
 
 @kernel
-def frame_of(
-    table: Floats, law: Law, by_arrival: Ints, by_deadline: Ints, base: int, scratch: Ints
-) -> Frame:
-    """Frame the mobiles that the two orders list, as offsets from column ``base`` of ``table``."""
-    count = len(by_deadline)
+def frame_of(jobs: Jobs, job: int) -> Frame:
+    table, scratch, law = jobs.table, jobs.scratch, law_at(jobs.laws, job)
+    begin, end = jobs.cuts[job], jobs.cuts[job + 1]
+    by_arrival, by_deadline = jobs.order[0, begin:end], jobs.order[1, begin:end]
+    count, base = end - begin, begin - begin % jobs.size
     mobiles, edges = mobiles_of(law, table, base, by_deadline), np.empty(2 * count)
     first, stop = np.empty(count, np.int64), np.empty(count, np.int64)
     arrivals, deadlines = np.empty(count), np.empty(count)
@@ -45,7 +66,7 @@ def frame_of(
         stop[k] = last
     for k in range(count):
         first[k] = scratch[base + by_deadline[k]]
-    return Frame(law, mobiles, first, stop, edges[: last + 1])
+    return Frame(law, mobiles, first, stop, edges[: last + 1], by_deadline, (job, begin, base))
 
 
 @leaf

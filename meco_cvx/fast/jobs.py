@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from meco_cvx.fast.certificate import PRICE_COUNT, SLOT_COUNT, Answers
-from meco_cvx.fast.compiler import kernel
-from meco_cvx.fast.frame import Frame, frame_of
-from meco_cvx.fast.laws import law_at, law_of
+from meco_cvx.fast.frame import Jobs
+from meco_cvx.fast.laws import law_of
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.errors import SolverError
@@ -18,63 +17,28 @@ from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import Solution, settled_bound
 
-# An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
-Plain = tuple[Any, ...]
 
-
-class Jobs(NamedTuple):
-    """Independent problems side by side: a batch of instances, or the stretches of one.
-
-    Job j has the mobiles ``order[:, cuts[j]:cuts[j + 1]]``, listed by arrival in row 0 and by
-    deadline in row 1. Each instance takes ``size`` columns of ``table``, and ``order`` counts
-    from its first.
-    """
-
-    table: Floats
-    laws: Floats
-    order: Ints
-    cuts: Ints
-    size: int
-    scratch: Ints
-
-
-@kernel
-def frame_job(jobs: Jobs, job: int) -> tuple[Frame, Ints, tuple[int, int, int]]:
-    """A job's frame; its mobiles' indices in their instance; and its place, for `record`."""
-    begin, end = jobs.cuts[job], jobs.cuts[job + 1]
-    law, base, who = law_at(jobs.laws, job), begin - begin % jobs.size, jobs.order[1, begin:end]
-    frame = frame_of(jobs.table, law, jobs.order[0, begin:end], who, base, jobs.scratch)
-    return frame, who, (job, begin, base)
-
-
-def jobs_of(table: Floats, laws: Floats, size: int) -> Jobs:
-    """One job for each ``size`` columns of a read-only table."""
-    total = table.shape[1]
-    order = table[:2].reshape(2, -1, size).argsort().reshape(2, total)
-    return Jobs(table, laws, order, np.arange(0, total + 1, size), size, np.empty(total, np.int64))
+def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = None) -> Jobs:
+    """By default one job for each ``size`` columns of the table, which becomes read-only."""
+    total, table.flags.writeable = table.shape[1], False
+    order = table[:2].reshape(2, -1, size).argsort().reshape(2, total) if order is None else order
+    cuts = np.arange(0, total + 1, size) if cuts is None else cuts
+    return Jobs(table, np.asarray(laws), np.asarray(order), cuts, size, np.empty(total, np.int64))
 
 
 def pack(instances: Sequence[Instance]) -> Jobs:
     """One job for each of these solvable instances of equal size."""
-    table = instances[0].table
-    if len(instances) > 1:
-        table = np.concatenate([instance.table for instance in instances], axis=1)
-        table.flags.writeable = False
-    laws = np.array([law_of(instance.radio) for instance in instances])
-    return jobs_of(table, laws, len(instances[0]))
+    tables = [instance.table for instance in instances]
+    table = np.concatenate(tables, axis=1) if len(tables) > 1 else tables[0]
+    return jobs_of(table, [law_of(instance.radio) for instance in instances], len(instances[0]))
 
 
 def room_for(jobs: Jobs, slots: int = 0) -> Answers:
     """Empty answers, with room for two slots a mobile unless more are asked for."""
     total = jobs.table.shape[1]
-    slots = max(slots, 2 * total)
-    return Answers(
-        np.empty((4, total)),
-        np.empty(slots, np.int64),
-        np.empty((3, slots)),
-        np.empty((3, 2 * total)),
-        np.zeros((len(jobs.laws), 5)),
-    )
+    usage, slots = np.empty((4, total)), max(slots, 2 * total)
+    prices, summary = np.empty((3, 2 * total)), np.zeros((len(jobs.laws), 5))
+    return Answers(usage, np.empty(slots, np.int64), np.empty((3, slots)), prices, summary)
 
 
 def join(jobs: Jobs, answers: Answers) -> Answers:
@@ -85,14 +49,10 @@ def join(jobs: Jobs, answers: Answers) -> Answers:
         shifts = 2 * jobs.cuts[:-1] - (np.cumsum(counts) - counts)
         return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
 
-    slots, prices = written(SLOT_COUNT), written(PRICE_COUNT)
-    return Answers(
-        answers.usage,
-        answers.mobile[slots],
-        answers.slots.take(slots, axis=1),
-        answers.prices.take(prices, axis=1),
-        answers.summary.sum(axis=0, keepdims=True),
-    )
+    used, priced = written(SLOT_COUNT), written(PRICE_COUNT)
+    slots, prices = answers.slots.take(used, axis=1), answers.prices.take(priced, axis=1)
+    summary = answers.summary.sum(axis=0, keepdims=True)
+    return Answers(answers.usage, answers.mobile[used], slots, prices, summary)
 
 
 def unpack(
@@ -113,19 +73,10 @@ def unpack(
         if not math.isfinite(energy):
             refuse(used, instance.names.__getitem__)
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
-        solutions.append(
-            Solution(
-                instance,
-                method,
-                energy,
-                settled_bound(bound, energy),
-                tol,
-                Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s]),
-                Prices(opens[p], closes[p], price[p]),
-                used,
-                details(int(effort)),
-            )
-        )
+        schedule = Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s])
+        answer = schedule, Prices(opens[p], closes[p], price[p]), used, details(int(effort))
+        bound = settled_bound(bound, energy)
+        solutions.append(Solution(instance, method, energy, bound, tol, *answer))
         at += size
     return solutions
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from meco_cvx.fast.certificate import Answers, best_bits, record
-from meco_cvx.fast.compiler import ZERO, entry, kernel
+from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.exact import method as exact
-from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.jobs import Jobs, Plain, frame_job, room_for, unpack
+from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
+from meco_cvx.fast.jobs import jobs_of, room_for, unpack
 from meco_cvx.fast.laws import law_of, level_of
 from meco_cvx.fast.timetable import EPSILON, Slots, advance
 from meco_cvx.problem import columns
@@ -45,16 +45,13 @@ def _solve(instance: Instance, tol: float) -> Solution:
 
 
 def _job(instance: Instance, table: Floats, by_arrival: Ints, by_deadline: Ints) -> Jobs:
-    size, laws = len(instance), np.array([law_of(instance.radio)])
-    order, cuts = np.array([by_arrival, by_deadline]), np.array([0, size])
-    return Jobs(table, laws, order, cuts, size, np.empty(size, np.int64))
+    return jobs_of(table, [law_of(instance.radio)], len(instance), [by_arrival, by_deadline])
 
 
 def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
     """Lemma 5: migrate all deadlines to one instant, solve that order, and schedule backwards."""
     table = instance.table.copy()
     table[columns.ARRIVAL], table[columns.DEADLINE] = -instance.latency, 0.0
-    table.flags.writeable = False
     jobs = _job(instance, table, ranked, ranked)
     migrated = unpack([instance], exact.answer(jobs), "ordered", tol, lambda _: {})[0]
     inward = ranked[::-1]
@@ -68,7 +65,7 @@ def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
 
 @entry
 def _run(jobs: Plain, answers: Plain, airtime: Floats, ring_price: Floats) -> None:
-    frame, who, place = frame_job(Jobs(*jobs), ZERO)
+    frame = frame_of(Jobs(*jobs), 0)
     levels = np.empty(len(frame.edges) - 1)
     left = right = frame.stop[0]
     for k in range(len(airtime)):
@@ -79,7 +76,7 @@ def _run(jobs: Plain, answers: Plain, airtime: Floats, ring_price: Floats) -> No
             levels[n] = level
         left, right = frame.first[k], frame.stop[k]
     timetable = _nest(frame, airtime)
-    record(frame, timetable, best_bits(frame, timetable), levels, who, place, Answers(*answers))
+    record(frame, timetable, best_bits(frame, timetable), levels, Answers(*answers))
 
 
 @kernel

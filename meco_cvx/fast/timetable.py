@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import ZERO, kernel, leaf
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
 from meco_cvx.problem.arrays import Floats, Ints
 
@@ -69,7 +69,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
             left[k], then[k] = airtime[k], arriving[frame.first[k]]
             arriving[frame.first[k]] = k
 
-    slots, waiting = 0, ZERO
+    slots, waiting = 0, 0
     for n in range(len(edges) - 1):
         k = arriving[n]
         while k >= 0:
@@ -77,7 +77,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
             waiting, k = waiting + 1, then[k]
         free = span = edges[n + 1] - edges[n]
         tick = EPSILON * max(abs(edges[n]), abs(edges[n + 1]))
-        pieces = ZERO
+        pieces = 0
         while waiting:
             k = heap[0]
             done = frame.stop[k] == n + 1 or left[k] <= max(free, 0.0) + min(tick, SLIVER * span)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from meco_cvx.files.formats.workbooks import write_workbook
 from meco_cvx.problem.columns import FIELDS, LIMITS
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.prices import NO_PRICES
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import USAGE, Solution
@@ -53,16 +53,6 @@ def write(item: Writable, path: PathLike) -> None:
                 file.writelines(text)
 
 
-def _slot_table(schedule: Schedule) -> _Table:
-    table = {"id": schedule.ids, "start": schedule.start, "end": schedule.end}
-    table["bits"] = schedule.bits
-    if schedule.local is not None:
-        table["kind"] = np.where(schedule.local, "local", "offload").tolist()
-    if schedule.subchannel is not None:
-        table["subchannel"] = schedule.subchannel
-    return table
-
-
 def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
     """A document's single values, and its tables as columns, the main one first.
 
@@ -75,25 +65,17 @@ def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
         values = item.subset(first).to_dict()
         tables = {"mobiles": {"id": list(item.names)} | {x: getattr(item, x) for x in FIELDS}}
     elif isinstance(item, Solution):
-        none, prices = np.empty(0), item.prices
-        values = replace(
-            item,
-            instance=item.instance.subset(first),
-            usage=item.usage[:, :1],
-            schedule=Schedule([], none, none, none),
-            prices=Prices(none, none, none),
-        ).to_dict()
+        cut = replace(item, instance=item.instance.subset(first), usage=item.usage[:, :1])
+        values = replace(cut, schedule=Schedule([], [], [], []), prices=NO_PRICES).to_dict()
+        usage, prices = dict(zip(USAGE, item.usage, strict=True)), item.prices
         tables = {
-            "slots": _slot_table(item.schedule),
-            "mobiles": {
-                "id": list(item.instance.names),
-                **dict(zip(USAGE, item.usage, strict=True)),
-            },
+            "slots": item.schedule.columns(),
+            "mobiles": {"id": list(item.instance.names), **usage},
             "prices": {"start": prices.start, "end": prices.end, "price": prices.price},
         }
     elif isinstance(item, Schedule):
         values = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION}
-        tables = {"slots": _slot_table(item)}
+        tables = {"slots": item.columns()}
     else:
         kind = type(item).__name__
         raise InputError(f"write takes an Instance, a Solution or a Schedule, not {kind}")
@@ -157,3 +139,12 @@ def as_table(item: Writable, delimiter: str = ",") -> Iterator[bytes]:
         )
         writer.writerows(zip(*cells, strict=True))
         yield text.getvalue().encode()
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Rows of the package's own words and numbers."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, names, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)

@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from meco_cvx.check.bit_rules import local_rows
 from meco_cvx.check.violations import Violation
 from meco_cvx.display import plain
 from meco_cvx.plots.canvas import FAULT, LOCAL, PRICE, RADIO, WINDOW
@@ -87,7 +86,7 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> list[Any]:
     """Draw windows and slots, and return their legend entries."""
-    instance, local = rows.instance, local_rows(slots)
+    instance, local = rows.instance, slots.is_local
     everyone = np.arange(len(instance))
     line = 0.0 if rows.named else 0.4
     rows.bars(axes, everyone, instance.arrival, instance.deadline, 0.8, color=WINDOW, lw=line)

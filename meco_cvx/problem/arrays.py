@@ -1,6 +1,6 @@
-"""Array type names, and the one conversion of user values to doubles."""
+"""Array types, and the one conversion of user values to doubles."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,16 @@ from meco_cvx.problem.errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+class Row:
+    """One row of the array that its owner calls ``table``, as a read-only attribute."""
+
+    def __init__(self, table: str, row: int) -> None:
+        self._table, self._row = table, row
+
+    def __get__(self, owner: object, kind: type) -> Floats:
+        return cast(Floats, self if owner is None else getattr(owner, self._table)[self._row])
 
 
 def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:

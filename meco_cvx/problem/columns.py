@@ -104,11 +104,7 @@ def require_solvable(table: Floats, radio: Radio, name_of: NameOf) -> None:
         cpu_needed = (bits - most) * cycles / (deadline - arrival)
         needs = np.column_stack([least - most, cpu_needed, least * cycles]).tolist()
         mobiles = [Shortfall(name_of(int(k)), *need) for k, need in zip(stuck, needs, strict=True)]
-        count = "1 mobile" if len(mobiles) == 1 else f"{len(mobiles):,} mobiles"
-        lines = "".join(f"\n  {mobile}" for mobile in mobiles)
-        raise InfeasibleError(
-            f"infeasible: {count} cannot finish within the CPU and VM limits{lines}", mobiles
-        )
+        raise InfeasibleError.of(mobiles, "cannot finish within the CPU and VM limits")
     for k in np.flatnonzero(out_of_range(table, radio))[:1]:
         raise overflow(int(k), name_of(int(k)))
 

@@ -1,7 +1,10 @@
 """The errors and the warning that the package raises."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import Any, NamedTuple
+
+from meco_cvx.display import counted
 
 
 class MecoError(Exception):
@@ -28,7 +31,7 @@ class TooLargeError(InputError):
 
 
 class Shortfall(NamedTuple):
-    """A mobile that cannot finish: by how many bits, and the limits that would each suffice."""
+    """A mobile that cannot finish: by how many bits, and any limits that would each suffice."""
 
     id: str
     bits: float
@@ -36,10 +39,9 @@ class Shortfall(NamedTuple):
     vm_cycles: float
 
     def __str__(self) -> str:
-        return (
-            f"mobile {self.id!r} is {self.bits:.6g} bits short; it needs max_cpu_hz >= "
-            f"{self.max_cpu_hz:.10g} or vm_cycles >= {self.vm_cycles:.10g}"
-        )
+        limits = {"max_cpu_hz": self.max_cpu_hz, "vm_cycles": self.vm_cycles}
+        needs = " or ".join(f"{name} >= {x:.10g}" for name, x in limits.items() if x != inf)
+        return f"mobile {self.id!r} is {self.bits:.6g} bits short{needs and '; it needs '}{needs}"
 
 
 class InfeasibleError(MecoError):
@@ -48,6 +50,11 @@ class InfeasibleError(MecoError):
     def __init__(self, message: str, mobiles: Sequence[Shortfall] = ()) -> None:
         super().__init__(message)
         self.mobiles = tuple(mobiles)
+
+    @classmethod
+    def of(cls, mobiles: Sequence[Shortfall], why: str) -> "InfeasibleError":
+        lines = "".join(f"\n  {mobile}" for mobile in mobiles)
+        return cls(f"infeasible: {counted(len(mobiles), 'mobile')} {why}{lines}", mobiles)
 
 
 class SolverError(MecoError):

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.display import ROWS, Table, Tabular, instant, plain
+from meco_cvx.display import ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints, above
+from meco_cvx.problem.arrays import Floats, Ints, Row, above
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import Numbered, as_names, require_distinct
@@ -19,17 +19,6 @@ DEFAULT_GAMMA = 1e-28
 INSTANCE_FORMAT, INSTANCE_VERSION = "meco-instance", 1
 
 Limit = ArrayLike | Sequence[float | None] | None
-
-
-class _Row:
-    """One row of the instance's table, as a read-only attribute."""
-
-    def __init__(self, row: int) -> None:
-        self._row = row
-
-    def __get__(self, instance: "Instance", owner: type) -> Floats:
-        row: Floats = self if instance is None else instance.table[self._row]
-        return row
 
 
 class Instance(Tabular):
@@ -55,16 +44,16 @@ class Instance(Tabular):
     gamma: float
     _solvable: bool
 
-    arrival = _Row(columns.ARRIVAL)
-    deadline = _Row(columns.DEADLINE)
-    bits = _Row(columns.BITS)
-    cycles_per_bit = _Row(columns.CYCLES)
-    gain = _Row(columns.GAIN)
-    max_cpu_hz = _Row(columns.MAX_CPU)
-    vm_cycles = _Row(columns.VM_CYCLES)
-    local_coefficient = _Row(columns.BETA)  # β = γC³/T²: x local bits cost βx³ joules
-    min_offload = _Row(columns.LEAST)  # R_min, forced by the CPU limit
-    max_offload = _Row(columns.MOST)  # R_max, set by the task's size and the VM limit
+    arrival = Row("table", columns.ARRIVAL)
+    deadline = Row("table", columns.DEADLINE)
+    bits = Row("table", columns.BITS)
+    cycles_per_bit = Row("table", columns.CYCLES)
+    gain = Row("table", columns.GAIN)
+    max_cpu_hz = Row("table", columns.MAX_CPU)
+    vm_cycles = Row("table", columns.VM_CYCLES)
+    local_coefficient = Row("table", columns.BETA)  # β = γC³/T²: x local bits cost βx³ joules
+    min_offload = Row("table", columns.LEAST)  # R_min, forced by the CPU limit
+    max_offload = Row("table", columns.MOST)  # R_max, set by the task's size and the VM limit
 
     def __init__(
         self,
@@ -124,7 +113,7 @@ class Instance(Tabular):
         return [Table(repr(self)[1:-1], headers, rows, more=len(self) - len(rows))]
 
     def __repr__(self) -> str:
-        count = "1 mobile" if len(self) == 1 else f"{len(self):,} mobiles"
+        count = counted(len(self), "mobile")
         span = f"{self.arrival.min():.6g} s to {self.deadline.max():.6g} s"
         return f"<Instance: {count}, {span}, {self.radio}, gamma={self.gamma:g}>"
 

@@ -32,3 +32,6 @@ class Prices:
     def to_rows(self) -> list[dict[str, float]]:
         rows = zip(self.start.tolist(), self.end.tolist(), self.price.tolist(), strict=True)
         return [{"start": start, "end": end, "price": price} for start, end, price in rows]
+
+
+NO_PRICES = Prices(np.empty(0), np.empty(0), np.empty(0))

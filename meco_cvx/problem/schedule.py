@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.display import ROWS, Table, Tabular, instant, plain
+from meco_cvx.display import ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem.arrays import Bools, Floats, Ints, as_floats
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import as_names
@@ -105,43 +105,40 @@ class Schedule(Tabular):
         return (Slot(**row) for row in self.to_rows())
 
     def tables(self) -> list[Table]:
-        headers, shown = ["id", "start [s]", "end [s]", "bits"], slice(ROWS)
-        columns = [
-            [plain(self.names[k]) for k in self.mobile[shown]],
-            [instant(x) for x in self.start[shown]],
-            [instant(x) for x in self.end[shown]],
-            [f"{x:.7g}" for x in self.bits[shown]],
-        ]
-        if self.local is not None:
-            headers.append("kind")
-            columns.append(["local" if x else "offload" for x in self.local[shown]])
-        if self.subchannel is not None:
-            headers.append("subchannel")
-            columns.append([str(x) for x in self.subchannel[shown]])
-        rows = list(zip(*columns, strict=True))
+        columns = self.select(np.arange(min(len(self), ROWS))).to_columns()
+        forms: list[Any] = [plain, instant, instant, "{:.7g}".format, str, str]
+        rows = list(zip(*map(map, forms, columns.values()), strict=True))
+        headers = ["id", "start [s]", "end [s]", *list(columns)[3:]]
         return [Table(repr(self)[1:-1], headers, rows, more=len(self) - len(rows))]
 
     def __repr__(self) -> str:
-        return f"<Schedule: {len(self):,} slot{'' if len(self) == 1 else 's'}>"
+        return f"<Schedule: {counted(len(self), 'slot')}>"
 
     @property
     def ids(self) -> list[str]:
         """Each slot's mobile."""
         return [self.names[k] for k in self.mobile.tolist()]
 
-    def to_columns(self) -> dict[str, list[Any]]:
-        """The slot table as a mapping of columns, which ``pandas.DataFrame`` takes."""
-        table: dict[str, list[Any]] = {
-            "id": self.ids,
-            "start": self.start.tolist(),
-            "end": self.end.tolist(),
-            "bits": self.bits.tolist(),
-        }
+    @property
+    def is_local(self) -> Bools:
+        return np.zeros(len(self), bool) if self.local is None else self.local
+
+    def select(self, rows: Bools | Ints) -> "Schedule":
+        """A copy of some of the slots."""
+        columns = self.mobile, self.start, self.end, self.bits, self.local, self.subchannel
+        chosen: list[Any] = [x if x is None else x[rows] for x in columns]
+        return Schedule.indexed(self.names, *chosen)
+
+    def columns(self) -> dict[str, Any]:
+        """The slot table, with lists for text and arrays for numbers."""
+        table = {"id": self.ids, "start": self.start, "end": self.end, "bits": self.bits}
         if self.local is not None:
             table["kind"] = np.where(self.local, "local", "offload").tolist()
-        if self.subchannel is not None:
-            table["subchannel"] = self.subchannel.tolist()
-        return table
+        return table | ({} if self.subchannel is None else {"subchannel": self.subchannel})
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """The slot table as a mapping of columns, which ``pandas.DataFrame`` takes."""
+        return {name: x if type(x) is list else x.tolist() for name, x in self.columns().items()}
 
     def to_rows(self) -> list[dict[str, Any]]:
         table = self.to_columns()

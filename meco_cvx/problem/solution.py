@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from meco_cvx.display import ROWS, Table, Tabular, facts_table, plain
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem.arrays import Floats, Row
 from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import Prices
@@ -58,6 +58,9 @@ class Solution(Tabular):
     extension: Mapping[str, Any] | None = None
     proof: tuple[float, float] | None = None
 
+    offloaded_bits, airtime = Row("usage", 0), Row("usage", 1)
+    radio_energy, local_energy = Row("usage", 2), Row("usage", 3)
+
     @property
     def gap(self) -> float:
         """(energy − lower_bound) / energy: the largest share of the energy that could be saved."""
@@ -66,22 +69,6 @@ class Solution(Tabular):
     @property
     def status(self) -> Literal["optimal", "feasible"]:
         return "optimal" if self.gap <= self.tol else "feasible"
-
-    @property
-    def offloaded_bits(self) -> Floats:
-        return self.usage[0, :]
-
-    @property
-    def airtime(self) -> Floats:
-        return self.usage[1, :]
-
-    @property
-    def radio_energy(self) -> Floats:
-        return self.usage[2, :]
-
-    @property
-    def local_energy(self) -> Floats:
-        return self.usage[3, :]
 
     def to_dict(self) -> dict[str, Any]:
         """The result document."""

@@ -12,7 +12,7 @@ from meco_cvx.problem.errors import InputError, SolverError, TooLargeError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
-from meco_cvx.solving.solve import solve_unwarned
+from meco_cvx.solving.solve import route_for
 
 # Beyond these sizes a run takes minutes and adds little, so the cross-check leaves it out. The
 # size is in (mobile, epoch) pairs for the models that list them, and otherwise in mobiles.
@@ -166,10 +166,10 @@ def _run(instance: Instance, route: Route) -> Run:
         # An untimed rehearsal pays for imports and compilation. The exact kernels are quick
         # enough to rehearse the instance itself, on which their choice depends.
         rehearsal = instance if method in ("exact", "ordered") else random_instance(0, 1)
-        solve_unwarned(rehearsal, method, None, None, solver, {})
+        route_for(method, None, None, solver, {})([rehearsal])
         options = {"time_limit": TIME_LIMIT} if solver else {}
         began = time.perf_counter()
-        found = solve_unwarned(instance, method, None, model, solver, options)
+        (found,) = route_for(method, None, model, solver, options)([instance])
         seconds = time.perf_counter() - began
     except TooLargeError as error:
         return Run(*route, "skipped", note=str(error))

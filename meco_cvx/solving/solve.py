@@ -56,23 +56,10 @@ def solve(
     Warns:
         AccuracyWarning: a method that aims at the optimum ended with a gap above ``tol``.
     """
-    solution = solve_unwarned(instance, method, tol, model, solver, options)
-    _warn_of_misses([solution])
-    return solution
-
-
-def solve_unwarned(
-    instance: Instance,
-    method: str,
-    tol: float | None,
-    model: str | None,
-    solver: str | None,
-    options: dict[str, Any],
-) -> Solution:
-    """`solve`, for a caller that reports a miss itself. A warning filter would bind all threads."""
-    route = _route(method, tol, model, solver, options)
+    route = route_for(method, tol, model, solver, options)
     _require_solvable(instance)
-    return route([instance])[0]
+    _warn_of_misses(solutions := route([instance]))
+    return solutions[0]
 
 
 def solve_many(
@@ -90,7 +77,7 @@ def solve_many(
     The solutions come in the instances' order, and do not depend on ``workers``. An error names
     its instance by index.
     """
-    route, workers = _route(method, tol, model, solver, options), worker_count(workers)
+    route, workers = route_for(method, tol, model, solver, options), worker_count(workers)
     if not isinstance(instances, Iterable):
         raise InputError(f"solve_many takes a sequence of instances, not {instances!r:.60}")
     batch = list(instances)
@@ -124,10 +111,10 @@ def solve_many(
     return solutions
 
 
-def _route(
+def route_for(
     method: str, tol: float | None, model: str | None, solver: str | None, options: dict[str, Any]
 ) -> Route:
-    """The function that solves a list of instances of equal size, as these arguments ask."""
+    """The function that solves solvable instances of equal size so. It warns of no miss."""
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r:.60}")
     if method != "cvxpy" and (model is not None or solver is not None):

@@ -1,6 +1,5 @@
 """What both studies write: CSV files, and a Markdown report with its provenance."""
 
-import csv
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,14 +55,6 @@ def _pipe_table(table: Table) -> str:
     rule = ["---" if place < table.left else "--:" for place in range(len(table.headers))]
     lines = (f"| {' | '.join(cells)} |" for cells in (table.headers, rule, *table.rows))
     return f"**{table.title}**\n\n" + "\n".join(lines)
-
-
-def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, names, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
 
 
 def write_report(folder: Folder, blocks: Iterable[str | Table]) -> Path:

@@ -8,8 +8,8 @@ import pytest
 from judged import SPEED_SCALING_SLOTS, speed_scaling, toy
 
 import meco_cvx as meco
-from meco_cvx.check.claims import NO_PRICES
 from meco_cvx.check.proof import enclose
+from meco_cvx.problem.prices import NO_PRICES
 from meco_cvx.verifying.verify import as_policy
 
 

@@ -2,9 +2,7 @@
 
 from typing import Annotated
 
-import typer
-
-from meco_cvx.cli.options import JsonFlag
+from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
 
 _LIMIT, _QUICK_LIMIT = 5.0, 2.0
@@ -12,20 +10,17 @@ _LIMIT, _QUICK_LIMIT = 5.0, 2.0
 
 def command(
     out: OutFolder,
-    quick: Annotated[bool, typer.Option("--quick", help="Only the smallest problems.")] = False,
+    quick: Annotated[bool, switch("--quick", "Only the smallest problems.")] = False,
     solver: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME[:OPTION=VALUE,...]",
-            help="A CVXPY solver. Repeatable; by default the folder's, or all that have the cones.",
+        flag(
+            "A CVXPY solver. Repeatable; by default the folder's, or all that have the cones.",
+            "NAME[:OPTION=VALUE,...]",
         ),
     ] = None,
     time_limit: Annotated[
         float | None,
-        typer.Option(
-            metavar="SECONDS",
-            help=f"For each solve; default {_LIMIT:g}, or {_QUICK_LIMIT:g} with --quick.",
-        ),
+        flag(f"For each solve; default {_LIMIT:g}, or {_QUICK_LIMIT:g} with --quick.", "SECONDS"),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

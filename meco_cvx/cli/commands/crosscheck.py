@@ -5,10 +5,10 @@ from rich.text import Text
 
 from meco_cvx.cli.console import err, out, print_json, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
 
 
-@with_instance_options
+@with_options
 def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
     """Solve by the compiled methods and by each CVXPY model, and compare the certificates.
 

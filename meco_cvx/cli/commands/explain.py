@@ -5,7 +5,7 @@ from typing import Any
 
 from meco_cvx import insights
 from meco_cvx.cli.console import note, print_json, show
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
 from meco_cvx.display import Table, plain
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.orders import order_of
@@ -22,7 +22,7 @@ _HEADERS = {
 }
 
 
-@with_instance_options
+@with_options
 def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
     """Show which limit binds each mobile at the optimum, and its effective computing power."""
     instance = options.read(path)

@@ -1,6 +1,5 @@
 """``meco export``: a model, or the benchmark suite, for solvers outside Python."""
 
-import csv
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,10 +7,11 @@ import typer
 from rich.progress import track
 
 from meco_cvx.cli.console import err, note, print_json, show
-from meco_cvx.cli.options import InstanceOptions, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, JsonFlag, flag, switch, with_options
 from meco_cvx.display import Table
-from meco_cvx.files.atomic import atomic_path, require_writable
+from meco_cvx.files.atomic import require_writable
 from meco_cvx.files.cbf import write_cbf
+from meco_cvx.files.writing import write_csv
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.solving.solve import solve
@@ -19,27 +19,20 @@ from meco_cvx.studies import suite as benchmark
 from meco_cvx.verifying.prove import prove as with_proof
 
 
-def _flag(name: str, meaning: str) -> Any:
-    return typer.Option(name, help=meaning)
-
-
-@with_instance_options
+@with_options
 def command(
-    out: Annotated[
-        Path, typer.Option(metavar="FILE.cbf", help="The file; with --suite, a folder.")
-    ],
+    out: Annotated[Path, flag("The file; with --suite, a folder.", "FILE.cbf")],
     options: InstanceOptions,
     path: Annotated[
         Path | None, typer.Argument(metavar="[INSTANCE]", help="An instance file; - for stdin.")
     ] = None,
     model: Annotated[
-        str | None,
-        typer.Option(metavar="P", help="p1, p4-exp, p4, p7, p9 or compact; by default by radio."),
+        str | None, flag("p1, p4-exp, p4, p7, p9 or compact; by default by radio.", "P")
     ] = None,
-    unscaled: Annotated[bool, _flag("--unscaled", "Write the model in SI units.")] = False,
-    suite: Annotated[bool, _flag("--suite", "Write every problem of meco bench.")] = False,
-    quick: Annotated[bool, _flag("--quick", "With --suite: only its smallest problems.")] = False,
-    prove: Annotated[bool, _flag("--prove", "Enclose each optimum rigorously.")] = False,
+    unscaled: Annotated[bool, switch("--unscaled", "Write the model in SI units.")] = False,
+    suite: Annotated[bool, switch("--suite", "Write every problem of meco bench.")] = False,
+    quick: Annotated[bool, switch("--quick", "With --suite: only its smallest problems.")] = False,
+    prove: Annotated[bool, switch("--prove", "Enclose each optimum rigorously.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a model as CBF version 3, with its optimum and the scale of its objective."""
@@ -84,8 +77,5 @@ def _export_suite(folder: Path, quick: bool, prove: bool) -> dict[str, Any]:
         path = folder / f"{problem.name}.cbf"
         facts = _export(problem.instance(), problem.model, problem.scaled, prove, path)
         rows.append({"file": path.name, "scaled": problem.scaled} | facts)
-    with atomic_path(folder / "index.csv") as temporary, temporary.open("w", newline="") as file:
-        index = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-        index.writeheader()
-        index.writerows(rows)
+    write_csv(folder / "index.csv", rows)
     return {"suite": benchmark.NAME, "version": benchmark.VERSION, "problems": rows}

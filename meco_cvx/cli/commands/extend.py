@@ -6,15 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from meco_cvx.cli.commands.solve import deliver
+from meco_cvx.cli.commands.solve import deliver, require_outputs
 from meco_cvx.cli.console import note
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.extension_data import extension_data
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, with_options
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.extension import Extension, Flag
-from meco_cvx.files import writing
-from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 *_OTHERS, _LAST = EXTENSIONS
@@ -23,26 +21,19 @@ command = typer.Typer(
 )
 
 
-def _flag(meaning: str, metavar: str) -> Any:
-    return typer.Option(help=meaning, metavar=metavar)
-
-
 def _run(
     name: str,
     own: dict[str, Any],
     path: InstancePath,
     options: InstanceOptions,
-    tol: Annotated[float, _flag("The gap that counts as optimal.", "T")] = DEFAULT_TOL,
+    tol: Annotated[float, flag("The gap that counts as optimal.", "T")] = DEFAULT_TOL,
     out: Annotated[
-        Path | None, _flag("Write the result (.json .xlsx .mat .npz) or slots (.csv .tsv).", "FILE")
+        Path | None, flag("Write the result (.json .xlsx .mat .npz) or slots (.csv .tsv).", "FILE")
     ] = None,
-    plot: Annotated[Path | None, _flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
+    plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    if out is not None:
-        require_writable(out, writing.SUFFIXES, [path])
-    if plot is not None:
-        require_writable(plot, PICTURES, [path, out])
+    require_outputs(path, out, plot)
     instance, found, stored = options.open(path)
     extension, data = EXTENSIONS[name], extension_data(found, stored, name)
     for key in own.keys() & data.keys():
@@ -64,8 +55,8 @@ def _run(
         raise typer.Exit(NEGATIVE)
 
 
-def _annotation(flag: Flag) -> Any:
-    return Annotated[flag.type | None, _flag(flag.help, flag.metavar)]
+def _annotation(own: Flag) -> Any:
+    return Annotated[own.type | None, flag(own.help, own.metavar)]
 
 
 def _register(name: str, extension: Extension) -> None:
@@ -80,7 +71,7 @@ def _register(name: str, extension: Extension) -> None:
         _run(name, chosen, **given)
 
     run.__signature__ = inspect.Signature([path, options, *flags, *shared])  # type: ignore[attr-defined]
-    command.command(name, help=extension.help)(with_instance_options(run))
+    command.command(name, help=extension.help)(with_options(run))
 
 
 for _name, _extension in EXTENSIONS.items():

@@ -6,30 +6,25 @@ from typing import Annotated
 import typer
 
 from meco_cvx.cli.console import note, print_bytes
-from meco_cvx.cli.options import JsonFlag, Parameters, with_instance_options
+from meco_cvx.cli.options import JsonFlag, Parameters, flag, with_options
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import require_writable
 from meco_cvx.files.fields import parameters
 from meco_cvx.problem.draws import ORDERS, draw
 
 
-@with_instance_options
+@with_options
 def command(
     options: Parameters,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same draw.")] = 0,
-    mobiles: Annotated[int, typer.Option(metavar="K", help="How many mobiles.")] = 30,
-    order: Annotated[str, typer.Option(metavar="O", help=f"{', '.join(ORDERS)}.")] = "general",
-    duration: Annotated[
-        float, typer.Option(metavar="SECONDS", help="The span of the arrivals.")
-    ] = 3.0,
-    latency: Annotated[
-        float, typer.Option(metavar="SECONDS", help="The mean window, in the general order.")
-    ] = 0.6,
-    mean_bits: Annotated[float, typer.Option(metavar="BITS", help="The mean task size.")] = 30e3,
+    seed: Annotated[int, flag("The same seed, the same draw.", "N")] = 0,
+    mobiles: Annotated[int, flag("How many mobiles.", "K")] = 30,
+    order: Annotated[str, flag(f"{', '.join(ORDERS)}.", "O")] = "general",
+    duration: Annotated[float, flag("The span of the arrivals.", "SECONDS")] = 3.0,
+    latency: Annotated[float, flag("The mean window, in the general order.", "SECONDS")] = 0.6,
+    mean_bits: Annotated[float, flag("The mean task size.", "BITS")] = 30e3,
     limits: Annotated[bool, typer.Option(help="CPU and VM limits, in the general order.")] = True,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help=f"Write {' '.join(writing.SUFFIXES)}; else print JSON."),
+        Path | None, flag(f"Write {' '.join(writing.SUFFIXES)}; else print JSON.", "FILE")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -1,24 +1,21 @@
 """``meco reproduce``"""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from meco_cvx.cli.options import JsonFlag
+from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
 from meco_cvx.problem.errors import InputError
 
 # Draws at each point of the figures, at each latency of the table, and of those for SCS.
 _FULL, _QUICK = (1000, 1000, 20), (50, 5, 1)
-
-
-def _count(meaning: str) -> Any:
-    return typer.Option(min=1, max=1_000_000, metavar="N", help=meaning)
+_COUNT = {"min": 1, "max": 1_000_000}
 
 
 def command(
     out: OutFolder,
-    quick: Annotated[bool, typer.Option("--quick", help="Few draws: under a minute.")] = False,
+    quick: Annotated[bool, switch("--quick", "Few draws: under a minute.")] = False,
     setting: Annotated[
         Literal["stated", "fitted"],
         typer.Option(help="The paper's stated parameters, or our fit to its curves."),
@@ -26,9 +23,12 @@ def command(
     only: Annotated[
         Literal["table", "figures"] | None, typer.Option(help="Run just this part.")
     ] = None,
-    draws: Annotated[int | None, _count(f"Draws at each point; default {_FULL[0]:,}.")] = None,
+    draws: Annotated[
+        int | None, flag(f"Draws at each point; default {_FULL[0]:,}.", "N", **_COUNT)
+    ] = None,
     scs_draws: Annotated[
-        int | None, _count(f"How many of the table's draws SCS solves; default {_FULL[2]}.")
+        int | None,
+        flag(f"How many of the table's draws SCS solves; default {_FULL[2]}.", "N", **_COUNT),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**53, metavar="N", help="The first seed.")] = 0,
     workers: Workers = None,

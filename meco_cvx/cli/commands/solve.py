@@ -9,7 +9,7 @@ import typer
 from meco_cvx import plots
 from meco_cvx.cli.console import note, print_bytes, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem.errors import InputError
@@ -17,62 +17,53 @@ from meco_cvx.problem.solution import Solution
 from meco_cvx.solving.solve import BASELINES, METHODS, solve
 from meco_cvx.verifying.prove import prove as with_proof
 
-_BCD, _CVXPY = "With --method bcd", "With --method cvxpy"
+_BCD, _CVXPY = ({"rich_help_panel": f"With --method {method}"} for method in ("bcd", "cvxpy"))
 
 
-def _option(panel: str | None, meaning: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=meaning, metavar=metavar, rich_help_panel=panel)
-
-
-@with_instance_options
+@with_options
 def command(
     path: InstancePath,
     options: InstanceOptions,
-    method: Annotated[str, _option(None, f"{', '.join(METHODS)}.", "M")] = "exact",
+    method: Annotated[str, flag(f"{', '.join(METHODS)}.", "M")] = "exact",
     tol: Annotated[
-        float | None, _option(None, "The gap that counts as optimal: 1e-6, or 1e-3 for SCS.", "T")
+        float | None, flag("The gap that counts as optimal: 1e-6, or 1e-3 for SCS.", "T")
     ] = None,
     out: Annotated[
         Path | None,
-        _option(None, "Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv).", "FILE"),
+        flag("Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv).", "FILE"),
     ] = None,
-    plot: Annotated[Path | None, _option(None, "Draw it: .png, .svg or .pdf.", "FILE")] = None,
-    prove: Annotated[
-        bool, _option(None, "Enclose the optimum rigorously.", None, "--prove")
-    ] = False,
+    plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
+    prove: Annotated[bool, switch("--prove", "Enclose the optimum rigorously.")] = False,
     as_json: JsonFlag = False,
-    max_rounds: Annotated[int | None, _option(_BCD, "Stop after this many rounds.", "N")] = None,
+    max_rounds: Annotated[int | None, flag("Stop after this many rounds.", "N", **_BCD)] = None,
     stop: Annotated[
-        str | None, _option(_BCD, "gap (default), or decrease: the paper's rule.", "RULE")
+        str | None, flag("gap (default), or decrease: the paper's rule.", "RULE", **_BCD)
     ] = None,
-    epsilon: Annotated[float | None, _option(_BCD, "That rule's ε; default 1e-4.", "X")] = None,
+    epsilon: Annotated[float | None, flag("That rule's ε; default 1e-4.", "X", **_BCD)] = None,
     plain: Annotated[
-        bool, _option(_BCD, "Run the paper's rounds, with no acceleration.", None, "--plain")
+        bool, switch("--plain", "Run the paper's rounds, with no acceleration.", **_BCD)
     ] = False,
     history: Annotated[
-        bool, _option(_BCD, "Record each round's energy and bound.", None, "--history")
+        bool, switch("--history", "Record each round's energy and bound.", **_BCD)
     ] = False,
     model: Annotated[
-        str | None, _option(_CVXPY, "p1, p4-exp, p4, p7, p9 or compact; by default by radio.", "P")
+        str | None, flag("p1, p4-exp, p4, p7, p9 or compact; by default by radio.", "P", **_CVXPY)
     ] = None,
     solver: Annotated[
-        str | None, _option(_CVXPY, "CLARABEL (default), SCS or another installed one.", "S")
+        str | None, flag("CLARABEL (default), SCS or another installed one.", "S", **_CVXPY)
     ] = None,
     time_limit: Annotated[
-        float | None, _option(_CVXPY, "Return the best answer after this long.", "SECONDS")
+        float | None, flag("Return the best answer after this long.", "SECONDS", **_CVXPY)
     ] = None,
     unscaled: Annotated[
-        bool, _option(_CVXPY, "Solve the model in SI units, as printed.", None, "--unscaled")
+        bool, switch("--unscaled", "Solve the model in SI units, as printed.", **_CVXPY)
     ] = False,
 ) -> None:
     """Find the schedule of least energy, with a lower bound that certifies it.
 
     Exits 1 if the instance is infeasible, or if a method that aims at the optimum misses it.
     """
-    if out is not None:
-        require_writable(out, writing.SUFFIXES, [path])
-    if plot is not None:
-        require_writable(plot, PICTURES, [path, out])
+    require_outputs(path, out, plot)
     if epsilon is not None and stop == "gap":
         raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
     stop = stop or (None if epsilon is None else "decrease")
@@ -86,6 +77,13 @@ def command(
     deliver(solution, out, plot, as_json)
     if solution.status != "optimal" and method not in BASELINES:
         raise typer.Exit(NEGATIVE)
+
+
+def require_outputs(path: Path, out: Path | None, plot: Path | None) -> None:
+    if out is not None:
+        require_writable(out, writing.SUFFIXES, [path])
+    if plot is not None:
+        require_writable(plot, PICTURES, [path, out])
 
 
 def deliver(

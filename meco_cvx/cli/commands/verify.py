@@ -1,7 +1,7 @@
 """``meco verify``: judge a schedule."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,12 +10,12 @@ from meco_cvx.check.violations import DEFAULT_LISTED, DEFAULT_SLACK
 from meco_cvx.cli.both_files import read_pair
 from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_instance_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.verifying.verify import verify
 
 
-@with_instance_options
+@with_options
 def command(
     path: InstancePath,
     schedule: Annotated[
@@ -28,32 +28,24 @@ def command(
     options: InstanceOptions,
     slack: Annotated[
         float,
-        typer.Option(
-            metavar="SHARE",
-            help="Forgive rounding up to this share of each task, and of the median window.",
-        ),
+        flag("Forgive rounding up to this share of each task, and of the median window.", "SHARE"),
     ] = DEFAULT_SLACK,
     claimed_energy: Annotated[
-        float | None, typer.Option(metavar="JOULES", help="Compare with the energy you expect.")
+        float | None, flag("Compare with the energy you expect.", "JOULES")
     ] = None,
     prove: Annotated[
         bool,
-        typer.Option(
-            "--prove", help="Enclose the optimum rigorously; for a stored result, with no solver."
-        ),
+        switch("--prove", "Enclose the optimum rigorously; for a stored result, with no solver."),
     ] = False,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Draw it beside the optimum: .png, .svg or .pdf."),
+        Path | None, flag("Draw it beside the optimum: .png, .svg or .pdf.", "FILE")
     ] = None,
     max_listed: Annotated[
         int, typer.Option(metavar="N", min=1, help="List at most N violations of each kind.")
     ] = DEFAULT_LISTED,
     extension: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME|FILE", help="Judge by this extension's rules, or by those of this result."
-        ),
+        flag("Judge by this extension's rules, or by those of this result.", "NAME|FILE"),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -63,13 +55,9 @@ def command(
     """
     if plot is not None:
         require_writable(plot, PICTURES, (path, schedule))
-    report = verify(
-        *read_pair(path, schedule, extension=extension, **options.hints(), **options.parameters),
-        slack=slack,
-        claimed_energy=claimed_energy,
-        prove=prove,
-        max_listed=max_listed,
-    )
+    both = read_pair(path, schedule, extension=extension, **options.hints(), **options.parameters)
+    limits: dict[str, Any] = {"slack": slack, "max_listed": max_listed}
+    report = verify(*both, claimed_energy=claimed_energy, prove=prove, **limits)
     if plot is not None:
         plots.save(plots.comparison(report), plot)
     if as_json:

@@ -1,10 +1,8 @@
 """Binary offloading: each mobile sends its whole task or none of it."""
 
 from meco_cvx.extensions.binary.rules import Binary
-from meco_cvx.extensions.binary.solver import binary
+from meco_cvx.extensions.binary.solver import binary as binary
 from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
-
-__all__ = ["BINARY", "binary"]
 
 BINARY = Extension(
     Binary,

@@ -53,14 +53,10 @@ def binary(
     max_nodes = DEFAULT_TREE // count + 1 if max_nodes is None else whole("max_nodes", max_nodes, 0)
     require_within(samples * count, MAX_SAMPLED, "samples × mobiles", "draw fewer samples")
     require_within(max_nodes * count, MAX_TREE, "nodes × mobiles", "lower max_nodes")
-    cycles, short = instance.bits * instance.cycles_per_bit, instance.min_offload
-    variant.refuse(
-        ~(variant.can_keep | variant.can_send),
-        "can neither compute the whole task locally nor offload it all",
-        np.minimum(short, instance.bits - instance.max_offload),
-        cycles / instance.latency,
-        cycles,
-    )
+    cycles, stuck = instance.bits * instance.cycles_per_bit, ~(variant.can_keep | variant.can_send)
+    short = np.minimum(instance.min_offload, instance.bits - instance.max_offload)
+    why = "can neither compute the whole task locally nor offload it all"
+    variant.refuse(stuck, why, short, cycles / instance.latency, cycles)
     choices = _Choices(variant)
     share = solve(instance, tol=1.0).offloaded_bits / np.where(instance.bits > 0, instance.bits, 1)
     _cross_entropy(choices, share, np.random.default_rng(seed), samples, rounds)
@@ -70,16 +66,10 @@ def binary(
 
     slots = choices.solved(choices.best, choices.best).schedule
     schedule = Schedule.indexed(instance.names, slots.mobile, slots.start, slots.end, slots.bits)
-    search = {
-        "seed": seed,
-        "samples": samples,
-        "rounds": rounds,
-        "max_nodes": max_nodes,
-        "tol": tol,
-    }
+    search = {"seed": seed, "samples": samples, "rounds": rounds, "max_nodes": max_nodes}
     details = {"offloading": int(choices.best.sum()), "sampled_energy": sampled, "nodes": nodes}
     prices = choices.solved(choices.must, choices.may).prices
-    return Binary(instance, search).certify(schedule, prices, tol, details, bound)
+    return Binary(instance, search | {"tol": tol}).certify(schedule, prices, tol, details, bound)
 
 
 class _Choices:

@@ -1,11 +1,9 @@
 """Cloud computing time: after its last upload, a mobile's VM must finish before the deadline."""
 
 from meco_cvx.extensions.cloud_time.rules import CloudTime
-from meco_cvx.extensions.cloud_time.solver import cloud_time
+from meco_cvx.extensions.cloud_time.solver import cloud_time as cloud_time
 from meco_cvx.extensions.shared.extension import Column, Extension, Flag
 from meco_cvx.files.fields import units
-
-__all__ = ["CLOUD_TIME", "cloud_time"]
 
 CLOUD_TIME = Extension(
     CloudTime,

@@ -4,18 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.check.bit_rules import local_rows, select
 from meco_cvx.check.bound import net_of_airtime
 from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.laws import local_energy, rate_and_bit_cost, wanted_bits
 from meco_cvx.check.time_rules import time_allowance
 from meco_cvx.check.violations import Description, Findings
-from meco_cvx.extensions.shared.pairs import (
-    epochs_cut_at,
-    least_by_mobile,
-    ranges,
-    require_within,
-)
+from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges, require_within
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.instance import Instance
@@ -37,7 +31,7 @@ class CloudTime(Variant):
 
     def _judge(self, found: Findings, slots: Schedule) -> Floats:
         instance, per_bit, usage = self.instance, self.seconds_per_bit, super()._judge(found, slots)
-        uploads = select(slots, ~local_rows(slots) & (slots.bits > 0) & (per_bit[slots.mobile] > 0))
+        uploads = slots.select(~slots.is_local & (slots.bits > 0) & (per_bit[slots.mobile] > 0))
         k, work = uploads.mobile, per_bit * usage[0]
         miss = uploads.end - instance.deadline[k] + work[k]
         late, allowed = np.zeros((2, len(instance)))

@@ -1,7 +1,5 @@
 """The compiled local search over assignments of whole cells."""
 
-from typing import Any
-
 import numpy as np
 
 from meco_cvx.fast.compiler import entry, leaf
@@ -9,15 +7,17 @@ from meco_cvx.fast.laws import water_fill, worth_of
 from meco_cvx.fast.water_filling.kernels import Links
 from meco_cvx.problem.arrays import Floats, Ints
 
+NONE = -1  # in place of a pair
+
 
 @leaf
 def _trade(
     links: Links, k: int, lose: int, gain: int, held: Ints, work: Floats
 ) -> tuple[float, float]:
-    """`water_fill` over the pairs that mobile k holds, less ``lose`` and plus ``gain``; −1 is none.
+    """`water_fill` over the pairs that mobile k holds, less ``lose`` and plus ``gain``.
 
-    Row 0 of ``held`` lists them from the mobile's offset, and may end early with −1. Row 1 gets the
-    new list.
+    Row 0 of ``held`` lists them from the mobile's offset, and may end early with `NONE`. Row 1 gets
+    the new list.
     """
     count = 0
     for i in held[0, links.offset[k] : links.offset[k + 1]]:
@@ -25,7 +25,7 @@ def _trade(
             break
         held[1, count] = i
         count += i != lose
-    held[1, count], held[1, count + 1] = gain, -1
+    held[1, count], held[1, count + 1] = gain, NONE
     own = held[1, : count + (gain >= 0)]
     return water_fill(links.law, links.mobiles, k, links.merit, own, work[0], work[1])
 
@@ -44,18 +44,17 @@ def _commit(links: Links, k: int, lose: int, gain: int, held: Ints, work: Floats
 def improve(links: Links, mobile: Ints, winner: Ints, work: Floats, halt: Ints) -> float:
     """Local search on whole cells: hand one to another mobile, or swap two. Returns the energy.
 
-    ``mobile`` has each pair's. ``winner`` has each cell's pair, or −1 if it has none, and is
+    ``mobile`` has each pair's. ``winner`` has each cell's pair, or `NONE` if it has none, and is
     changed in place. ``work`` has three rows over the pairs; the first holds their cells' lengths.
     """
     offset, own, cell, worth = links.offset, links.own, links.pairs.epoch, work[2]
     held, energy = np.empty((2, len(mobile) + 2), np.int64), np.empty(len(links.mobiles))
-    none: Any = np.int64(-1)  # a literal would have Numba compile each callee once more
-    held[:] = none
+    held[:] = NONE
     for k in range(len(energy)):
-        energy[k] = _commit(links, k, none, none, held, work)
+        energy[k] = _commit(links, k, NONE, NONE, held, work)
     for i in winner:
         if i >= 0:
-            energy[mobile[i]] = _commit(links, mobile[i], none, i, held, work)
+            energy[mobile[i]] = _commit(links, mobile[i], NONE, i, held, work)
     changed = True
     while changed and not halt[0]:
         changed = False
@@ -67,7 +66,7 @@ def improve(links: Links, mobile: Ints, winner: Ints, work: Floats, halt: Ints) 
             # Mobile a loses the cell to b, and gets nothing or one of b's cells in return.
             best, shift = (energy[a] + energy[b]) * (1 - 1e-9), offset[a] - cell[own[offset[a]]]
             for place in range(offset[b] - 1, offset[b + 1]):
-                gives, gets, most = none, none, worth[new] - worth[old]
+                gives, gets, most = NONE, NONE, worth[new] - worth[old]
                 if place >= offset[b]:
                     gives = held[0, place]
                     if gives < 0:

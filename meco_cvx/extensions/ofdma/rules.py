@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.check.bit_rules import local_rows, select
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
 from meco_cvx.check.time_rules import check_overlaps, check_windows, time_allowance
@@ -42,7 +41,7 @@ class Ofdma(Variant):
             self.prices, self.data["prices"] = given, given.tolist()
 
     def _judge(self, found: Findings, slots: Schedule) -> Floats:
-        local, count = local_rows(slots), self.gains.shape[1]
+        local, count = slots.is_local, self.gains.shape[1]
         if slots.subchannel is None and not local.all():
             raise InputError("under OFDMA each slot must name its subchannel")
         lane = np.where(local, 0, 0 if slots.subchannel is None else slots.subchannel)
@@ -55,11 +54,11 @@ class Ofdma(Variant):
         stray = np.where(lane >= count, slots.bits, 0)
         found.check("unknown_subchannel", stray, 0.0, describe, unit="bits")
         timed = slots.end > slots.start
-        radio, cpu = timed & ~local & (lane < count), select(slots, timed & local)
-        check_windows(found, select(slots, timed))
-        check_overlaps(found, "overlap", select(slots, radio), lane[radio])
+        radio, cpu = timed & ~local & (lane < count), slots.select(timed & local)
+        check_windows(found, slots.select(timed))
+        check_overlaps(found, "overlap", slots.select(radio), lane[radio])
         check_overlaps(found, "cpu_overlap", cpu, cpu.mobile)
-        sending = select(slots, radio & (slots.bits > 0))
+        sending = slots.select(radio & (slots.bits > 0))
         _check_one_user(found, sending, lane[radio & (slots.bits > 0)])
         return usage_of(self.instance, slots, self.gains[slots.mobile, np.minimum(lane, count - 1)])
 

@@ -1,11 +1,9 @@
 """Robust design: one schedule for every gain, arrival and deadline within given errors."""
 
 from meco_cvx.extensions.robust.rules import Robust
-from meco_cvx.extensions.robust.solver import robust
+from meco_cvx.extensions.robust.solver import robust as robust
 from meco_cvx.extensions.shared.extension import Column, Extension, Flag
 from meco_cvx.files.fields import units
-
-__all__ = ["ROBUST", "robust"]
 
 ROBUST = Extension(
     Robust,

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.check.bit_rules import select
 from meco_cvx.check.bound import net_of_airtime
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
@@ -68,7 +67,7 @@ class VaryingGain(Variant):
 def cut_slots(slots: Schedule, edges: Floats, first: Ints, last: Ints) -> tuple[Schedule, Ints]:
     """Cut slot i into the pieces ``first[i] <= n <= last[i]``, where n begins at ``edges[n]``."""
     i, n = ranges(first, np.maximum(first, last) + 1)
-    pieces, length = select(slots, i), (slots.end - slots.start)[i]
+    pieces, length = slots.select(i), (slots.end - slots.start)[i]
     pieces.start = np.where(n > first[i], edges[n], pieces.start)
     pieces.end = np.where(n < last[i], np.append(edges, np.inf)[n + 1], pieces.end)
     pieces.bits *= np.where(length > 0, (pieces.end - pieces.start) / length, 1)

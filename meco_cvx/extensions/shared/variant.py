@@ -130,15 +130,7 @@ class Variant:
         names, found = self.instance.names, np.flatnonzero(stuck).tolist()
         mobiles = [Shortfall(names[k], *(float(x[k]) for x in (short, cpu, vm))) for k in found]
         if mobiles:
-            count = "1 mobile" if len(mobiles) == 1 else f"{len(mobiles):,} mobiles"
-            lines = "".join(f"\n  {_needs(mobile)}" for mobile in mobiles)
-            raise InfeasibleError(f"infeasible: {count} {why}{lines}", mobiles)
-
-
-def _needs(mobile: Shortfall) -> str:
-    """A limit that is infinite cannot help, and is left out."""
-    text = str(mobile).removesuffix(" or vm_cycles >= inf")
-    return text.removesuffix("; it needs max_cpu_hz >= inf")
+            raise InfeasibleError.of(mobiles, why)
 
 
 def require_instance(instance: Instance) -> Instance:

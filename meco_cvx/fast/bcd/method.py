@@ -9,8 +9,8 @@ from meco_cvx.fast.bcd.descent import Rule, descent
 from meco_cvx.fast.bcd.time_division import PAIR_LIMIT, Pairs, pairs_of
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, dual_bound, record_airtimes
 from meco_cvx.fast.compiler import entry, kernel
-from meco_cvx.fast.frame import Frame, partition
-from meco_cvx.fast.jobs import Jobs, Plain, frame_job, pack, room_for, unpack
+from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
+from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.problem.arrays import Floats, Ints, above, whole
 from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
@@ -89,8 +89,7 @@ def _slots_of(earlier: Solution, instance: Instance) -> Floats:
         raise InputError(f"warm_start must be a Solution, not {type(earlier).__name__}")
     schedule, index = earlier.schedule, {name: k for k, name in enumerate(instance.names)}
     mobile = np.array([index.get(name, -1) for name in schedule.names])[schedule.mobile]
-    usable = mobile >= 0 if schedule.local is None else (mobile >= 0) & ~schedule.local
-    slots = np.array([mobile, schedule.start, schedule.end])[:, usable]
+    slots = np.array([mobile, schedule.start, schedule.end])[:, (mobile >= 0) & ~schedule.is_local]
     return np.ascontiguousarray(slots[:, slots[1].argsort()])
 
 
@@ -101,16 +100,16 @@ def _run(
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     summary, (gap, decrease, max_rounds, accelerate) = answers.summary, stop
     for job in range(len(jobs.laws)):
-        frame, who, place = frame_job(jobs, job)
+        frame = frame_of(jobs, job)
         pairs = pairs_of(frame)
         # Writing slots as doubles can widen the gap on a coarse clock; then aim lower.
         for aim in (0.98 * gap, 0.1 * gap, 0.001 * gap):
-            share = _first_weights(frame, pairs, who, start)
+            share = _first_weights(frame, pairs, start)
             rule = Rule(aim, decrease, max_rounds, accelerate)
             airtime, levels, rounds = _descend(
                 frame, frame.mobiles, pairs, share, rule, history, halt
             )
-            record_airtimes(frame, airtime, levels, who, place, answers)
+            record_airtimes(frame, airtime, levels, answers)
             summary[job, EFFORT] = rounds
             missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
             if not missed or rounds >= max_rounds or halt[0]:
@@ -118,9 +117,9 @@ def _run(
 
 
 @kernel
-def _first_weights(frame: Frame, pairs: Pairs, who: Ints, start: Floats) -> Floats:
+def _first_weights(frame: Frame, pairs: Pairs, start: Floats) -> Floats:
     """Each pair's part of the slots ``start``, plus a seed. With no slots: equal time division."""
-    weight, held = np.empty(len(pairs.user)), np.zeros(len(who))
+    weight, held = np.empty(len(pairs.user)), np.zeros(len(frame.who))
     passed, count = 0, start.shape[1]
     for n in range(len(frame.edges) - 1):
         opens, closes = frame.edges[n], frame.edges[n + 1]
@@ -132,7 +131,7 @@ def _first_weights(frame: Frame, pairs: Pairs, who: Ints, start: Floats) -> Floa
             held[int(start[0, reached])] += max(overlap, 0.0)
             reached += 1
         for i in range(pairs.offset[n], pairs.offset[n + 1]):
-            weight[i] = SEED + held[who[pairs.user[i]]] / (closes - opens)
+            weight[i] = SEED + held[frame.who[pairs.user[i]]] / (closes - opens)
         for slot in range(passed, reached):
             held[int(start[0, slot])] = 0.0
     return weight

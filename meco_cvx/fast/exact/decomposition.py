@@ -5,10 +5,11 @@ are partitioned in place, so there is no recursion and no (mobile, epoch) pair i
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import ZERO, kernel, leaf
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.exact.price_search import clearing_level
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import MOST, demand_at, demand_curves, level_range
@@ -22,8 +23,21 @@ SHORT = 1 - 1e-13
 PATIENCE = 3
 SMALL = 32
 
-# Columns of the working array of mobiles.
 WHO, FIRST, STOP = range(3)
+
+Pair = tuple[int, int]
+Part = tuple[int, int, int, int]  # the mobiles from begin to end, the epochs from left to right
+Stack = tuple[Ints, Floats]  # a row each: a part and its streak; its level and that level's range
+
+
+class Work(NamedTuple):
+    windows: Ints  # rows WHO, FIRST and STOP
+    demand: Floats  # of one part's mobiles
+    epoch: Ints  # each place's epoch, and its length
+    length: Floats
+    inside: Ints  # see `_overload`
+    spare: Floats  # working space, like the next
+    held: Ints
 
 
 @kernel
@@ -37,25 +51,25 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     windows, held = np.empty((3, count), np.int64), np.empty((3, 2 * count), np.int64)
     epoch, length = np.empty(epochs, np.int64), np.empty(epochs)
     inside = np.empty(epochs + 1, np.int64)
-    parts, ranges = np.empty((count, 5), np.int64), np.empty((count, 3))
+    parts, ranges = stack = np.empty((count, 5), np.int64), np.empty((count, 3))
+    work = Work(windows, demand, epoch, length, inside, spare, held)
 
     for n in range(epochs):
         epoch[n], length[n] = n, edges[n + 1] - edges[n]
-    active = ZERO
+    active = 0
     for k in range(count):
         if frame.mobiles[k, MOST] > 0:
             windows[WHO, active] = k
             windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
             active += 1
-    work = top = ZERO
-    top = _push(windows, top, active, count, top, (1.0, *limits), parts, ranges, top)
+    visits, top = 0, _push(stack, 0, windows, (0, active), (count, 0), (1.0, *limits))
 
     while top:
         top -= 1
-        begin, end, left, right = parts[top, 0], parts[top, 1], parts[top, 2], parts[top, 3]
+        begin, end, left, right = part = parts[top, 0], parts[top, 1], parts[top, 2], parts[top, 3]
         streak, level, below, above = parts[top, 4], ranges[top, 0], ranges[top, 1], ranges[top, 2]
         who, size = windows[WHO, begin:end], end - begin
-        work += size
+        visits += size
         supply = 0.0
         for n in range(left, right):
             supply += length[n]
@@ -65,37 +79,25 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
             demand_at(law, curves, who, level, supply, demand)
         else:
             level = clearing_level(law, curves, who, level, limits, supply, demand, spare)
-        cut = 0
-        if size > 1:
-            cut = _overload(windows, begin, end, demand, length, left, right, spare, held, inside)
+        cut = _overload(work, part) if size > 1 else 0
         if not probing and (cut == 0 or cut == right - left):
             for i in range(size):
                 airtime[who[i]] = demand[i]
             for n in range(left, right):
                 levels[epoch[n]] = level
             continue
-        middle, end = _split(
-            windows, begin, end, demand, epoch, length, left, right, spare, held, inside
-        )
-        top = _push(windows, begin, middle, size, streak, (level, below, level), parts, ranges, top)
-        top = _push(windows, middle, end, size, streak, (level, level, above), parts, ranges, top)
-    return airtime, levels, int(work)
+        middle, end = _split(work, part)
+        top = _push(stack, top, windows, (begin, middle), (size, streak), (level, below, level))
+        top = _push(stack, top, windows, (middle, end), (size, streak), (level, level, above))
+    return airtime, levels, visits
 
 
 @leaf
 def _push(
-    windows: Ints,
-    begin: int,
-    end: int,
-    parent_size: int,
-    streak: int,
-    levels: tuple[float, float, float],
-    parts: Ints,
-    ranges: Floats,
-    top: int,
+    stack: Stack, top: int, windows: Ints, run: Pair, parent: Pair, levels: tuple[float, ...]
 ) -> int:
     """Stack these mobiles as parts, one for each group of windows that overlap in a chain."""
-    left = 1 << 62
+    (parts, ranges), (begin, end), (parent_size, streak), left = stack, run, parent, 1 << 62
     for i in range(end - 1, begin - 1, -1):
         left = min(left, windows[FIRST, i])
         if i == begin or windows[STOP, i - 1] <= left:
@@ -108,22 +110,12 @@ def _push(
 
 
 @leaf
-def _overload(
-    windows: Ints,
-    begin: int,
-    end: int,
-    demand: Floats,
-    length: Floats,
-    left: int,
-    right: int,
-    free: Floats,
-    held: Ints,
-    inside: Ints,
-) -> int:
+def _overload(work: Work, part: Part) -> int:
     """Place the demands earliest deadline first, and count the overloaded epochs: the minimum cut.
 
     Afterwards ``inside[n]`` is the number of overloaded epochs from n to the part's right end.
     """
+    (windows, demand, _, length, inside, free, held), (begin, end, left, right) = work, part
     following, reach, wanted = held[0], held[1], held[2]
     for n in range(left, right):
         free[n], following[n], reach[n], wanted[n] = length[n], n, n, right
@@ -156,24 +148,13 @@ def _overload(
 
 
 @leaf
-def _split(
-    windows: Ints,
-    begin: int,
-    end: int,
-    demand: Floats,
-    epoch: Ints,
-    length: Floats,
-    left: int,
-    right: int,
-    spare: Floats,
-    held: Ints,
-    inside: Ints,
-) -> tuple[int, int]:
+def _split(work: Work, part: Part) -> Pair:
     """Move the overloaded epochs, and the mobiles wholly inside them, to the right of the rest.
 
     Both sides keep their order, and windows are renumbered. Prices inside can only rise, so a
     mobile there that wants no airtime now is dropped. Returns the dear side's range of mobiles.
     """
+    (windows, demand, epoch, length, inside, spare, held), (begin, end, left, right) = work, part
     cut = inside[left]
     cheap, dear = left, 0
     for n in range(left, right):

@@ -7,7 +7,8 @@ import numpy as np
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
 from meco_cvx.fast.compiler import entry
 from meco_cvx.fast.exact.decomposition import decompose
-from meco_cvx.fast.jobs import Jobs, Plain, frame_job, jobs_of, join, pack, refuse, room_for, unpack
+from meco_cvx.fast.frame import Jobs, Plain, frame_of
+from meco_cvx.fast.jobs import jobs_of, join, pack, refuse, room_for, unpack
 from meco_cvx.fast.laws import law_of
 from meco_cvx.problem.arrays import Floats, Ints, whole
 from meco_cvx.problem.columns import NameOf
@@ -73,7 +74,7 @@ def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solutio
     ends = np.append(np.flatnonzero(deadline[:-1] <= arrival[1:]) + 1, size)
     cuts = np.unique([0, *ends[np.searchsorted(ends, np.arange(JOB_SIZE, size, JOB_SIZE))], size])
     laws = np.tile(law_of(instance.radio), (len(cuts) - 1, 1))
-    jobs = Jobs(instance.table, laws, order, cuts, size, np.empty(size, np.int64))
+    jobs = jobs_of(instance.table, laws, size, order, cuts)
     answers = room_for(jobs)
     plain = tuple(jobs), tuple(answers)
     in_threads(lambda job: _run(*plain, job, job + 1), range(len(laws)), workers)
@@ -84,6 +85,6 @@ def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solutio
 def _run(plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int) -> None:
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     for job in range(first_job, stop_job):
-        frame, who, place = frame_job(jobs, job)
+        frame = frame_of(jobs, job)
         airtime, levels, answers.summary[job, EFFORT] = decompose(frame)
-        record_airtimes(frame, airtime, levels, who, place, answers)
+        record_airtimes(frame, airtime, levels, answers)

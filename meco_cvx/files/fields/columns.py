@@ -18,6 +18,7 @@ from meco_cvx.files.fields.headers import (
 )
 from meco_cvx.files.fields.ids import parse_names
 from meco_cvx.files.fields.numbers import NUMBER, CellError, Marks, parse_column
+from meco_cvx.files.formats.documents import unknown_key
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.limits import require_within
 from meco_cvx.files.formats.table import (
@@ -28,7 +29,6 @@ from meco_cvx.files.formats.table import (
     count_numbers,
     is_column,
     listed,
-    unknown_key,
 )
 from meco_cvx.problem.arrays import Bools, Floats
 from meco_cvx.problem.errors import InputError

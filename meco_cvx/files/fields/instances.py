@@ -78,10 +78,7 @@ def read_instance(
 
 
 def open_instance(
-    source: Any,
-    hints: Hints,
-    options: Mapping[str, Any],
-    fields: Sequence[Field] = INSTANCE_FIELDS,
+    source: Any, hints: Hints, options: Mapping[str, Any], fields: Sequence[Field] = INSTANCE_FIELDS
 ) -> tuple[Instance, Columns, Mapping[str, Any] | None]:
     """The instance; its table, which offers any further ``fields``; and its ``extension``."""
     given, words = parameters.given_options(options), vocabulary(fields, hints)

@@ -17,7 +17,7 @@ from meco_cvx.problem.arrays import Floats, as_floats
 from meco_cvx.problem.errors import InputError, MobileError
 from meco_cvx.problem.ids import require_distinct
 from meco_cvx.problem.policies import EpochArrays, Policy, StoredResult, Totals
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import RESULT_FORMAT
 
@@ -157,17 +157,11 @@ def _stored(document: Document, hints: Hints) -> Schedule | StoredResult:
         return schedule
     has_prices = document.values.get("prices") is not None
     extension, status = document.part("extension"), document.values.get("status")
-    return StoredResult(
-        schedule,
-        document.number("energy"),
-        document.number("lower_bound"),
-        _prices(document.table("prices")) if has_prices else None,
-        _proof(document.part("proof")),
-        extension.values if extension else None,
-        status if isinstance(status, str) else None,
-        document.number("gap"),
-        document.number("tol"),
-    )
+    energy, bound, gap, tol = map(document.number, ("energy", "lower_bound", "gap", "tol"))
+    prices = _prices(document.table("prices")) if has_prices else None
+    proof, rules = _proof(document.part("proof")), extension.values if extension else None
+    status = status if isinstance(status, str) else None
+    return StoredResult(schedule, energy, bound, prices, proof, rules, status, gap, tol)
 
 
 def _proof(proof: Document | None) -> tuple[float, float] | None:
@@ -182,7 +176,7 @@ def _proof(proof: Document | None) -> tuple[float, float] | None:
 
 def _prices(table: Table) -> Prices:
     if not table.headers:
-        return Prices(np.empty(0), np.empty(0), np.empty(0))
+        return NO_PRICES
     found = Columns(table, _PRICE_FIELDS, Hints())
     found.require("start", "end", "price")
     start, end, price = (_finite(found, name) for name in ("start", "end", "price"))

@@ -1,5 +1,6 @@
 """Named values, as JSON, .mat and .npz files hold them."""
 
+import difflib
 import json
 import re
 import sys
@@ -13,15 +14,7 @@ import numpy as np
 
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.limits import LIMITS, beyond, require_within
-from meco_cvx.files.formats.table import (
-    SURE,
-    Table,
-    from_columns,
-    from_records,
-    is_records,
-    listed,
-    unknown_key,
-)
+from meco_cvx.files.formats.table import SURE, Table, from_columns, from_records, is_records, listed
 from meco_cvx.problem.errors import InputError
 
 _NOT_SPACE = re.compile(r"\S")
@@ -156,3 +149,9 @@ class Document:
         }
         headers, columns = [*table.headers, *beside], [*table.columns, *beside.values()]
         return replace(table, headers=headers, columns=columns)
+
+
+def unknown_key(place: str, key: Any, known: Sequence[str]) -> InputError:
+    near = difflib.get_close_matches(str(key)[:100].lower(), known, 1)
+    fix = f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
+    return InputError(f"{place}: unknown key {key!r:.60}; {fix}")

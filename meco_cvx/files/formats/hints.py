@@ -1,6 +1,6 @@
 """All that a format's reader is told: by the user, and by the code that wants the table."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ class Hints:
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    shared: frozenset[str] = frozenset()
+    shared: Collection[str] = frozenset()
     used: set[str] = field(default_factory=set)
 
 

@@ -1,6 +1,5 @@
 """A table as a file holds it: headers and raw cells, which know their place."""
 
-import difflib
 import logging
 import re
 from array import array
@@ -196,9 +195,3 @@ def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:
         columns.append(column)
     require_within("columns", len(headers), origin)
     return Table(origin, headers, columns)
-
-
-def unknown_key(place: str, key: Any, known: Sequence[str]) -> InputError:
-    near = difflib.get_close_matches(str(key)[:100].lower(), known, 1)
-    fix = f"did you mean {near[0]!r}?" if near else f"the keys are {', '.join(known)}"
-    return InputError(f"{place}: unknown key {key!r:.60}; {fix}")

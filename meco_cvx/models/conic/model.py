@@ -14,7 +14,7 @@ from meco_cvx.models.conic.units import Units
 from meco_cvx.problem.arrays import Floats
 from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
 
 
@@ -80,8 +80,7 @@ class Model:
             raise SolverError(f"model {self.name} holds no usable point")
         if not len(self._active):
             none = np.empty(0)
-            schedule = Schedule.indexed(self.instance.names, self._active, none, none, none)
-            return schedule, Prices(none, none, none)
+            return Schedule.indexed(self.instance.names, self._active, none, none, none), NO_PRICES
         slots, duals = self._read()
         price = np.where(np.isfinite(duals) & (duals > 0), duals * self.joules_per_unit, 0)
         prices = Prices.between(self._mobiles.epochs.edges, price)

@@ -9,6 +9,7 @@ import meco_cvx as meco
 from meco_cvx import plots
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
+from meco_cvx.files.writing import write_csv
 from meco_cvx.problem.arrays import above
 from meco_cvx.problem.errors import InputError
 from meco_cvx.studies import machine, suite
@@ -17,7 +18,7 @@ from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, choose, name
 from meco_cvx.studies.bench.figures import profile_figure
 from meco_cvx.studies.folder import Folder, Row, open_folder, stored_settings
 from meco_cvx.studies.pools import Pool
-from meco_cvx.studies.reports import Outcome, write_csv, write_report
+from meco_cvx.studies.reports import Outcome, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
 from meco_cvx.studies.sandbox import CrashError, borrowed, isolated
 

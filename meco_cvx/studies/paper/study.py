@@ -6,6 +6,7 @@ from typing import Any
 from meco_cvx import plots
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
+from meco_cvx.files.writing import write_csv
 from meco_cvx.studies import machine
 from meco_cvx.studies.folder import Folder, Row, open_folder
 from meco_cvx.studies.paper import energies, timings
@@ -13,7 +14,7 @@ from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
 from meco_cvx.studies.paper.figures import sweep_figure
 from meco_cvx.studies.paper.precompile import precompile
 from meco_cvx.studies.pools import Local, Pool
-from meco_cvx.studies.reports import Outcome, column, figure, grouped, write_csv, write_report
+from meco_cvx.studies.reports import Outcome, column, figure, grouped, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
 
 
