@@ -13,7 +13,7 @@ from meco_cvx.check.certificate import certify
 from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from samples import hard_instance, lopsided_instance
+from helpers.hard_instances import hard_instance, lopsided_instance
 
 TARGET = 1e-9
 

@@ -18,7 +18,7 @@ from meco_cvx.extensions import binary, cloud_time, fading, ofdma, online, robus
 from meco_cvx.files.atomic import atomic_path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import enumerated as cases
+from helpers import enumeration as cases
 
 CREDIT = (
     "The trace's arrivals and sizes derive from `AzureLLMInferenceTrace_code.csv` in "

@@ -13,7 +13,7 @@ import meco_cvx as meco
 from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from samples import lopsided_instance
+from helpers.hard_instances import lopsided_instance
 
 MILLION = 1_000_000
 SIZES = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000, MILLION)

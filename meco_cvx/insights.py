@@ -7,12 +7,8 @@ import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import free_split, local_airtime, rate_and_bit_cost
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, InputError, Instance, Monomial, Solution
 from meco_cvx.problem.orders import arrival_order, order_breach
-from meco_cvx.problem.radio import Monomial
-from meco_cvx.problem.solution import Solution
 
 __all__ = ["effective_computing", "limits", "two_user"]
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Ints, whole
+from meco_cvx.problem import Ints, whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

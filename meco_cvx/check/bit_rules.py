@@ -4,9 +4,7 @@ import numpy as np
 
 from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
-from meco_cvx.problem.arrays import Bools, Floats
-from meco_cvx.problem.errors import InfeasibleError
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
 
 
 def check_instance(found: Findings) -> bool:

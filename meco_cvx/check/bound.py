@@ -3,9 +3,7 @@
 import numpy as np
 
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem import Floats, Instance, Ints, Prices
 
 
 def dual_bound(instance: Instance, prices: Prices) -> float:

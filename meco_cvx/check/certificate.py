@@ -7,11 +7,8 @@ import numpy as np
 
 from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.energy import usage_of
-from meco_cvx.problem.errors import SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import Solution, settled_bound
+from meco_cvx.problem import Instance, Prices, Schedule, Solution, SolverError
+from meco_cvx.problem.solution import settled_bound
 
 # Sums of bits may miss a limit by this share of the task. Times have no such allowance.
 BITS_ROUNDING = 1e-12

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.problem import NO_PRICES, Prices
 from meco_cvx.problem.policies import StoredResult
-from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING, SCS_TOL
 
 

@@ -3,9 +3,7 @@
 import numpy as np
 
 from meco_cvx.check.laws import cpu_energy, local_energy, radio_energy
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, Instance, Schedule
 
 
 def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:

@@ -7,8 +7,7 @@ import numpy as np
 
 from meco_cvx.check.laws import free_split, local_energy, radio_energy
 from meco_cvx.display import ROWS, Table, plain
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 
 CAUSES = ("time_division", "data_partition", "uneven_rate")
 

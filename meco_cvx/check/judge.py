@@ -10,11 +10,9 @@ from meco_cvx.check.energy import usage_of
 from meco_cvx.check.placement import Shares, place_shares, place_totals
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
-from meco_cvx.problem.arrays import Floats, as_floats
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import Floats, InputError, Schedule, as_floats
 from meco_cvx.problem.ids import as_names, require_distinct
 from meco_cvx.problem.policies import EpochArrays, Totals
-from meco_cvx.problem.schedule import Schedule
 
 
 def judge(found: Findings, policy: Schedule | Totals | EpochArrays) -> tuple[Schedule, Floats]:

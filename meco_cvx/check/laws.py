@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import LN2, Exponential, Monomial
+from meco_cvx.problem import Exponential, Floats, Instance, Ints, Monomial
+from meco_cvx.problem.radio import LN2
 
 Ball = Any  # python-flint's arb, which only a proof imports
 Mobiles = Ints | slice

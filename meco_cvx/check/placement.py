@@ -7,9 +7,7 @@ import numpy as np
 
 from meco_cvx.check.time_rules import time_allowance
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.epochs import Epochs
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Epochs, Floats, Ints, Schedule
 
 # Airtimes that fill an interval may add up to this share more than its length, by rounding alone.
 SUM_ROUNDING = 1e-12

@@ -11,11 +11,8 @@ import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, BallMobile
+from meco_cvx.problem import InfeasibleError, InputError, Instance, Prices, Schedule
 from meco_cvx.problem.columns import BETA
-from meco_cvx.problem.errors import InfeasibleError, InputError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
 
 try:
     from flint import arb, ctx

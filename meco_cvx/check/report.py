@@ -10,10 +10,8 @@ from meco_cvx.check.claims import Claim
 from meco_cvx.check.excess import CAUSES, Excess
 from meco_cvx.check.violations import Findings, Violation
 from meco_cvx.display import Table
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import Solution, proof_fact
+from meco_cvx.problem import Floats, Instance, Schedule, Solution
+from meco_cvx.problem.solution import proof_fact
 
 REPORT_FORMAT, REPORT_VERSION = "meco-report", 1
 

@@ -5,8 +5,7 @@ from itertools import islice
 import numpy as np
 
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, Ints, Schedule
 
 
 def check_times(found: Findings, slots: Schedule) -> None:

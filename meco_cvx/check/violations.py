@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.check.certificate import BITS_ROUNDING
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 
 DEFAULT_SLACK = 1e-5
 DEFAULT_LISTED = 100

@@ -10,9 +10,7 @@ from meco_cvx.files.fields.headers import INSTANCE_FIELDS, SCHEDULE_FIELDS, fiel
 from meco_cvx.files.fields.instances import open_instance
 from meco_cvx.files.fields.schedules import open_schedule
 from meco_cvx.files.formats.hints import Hints
-from meco_cvx.files.formats.table import log
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance, log
 from meco_cvx.problem.policies import Policy, StoredResult, under_rules
 
 _FIELDS = {"instance": INSTANCE_FIELDS, "schedule": SCHEDULE_FIELDS}

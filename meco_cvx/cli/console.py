@@ -74,7 +74,7 @@ def show(tables: Iterable[display.Table], colour: str) -> None:
             out.print(f"and {part.more:,} more")
 
 
-def note(label: str, message: object, style: str = "yellow") -> None:
+def note(message: object, label: str = "note", style: str = "cyan") -> None:
     """Print ``label: message`` on standard error, unwrapped."""
     err.print(Text.assemble((f"{label}: ", style), printable(str(message))), soft_wrap=True)
 

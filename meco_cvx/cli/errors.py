@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import typer
 
 from meco_cvx.cli.console import json_is_due, json_only, note, print_json, printable
-from meco_cvx.problem.errors import AccuracyWarning, InfeasibleError, InputError, SolverError
+from meco_cvx.problem import AccuracyWarning, InfeasibleError, InputError, SolverError, log
 
 NEGATIVE, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 DEBUG_VARIABLE = "MECO_DEBUG"
@@ -22,26 +22,25 @@ DEBUG_VARIABLE = "MECO_DEBUG"
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note("note", " ".join(record.getMessage().split()), "cyan")
+        note(" ".join(record.getMessage().split()))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note("warning", " ".join(str(message).split()))
+    note(" ".join(str(message).split()), "warning", "yellow")
 
 
 @contextmanager
 def _one_line_notices() -> Iterator[None]:
-    logger, handler = logging.getLogger("meco_cvx"), _Notes()
-    propagate, logger.propagate = logger.propagate, False
-    logger.addHandler(handler)
+    handler, propagate, log.propagate = _Notes(), log.propagate, False
+    log.addHandler(handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", AccuracyWarning)
             warnings.showwarning = _show_warning
             yield
     finally:
-        logger.removeHandler(handler)
-        logger.propagate = propagate
+        log.removeHandler(handler)
+        log.propagate = propagate
 
 
 def _print_document(kind: str, message: str, **more: Any) -> None:
@@ -50,7 +49,7 @@ def _print_document(kind: str, message: str, **more: Any) -> None:
 
 
 def _fail(kind: str, message: object, status: int, **more: Any) -> NoReturn:
-    note("error", message, "bold red")
+    note(message, "error", "bold red")
     _print_document(kind, str(message), **more)
     raise typer.Exit(status)
 

@@ -11,9 +11,7 @@ from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, key_of, splits
 from meco_cvx.files.formats.hints import Hints
-from meco_cvx.files.formats.table import log
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import Floats, InputError, log
 
 
 def extension_data(found: Columns, stored: Mapping[str, Any] | None, name: str) -> dict[str, Any]:

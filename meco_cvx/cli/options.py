@@ -19,8 +19,7 @@ import typer
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import INSTANCE_FIELDS, hints_for
 from meco_cvx.files.fields.instances import open_instance
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance
 from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
 InstancePath = Annotated[

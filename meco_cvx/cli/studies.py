@@ -42,15 +42,15 @@ def watching() -> Iterator["Watcher"]:
             bars[stage] = progress.add_task(stage, total=total, completed=done)
         progress.update(bars[stage], completed=done, refresh=True)
         if first and done:
-            note(stage, f"{done:,} of {total:,} tasks are already stored", "cyan")
+            note(f"{done:,} of {total:,} tasks are already stored", stage)
         elif progress.disable and (first or 10 * done // total > 10 * (done - 1) // total):
-            note(stage, f"{done:,} of {total:,} tasks", "cyan")
+            note(f"{done:,} of {total:,} tasks", stage)
 
     try:
         with progress if err.is_terminal else nullcontext():
             yield watch
     except KeyboardInterrupt:
-        note("note", "finished rows are kept; the same command resumes", "cyan")
+        note("finished rows are kept; the same command resumes")
         raise
 
 

@@ -14,9 +14,7 @@ from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
 from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.timetable import Slots, divide
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import Floats, Instance, Solution
 
 ROUNDS = {"equal-time": 0, "one-round": 1, "two-round": 2}
 

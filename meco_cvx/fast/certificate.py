@@ -8,7 +8,7 @@ from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame, partition
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 # Columns of `Answers.summary`. EFFORT is rounds for BCD, and mobiles visited for the exact method.
 ENERGY, BOUND, SLOT_COUNT, PRICE_COUNT, EFFORT = range(5)

@@ -3,7 +3,6 @@
 In all of them division by zero gives inf or NaN, as in NumPy.
 """
 
-import logging
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -13,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from meco_cvx.problem import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,9 +56,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].__module__.startswith("meco_cvx."):
             self.said = True
-            logging.getLogger("meco_cvx").warning(
-                "compiling the fast path: this takes some seconds once, and is then cached"
-            )
+            log.warning("compiling the fast path: this takes some seconds once, and is then cached")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""

@@ -6,8 +6,7 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.laws import SCALE, Law, bits_in, law_at, local_energy, mobiles_of, radio_energy
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints, columns
 
 # An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
 Plain = tuple[Any, ...]

@@ -9,13 +9,9 @@ import numpy as np
 from meco_cvx.fast.certificate import PRICE_COUNT, SLOT_COUNT, Answers
 from meco_cvx.fast.frame import Jobs
 from meco_cvx.fast.laws import law_of
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution, columns
 from meco_cvx.problem.errors import SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import Solution, settled_bound
+from meco_cvx.problem.solution import settled_bound
 
 
 def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = None) -> Jobs:

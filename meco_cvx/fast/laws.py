@@ -19,10 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import LN2, Radio
+from meco_cvx.problem import Floats, Instance, Ints, Radio, columns
+from meco_cvx.problem.radio import LN2
 
 # Columns of ``mobiles``. In a demand curve, KEEP is the factor of the bits kept local.
 SIZE, LEAST, MOST, BETA, SCALE = range(5)

@@ -15,12 +15,8 @@ from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, room_for, unpack
 from meco_cvx.fast.laws import law_of, level_of
 from meco_cvx.fast.timetable import EPSILON, Slots, advance
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, columns
 from meco_cvx.problem.orders import arrival_order, order_breach, order_of
-from meco_cvx.problem.solution import Solution
 
 
 def solve(instances: Sequence[Instance], tol: float) -> list[Solution]:

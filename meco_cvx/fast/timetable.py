@@ -6,7 +6,7 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 EPSILON = 2.0**-52
 

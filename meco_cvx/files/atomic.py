@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 PathLike = str | os.PathLike[str]
 

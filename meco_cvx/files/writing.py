@@ -17,13 +17,11 @@ from meco_cvx.files.fields.parameters import as_options
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, SCHEDULE_VERSION
 from meco_cvx.files.formats.arrays import write_mat, write_npz
 from meco_cvx.files.formats.workbooks import write_workbook
+from meco_cvx.problem import NO_PRICES, InputError, Instance, Schedule, Solution
 from meco_cvx.problem.columns import FIELDS, LIMITS
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance
-from meco_cvx.problem.prices import NO_PRICES
+from meco_cvx.problem.instance import DEFAULT_GAMMA
 from meco_cvx.problem.radio import DEFAULT_RADIO
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import USAGE, Solution
+from meco_cvx.problem.solution import USAGE
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _BINARY = {".xlsx": write_workbook, ".mat": write_mat, ".npz": write_npz}

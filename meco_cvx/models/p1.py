@@ -12,7 +12,7 @@ from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_en
 from meco_cvx.models.conic.model import Formulation, model
 from meco_cvx.models.conic.time_sharing import TimeSharing
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Instance
 
 
 @model("p1")

@@ -17,8 +17,7 @@ from meco_cvx.models.conic.model import Formulation, model
 from meco_cvx.models.conic.repair import Slots, without_dust
 from meco_cvx.models.conic.sequential import back_to_back, epoch_prices
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance, Ints
 from meco_cvx.problem.orders import arrival_order
 
 

@@ -10,7 +10,7 @@ does the code: that term becomes an exponential cone.
 from meco_cvx.models.conic.model import Formulation, model
 from meco_cvx.models.conic.units import Units
 from meco_cvx.models.p1 import per_epoch_problem
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Instance
 
 
 @model("p4-exp")

@@ -16,8 +16,7 @@ from meco_cvx.models.conic.repair import Slots
 from meco_cvx.models.conic.sequential import reverse_order_scheduling
 from meco_cvx.models.conic.units import Units
 from meco_cvx.models.p4 import in_turn
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 from meco_cvx.problem.orders import arrival_order
 
 

@@ -7,7 +7,7 @@ from typing import IO
 from matplotlib.figure import Figure
 
 from meco_cvx.files.atomic import PICTURES, PathLike, atomic_path, require_writable
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 WIDTH = 9.0  # inches
 

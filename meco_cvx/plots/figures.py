@@ -16,8 +16,7 @@ from meco_cvx.plots.panels import (
     draw_violations,
     tidy,
 )
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import InputError, Solution
 
 PRICE_HEIGHT = 1.2  # inches
 

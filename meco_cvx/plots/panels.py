@@ -14,10 +14,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from meco_cvx.check.violations import Violation
 from meco_cvx.display import plain
 from meco_cvx.plots.canvas import FAULT, LOCAL, PRICE, RADIO, WINDOW
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule
 
 NAMED = 40  # up to this many mobiles, each has its own label
 DRAWN = 20_000  # of more bars than this, an even sample is drawn; a picture has fewer pixels

@@ -1,10 +1,13 @@
-"""The errors and the warning that the package raises."""
+"""The errors and the warning that the package raises, and the logger of its notices."""
 
+import logging
 from collections.abc import Sequence
 from math import inf
 from typing import Any, NamedTuple
 
 from meco_cvx.display import counted
+
+log = logging.getLogger("meco_cvx")
 
 
 class MecoError(Exception):

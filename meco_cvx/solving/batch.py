@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Bools, Floats, Ints, above
-from meco_cvx.problem.errors import AccuracyWarning
+from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, above, columns
 from meco_cvx.problem.instance import DEFAULT_GAMMA, Limit
-from meco_cvx.problem.radio import DEFAULT_RADIO, Radio
+from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 

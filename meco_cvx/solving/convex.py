@@ -11,12 +11,9 @@ from meco_cvx.check.certificate import certify
 from meco_cvx.models import build
 from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.coverage import default_model, require_covered
-from meco_cvx.problem.arrays import Ints, above
+from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, above
 from meco_cvx.problem.errors import InputError, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, Solution, best_primal_and_dual
+from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, best_primal_and_dual
 
 MAX_ATTEMPTS = 5
 

@@ -7,9 +7,8 @@ from typing import Any
 
 from meco_cvx import display
 from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
+from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.errors import InputError, SolverError, TooLargeError
-from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
 from meco_cvx.solving.solve import route_for

@@ -7,10 +7,9 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-from meco_cvx.problem.arrays import above
-from meco_cvx.problem.errors import AccuracyWarning, InputError, MecoError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, above
+from meco_cvx.problem.errors import MecoError
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import in_threads, worker_count
 
 BASELINES = ("equal-time", "one-round", "two-round")

@@ -1,6 +1,5 @@
 """A study's folder: its settings in ``study.json``, and a journal with one line a finished task."""
 
-import logging
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,14 +10,12 @@ from typing import Any
 import orjson
 
 from meco_cvx.files.atomic import PathLike, atomic_path
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 
 STUDY_FORMAT, STUDY_VERSION = "meco-study", 1
 HEADER, JOURNAL = "study.json", "rows.jsonl"
 
 Row = dict[str, Any]
-
-_log = logging.getLogger("meco_cvx")
 
 
 class Folder:
@@ -98,7 +95,7 @@ def open_folder(
                     f"{path} holds a study with other versions ({changed}), and this run would add "
                     "rows to it; install those versions, or choose a new or empty folder"
                 )
-            _log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
+            log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
         folder.drop_torn_line()
         yield folder
 
@@ -173,5 +170,5 @@ def _recover(journal: Path) -> dict[str, list[Row]]:
             done.setdefault(entry["task"], [dict(row) for row in entry["rows"]])
         except (ValueError, TypeError, KeyError):
             fault = "is damaged and is left out; no task counts as done by it"
-            _log.warning(f"line {number} of {journal} {fault}")
+            log.warning(f"line {number} of {journal} {fault}")
     return done

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from meco_cvx.problem.errors import InputError, SolverError
+from meco_cvx.problem import InputError, SolverError, log
 from meco_cvx.studies import machine, sandbox
 from meco_cvx.studies.folder import Row
 from meco_cvx.threads import worker_count
@@ -53,7 +53,7 @@ class Cluster:
 
     def describe(self) -> dict[str, Any]:
         if not self._client.nthreads():
-            logging.getLogger("meco_cvx").warning("the cluster has no workers; waiting for one")
+            log.warning("the cluster has no workers; waiting for one")
             self._client.wait_for_workers(1)
         try:
             versions = self._client.run(machine.versions).values()

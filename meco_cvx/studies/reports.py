@@ -9,7 +9,7 @@ import numpy as np
 
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import atomic_path
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats
 from meco_cvx.studies.folder import Folder, Row
 
 REPORT = "report.md"

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meco_cvx.problem import Exponential, Instance, Monomial, Radio
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import Exponential, Monomial, Radio
 
 NAME, VERSION = "meco-suite", 1
 

@@ -12,8 +12,7 @@ from meco_cvx.check.report import SAME_ENERGY, Report
 from meco_cvx.check.violations import Findings
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.errors import InfeasibleError, InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InfeasibleError, InputError, Instance
 from meco_cvx.problem.policies import StoredResult
 from meco_cvx.problem.solution import DEFAULT_TOL
 

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from meco_cvx.check.claims import usable_prices
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import InputError, Solution
 
 
 def prove(solution: Solution) -> Solution:

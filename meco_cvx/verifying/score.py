@@ -10,9 +10,7 @@ import numpy as np
 from meco_cvx.check.report import Report, finite
 from meco_cvx.check.violations import DEFAULT_SLACK
 from meco_cvx.display import Table, Tabular, as_text, facts_table
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, InputError, Instance
 from meco_cvx.verifying.verify import checked_slack, verify
 
 QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)

@@ -14,13 +14,10 @@ from meco_cvx.check.excess import split_excess
 from meco_cvx.check.judge import judge
 from meco_cvx.check.report import SAME_ENERGY, Report
 from meco_cvx.check.violations import DEFAULT_LISTED, DEFAULT_SLACK, MOST_FORGIVEN, Findings
-from meco_cvx.problem.arrays import above, whole
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance, Prices, Schedule, Solution, above, whole
 from meco_cvx.problem.policies import Policy, StoredResult, under_rules
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule, Slot
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem.schedule import Slot
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 from meco_cvx.verifying.prove import prove as proved
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from enumerated import binary_case, binary_optimum
-from samples import hard_instance
+from helpers.enumeration import binary_case, binary_optimum
+from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import binary

@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from enumerated import cloud_case, cloud_optimum
+from helpers.enumeration import cloud_case, cloud_optimum
 
 import meco_cvx as meco
 from meco_cvx.extensions import cloud_time

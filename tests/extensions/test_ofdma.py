@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from enumerated import ofdma_case, ofdma_optimum
-from samples import hard_instance
+from helpers.enumeration import ofdma_case, ofdma_optimum
+from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import ofdma

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from samples import hard_instance
+from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import Controller, online

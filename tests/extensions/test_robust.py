@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from enumerated import realisation, robust_case
+from helpers.enumeration import realisation, robust_case
 
 import meco_cvx as meco
 from meco_cvx.extensions import robust

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from samples import hard_instance
+from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 

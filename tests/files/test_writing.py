@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
-from tabled import SAMPLE
+from helpers.sample_table import SAMPLE
 
 import meco_cvx as meco
 from meco_cvx.files.atomic import atomic_path

@@ -3,8 +3,8 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from judged import speed_scaling
-from samples import hard_instance
+from helpers.hard_instances import hard_instance
+from helpers.toy_instances import speed_scaling
 
 import meco_cvx as meco
 from meco_cvx import models

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import a_and_b, best_bits, by_epoch, local_energy, radio_energy
+from helpers.paper_formulas import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 from scipy.optimize import minimize
 
 import meco_cvx as meco

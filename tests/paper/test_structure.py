@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from reference import a_and_b, phi
+from helpers.paper_formulas import a_and_b, phi
 from typer.testing import CliRunner
 
 import meco_cvx as meco

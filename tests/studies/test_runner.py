@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from functools import partial
 
 import pytest
-import studied
-from studied import study
+from helpers import study_jobs
+from helpers.study_jobs import study
 
 from meco_cvx import InputError
 from meco_cvx.studies import machine
@@ -18,7 +18,7 @@ from meco_cvx.studies.paper import energies
 from meco_cvx.studies.pools import Local, open_pool
 from meco_cvx.studies.sandbox import isolated
 
-TASKS = energies.tasks(studied.DESIGN)
+TASKS = energies.tasks(study_jobs.DESIGN)
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +33,10 @@ def stored(path):
 
 
 def test_a_killed_run_resumes_on_more_workers(tmp_path, expected):
-    code = "import sys, studied; studied.study_until_killed(sys.argv[1], 10)"
-    killed = subprocess.run([sys.executable, "-c", code, tmp_path], env=studied.ENVIRONMENT)
+    code = (
+        "import sys; from helpers import study_jobs; study_jobs.study_until_killed(sys.argv[1], 10)"
+    )
+    killed = subprocess.run([sys.executable, "-c", code, tmp_path], env=study_jobs.ENVIRONMENT)
     assert killed.returncode == -signal.SIGKILL
     assert stored(tmp_path) == list(TASKS)[:10]
     with (tmp_path / "rows.jsonl").open("a") as journal:
@@ -53,7 +55,7 @@ def test_ctrl_c_ends_a_hung_task_and_keeps_the_finished_one(tmp_path):
         if done:
             signal.raise_signal(signal.SIGINT)
 
-    tasks = {"hung": partial(isolated, studied.hang), "quick": lambda: [{"x": 1}]}
+    tasks = {"hung": partial(isolated, study_jobs.hang), "quick": lambda: [{"x": 1}]}
     with pytest.raises(KeyboardInterrupt):
         study(tmp_path, Local(2), interrupt, tasks)
     assert stored(tmp_path) == ["quick"]
@@ -82,7 +84,9 @@ def cluster():
         command += ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         workers = []
         for _ in range(2):
-            workers.append(stack.enter_context(subprocess.Popen(command, env=studied.ENVIRONMENT)))
+            workers.append(
+                stack.enter_context(subprocess.Popen(command, env=study_jobs.ENVIRONMENT))
+            )
             stack.callback(workers[-1].kill)
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
@@ -94,11 +98,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, cluster, ex
     gate, out = tmp_path / "gate", tmp_path / "out"
     gate.mkdir()
     # All but the first tasks wait at the gate, so the victim is sure to die in the middle of one.
-    tasks = TASKS | {key: partial(studied.gated, gate, TASKS[key]) for key in list(TASKS)[2:]}
+    tasks = TASKS | {key: partial(study_jobs.gated, gate, TASKS[key]) for key in list(TASKS)[2:]}
 
     def kill(stage, done, total):
         if done == 1:
-            studied.wait_until((gate / str(victim.pid)).exists)
+            study_jobs.wait_until((gate / str(victim.pid)).exists)
             victim.kill()
             (gate / "open").touch()
 

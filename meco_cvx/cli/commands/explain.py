@@ -7,7 +7,7 @@ from meco_cvx import insights
 from meco_cvx.cli.console import note, print_json, show
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
 from meco_cvx.display import Table, plain
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 from meco_cvx.problem.orders import order_of
 from meco_cvx.solving.solve import solve
 
@@ -57,4 +57,4 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
     mobiles = Table("Mobiles", headers, cells, left=2, more=len(instance) - len(cells))
     show([Table("The optimal policy", (), summary, left=2), mobiles], "green")
     if facts["left_out"]:
-        note("note", facts["left_out"], "cyan")
+        note(facts["left_out"])

@@ -12,8 +12,7 @@ from meco_cvx.display import Table
 from meco_cvx.files.atomic import require_writable
 from meco_cvx.files.cbf import write_cbf
 from meco_cvx.files.writing import write_csv
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance
 from meco_cvx.solving.solve import solve
 from meco_cvx.studies import suite as benchmark
 from meco_cvx.verifying.prove import prove as with_proof
@@ -45,7 +44,7 @@ def command(
     else:
         require_writable(out, [".cbf"], [path])
         document = _export(options.read(path), model, not unscaled, prove, out)
-    note("wrote", out, "cyan")
+    note(out, "wrote")
     if as_json:
         print_json(document)
     else:

@@ -37,11 +37,9 @@ def _run(
     instance, found, stored = options.open(path)
     extension, data = EXTENSIONS[name], extension_data(found, stored, name)
     for key in own.keys() & data.keys():
-        note("note", f"the flag overrides the file's {key}, but verify goes by the file's", "cyan")
+        note(f"the flag overrides the file's {key}, but verify goes by the file's")
     if extension.columns and not any(x.name in own | data for x in extension.columns):
-        note(
-            "note", f"no flag or column gives data for {name}, so this is the base problem", "cyan"
-        )
+        note(f"no flag or column gives data for {name}, so this is the base problem")
     solution = extension.solve(instance, tol=tol, **data | own)
     facts = [("bound on", extension.bound_on)]
     for key, form in extension.details.items():
@@ -50,7 +48,7 @@ def _run(
         facts.append((run["method"], "{lower_bound:.9e} to {energy:.9e} J, {status}".format(**run)))
     deliver(solution, out, plot, as_json, facts)
     if out is not None and out.suffix.lower() in (".csv", ".tsv"):
-        note("note", "slots alone do not hold the rules, so verify will need --extension", "cyan")
+        note("slots alone do not hold the rules, so verify will need --extension")
     if solution.status != "optimal" and extension.aims_at_optimum:
         raise typer.Exit(NEGATIVE)
 

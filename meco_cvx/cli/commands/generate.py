@@ -37,9 +37,7 @@ def command(
     )
     if out is not None:
         writing.write(instance, out)
-        note("wrote", out, "cyan")
+        note(out, "wrote")
     if out is None or as_json:
         print_bytes(writing.as_json(instance))
-    note(
-        "note", f"{redrawn:,} of {mobiles:,} mobiles could not finish and were drawn again", "cyan"
-    )
+    note(f"{redrawn:,} of {mobiles:,} mobiles could not finish and were drawn again")

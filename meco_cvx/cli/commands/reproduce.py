@@ -6,7 +6,7 @@ import typer
 
 from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 # Draws at each point of the figures, at each latency of the table, and of those for SCS.
 _FULL, _QUICK = (1000, 1000, 20), (50, 5, 1)

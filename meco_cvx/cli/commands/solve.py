@@ -12,8 +12,7 @@ from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import PICTURES, require_writable
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import InputError, Solution
 from meco_cvx.solving.solve import BASELINES, METHODS, solve
 from meco_cvx.verifying.prove import prove as with_proof
 
@@ -109,9 +108,9 @@ def deliver(
         "green" if solution.status == "optimal" else "yellow",
     )
     for path in filter(None, (out, plot)):
-        note("wrote", path, "cyan")
+        note(path, "wrote")
     if out is None and (mobiles.more or timetable.more):
-        note("note", "--out FILE or --json gives every row", "cyan")
+        note("--out FILE or --json gives every row")
 
 
 def _summary(solution: Solution) -> list[tuple[str, str]]:

@@ -10,12 +10,8 @@ from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.laws import local_energy, rate_and_bit_cost
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule
 from meco_cvx.problem.columns import ROUNDING
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
 
 
 class Binary(Variant):

@@ -7,11 +7,8 @@ import numpy as np
 from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
-from meco_cvx.problem.arrays import Bools, Floats, above, whole
-from meco_cvx.problem.errors import MobileError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem import Bools, Floats, Instance, MobileError, Schedule, Solution, above, whole
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.batch import Batch, solve_batch
 from meco_cvx.solving.solve import solve
 

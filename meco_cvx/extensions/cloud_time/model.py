@@ -16,8 +16,7 @@ from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
 from meco_cvx.models.conic.scaling import guess_airtime, units_around
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Bools, Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Bools, Floats, Instance
 
 ATTEMPTS = 3
 

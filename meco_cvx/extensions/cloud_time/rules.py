@@ -11,10 +11,7 @@ from meco_cvx.check.time_rules import time_allowance
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges, require_within
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, Instance, Prices, Schedule
 
 # The bound tabulates every interval against every price.
 MAX_INTERVALS = 2000

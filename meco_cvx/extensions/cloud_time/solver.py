@@ -9,10 +9,8 @@ import numpy as np
 from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
-from meco_cvx.problem.arrays import Floats, Ints, above, whole
-from meco_cvx.problem.errors import MobileError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem import Floats, Instance, Ints, MobileError, Solution, above, whole
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
 MAX_MOBILES = 200

@@ -13,8 +13,7 @@ from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.laws import capacity_limits, local_energy, may_offload, offload_energy
 from meco_cvx.models.conic.scaling import guess_airtime, units_around
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 
 
 def solve_model(

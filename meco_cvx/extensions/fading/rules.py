@@ -6,9 +6,7 @@ import numpy as np
 
 from meco_cvx.extensions.shared.channel import Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, ranges, require_within
-from meco_cvx.problem.arrays import Ints, above
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance, Ints, above
 
 # An instant this close to a block's edge, in blocks, lies on it: 0.3 s is three blocks of 0.1 s.
 SNAP = 1e-9

@@ -10,11 +10,9 @@ from meco_cvx.extensions.fading.rules import Fading, blocks_of
 from meco_cvx.extensions.shared.known_gains import by_bcd, cells_of, certify_division
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem.arrays import above
+from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, SolverError, above
 from meco_cvx.problem.draws import rayleigh
-from meco_cvx.problem.errors import AccuracyWarning, InputError, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution, best_primal_and_dual
+from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 
 if TYPE_CHECKING:
     from meco_cvx.fast.water_filling.cells import Cells

@@ -5,7 +5,7 @@ import numpy as np
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.laws import water_fill, worth_of
 from meco_cvx.fast.water_filling.kernels import Links
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 NONE = -1  # in place of a pair
 

@@ -11,11 +11,7 @@ from meco_cvx.check.violations import Description, Findings, during
 from meco_cvx.extensions.shared.channel import cut_slots
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, least_by_mobile, ranges, require_within
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.arrays import Floats, Ints, as_floats
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, InputError, Instance, Ints, Prices, Schedule, as_floats
 
 
 class Ofdma(Variant):

@@ -8,12 +8,9 @@ import numpy as np
 from meco_cvx.extensions.ofdma.rules import Ofdma, require_subchannels_within
 from meco_cvx.extensions.shared.pairs import ranges
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem.arrays import Floats, Ints, above, whole
+from meco_cvx.problem import Floats, InputError, Instance, Ints, Prices, Solution, above, whole
 from meco_cvx.problem.draws import rayleigh
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import interruptible
 
 if TYPE_CHECKING:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.extensions.shared.channel import Channel, VaryingGain
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance
 
 
 class Online(VaryingGain):

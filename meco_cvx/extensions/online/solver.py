@@ -9,13 +9,11 @@ from meco_cvx.extensions.online.rules import Online
 from meco_cvx.extensions.shared.known_gains import optimum
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, above, whole
+from meco_cvx.problem import Floats, Instance, Radio, Schedule, Solution, above, columns, whole
 from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import DEFAULT_GAMMA, Instance
-from meco_cvx.problem.radio import DEFAULT_RADIO, Radio
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem.instance import DEFAULT_GAMMA
+from meco_cvx.problem.radio import DEFAULT_RADIO
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
 # Rows of a plan, which has one column a slot. A mobile is its number in order of arrival.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Instance
 
 
 class Robust(Variant):

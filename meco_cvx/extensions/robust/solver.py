@@ -3,9 +3,8 @@
 from typing import Any
 
 from meco_cvx.extensions.robust.rules import Robust
-from meco_cvx.problem.errors import InfeasibleError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem import InfeasibleError, Instance, Solution
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
 

@@ -11,9 +11,7 @@ from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges
 from meco_cvx.extensions.shared.variant import Variant
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Floats, Ints, Prices, Schedule
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.files.fields.units import Units
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import Solution
 
 
 class Flag(NamedTuple):

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 from meco_cvx.extensions.shared.channel import Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, ranges
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.solution import DEFAULT_TOL, Solution
+from meco_cvx.problem import Instance, Prices, Solution
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
 if TYPE_CHECKING:

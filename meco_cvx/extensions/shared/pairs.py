@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.epochs import Epochs, pairs_between
-from meco_cvx.problem.errors import TooLargeError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Epochs, Floats, Instance, Ints, TooLargeError
+from meco_cvx.problem.epochs import pairs_between
 
 # The most (mobile, epoch, subchannel) triples, or rows of a schedule, that an extension lists.
 MAX_PAIRS = 5_000_000

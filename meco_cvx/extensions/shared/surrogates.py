@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats, Instance, Solution
 from meco_cvx.problem.columns import FIELDS
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import Solution
 from meco_cvx.solving.solve import solve
 
 

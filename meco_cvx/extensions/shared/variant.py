@@ -14,12 +14,9 @@ from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
-from meco_cvx.problem.arrays import Bools, Floats, Ints, as_floats
+from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, Schedule, Solution, as_floats
 from meco_cvx.problem.errors import InfeasibleError, InputError, MobileError, Shortfall, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
-from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.solution import Solution, settled_bound
+from meco_cvx.problem.solution import settled_bound
 
 
 class Variant:

@@ -12,7 +12,7 @@ import numpy as np
 from meco_cvx.fast.bcd.time_division import Pairs, divide_time, fill_epochs
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.laws import Law, price_of
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 # Rounds after which an energy that is still infinite is taken to overflow at the optimum too.
 OVERFLOW_ROUNDS = 500

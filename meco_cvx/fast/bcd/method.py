@@ -11,10 +11,7 @@ from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, dual_bound
 from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
 from meco_cvx.fast.jobs import pack, room_for, unpack
-from meco_cvx.problem.arrays import Floats, Ints, above, whole
-from meco_cvx.problem.errors import InputError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, above, whole
 from meco_cvx.threads import interruptible
 
 MAX_ROUNDS = 100_000

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import Law, divide_epoch, is_proportional, speed_of
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 # The most (mobile, epoch) pairs that BCD and the baselines take: about 50 bytes each.
 PAIR_LIMIT = 20_000_000

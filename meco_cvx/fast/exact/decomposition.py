@@ -13,7 +13,7 @@ from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.exact.price_search import clearing_level
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import MOST, demand_at, demand_curves, level_range
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 # Demands are placed a hair short, so that rounding alone never looks like an overload.
 SHORT = 1 - 1e-13

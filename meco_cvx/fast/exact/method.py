@@ -10,11 +10,9 @@ from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, join, pack, refuse, room_for, unpack
 from meco_cvx.fast.laws import law_of
-from meco_cvx.problem.arrays import Floats, Ints, whole
+from meco_cvx.problem import Floats, Instance, Ints, Radio, Solution, whole
 from meco_cvx.problem.columns import NameOf
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import Radio
-from meco_cvx.problem.solution import Solution, settled_bound
+from meco_cvx.problem.solution import settled_bound
 from meco_cvx.threads import in_threads
 
 # Stretches of time are gathered into jobs of about this many mobiles, which fit in cache.

@@ -6,7 +6,7 @@ import numpy as np
 
 from meco_cvx.fast.compiler import leaf
 from meco_cvx.fast.laws import Law, demand_at
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 
 @leaf

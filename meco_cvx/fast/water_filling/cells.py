@@ -8,10 +8,7 @@ from meco_cvx.fast.bcd.descent import Rule
 from meco_cvx.fast.bcd.time_division import Pairs
 from meco_cvx.fast.laws import link_numbers
 from meco_cvx.fast.water_filling import kernels
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.epochs import Epochs
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import Epochs, Floats, Instance, Ints, Schedule
 from meco_cvx.threads import interruptible
 
 MAX_ROUNDS = 100_000

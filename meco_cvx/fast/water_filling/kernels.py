@@ -9,7 +9,7 @@ from meco_cvx.fast.bcd.time_division import Pairs
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.laws import Law, bit_cost, least_bill, price_of, water_fill
 from meco_cvx.fast.timetable import divide
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 
 class Links(NamedTuple):

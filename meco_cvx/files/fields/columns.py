@@ -30,8 +30,7 @@ from meco_cvx.files.formats.table import (
     is_column,
     listed,
 )
-from meco_cvx.problem.arrays import Bools, Floats
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import Bools, Floats, InputError
 
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 

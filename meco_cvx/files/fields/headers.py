@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.units import Units
 from meco_cvx.files.formats.hints import Hints, Vocabulary
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 # How well a header names a field; the lowest wins.
 OWN_NAME, ALIAS, SYMBOL, SYMBOL_IN_OTHER_CASE = range(4)

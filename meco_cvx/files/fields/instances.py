@@ -23,12 +23,9 @@ from meco_cvx.files.fields.versions import declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
-from meco_cvx.files.formats.table import log
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
 from meco_cvx.problem.columns import LIMITS
-from meco_cvx.problem.errors import InputError, MobileError
-from meco_cvx.problem.instance import INSTANCE_FORMAT, Instance
-from meco_cvx.problem.radio import Radio
+from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
 _LIKE_A_LIMIT = {

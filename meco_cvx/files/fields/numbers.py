@@ -14,7 +14,7 @@ import orjson
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.units import Units
 from meco_cvx.files.formats.table import Packed
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats
 
 NUMBER, NAIVE, ZONED = "a number", "a timestamp with no time zone", "a timestamp with a time zone"
 

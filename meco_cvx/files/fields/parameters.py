@@ -10,11 +10,10 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import OWN_NAME, Field, key_of
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
-from meco_cvx.files.formats.table import Table, is_column, log
-from meco_cvx.problem.arrays import above
-from meco_cvx.problem.errors import InputError
+from meco_cvx.files.formats.table import Table, is_column
+from meco_cvx.problem import InputError, Radio, above, log
 from meco_cvx.problem.instance import DEFAULT_GAMMA
-from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS, Radio
+from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
 # For each radio: its options, and what its class and its document call them.
 _OPTIONS = {

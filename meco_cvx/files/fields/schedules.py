@@ -13,12 +13,9 @@ from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import Packed, Table
-from meco_cvx.problem.arrays import Floats, as_floats
-from meco_cvx.problem.errors import InputError, MobileError
+from meco_cvx.problem import NO_PRICES, Floats, InputError, MobileError, Prices, Schedule, as_floats
 from meco_cvx.problem.ids import require_distinct
 from meco_cvx.problem.policies import EpochArrays, Policy, StoredResult, Totals
-from meco_cvx.problem.prices import NO_PRICES, Prices
-from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import RESULT_FORMAT
 
 _KEYS = ["format", "version", "method", "status", "energy", "lower_bound", "gap", "tol"]

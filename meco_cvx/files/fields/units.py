@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats
 
 # Each unit's size in SI, by its name in lower case and in the singular. None marks decibels.
 Units = Mapping[str, Fraction | None]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.table import is_records, listed
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 from meco_cvx.problem.instance import INSTANCE_FORMAT, INSTANCE_VERSION
 from meco_cvx.problem.solution import RESULT_FORMAT, RESULT_VERSION
 

@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 
 from meco_cvx.files.formats.limits import require_within
-from meco_cvx.files.formats.table import Unreadable, log
+from meco_cvx.files.formats.table import Unreadable
 from meco_cvx.files.formats.worker import unpack_in_worker
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 
 Tables = Mapping[str, Mapping[str, Any]]
 

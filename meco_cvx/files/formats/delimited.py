@@ -18,9 +18,8 @@ from meco_cvx.files.formats.table import (
     find_header,
     from_rows,
     is_blank,
-    log,
 )
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 
 _SPACES = " "
 _GAPS = "  "  # between the headers of aligned columns, which may then hold single spaces

@@ -15,7 +15,7 @@ import numpy as np
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.limits import LIMITS, beyond, require_within
 from meco_cvx.files.formats.table import SURE, Table, from_columns, from_records, is_records, listed
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 _NOT_SPACE = re.compile(r"\S")
 

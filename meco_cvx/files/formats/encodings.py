@@ -3,8 +3,7 @@
 import codecs
 import re
 
-from meco_cvx.files.formats.table import log
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,6 +1,6 @@
 """The limits on what is read. Each lies well above a million mobiles."""
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 LIMITS = {
     "bytes": 2**30,

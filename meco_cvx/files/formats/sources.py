@@ -19,7 +19,7 @@ from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.limits import LIMITS, require_within
 from meco_cvx.files.formats.table import Table, Unreadable, from_columns, from_records, is_records
 from meco_cvx.files.formats.workbooks import read_workbook
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an old .xls or a password-protected workbook; save it as plain .xlsx",

@@ -1,6 +1,5 @@
 """A table as a file holds it: headers and raw cells, which know their place."""
 
-import logging
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,9 +12,7 @@ import numpy as np
 
 from meco_cvx.files.formats.hints import Vocabulary
 from meco_cvx.files.formats.limits import require_table_within, require_within
-from meco_cvx.problem.errors import InputError
-
-log = logging.getLogger("meco_cvx")
+from meco_cvx.problem import InputError
 
 SEARCHED_ROWS = 200  # for the header
 SURE = 3  # a row that names this many fields is a header, not a title

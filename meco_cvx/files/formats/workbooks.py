@@ -14,9 +14,9 @@ from typing import Any
 from meco_cvx.files.formats.documents import Document, choose
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.limits import require_table_within
-from meco_cvx.files.formats.table import Table, find_header, from_rows, is_blank, log
+from meco_cvx.files.formats.table import Table, find_header, from_rows, is_blank
 from meco_cvx.files.formats.worker import unpack_in_worker
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 
 _DOCUMENT_SHEET = "document"
 _MOST_ROWS, _LONGEST_CELL = 1_048_575, 32_767

@@ -15,7 +15,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import IO, Any
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError
 
 _SECONDS, _SECONDS_PER_BYTE = 30, 1e-6
 _MEMORY, _MEMORY_PER_BYTE = 2**31, 30

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from meco_cvx.problem.errors import InputError, TooLargeError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import InputError, Instance, Monomial, TooLargeError
 from meco_cvx.problem.orders import order_breach
-from meco_cvx.problem.radio import Monomial
 
 MODELS = ("p1", "p4-exp", "p4", "p7", "p9", "compact")
 MAX_PAIRS = {"p1": 300_000, "p4-exp": 300_000, "compact": 2_000_000}

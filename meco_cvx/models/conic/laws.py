@@ -10,9 +10,8 @@ import numpy as np
 from scipy.special import expit, log_expit, wrightomega
 
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Bools, Floats, Ints
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import LN2, Exponential, Monomial
+from meco_cvx.problem import Bools, Exponential, Floats, Instance, Ints, Monomial
+from meco_cvx.problem.radio import LN2
 
 Term = tuple[cp.Expression, list[cp.Constraint]]
 

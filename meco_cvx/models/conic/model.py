@@ -11,11 +11,7 @@ from meco_cvx.models.conic.laws import energy_kept, may_offload
 from meco_cvx.models.conic.repair import Slots, fill_slots
 from meco_cvx.models.conic.scaling import guess_airtime, units_around
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.errors import InputError, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import NO_PRICES, Prices
-from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem import NO_PRICES, Floats, InputError, Instance, Prices, Schedule, SolverError
 
 
 class Formulation(NamedTuple):

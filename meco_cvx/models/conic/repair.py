@@ -5,10 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.models.conic.laws import energy_with, partition
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.errors import SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem import Floats, Instance, Ints, Prices, SolverError
 
 # A solver's airtime below this many units is its way of writing 0.
 DUST = 1e-7

@@ -4,9 +4,7 @@ import numpy as np
 
 from meco_cvx.models.conic.laws import energy_with, law_of, partition
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.errors import SolverError
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance, SolverError
 
 
 def units_around(mobiles: Instance, airtime: Floats) -> Units:

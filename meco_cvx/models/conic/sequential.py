@@ -3,8 +3,7 @@
 import numpy as np
 
 from meco_cvx.models.conic.repair import Slots
-from meco_cvx.problem.arrays import Floats, Ints
-from meco_cvx.problem.epochs import Epochs
+from meco_cvx.problem import Epochs, Floats, Ints
 
 
 def back_to_back(arrival: Floats, deadline: Floats, airtime: Floats) -> tuple[Floats, Floats]:

@@ -13,8 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims
 from scipy import sparse
 
 from meco_cvx.models.conic.quiet import muted
-from meco_cvx.problem.arrays import Ints
-from meco_cvx.problem.errors import InputError, SolverError
+from meco_cvx.problem import InputError, Ints, SolverError
 from meco_cvx.threads import interruptible
 
 # Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it

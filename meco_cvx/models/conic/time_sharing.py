@@ -6,8 +6,7 @@ from scipy import sparse
 
 from meco_cvx.models.conic.repair import DUST, Slots, without_dust
 from meco_cvx.models.conic.units import Units
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 
 
 class TimeSharing:

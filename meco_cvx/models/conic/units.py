@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats
-from meco_cvx.problem.instance import Instance
+from meco_cvx.problem import Floats, Instance
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,7 @@ import numpy as np
 
 from meco_cvx.check.certificate import certify
 from meco_cvx.models import Model, build
-from meco_cvx.problem.errors import InputError, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import Exponential
+from meco_cvx.problem import Exponential, InputError, Instance, SolverError
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.studies.bench.residual import residual
 from meco_cvx.studies.folder import Row

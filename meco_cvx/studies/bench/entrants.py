@@ -1,12 +1,11 @@
 """The solvers in a benchmark, each with the options that it was given."""
 
-import logging
 import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, log
 from meco_cvx.studies.bench import attempt
 from meco_cvx.studies.sandbox import CrashError, borrowed
 
@@ -43,7 +42,7 @@ def choose(texts: Sequence[str]) -> list[Entrant]:
             reason = f"solver {entrant.label} does not run: {str(error) or 'it hangs'}"
             if texts:
                 raise InputError(reason) from None
-            logging.getLogger("meco_cvx").warning("left out: %s", reason)
+            log.warning("left out: %s", reason)
             chosen.remove(entrant)
     return chosen
 

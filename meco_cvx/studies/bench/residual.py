@@ -6,7 +6,7 @@ CVXPY's ``violation`` is no help here: for a cone it solves a projection problem
 import cvxpy as cp
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats
 
 _LEVELS = [float(f"1e{power}") for power in range(-12, 1)]
 

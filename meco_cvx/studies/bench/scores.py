@@ -3,7 +3,7 @@
 import numpy as np
 
 from meco_cvx.display import Table
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.problem import Floats
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.reports import column, figure, grouped
 

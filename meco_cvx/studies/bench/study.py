@@ -10,8 +10,7 @@ from meco_cvx import plots
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.files.writing import write_csv
-from meco_cvx.problem.arrays import above
-from meco_cvx.problem.errors import InputError
+from meco_cvx.problem import InputError, above
 from meco_cvx.studies import machine, suite
 from meco_cvx.studies.bench import attempt, scores
 from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, choose, named

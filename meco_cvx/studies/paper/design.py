@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from meco_cvx.problem import Instance, Monomial
 from meco_cvx.problem.draws import draw
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.radio import Monomial
 
 
 class Setting(NamedTuple):

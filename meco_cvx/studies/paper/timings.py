@@ -11,9 +11,7 @@ import numpy as np
 
 import meco_cvx as meco
 from meco_cvx.display import Table
-from meco_cvx.problem.errors import AccuracyWarning, SolverError
-from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.solution import Solution
+from meco_cvx.problem import AccuracyWarning, Instance, Solution, SolverError
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.paper.design import Design
 from meco_cvx.studies.pools import Tasks

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 import pytest
-from tabled import SAMPLE, saved, text
+from helpers.sample_table import SAMPLE, saved, text
 
 import meco_cvx as meco
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 DOCUMENT = json.dumps(SAMPLE.to_dict(), indent=1)
 SLOTS = [("a", 0.0, 0.5, 20000.0, "offload", None), ("=b", 0.5, 2.0, 30000.0, "offload", None)]
 

@@ -14,7 +14,7 @@ from meco_cvx.studies.pools import Local
 from meco_cvx.studies.runner import rows_of, run
 
 DESIGN = Design("stated", seed=7, draws=2, table_draws=1, scs_draws=1)
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
 
 
 def unwatched(stage, done, total):

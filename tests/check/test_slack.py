@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from judged import faults, findings, toy
+from helpers.toy_instances import faults, findings, toy
 
 import meco_cvx as meco
 

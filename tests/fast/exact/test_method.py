@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from judged import speed_scaling, toy
-from samples import hard_instance, lopsided_instance
+from helpers.hard_instances import hard_instance, lopsided_instance
+from helpers.toy_instances import speed_scaling, toy
 
 import meco_cvx as meco
 from meco_cvx.check.certificate import certify

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from tabled import SAMPLE, saved, text, with_column
+from helpers.sample_table import SAMPLE, saved, text, with_column
 from typer.testing import CliRunner
 
 import meco_cvx as meco

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 import pytest
-from judged import toy
-from reference import by_epoch
+from helpers.paper_formulas import by_epoch
+from helpers.toy_instances import toy
 
 import meco_cvx as meco
 

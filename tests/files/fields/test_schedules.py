@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from helpers.sample_table import SAMPLE, saved, text, with_column
 from scipy.io import savemat
 from scipy.sparse import csc_array
-from tabled import SAMPLE, saved, text, with_column
 
 import meco_cvx as meco
 from meco_cvx.cli.both_files import read_pair

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers.sample_table import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved
 from scipy.io import savemat
-from tabled import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved
 
 import meco_cvx as meco
 from meco_cvx.files.fields.headers import INSTANCE_FIELDS, Field

@@ -3,7 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from judged import SPEED_SCALING_SLOTS, faults, findings, speed_scaling, toy
+from helpers.toy_instances import SPEED_SCALING_SLOTS, faults, findings, speed_scaling, toy
 
 import meco_cvx as meco
 

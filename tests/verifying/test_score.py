@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from judged import toy
+from helpers.toy_instances import toy
 
 import meco_cvx as meco
 

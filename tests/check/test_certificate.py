@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from judged import toy
-from samples import hard_instance
+from helpers.hard_instances import hard_instance
+from helpers.toy_instances import toy
 
 import meco_cvx as meco
 from meco_cvx.check.bound import dual_bound, range_minimum

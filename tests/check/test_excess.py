@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from judged import toy
+from helpers.toy_instances import toy
 from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco

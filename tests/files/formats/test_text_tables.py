@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from tabled import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved, text, with_column
+from helpers.sample_table import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved, text, with_column
 
 import meco_cvx as meco
 

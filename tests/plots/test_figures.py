@@ -1,8 +1,8 @@
 import matplotlib as mpl
 import numpy as np
 import pytest
+from helpers.toy_instances import SPEED_SCALING_SLOTS, speed_scaling, toy
 from IPython.core.formatters import DisplayFormatter
-from judged import SPEED_SCALING_SLOTS, speed_scaling, toy
 
 import meco_cvx as meco
 from meco_cvx import plots

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from judged import SPEED_SCALING_SLOTS, speed_scaling, toy
+from helpers.toy_instances import SPEED_SCALING_SLOTS, speed_scaling, toy
 from typer.testing import CliRunner
 
 import meco_cvx as meco

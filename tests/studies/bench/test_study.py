@@ -5,7 +5,7 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
-import studied
+from helpers import study_jobs
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -66,7 +66,7 @@ def test_bad_options_are_refused_before_a_folder_is_made(tmp_path, option, messa
 
 @pytest.mark.parametrize(
     ("steps", "limit", "status"),
-    [(studied.hanging_solver, 0.1, "timeout"), (studied.crashing_solver, 60, "crash")],
+    [(study_jobs.hanging_solver, 0.1, "timeout"), (study_jobs.crashing_solver, 60, "crash")],
 )
 def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, status):
     monkeypatch.setattr(attempt, "steps", steps)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from judged import SPEED_SCALING_SLOTS, speed_scaling, toy
+from helpers.toy_instances import SPEED_SCALING_SLOTS, speed_scaling, toy
 
 import meco_cvx as meco
 from meco_cvx.check.proof import enclose

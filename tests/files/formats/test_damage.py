@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from helpers.sample_table import COLUMNS, SAMPLE, saved, text
 from scipy.io import savemat
-from tabled import COLUMNS, SAMPLE, saved, text
 
 import meco_cvx as meco
 from meco_cvx.files.formats import worker
 from meco_cvx.files.formats.limits import LIMITS
 
-STORED = sorted((Path(__file__).parent / "stored").iterdir())
+STORED = sorted((Path(__file__).parents[1] / "stored").iterdir())
 PIECES = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"#", b" ", b"-", b"[", b"{", b"e999"]
 PIECES += [b"nan", b"null", b"[ms]", b"1,234", b"2024-01-01", b"9" * 30, b"\xff\xff\xff\x7f"]
 VALUES = [None, True, "", "x", -1, 1e308, 10**400, float("nan"), [], {}, [[]], [[1], [2, 3]], [{}]]
