@@ -15,17 +15,19 @@ from meco_cvx.problem.solution import settled_bound
 
 
 def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = None) -> Jobs:
-    """By default one job for each ``size`` columns of the table, which becomes read-only."""
-    total, table.flags.writeable = table.shape[1], False
+    """By default one job for each ``size`` columns of a read-only table."""
+    total = table.shape[1]
     order = table[:2].reshape(2, -1, size).argsort().reshape(2, total) if order is None else order
     cuts = np.arange(0, total + 1, size) if cuts is None else cuts
-    return Jobs(table, np.asarray(laws), np.asarray(order), cuts, size, np.empty(total, np.int64))
+    return Jobs(table, np.array(laws), order, cuts, size, np.empty(total, np.int64))
 
 
 def pack(instances: Sequence[Instance]) -> Jobs:
     """One job for each of these solvable instances of equal size."""
-    tables = [instance.table for instance in instances]
-    table = np.concatenate(tables, axis=1) if len(tables) > 1 else tables[0]
+    table = instances[0].table
+    if len(instances) > 1:
+        table = np.concatenate([instance.table for instance in instances], axis=1)
+        table.flags.writeable = False
     return jobs_of(table, [law_of(instance.radio) for instance in instances], len(instances[0]))
 
 
@@ -59,7 +61,9 @@ def unpack(
     details: Callable[[int], Mapping[str, Any]],
 ) -> list[Solution]:
     """One solution a job. ``details`` turns a job's effort into the solution's details."""
-    usage, mobile, (start, end, bits), (opens, closes, price), summary = answers
+    usage, mobile, rows, priced, summary = answers
+    start, end, bits = rows[0], rows[1], rows[2]  # several times as fast as unpacking an array
+    opens, closes, price = priced[0], priced[1], priced[2]
     size, at = len(instances[0]), 0
     solutions = []
     for instance, (energy, bound, slots, prices, effort) in zip(
@@ -70,9 +74,9 @@ def unpack(
             refuse(used, instance.names.__getitem__)
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
         schedule = Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s])
-        answer = schedule, Prices(opens[p], closes[p], price[p]), used, details(int(effort))
-        bound = settled_bound(bound, energy)
-        solutions.append(Solution(instance, method, energy, bound, tol, *answer))
+        paid, bound = Prices(opens[p], closes[p], price[p]), settled_bound(bound, energy)
+        told = details(int(effort))
+        solutions.append(Solution(instance, method, energy, bound, tol, schedule, paid, used, told))
         at += size
     return solutions
 

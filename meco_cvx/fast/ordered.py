@@ -41,13 +41,15 @@ def _solve(instance: Instance, tol: float) -> Solution:
 
 
 def _job(instance: Instance, table: Floats, by_arrival: Ints, by_deadline: Ints) -> Jobs:
-    return jobs_of(table, [law_of(instance.radio)], len(instance), [by_arrival, by_deadline])
+    order = np.array([by_arrival, by_deadline])
+    return jobs_of(table, [law_of(instance.radio)], len(instance), order)
 
 
 def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
     """Lemma 5: migrate all deadlines to one instant, solve that order, and schedule backwards."""
     table = instance.table.copy()
     table[columns.ARRIVAL], table[columns.DEADLINE] = -instance.latency, 0.0
+    table.flags.writeable = False
     jobs = _job(instance, table, ranked, ranked)
     migrated = unpack([instance], exact.answer(jobs), "ordered", tol, lambda _: {})[0]
     inward = ranked[::-1]
