@@ -51,7 +51,8 @@ def main():
     publish(
         "accuracy",
         "Accuracy of the exact method",
-        "`python benchmarks/accuracy.py`, on the generators in `tests/samples.py`. The mixed ones "
+        "`python benchmarks/accuracy.py`, on the generators in `tests/helpers/hard_instances.py`. "
+        "The mixed ones "
         "have up to 40 mobiles (one in a hundred, up to 1,000) with ties, nested and chained "
         "windows, limits up to exactly tight, m from 1.2 to 6, sizes over eight decades and gains "
         "over twelve. The lopsided ones have 100 to 100,000 mobiles. The NumPy judge recomputes "

@@ -197,7 +197,8 @@ def enumerations():
     return (
         "## Against enumeration",
         "Energy above the best of all choices, orders or assignments. The cases are those of "
-        "`tests/enumerated.py`; half of the binary ones have λ = 1e-22. Every lower bound is "
+        "`tests/helpers/enumeration.py`; half of the binary ones have λ = 1e-22. "
+        "Every lower bound is "
         "checked against the enumerated optimum.",
         table(headers, rows),
     )

@@ -1,5 +1,5 @@
 """The compiled route: the exact method, BCD, the ordered policies and the baselines.
 
-Each method is a short Python driver over Numba kernels. The route has its own energy and dual
-bound, in `certificate`, which the tests hold against the judge's.
+Each method is a short Python driver over Numba kernels. The route has its own `laws` and
+`certificate`, which the tests hold against the judge's.
 """

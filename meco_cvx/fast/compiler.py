@@ -1,6 +1,6 @@
 """How kernels are compiled: lazily, without the GIL, cached on disk, and with a notice.
 
-In all of them division by zero gives inf or NaN, as in NumPy.
+In compiled code, division by zero gives inf or NaN, as in NumPy.
 """
 
 import zlib

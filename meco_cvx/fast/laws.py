@@ -89,11 +89,9 @@ def raised(base: float, exponent: float) -> float:
 
 @leaf
 def power_at(law: Law, scale: float, rate: float) -> float:
-    return (
-        raised(scale * rate, law.order)
-        if law.radio == MONOMIAL
-        else scale * math.expm1(law.kappa * rate)
-    )
+    if law.radio == MONOMIAL:
+        return raised(scale * rate, law.order)
+    return scale * math.expm1(law.kappa * rate)
 
 
 @leaf
@@ -103,11 +101,9 @@ def price_of(law: Law, level: float) -> float:
 
 @leaf
 def level_of(law: Law, price: float) -> float:
-    return (
-        math.pow(price / (law.order - 1), 1 / law.order)
-        if law.radio == MONOMIAL
-        else math.sqrt(price)
-    )
+    if law.radio == MONOMIAL:
+        return math.pow(price / (law.order - 1), 1 / law.order)
+    return math.sqrt(price)
 
 
 @leaf

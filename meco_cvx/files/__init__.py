@@ -1,4 +1,4 @@
-"""Reading, by way of ``formats`` and then ``fields``; and writing."""
+"""Instances, schedules and results: read through ``formats`` and ``fields``, and written."""
 
 from meco_cvx.files.fields.instances import read_instance
 from meco_cvx.files.fields.schedules import read_schedule

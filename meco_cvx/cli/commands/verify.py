@@ -7,9 +7,9 @@ import typer
 
 from meco_cvx import plots
 from meco_cvx.check.violations import DEFAULT_LISTED, DEFAULT_SLACK
-from meco_cvx.cli.both_files import read_pair
 from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.instance_and_schedule import read_pair
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.verifying.verify import verify

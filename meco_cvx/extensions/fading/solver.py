@@ -91,6 +91,5 @@ def _by_cvxpy(variant: Fading, cells: "Cells", tol: float) -> Solution:
                 break
     if not found:
         raise SolverError(f"CLARABEL gave no usable point ({status}); try method 'bcd'")
-    return replace(
-        best_primal_and_dual(*found), details={"solver": "CLARABEL", "solver_status": status}
-    )
+    details = {"solver": "CLARABEL", "solver_status": status}
+    return replace(best_primal_and_dual(*found), details=details)

@@ -25,7 +25,7 @@ SMALL = 32
 
 WHO, FIRST, STOP = range(3)
 
-Pair = tuple[int, int]
+Two = tuple[int, int]
 Part = tuple[int, int, int, int]  # the mobiles from begin to end, the epochs from left to right
 Stack = tuple[Ints, Floats]  # a row each: a part and its streak; its level and that level's range
 
@@ -94,7 +94,7 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
 
 @leaf
 def _push(
-    stack: Stack, top: int, windows: Ints, run: Pair, parent: Pair, levels: tuple[float, ...]
+    stack: Stack, top: int, windows: Ints, run: Two, parent: Two, levels: tuple[float, ...]
 ) -> int:
     """Stack these mobiles as parts, one for each group of windows that overlap in a chain."""
     (parts, ranges), (begin, end), (parent_size, streak), left = stack, run, parent, 1 << 62
@@ -148,7 +148,7 @@ def _overload(work: Work, part: Part) -> int:
 
 
 @leaf
-def _split(work: Work, part: Part) -> Pair:
+def _split(work: Work, part: Part) -> Two:
     """Move the overloaded epochs, and the mobiles wholly inside them, to the right of the rest.
 
     Both sides keep their order, and windows are renumbered. Prices inside can only rise, so a

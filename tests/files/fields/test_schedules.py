@@ -9,7 +9,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 import meco_cvx as meco
-from meco_cvx.cli.both_files import read_pair
+from meco_cvx.cli.instance_and_schedule import read_pair
 
 BITS, AIRTIME = [[1.0, 2.0, 0.0], [0.0, 3.0, 4.0]], [[0.5, 0.25, 0.0], [0.0, 0.75, 1.0]]
 RESULT = {"format": "meco-result", "version": 1, "slots": []}
