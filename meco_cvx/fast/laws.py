@@ -356,8 +356,9 @@ def water_fill(
     act as one channel. Those that would get a negative rate are dropped, until there is none.
     """
     monomial, cut = law.radio == MONOMIAL, -np.inf
+    zero: float = np.float64(0)  # plain Python would not divide by its own
     while True:
-        seconds, weighted, worst, best = 0.0, 0.0, np.inf, -np.inf
+        seconds, weighted, worst, best = zero, zero, np.inf, -np.inf
         for i in own:
             if time[i] > 0 and merit[i] >= cut:
                 seconds, weighted = seconds + time[i], weighted + time[i] * merit[i]

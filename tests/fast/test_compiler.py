@@ -1,6 +1,9 @@
 """Compiled code is safe to call from Python, and is never stale."""
 
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -24,6 +27,26 @@ def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
     with np.errstate(all="ignore"):
         airtime = decompose(frame)[0]
     assert airtime == pytest.approx(meco.solve(instance).airtime[frame.who], rel=1e-9)
+
+
+ENERGIES = """
+import meco_cvx as meco
+for radio in meco.Monomial(), meco.Exponential():
+    x = meco.random_instance(0, 4, "reverse", radio=radio)
+    found = [meco.solve(x, method) for method in ("exact", "bcd", "ordered", "two-round")]
+    for solution in *found, meco.extensions.fading(x), meco.extensions.ofdma(x, subchannels=2):
+        print(solution.energy)
+"""
+
+
+def test_every_entry_also_runs_uncompiled(capsys):
+    command, plain = [sys.executable, "-c", ENERGIES], os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    uncompiled = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert uncompiled.returncode == 0, uncompiled.stderr
+    exec(ENERGIES, {})
+    energies = [list(map(float, x.split())) for x in (uncompiled.stdout, capsys.readouterr().out)]
+    assert len(energies[0]) == 12
+    assert energies[0] == pytest.approx(energies[1], rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("edited", ["fast/bcd/descent.py", "problem/columns.py", "own/helper.py"])
