@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,14 @@ from meco_cvx.problem import Bools, Floats, InputError
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 
+def _texts(columns: Sequence[Any]) -> Iterator[str]:
+    for cells in columns:
+        if isinstance(cells, Packed):
+            yield cells.text
+        elif isinstance(cells, list | np.ndarray):
+            yield "\0".join(cell for cell in cells if isinstance(cell, str))
+
+
 class Columns:
     """The columns of ``table`` that hold ``fields``. To read a further column, pass its `Field`."""
 
@@ -48,8 +56,11 @@ class Columns:
         for name, wanted in hints.columns.items():
             self._assign(name, wanted)
         self._recognise()
-        usual = table.delimiter != ";"
-        self._marks = Marks(self._texts, hints.decimal, usual)
+        # A bound method here would be a reference cycle, which keeps the file's cells in memory.
+        numeric = [
+            table.columns[j] for x, j in self.found.items() if self.fields[x].units is not None
+        ]
+        self._marks = Marks(partial(_texts, numeric), hints.decimal, table.delimiter != ";")
 
     def _assign(self, name: str, wanted: str) -> None:
         places, unit = locate(wanted, self.table.headers)
@@ -172,14 +183,6 @@ class Columns:
             shape = "x".join(map(str, cells.shape))
             raise InputError(f"{self.place(name)}: expected one value a row, not a {shape} array")
         return cells
-
-    def _texts(self) -> Iterator[str]:
-        for name, j in self.found.items():
-            cells = self.table.columns[j]
-            if self.fields[name].units is not None and isinstance(cells, Packed):
-                yield cells.text
-            elif self.fields[name].units is not None and isinstance(cells, list | np.ndarray):
-                yield "\0".join(cell for cell in cells if isinstance(cell, str))
 
     def text(self, name: str, blank: str | None = None) -> list[str]:
         """A column of text. An empty cell is ``blank``, or an error if that is ``None``."""
