@@ -48,6 +48,18 @@ def instant(seconds: float) -> str:
     return f"{seconds:.16g}" if abs(seconds) > 1e5 else f"{seconds:.7g}"
 
 
+def during(start: float, end: float) -> str:
+    """An interval in words, with enough digits for a Unix clock."""
+    digits = 16 if abs(start) > 1e5 else 9
+    return f"from {start:.{digits}g} s to {end:.{digits}g} s"
+
+
+def some_of(names: Sequence[str], count: int) -> str:
+    """The first few of ``count`` ids, and how many more there are."""
+    shown = [repr(name) for name in names[:5]]
+    return ", ".join(shown) + f" and {count - len(shown):,} more" * (count > len(shown))
+
+
 def as_text(tables: Iterable[Table]) -> str:
     blocks = []
     for table in tables:

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
-from meco_cvx.check.laws import free_split, local_airtime, rate_and_bit_cost
-from meco_cvx.problem import Floats, InputError, Instance, Monomial, Solution
+from meco_cvx.check.laws import free_split, local_airtime, rate_and_bit_cost, wanted_bits
+from meco_cvx.problem import Bools, Floats, InputError, Instance, Monomial, Solution
+from meco_cvx.problem.clock import AT_PEAK
 from meco_cvx.problem.orders import arrival_order, order_breach
 
 __all__ = ["effective_computing", "limits", "two_user"]
@@ -15,15 +16,19 @@ __all__ = ["effective_computing", "limits", "two_user"]
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """For each mobile: the limit that binds ("cpu", "vm" or "none"), and where each would.
+    """For each mobile: the limit that binds ("cpu", "vm", "power" or "none"), and where each would.
 
     With its airtime held, a mobile's CPU binds when ``max_cpu_hz`` is below ``cpu_threshold``
     (hertz), and its VM when ``vm_cycles`` is below ``vm_threshold`` (cycles).
+    ``power_w`` is its transmit power. One that sends ``at_peak`` is listed under "power", unless
+    its CPU or its VM binds as well.
     """
 
     binding: list[str]
     cpu_threshold: Floats
     vm_threshold: Floats
+    power_w: Floats
+    at_peak: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +61,23 @@ def limits(solution: Solution) -> Limits:
     size, cycles = instance.bits, instance.cycles_per_bit
     sent, kept = free_split(instance, solution.airtime)
     cpu, vm = cycles * kept / instance.latency, cycles * sent
-    # A mobile with no VM gets no airtime, so its thresholds say nothing; the price of airtime does.
-    price = cheapest_price(instance, solution.prices)
-    first_bit = rate_and_bit_cost(instance, price)[1]
-    shut_out = (instance.vm_cycles == 0) & (first_bit < 3 * instance.local_coefficient * size**2)
-    binding = np.select(
-        [instance.max_cpu_hz < cpu, (instance.vm_cycles < vm) | shut_out], ["cpu", "vm"], "none"
+    rate = solution.offloaded_bits / np.where(solution.airtime > 0, solution.airtime, np.inf)
+    power, at_peak = instance.radio.power(rate, instance.gain), rate >= AT_PEAK * instance.top_rate
+    # A mobile at its peak, or one with no VM and so no airtime, cannot send more whatever its
+    # limits. Its thresholds then say nothing, but the price of airtime does.
+    bit_cost = rate_and_bit_cost(instance, cheapest_price(instance, solution.prices))[1]
+    wanted, used = wanted_bits(instance, bit_cost), solution.offloaded_bits
+    least, most = instance.min_offload, instance.max_offload
+    forced = (wanted < least) & (least > 0) & np.isclose(used, least, 1e-6, 0)
+    held = (wanted > most) & (most < size) & np.isclose(used, most, 1e-6, 0)
+    binds = [
+        np.where(at_peak, forced, instance.top_cpu_hz < cpu),
+        np.where(at_peak | (instance.vm_cycles == 0), held, instance.vm_cycles < vm),
+        at_peak,
+    ]
+    return Limits(
+        np.select(binds, ["cpu", "vm", "power"], "none").tolist(), cpu, vm, power, at_peak
     )
-    return Limits(binding.tolist(), cpu, vm)
 
 
 def effective_computing(solution: Solution) -> EffectiveComputing:
@@ -114,6 +128,8 @@ def _local_airtime(instance: Instance, subject: str) -> Floats:
     radio = instance.radio
     if not isinstance(radio, Monomial) or radio.order != 3:
         raise InputError(f"{subject} holds for the monomial radio with m = 3, not for {radio}")
+    uncovered = "max_power_w", "circuit_power_w", "weight", "fixed_cpu_hz"
+    instance.refuse(uncovered, subject, "insights.limits does, and solve finds the optimum")
     limited = (instance.min_offload > 0) | (instance.max_offload < instance.bits)
     if limited.any():
         name = instance.names[int(limited.argmax())]

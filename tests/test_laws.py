@@ -11,59 +11,77 @@ import meco_cvx as meco
 from meco_cvx.check import laws as judge
 from meco_cvx.check.excess import least_energy
 from meco_cvx.fast import laws as fast
+from meco_cvx.fast import mobiles as rows
 from meco_cvx.models.conic import laws as models
 from meco_cvx.problem.radio import RADIOS
 
 CASES = [kind() for kind in RADIOS.values()] + [meco.Monomial(1e-19, 2.2), meco.Exponential(2e4)]
-pytestmark = pytest.mark.parametrize("radio", CASES, ids=repr)
+pytestmark = [
+    pytest.mark.parametrize("radio", CASES, ids=repr),
+    pytest.mark.parametrize("devices", [False, True]),
+]
 
 
-def drawn(radio):
+def drawn(radio, devices):
     instance = meco.random_instance(1, 12, duration=1.0, radio=radio)
+    if devices:  # each field for some of the mobiles, at a size that matters
+        best, k = meco.solve(instance), np.arange(12)
+        power = best.radio_energy / np.maximum(best.airtime, 1e-9) + 1e-12
+        instance = instance.replace(
+            gamma=1e-28 * (1 + k % 4),
+            max_power_w=np.where((k % 2 == 0) & (instance.min_offload == 0), power / 2, np.inf),
+            circuit_power_w=power * (k % 3),
+            weight=0.5 + k % 5,
+            fixed_cpu_hz=np.where(k % 3 == 0, instance.max_cpu_hz, np.inf),
+        )
     law = fast.Law(*fast.law_of(radio))
-    return instance, law, fast.mobiles_of(law, instance.table, 0, np.arange(len(instance)))
+    return instance, law, rows.mobiles_of(law, instance.table, 0, np.arange(len(instance)))
 
 
 @pytest.mark.parametrize("share", [0.02, 0.3, 1.0])
-def test_the_best_split_for_an_airtime_and_its_energy(radio, share):
-    instance, law, mobiles = drawn(radio)
+def test_the_best_split_for_an_airtime_and_its_energy(radio, devices, share):
+    instance, law, mobiles = drawn(radio, devices)
     active = np.flatnonzero(models.may_offload(instance))
     assert active.tolist() == np.flatnonzero(mobiles[:, fast.MOST]).tolist()
     assert len(active) > 3
     instance, mobiles = instance.subset(active), mobiles[active]
     airtime = share * instance.latency
     sent, energy = models.partition(instance, airtime)[0], models.energy_with(instance, airtime)
-    assert least_energy(instance, airtime) == pytest.approx(energy, rel=1e-9, abs=0)
+    assert instance.weight * least_energy(instance, airtime) == pytest.approx(
+        energy, rel=1e-9, abs=0
+    )
     for k, seconds in enumerate(airtime):
         bits = fast.bits_in(law, mobiles, k, mobiles[k, fast.SCALE], seconds)
         assert bits == pytest.approx(sent[k], rel=1e-9)
-        spent = fast.radio_energy(law, mobiles, k, bits, seconds)
-        assert spent + fast.local_energy(mobiles, k, bits) == pytest.approx(
-            energy[k], rel=1e-9, abs=0
-        )
+        assert rows.energy_in(law, mobiles, k, seconds) == pytest.approx(energy[k], rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("price", [1e-11, 1e-7, 1e-3])
-def test_the_cost_of_a_bit_and_the_bill_at_a_price(radio, price):
-    instance, law, mobiles = drawn(radio)
+def test_the_cost_of_a_bit_and_the_bill_at_a_price(radio, devices, price):
+    instance, law, mobiles = drawn(radio, devices)
     rate, cost = judge.rate_and_bit_cost(instance, np.full(len(instance), price))
     bills = judge.least_bills(instance, cost)
     for k, gain in enumerate(instance.gain):
-        least = minimize_scalar(
-            lambda x, k=k, gain=gain: (radio.power(x * rate[k], gain) + price) / (x * rate[k]),
-            bounds=(0.5, 2),
-        )
-        assert least.fun == pytest.approx(cost[k], rel=1e-8, abs=0)
-        compiled = fast.bit_cost(law, mobiles, k, fast.level_of(law, price))
+
+        def bit(x, k=k, gain=gain):
+            power = radio.power(x * rate[k], gain) + instance.circuit_power_w[k]
+            return (instance.weight[k] * power + price) / (x * rate[k])
+
+        top = min(instance.top_rate[k] / rate[k], 2)
+        least = min(minimize_scalar(bit, bounds=(0.5, top)).fun, bit(top))
+        assert least == pytest.approx(cost[k], rel=1e-8, abs=0)
+        compiled = rows.offer(law, mobiles, k, fast.level_of(law, price))[1]
         assert compiled == pytest.approx(cost[k], rel=1e-12, abs=0)
-        assert fast.least_bill(mobiles, k, compiled) == pytest.approx(bills[k], rel=1e-11, abs=0)
+        assert rows.least_bill(mobiles, k, compiled) == pytest.approx(bills[k], rel=1e-11, abs=0)
 
 
-def test_every_method_and_the_proof_reach_one_optimum(radio):
-    instance = drawn(radio)[0]
+def test_every_method_and_the_proof_reach_one_optimum(radio, devices):
+    instance = drawn(radio, devices)[0]
     lower, upper = meco.prove(meco.solve(instance)).proof
     assert upper <= lower * (1 + 1e-9)
+    assert meco.solve(instance, "cvxpy").energy == pytest.approx(upper, rel=1e-6, abs=0)
+    instance = instance.replace(max_power_w=None, circuit_power_w=0)
     steady = meco.extensions.fading(instance, instance.gain[:, None], block=1e3)
-    for solution in meco.solve(instance, "bcd"), meco.solve(instance, "cvxpy"), steady:
-        assert solution.energy == pytest.approx(upper, rel=1e-6, abs=0)
+    for solution in meco.solve(instance, "bcd"), steady:
+        assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6, abs=0)
     assert meco.extensions.fading(instance, method="both").status == "optimal"

@@ -1,10 +1,13 @@
 """The rules about bits. They look at each slot's length, but not at its place in time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
+from meco_cvx.problem.errors import Shortfall
 
 
 def check_instance(found: Findings) -> bool:
@@ -12,15 +15,21 @@ def check_instance(found: Findings) -> bool:
     try:
         found.instance.require_solvable()
     except InfeasibleError as error:
-        stuck = error.mobiles
-        found.check(
-            "infeasible_instance",
-            np.array([mobile.bits for mobile in stuck]),
-            0.0,
-            lambda i: ([stuck[i].id], f"no schedule exists: {stuck[i]}", None),
-        )
+        record_infeasible(found, error, lambda stuck: f"no schedule exists: {stuck}")
         return False
     return True
+
+
+def record_infeasible(
+    found: Findings, error: InfeasibleError, explain: Callable[[Shortfall], str]
+) -> None:
+    """One violation for each overloaded interval, or else for each mobile that cannot finish."""
+    short = {mobile.id: mobile.bits for mobile in error.mobiles}
+    faults: list[Description] = [
+        (x.ids, f"no schedule exists: at peak power {x}", (x.start, x.end)) for x in error.overloads
+    ] or [([mobile.id], explain(mobile), None) for mobile in error.mobiles]
+    bits = np.array([min(short[name] for name in ids) for ids, _, _ in faults])
+    found.check("infeasible_instance", bits, -np.inf, faults.__getitem__, -np.inf)
 
 
 def known_slots(found: Findings, slots: Schedule) -> Schedule:
@@ -95,7 +104,8 @@ def check_limits(found: Findings, slots: Schedule) -> None:
     length = slots.end - slots.start
     running = np.flatnonzero(local & (length > 0))
     owner, seconds = k[running], length[running]
-    speed = instance.max_cpu_hz[owner] / cycles[owner]
+    limit = instance.top_cpu_hz
+    speed = limit[owner] / cycles[owner]
     over, spare = np.zeros((2, len(slots)))
     over[running] = np.maximum(bits[running] - speed * seconds, 0)
     spare[running] = (
@@ -109,7 +119,7 @@ def check_limits(found: Findings, slots: Schedule) -> None:
         np.where(states_local, total(over), np.where(hertz > 0, instance.min_offload - sent, 0)),
         "leaves {:.6g} bits too many to its CPU, which would run at {:.6g} Hz (limit {:.6g})",
         hertz,
-        instance.max_cpu_hz,
+        limit,
     )
     check(
         "vm_limit",

@@ -14,7 +14,7 @@ def dual_bound(instance: Instance, prices: Prices) -> float:
 
 def net_of_airtime(bills: Floats, prices: Prices) -> float:
     """The form of every bound: each mobile's least bill, summed, less the worth of all airtime."""
-    return float(bills.sum() - (prices.price * (prices.end - prices.start)).sum())
+    return float(bills.sum() - prices.worth)
 
 
 def cheapest_price(instance: Instance, prices: Prices) -> Floats:

@@ -10,7 +10,7 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
     """Four rows with one value a mobile: offloaded bits, airtime, radio and local energy.
 
     ``schedule.mobile`` must index the instance's mobiles. ``gain`` gives each slot its own channel
-    gain. Bits in no time cost infinite energy; an empty slot costs none.
+    gain. Bits in no time cost infinite energy; an empty slot costs only its circuit's.
     """
     k, bits, local = schedule.mobile, schedule.bits, schedule.is_local
     length = np.maximum(schedule.end - schedule.start, 0)
@@ -21,7 +21,8 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
     with np.errstate(all="ignore"):
         sending = radio_energy(instance, bits, length, k, gain)
         joules = np.where(local, cpu_energy(instance, bits, length, k), sending)
-        joules = np.where(bits > 0, np.where(length > 0, joules, np.inf), 0.0)
+        idle = length * instance.circuit_power_w[k] * ~local if instance.devices else 0.0
+        joules = np.where(bits > 0, np.where(length > 0, joules, np.inf), idle)
         sent = total(bits, ~local)
         steady = local_energy(instance, sent)
     states_local = total(np.ones(len(k)), local) > 0

@@ -14,7 +14,7 @@ CAUSES = ("time_division", "data_partition", "uneven_rate")
 
 @dataclass(frozen=True, eq=False)
 class Excess:
-    """Joules above the optimum, one value a mobile. The three causes add up to the whole excess.
+    """Joules above the optimum, one value a mobile, weighted. The three causes add up to the whole.
 
     Attributes:
         uneven_rate: saved by sending the same bits in the same airtime at one rate, and running
@@ -60,13 +60,16 @@ def split_excess(instance: Instance, usage: Floats, optimal: Floats) -> Excess:
     with np.errstate(all="ignore"):
         even = steady_energy(instance, sent, airtime)
         best = np.minimum(least_energy(instance, airtime), even)
-    return Excess(best - optimal, even - best, radio + local - even)
+    causes = best - optimal, even - best, radio + local - even
+    return Excess(*(instance.weight * joules for joules in causes))
 
 
 def steady_energy(instance: Instance, sent: Floats, airtime: Floats) -> Floats:
     """Each mobile's energy at one rate and one CPU speed."""
     radio = np.where(airtime > 0, radio_energy(instance, sent, airtime), np.inf)
-    return np.where(sent > 0, radio, 0) + local_energy(instance, sent)
+    return np.where(sent > 0, radio, airtime * instance.circuit_power_w) + local_energy(
+        instance, sent
+    )
 
 
 def least_energy(instance: Instance, airtime: Floats) -> Floats:

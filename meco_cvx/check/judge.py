@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from meco_cvx.check.bit_rules import check_bits, known_slots
 from meco_cvx.check.energy import usage_of
-from meco_cvx.check.placement import Shares, place_shares, place_totals
+from meco_cvx.check.placement import place_shares, place_totals
+from meco_cvx.check.power_rule import check_power
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Floats, InputError, Schedule, as_floats
 from meco_cvx.problem.ids import as_names, require_distinct
+from meco_cvx.problem.load import Shares
 from meco_cvx.problem.policies import EpochArrays, Totals
 
 
@@ -29,6 +31,7 @@ def judge(found: Findings, policy: Schedule | Totals | EpochArrays) -> tuple[Sch
         slots = known_slots(found, policy)
         charged = check_bits(found, slots)
         check_times(found, charged)
+        check_power(found, charged)
         return slots, usage_of(found.instance, charged)
 
 
@@ -41,7 +44,9 @@ def _judge_totals(found: Findings, totals: Totals) -> tuple[Schedule, Floats]:
     bits = _numbers("bits", totals.bits, shapes, need)
     airtime = _numbers("airtime", totals.airtime, shapes, need)
     rows = Schedule.indexed(names, np.arange(len(names)), np.zeros(len(names)), airtime, bits)
-    usage = usage_of(found.instance, check_bits(found, known_slots(found, rows), timed=False))
+    rows = check_bits(found, known_slots(found, rows), timed=False)
+    check_power(found, rows, timed=False)
+    usage = usage_of(found.instance, rows)
     return place_totals(found, usage[0], usage[1]), usage
 
 
@@ -56,6 +61,7 @@ def _judge_arrays(found: Findings, arrays: EpochArrays) -> tuple[Schedule, Float
     n, k = np.nonzero((bits != 0).T | (airtime != 0).T)
     rows = Schedule.indexed(instance.names, k, np.zeros(len(k)), airtime[k, n], bits[k, n])
     rows = check_bits(found, rows, timed=False)
+    check_power(found, rows, timed=False)
     used = rows.end > 0
     shares = Shares(k[used], n[used], rows.end[used])
     return place_shares(found, edges, shares, rows.bits[used]), usage_of(instance, rows)

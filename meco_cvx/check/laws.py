@@ -1,7 +1,8 @@
 """The judge's statement of the energy laws, in doubles and in balls: each radio, then the CPU.
 
 Where a function takes ``mobile``, entry i of its arrays is about the mobile ``mobile[i]``. A
-``gain`` stands in for that mobile's own.
+``gain`` stands in for that mobile's own. An *energy* is in the mobile's own joules. A *cost* or a
+*bill* is in those of the objective, like a price: it includes the weight.
 """
 
 import math
@@ -35,9 +36,15 @@ class _Monomial:
     def ball_power(self, rate: Ball, gain: Ball) -> Ball:
         return self.coefficient * rate ** type(gain)(self.order) / gain
 
-    def ball_bit_cost(self, price: float, gain: Ball) -> Ball:
+    def ball_rate(self, power: Ball, gain: Ball) -> Ball:
+        return (power * gain / self.coefficient) ** (1 / type(gain)(self.order))
+
+    def ball_slope(self, power: Ball, rate: Ball, gain: Ball) -> Ball:
+        return self.order * power / rate
+
+    def ball_bit_cost(self, price: Ball, gain: Ball) -> Ball:
         m = type(gain)(self.order)
-        level = (price / (m - 1)) ** (1 - 1 / m) if price else 0
+        level = 0 if price.is_zero() else (price / (m - 1)) ** (1 - 1 / m)
         return m * (self.coefficient / gain) ** (1 / m) * level
 
 
@@ -63,7 +70,13 @@ class _Exponential:
     def ball_power(self, rate: Ball, gain: Ball) -> Ball:
         return self.noise * (rate * gain.const_log2() / self.bandwidth).expm1() / gain
 
-    def ball_bit_cost(self, price: float, gain: Ball) -> Ball:
+    def ball_rate(self, power: Ball, gain: Ball) -> Ball:
+        return (power * gain / self.noise).log1p() * self.bandwidth / gain.const_log2()
+
+    def ball_slope(self, power: Ball, rate: Ball, gain: Ball) -> Ball:
+        return (power + self.noise / gain) * gain.const_log2() / self.bandwidth
+
+    def ball_bit_cost(self, price: Ball, gain: Ball) -> Ball:
         # At W's branch point y = 0 is as good, and errs on the safe side.
         target, arb = price * gain / self.noise, type(gain)
         nats = 1 + ((target - 1) / arb.const_e()).lambertw() if target > 1e-50 else arb(0)
@@ -77,11 +90,26 @@ def _law(instance: Instance) -> _Monomial | _Exponential:
     return _LAWS[instance.radio.model](instance.radio)  # type: ignore[no-any-return]
 
 
+def top_rate(instance: Instance, mobile: Mobiles = ALL, gain: Floats | None = None) -> Floats:
+    """The rate at peak power."""
+    if gain is None:
+        return instance.top_rate[mobile]
+    return instance.radio.rate(instance.max_power_w[mobile], gain)
+
+
 def rate_and_bit_cost(
     instance: Instance, price: Floats, mobile: Mobiles = ALL, gain: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The rate that minimises (power + price) / rate, and that least cost of a bit."""
-    return _law(instance).offer(price, instance.gain[mobile] if gain is None else gain)
+    """The rate at which a bit costs least, radio and airtime together, and that cost."""
+    channel = instance.gain[mobile] if gain is None else gain
+    if not instance.devices:
+        return _law(instance).offer(price, channel)
+    weight, top = instance.weight[mobile], top_rate(instance, mobile, gain)
+    rent = price / weight + instance.circuit_power_w[mobile]
+    with np.errstate(all="ignore"):
+        rate, cost = _law(instance).offer(rent, channel)
+        cost = np.where(rate > top, (instance.max_power_w[mobile] + rent) / top, cost)
+    return np.minimum(rate, top), weight * cost
 
 
 def radio_energy(
@@ -91,31 +119,44 @@ def radio_energy(
     mobile: Mobiles = ALL,
     gain: Floats | None = None,
 ) -> Floats:
-    """Joules for sending these bits at one rate in this time."""
-    return time * instance.radio.power(sent / time, instance.gain[mobile] if gain is None else gain)
+    """Joules for sending these bits at one rate in this time, the circuit's included."""
+    power = instance.radio.power(sent / time, instance.gain[mobile] if gain is None else gain)
+    return time * (power + instance.circuit_power_w[mobile] if instance.devices else power)
 
 
 def cpu_energy(instance: Instance, bits: Floats, time: Floats, mobile: Mobiles) -> Floats:
-    """Joules for computing these bits at one speed in this time."""
+    """Joules for computing these bits in this time: at one speed, or at a fixed one and idling."""
     cycles = bits * instance.cycles_per_bit[mobile]
-    return instance.gamma * cycles * (cycles / time) ** 2
+    if not instance.devices:
+        return np.asarray(instance.gamma * cycles * (cycles / time) ** 2)
+    gamma, fixed = np.broadcast_to(instance.gamma, len(instance)), instance.fixed_cpu_hz[mobile]
+    return np.asarray(gamma[mobile] * cycles * np.where(fixed < np.inf, fixed, cycles / time) ** 2)
 
 
 def local_energy(instance: Instance, sent: Floats | float, mobile: Mobiles = ALL) -> Floats:
-    """Joules for computing all but the bits ``sent`` at one speed over the whole window."""
+    """Joules for computing all but the bits ``sent``, with the whole window for it."""
     kept = np.maximum(instance.bits[mobile] - sent, 0)
-    return np.asarray(instance.local_coefficient[mobile] * kept * kept * kept)
+    cubic = np.asarray(instance.local_coefficient[mobile] * kept * kept * kept)
+    return cubic + instance.joules_per_local_bit[mobile] * kept if instance.devices else cubic
+
+
+def local_bill(instance: Instance, sent: Floats | float, mobile: Mobiles = ALL) -> Floats:
+    return instance.weight[mobile] * local_energy(instance, sent, mobile)
 
 
 def wanted_bits(instance: Instance, bit_cost: Floats, mobile: Mobiles = ALL) -> Floats:
-    """The bits that a mobile without limits offloads when a bit costs it ``bit_cost`` joules."""
-    return instance.bits[mobile] - np.sqrt(bit_cost / (3 * instance.local_coefficient[mobile]))
+    """The bits that a mobile without limits offloads when a bit has this cost."""
+    size, beta = instance.bits[mobile], instance.local_coefficient[mobile]
+    own = bit_cost / instance.weight[mobile]
+    with np.errstate(all="ignore"):
+        linear = size * (own < instance.joules_per_local_bit[mobile])
+        return np.where(beta > 0, size - np.sqrt(own / (3 * beta)), linear)
 
 
 def least_bills(instance: Instance, bit_cost: Floats) -> Floats:
     """What each mobile then spends within its limits, on its radio, airtime and CPU."""
     sent = np.clip(wanted_bits(instance, bit_cost), instance.min_offload, instance.max_offload)
-    return np.where(sent > 0, bit_cost, 0) * sent + local_energy(instance, sent)
+    return np.where(sent > 0, bit_cost, 0) * sent + local_bill(instance, sent)
 
 
 def local_airtime(instance: Instance, radio: Monomial) -> Floats:
@@ -124,55 +165,74 @@ def local_airtime(instance: Instance, radio: Monomial) -> Floats:
 
 
 def free_split(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
-    """L − φ and φ: the bits that a mobile without limits would send and keep.
+    """L − φ and φ: the bits that a mobile with no CPU or VM limit would send and keep."""
+    with np.errstate(all="ignore"):
+        sent, kept = _split_at_any_power(instance, airtime)
+        most = np.where(airtime > 0, instance.top_rate * airtime, 0)
+    return np.minimum(sent, most), np.where(sent > most, instance.bits - most, kept)
 
-    Proposition 5 for m = 3. Otherwise bisection on log(sent / kept), so that both keep their
-    digits when one is a sliver.
+
+def _split_at_any_power(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+    """Proposition 5 for m = 3, and otherwise bisection.
+
+    That is on log(sent / kept), so that both keep their digits when one is a sliver.
     """
     radio, size = instance.radio, instance.bits
-    with np.errstate(all="ignore"):
-        if isinstance(radio, Monomial) and radio.order == 3:
-            odds = np.where(airtime > 0, airtime / local_airtime(instance, radio), 0)
-            return size / (1 + 1 / odds), size / (1 + odds)
-        ratio, step = np.zeros(len(instance)), 256.0
-        for _ in range(54):
-            odds = np.exp(ratio)
-            sent, kept = size / (1 + 1 / odds), size / (1 + odds)
-            power = radio.power(sent / airtime, instance.gain)
-            bit_cost = _law(instance).marginal(power, airtime, sent, instance.gain)
-            ratio += np.where(bit_cost < 3 * instance.local_coefficient * kept**2, step, -step)
-            step /= 2
+    if isinstance(radio, Monomial) and radio.order == 3 and instance.local_coefficient.all():
+        odds = np.where(airtime > 0, airtime / local_airtime(instance, radio), 0)
+        return size / (1 + 1 / odds), size / (1 + odds)
+    ratio, step = np.zeros(len(instance)), 256.0
+    beta, per_bit = 3 * instance.local_coefficient, instance.joules_per_local_bit
+    for _ in range(54):
+        odds = np.exp(ratio)
+        sent, kept = size / (1 + 1 / odds), size / (1 + odds)
+        power = radio.power(sent / airtime, instance.gain)
+        bit_cost = _law(instance).marginal(power, airtime, sent, instance.gain)
+        ratio += np.where(bit_cost < beta * kept**2 + per_bit, step, -step)
+        step /= 2
     return np.where(ratio < -500, 0.0, sent), kept
 
 
 class BallMobile:
-    """The same laws for one mobile, whose seven fields are given as balls."""
-
-    __slots__ = ("beta", "bits", "gain", "law", "least", "most", "window")
+    """The same laws for one mobile, whose twelve fields are given as balls."""
 
     def __init__(self, instance: Instance, *fields: Ball) -> None:
-        arrival, deadline, self.bits, cycles, self.gain, cpu, vm = fields
-        self.law, self.window = _law(instance), deadline - arrival
-        self.beta = instance.gamma * cycles**3 / self.window**2
-        self.least, self.most = type(cpu)(0), self.bits
+        arrival, deadline, self.bits, cycles, self.gain, cpu, vm, *device = fields
+        gamma, self.peak, self.circuit, self.weight, fixed = device
+        self.law, self.window, zero = _law(instance), deadline - arrival, type(cpu)(0)
+        self.beta, self.per_bit = gamma * cycles**3 / self.window**2, zero
+        if fixed.is_finite():
+            self.beta, self.per_bit, cpu = zero, gamma * cycles * fixed**2, min(cpu, fixed)
+        self.least, self.most = zero, self.bits
         if cpu.is_finite():
             self.least = ((self.bits * cycles - self.window * cpu) / cycles).max(self.least)
         if vm.is_finite():
             self.most = self.bits.min(vm / cycles)
+        self.top = self.law.ball_rate(self.peak, self.gain) if self.peak.is_finite() else None
 
     def clip(self, sent: Ball) -> Ball:
         return sent.max(self.least).min(self.most)
 
-    def local_energy(self, sent: Ball) -> Ball:
+    def local_bill(self, sent: Ball) -> Ball:
         rest = self.bits - sent
-        return self.beta * rest * rest * rest
+        return self.weight * (self.beta * rest * rest * rest + self.per_bit * rest)
 
-    def radio_energy(self, sent: Ball, seconds: Ball) -> Ball:
+    def radio_bill(self, sent: Ball, seconds: Ball) -> Ball:
         """Or a little more: power rises with the rate, and a ball around 0 has no real power."""
-        return seconds * self.law.ball_power((sent / seconds).upper(), self.gain)
+        power = self.law.ball_power((sent / seconds).upper(), self.gain)
+        return self.weight * seconds * (power + self.circuit)
 
     def least_bill(self, price: float) -> Ball:
         """At this price of airtime, or a little less."""
-        cost = self.law.ball_bit_cost(price, self.gain)
+        rent = price / self.weight + self.circuit
+        cost = self.law.ball_bit_cost(rent, self.gain)
+        if self.top is not None:
+            # The best rate is above the top one if the cost of a bit still falls there. In doubt,
+            # the cost without a limit is the lower one, and safe.
+            capped = (self.peak + rent) / self.top
+            cost = capped if self.law.ball_slope(self.peak, self.top, self.gain) < capped else cost
+        if self.beta.is_zero():
+            ends = [self.weight * cost * x + self.local_bill(x) for x in (self.least, self.most)]
+            return ends[0].min(ends[1])
         sent = self.clip(self.bits - (cost / (3 * self.beta)).sqrt())
-        return cost * sent + self.local_energy(sent)
+        return self.weight * cost * sent + self.local_bill(sent)

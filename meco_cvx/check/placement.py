@@ -1,24 +1,15 @@
 """Find a timetable for airtimes that come without one, or the intervals that cannot hold them."""
 
-import heapq
-from typing import NamedTuple
-
 import numpy as np
 
 from meco_cvx.check.time_rules import time_allowance
-from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
-from meco_cvx.problem import Epochs, Floats, Ints, Schedule
+from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
+from meco_cvx.display import during, some_of
+from meco_cvx.problem import Floats, Schedule
+from meco_cvx.problem.load import Shares, earliest_deadline_first, members_of
 
 # Airtimes that fill an interval may add up to this share more than its length, by rounding alone.
 SUM_ROUNDING = 1e-12
-
-
-class Shares(NamedTuple):
-    """Seconds of an epoch given to a mobile, sorted by epoch."""
-
-    mobile: Ints
-    epoch: Ints
-    seconds: Floats
 
 
 def place_totals(found: Findings, bits: Floats, airtime: Floats) -> Schedule:
@@ -35,50 +26,13 @@ def place_totals(found: Findings, bits: Floats, airtime: Floats) -> Schedule:
         found.tally("overloaded_interval", 0, max(rounded - len(crowded), 0))
     if crowded:
         left, right = np.array(crowded[::-1]).T
-        place = np.searchsorted(left, epochs.first, side="right") - 1
-        inside = np.flatnonzero((place >= 0) & (epochs.stop <= right[place]) & (airtime > 0))
-        load = Shares(inside, place[inside], airtime[inside])
+        inside, place = members_of(epochs, left, right, airtime)
+        load = Shares(inside, place, airtime[inside])
         check_load(found, epochs.edges[left], epochs.edges[right], load, 0.0)
     slots = lay_out(found, epochs.edges, shares)
     length = slots.end - slots.start
     slots.bits = bits[slots.mobile] * (length / np.bincount(slots.mobile, length)[slots.mobile])
     return slots
-
-
-def earliest_deadline_first(epochs: Epochs, demand: Floats) -> tuple[Shares, list[tuple[int, int]]]:
-    """Serve the demands; also return disjoint overloaded ranges of epochs, latest first.
-
-    This order meets every deadline if any does. When a mobile is left short, the stretch before its
-    deadline that served only mobiles due no later holds more demand than time.
-    """
-    first, stop, left = epochs.first.tolist(), epochs.stop.tolist(), demand.tolist()
-    coming = [k for k in np.argsort(-epochs.first).tolist() if left[k] > 0]
-    waiting: list[tuple[int, int]] = []
-    mobile, epoch, seconds, latest_served, missed = [], [], [], [], []
-    for n, room in enumerate(epochs.lengths.tolist()):
-        while coming and first[coming[-1]] == n:
-            k = coming.pop()
-            heapq.heappush(waiting, (stop[k], k))
-        while waiting and room > 0:
-            due, k = waiting[0]
-            given = min(room, left[k])
-            room, left[k] = room - given, left[k] - given
-            mobile.append(k)
-            epoch.append(n)
-            seconds.append(given)
-            if not left[k]:
-                heapq.heappop(waiting)
-        latest_served.append(np.inf if room > 0 else due)
-        while waiting and waiting[0][0] == n + 1:
-            missed.append(heapq.heappop(waiting)[0])
-    crowded: list[tuple[int, int]] = []
-    for due in reversed(missed):
-        if not crowded or due <= crowded[-1][0]:
-            begin = due
-            while begin and latest_served[begin - 1] <= due:
-                begin -= 1
-            crowded.append((begin, due))
-    return Shares(np.array(mobile, np.int64), np.array(epoch, np.int64), np.array(seconds)), crowded
 
 
 def place_shares(found: Findings, edges: Floats, shares: Shares, bits: Floats) -> Schedule:
@@ -113,12 +67,9 @@ def check_load(
     def describe(i: int) -> Description:
         members = load.mobile[load.epoch == i]
         ids = [found.instance.names[k] for k in members[: found.max_listed]]
-        who = ", ".join(map(repr, ids[:5]))
-        if len(members) > len(ids[:5]):
-            who += f" and {len(members) - len(ids[:5]):,} more"
         message = (
             f"the interval {during(start[i], end[i])} is {demand[i] - length[i]:.6g} s too short "
-            f"for the {demand[i]:.6g} s of airtime given to {who}"
+            f"for the {demand[i]:.6g} s of airtime given to {some_of(ids, len(members))}"
         )
         return ids, message, (start[i], end[i])
 

@@ -1,6 +1,6 @@
 """A rigorous enclosure of the optimum, by ball arithmetic.
 
-The instance is taken to be the doubles in its seven fields, exactly. Everything derived from them
+The instance is taken to be the doubles in its fields, exactly. Everything derived from them
 is computed again in balls; doubles are only ever compared.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, BallMobile
-from meco_cvx.problem import InfeasibleError, InputError, Instance, Prices, Schedule
-from meco_cvx.problem.columns import BETA
+from meco_cvx.problem import Floats, InfeasibleError, InputError, Instance, Prices, Schedule
+from meco_cvx.problem.clock import fit_to_clock
+from meco_cvx.problem.columns import ROW
 
 try:
     from flint import arb, ctx
@@ -32,20 +33,27 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
     The lower end is the dual bound of the prices, which must be sorted, disjoint and not negative.
     The upper end is the energy of an exactly feasible schedule made from the given one: slots are
     cut to their windows and to each other, and each mobile's bits are cut to its limits and sent at
-    one rate. Poor input therefore widens the enclosure, but cannot make it wrong.
+    one rate. A mobile left with too little airtime for its peak power takes some from others. Poor
+    input therefore widens the enclosure, but cannot make it wrong.
     """
     with ctx.workprec(PRECISION):
-        rows = instance.table[:BETA].T.tolist()
+        rows = np.transpose(np.broadcast_arrays(*(getattr(instance, x) for x in ROW))).tolist()
         mobiles = [BallMobile(instance, *map(arb, row)) for row in rows]
         for k, (mobile, row) in enumerate(zip(mobiles, rows, strict=True)):
-            if math.inf not in row and not mobile.least <= mobile.most:
-                _require_exactly_feasible(instance.names[k], row)
-        lower = _dual_bound(instance, mobiles, prices)
-        upper = _feasible_energy(instance, mobiles, schedule)
+            if not mobile.least <= mobile.most:
+                _require_exactly_feasible(
+                    instance.names[k], [*row[:5], min(row[5], row[-1]), row[6]]
+                )
+        price = cheapest_price(instance, prices)
+        lower = _dual_bound(mobiles, price, prices)
+        airtime, bits = _totals(instance, schedule)
+        upper = _feasible_energy(mobiles, _with_floors(instance, mobiles, airtime, price), bits)
         return max(0.0, -_round_up(-lower)), _round_up(upper)
 
 
 def _require_exactly_feasible(name: str, row: list[float]) -> None:
+    if math.inf in row:
+        return
     arrival, deadline, bits, cycles, _, cpu, vm = map(Fraction, row)
     short = bits - ((deadline - arrival) * cpu + vm) / cycles
     if short > 0:
@@ -55,39 +63,78 @@ def _require_exactly_feasible(name: str, row: list[float]) -> None:
         )
 
 
-def _dual_bound(instance: Instance, mobiles: list[BallMobile], prices: Prices) -> Ball:
+def _dual_bound(mobiles: list[BallMobile], cheapest: Floats, prices: Prices) -> Ball:
     bound = arb(0)
-    for mobile, price in zip(mobiles, cheapest_price(instance, prices).tolist(), strict=True):
+    for mobile, price in zip(mobiles, cheapest.tolist(), strict=True):
         bound += mobile.least_bill(price)
     for start, end, price in np.column_stack([prices.start, prices.end, prices.price]).tolist():
         bound -= (arb(end) - start) * price
     return bound
 
 
-def _feasible_energy(instance: Instance, mobiles: list[BallMobile], schedule: Schedule) -> Ball:
+def _totals(instance: Instance, schedule: Schedule) -> tuple[list[Ball], list[Ball]]:
+    """Each mobile's airtime and bits, once the slots are cut to their windows and to each other."""
     slots = schedule.select(~schedule.is_local)
     slots.start = np.maximum(slots.start, instance.arrival[slots.mobile])
     slots.end = np.minimum(slots.end, instance.deadline[slots.mobile])
     slots = slots.select(np.flatnonzero(slots.end > slots.start))
     slots = slots.select(np.argsort(slots.start, kind="stable"))
     slots.start[1:] = np.maximum(slots.start[1:], np.maximum.accumulate(slots.end)[:-1])
-    airtime, bits = [arb(0)] * len(mobiles), [arb(0)] * len(mobiles)
+    airtime, bits = [arb(0)] * len(instance), [arb(0)] * len(instance)
     columns = slots.mobile, slots.start, slots.end, slots.bits
     for k, start, end, sent in zip(*(column.tolist() for column in columns), strict=True):
         if end > start:
             airtime[k] = airtime[k] + (arb(end) - start)
             bits[k] = bits[k] + sent
-    needy = [k for k, x in enumerate(mobiles) if airtime[k].is_zero() and not x.least <= 0]
+    return airtime, bits
+
+
+def _with_floors(
+    instance: Instance, mobiles: list[BallMobile], airtime: list[Ball], price: Floats
+) -> list[Ball]:
+    """Airtimes that fit together, and in which each mobile can send what it must."""
+    needy = [
+        k
+        for k, x in enumerate(mobiles)
+        if airtime[k].is_zero() and not x.least <= 0 and x.top is None
+    ]
     if needy:
         airtime = [seconds * (1 - RESERVE) for seconds in airtime]
         for k in needy:
             airtime[k] = mobiles[k].window * RESERVE / len(needy)
+    floors = [
+        arb(0) if x.least <= 0 else seconds * RESERVE if x.top is None else x.least / x.top
+        for x, seconds in zip(mobiles, airtime, strict=True)
+    ]
+    if all(seconds >= floor for seconds, floor in zip(airtime, floors, strict=True)):
+        return airtime
+    epochs, ranked = instance.epochs, np.argsort(instance.deadline, kind="stable")
+    floor, want = (np.array([_fraction(x[k].upper()) for k in ranked]) for x in (floors, airtime))
+    edges = np.array([Fraction(x) for x in epochs.edges.tolist()])
+    windows = epochs.first[ranked], epochs.stop[ranked]
+    slots = fit_to_clock(edges, *windows, np.maximum(want, floor), floor, price[ranked], 0)
+    got = 0 * floor
+    np.add.at(got, slots[0], slots[2] - slots[1])
+    for k in ranked[got < floor][:1]:
+        raise InfeasibleError(
+            f"no proof exists: in exact arithmetic mobile {instance.names[k]!r} has no airtime to "
+            "spare, or too little; raise the max_power_w of those around it a little"
+        )
+    return [arb(x.numerator) / x.denominator for x in got[np.argsort(ranked)]]
+
+
+def _fraction(point: Ball) -> Fraction:
+    mantissa, exponent = point.man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def _feasible_energy(mobiles: list[BallMobile], airtime: list[Ball], bits: list[Ball]) -> Ball:
     energy = arb(0)
     for mobile, seconds, total in zip(mobiles, airtime, bits, strict=True):
-        sent = mobile.clip(total)
-        energy += mobile.local_energy(sent)
+        sent = mobile.clip(total if mobile.top is None else total.min(mobile.top * seconds))
+        energy += mobile.local_bill(sent)
         if not seconds.is_zero() and not sent <= 0:
-            energy += mobile.radio_energy(sent, seconds)
+            energy += mobile.radio_bill(sent, seconds)
     return energy
 
 

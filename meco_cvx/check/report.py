@@ -11,7 +11,7 @@ from meco_cvx.check.excess import CAUSES, Excess
 from meco_cvx.check.violations import Findings, Violation
 from meco_cvx.display import Table
 from meco_cvx.problem import Floats, Instance, Schedule, Solution
-from meco_cvx.problem.solution import proof_fact
+from meco_cvx.problem.solution import proof_fact, weighted_note
 
 REPORT_FORMAT, REPORT_VERSION = "meco-report", 1
 
@@ -69,8 +69,8 @@ class Report(display.Tabular):
 
     @property
     def energy(self) -> float:
-        """Joules spent by the schedule as written, legal or not."""
-        return float(self.usage[2:].sum())
+        """Joules spent by the schedule as written, legal or not; each mobile's times its weight."""
+        return self.instance.weighted(self.usage[2:])
 
     @property
     def ratio(self) -> float | None:
@@ -151,7 +151,8 @@ class Report(display.Tabular):
         return tables
 
     def _summary(self) -> list[tuple[str, str]]:
-        facts = [("energy", f"{self.energy:.9e} J" + ("" if self.feasible else ", as written"))]
+        energy = f"{self.energy:.9e} J{weighted_note(self.instance)}"
+        facts = [("energy", energy + ("" if self.feasible else ", as written"))]
         optimum = self.optimum
         least, most = ("at least ", "at most ") if self.best is None else ("", "")
         best = "none: no schedule exists" if optimum is None else f"{least}{optimum:.9e} J"

@@ -4,7 +4,8 @@ from itertools import islice
 
 import numpy as np
 
-from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings, during
+from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
+from meco_cvx.display import during
 from meco_cvx.problem import Floats, Ints, Schedule
 
 

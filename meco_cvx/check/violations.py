@@ -21,6 +21,7 @@ _BITS = "infeasible_instance unknown_id negative_bits bits_in_no_time cpu_limit 
 _BITS += " too_many_bits unaccounted_bits"
 _SECONDS = "backwards_slot before_arrival after_deadline overlap cpu_overlap overloaded_interval"
 UNITS = dict.fromkeys(_BITS.split(), "bits") | dict.fromkeys(_SECONDS.split(), "s")
+UNITS["power_limit"] = "W"
 
 Span = tuple[float, float]
 Description = tuple[Sequence[str], str, Span | None]
@@ -88,9 +89,3 @@ class Findings:
         span = span and (float(span[0]), float(span[1]))
         unit = unit or UNITS[kind]
         self.violations.append(Violation(kind, tuple(ids), float(amount), message, unit, span))
-
-
-def during(start: float, end: float) -> str:
-    """An interval in words, with enough digits for a Unix clock."""
-    digits = 16 if abs(start) > 1e5 else 9
-    return f"from {start:.{digits}g} s to {end:.{digits}g} s"

@@ -70,7 +70,8 @@ def _errors_as_statuses() -> Iterator[None]:
             raise
         if isinstance(error, InfeasibleError):
             mobiles = [mobile._asdict() for mobile in error.mobiles]
-            _fail("infeasible", error, NEGATIVE, mobiles=mobiles)
+            overloads = [overload._asdict() for overload in error.overloads]
+            _fail("infeasible", error, NEGATIVE, mobiles=mobiles, overloads=overloads)
         if isinstance(error, SolverError):
             _fail("solver", error, NEGATIVE)
         if isinstance(error, InputError | OSError | ImportError):

@@ -9,7 +9,7 @@ from meco_cvx.extensions.cloud_time import CLOUD_TIME, cloud_time
 from meco_cvx.extensions.fading import FADING, fading
 from meco_cvx.extensions.ofdma import OFDMA, ofdma
 from meco_cvx.extensions.online import ONLINE, online
-from meco_cvx.extensions.online.solver import Controller
+from meco_cvx.extensions.online.controller import Controller
 from meco_cvx.extensions.robust import ROBUST, robust
 
 __all__ = ["Controller", "binary", "cloud_time", "fading", "ofdma", "online", "robust"]

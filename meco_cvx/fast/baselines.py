@@ -22,6 +22,9 @@ ROUNDS = {"equal-time": 0, "one-round": 1, "two-round": 2}
 def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Solution]:
     solutions = []
     for instance in instances:
+        # The rounds fill every epoch, and divide it with no regard to a rate's limit.
+        uncovered = "max_power_w", "circuit_power_w"
+        instance.refuse(uncovered, f"method {method!r}", "methods 'exact' and 'cvxpy' do")
         slots = len(instance) * (2 * len(instance) - 1)
         if len(instance) > 50:
             instance.epochs.require_pairs_within(PAIR_LIMIT, method)

@@ -7,8 +7,10 @@ import numpy as np
 from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame, partition
-from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first
+from meco_cvx.fast.mobiles import least_airtime, least_bill, offer, pays_for, radio_energy
+from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first, within_peaks
 from meco_cvx.problem import Floats, Ints
+from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
 
 # Columns of `Answers.summary`. EFFORT is rounds for BCD, and mobiles visited for the exact method.
 ENERGY, BOUND, SLOT_COUNT, PRICE_COUNT, EFFORT = range(5)
@@ -56,7 +58,7 @@ def dual_bound(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> f
     for n in range(len(levels)):
         bound -= laws.price_of(law, levels[n]) * (edges[n + 1] - edges[n])
     for k in range(len(mobiles)):
-        bound += laws.least_bill(mobiles, k, laws.bit_cost(law, mobiles, k, cheapest[k]))
+        bound += least_bill(mobiles, k, offer(law, mobiles, k, cheapest[k])[1])
     return bound
 
 
@@ -71,14 +73,35 @@ def best_bits(frame: Frame, slots: Slots) -> Floats:
     for i in range(len(bits)):
         k = slots.mobile[i]
         bits[i] = sent[k] * ((slots.end[i] - slots.start[i]) / airtime[k])
+    if laws.has_devices(frame.mobiles):
+        _add_up_exactly(slots.mobile, bits, sent, airtime)
     return bits
+
+
+@leaf
+def _add_up_exactly(mobile: Ints, bits: Floats, sent: Floats, rest: Floats) -> None:
+    """Round each slot's bits down so that no sum of them rounds; a large slot takes the rest.
+
+    A fixed CPU pays in full for the last digit of a task, which can be more than the radio's all.
+    """
+    for k in range(len(sent)):
+        rest[k] = sent[k]
+    for i in range(len(bits)):
+        if bits[i] > 0:
+            digit = np.spacing(sent[mobile[i]])
+            bits[i] = np.floor(bits[i] / digit) * digit
+            rest[mobile[i]] -= bits[i]
+    for share in (0.1, 0.001, 0.0):
+        for i in range(len(bits)):
+            if bits[i] > share * sent[mobile[i]]:
+                bits[i], rest[mobile[i]] = bits[i] + rest[mobile[i]], 0.0
 
 
 @kernel
 def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: Answers) -> None:
     """Certify slots and levels, and write them out.
 
-    A mobile that must offload but has no slot gets a radio energy of NaN.
+    A mobile that must offload but has too little airtime for it gets a radio energy of NaN.
     """
     job, offset, base = frame.place[0], 2 * frame.place[1], frame.place[2]
     law, mobiles, edges, who = frame.law, frame.mobiles, frame.edges, frame.who
@@ -89,7 +112,7 @@ def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: An
             k, length = slots.mobile[i], slots.end[i] - slots.start[i]
             used[k, 0] += bits[i]
             used[k, 1] += length
-            used[k, 2] += laws.radio_energy(law, mobiles, k, bits[i], length)
+            used[k, 2] += radio_energy(law, mobiles, k, bits[i], length)
             answers.mobile[out], answers.slots[2, out] = who[k], bits[i]
             answers.slots[0, out], answers.slots[1, out] = slots.start[i], slots.end[i]
             out += 1
@@ -98,9 +121,11 @@ def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: An
     energy = 0.0
     for k in range(len(mobiles)):
         local, j = laws.local_energy(mobiles, k, used[k, 0]), base + who[k]
-        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] == 0 else used[k, 2]
+        floor = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
+        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] <= floor else used[k, 2]
+        weight = mobiles[k, laws.WEIGHT] if laws.has_devices(mobiles) else 1.0
         answers.usage[0, j], answers.usage[1, j] = used[k, 0], used[k, 1]
-        answers.usage[2, j], answers.usage[3, j] = radio, local
+        answers.usage[2, j], answers.usage[3, j] = radio / weight, local / weight
         energy += radio + local
     answers.summary[job, ENERGY] = energy
     stack, cheapest = np.empty(len(levels), np.int64), np.empty(len(mobiles))
@@ -120,7 +145,7 @@ def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: An
 def record_airtimes(frame: Frame, airtime: Floats, levels: Floats, answers: Answers) -> None:
     """`record` the earliest-deadline-first timetable of these airtimes."""
     _drop_slivers(frame, airtime, levels)
-    slots = earliest_deadline_first(frame, airtime)
+    slots = within_peaks(frame, airtime, earliest_deadline_first(frame, airtime))
     record(frame, slots, best_bits(frame, slots), levels, answers)
 
 
@@ -135,5 +160,5 @@ def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
             if not found:
                 find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
                 found = True
-            if not laws.pays_for(law, mobiles, k, tick, cheapest[k]):
+            if not pays_for(law, mobiles, k, tick, cheapest[k]):
                 airtime[k] = 0.0

@@ -24,7 +24,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 @cache
 def _digest(folder: Path) -> int:
     """Of the code that an entry in this folder may compile into itself."""
-    files = {*_PACKAGE.glob("fast/**/*.py"), _PACKAGE / "problem/columns.py", *folder.glob("*.py")}
+    files = {*_PACKAGE.glob("fast/**/*.py"), *folder.glob("*.py")}
+    files |= {_PACKAGE / "problem/columns.py", _PACKAGE / "problem/clock.py"}
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(files)))
 
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.laws import SCALE, Law, bits_in, law_at, local_energy, mobiles_of, radio_energy
+from meco_cvx.fast.laws import SCALE, Law, bits_in, law_at, local_energy
+from meco_cvx.fast.mobiles import mobiles_of, radio_energy
 from meco_cvx.problem import Floats, Ints, columns
 
 # An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.

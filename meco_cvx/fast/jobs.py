@@ -23,7 +23,7 @@ def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = 
 
 
 def pack(instances: Sequence[Instance]) -> Jobs:
-    """One job for each of these solvable instances of equal size."""
+    """One job for each of these solvable instances, whose tables have one shape."""
     table = instances[0].table
     if len(instances) > 1:
         table = np.concatenate([instance.table for instance in instances], axis=1)
@@ -74,8 +74,8 @@ def unpack(
             refuse(used, instance.names.__getitem__)
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
         schedule = Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s])
-        paid, bound = Prices(opens[p], closes[p], price[p]), settled_bound(bound, energy)
-        told = details(int(effort))
+        paid = Prices(opens[p], closes[p], price[p])
+        bound, told = settled_bound(bound, energy, paid), details(int(effort))
         solutions.append(Solution(instance, method, energy, bound, tol, schedule, paid, used, told))
         at += size
     return solutions
@@ -89,5 +89,5 @@ def refuse(usage: Floats, name_of: columns.NameOf) -> NoReturn:
         raise columns.overflow(k, name_of(k))
     raise SolverError(
         f"mobile {name_of(int(np.isnan(energy).argmax()))!r} must offload, but too few doubles lie "
-        "in its window to give it a slot; subtract the first arrival from all times"
+        "in its window to give it the slot that it needs; subtract the first arrival from all times"
     )

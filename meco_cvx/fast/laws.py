@@ -9,6 +9,8 @@ written as a *level* x, in which the searches are better behaved:
     | q            | (m − 1)·x^m     | x²                            |
     | rate at x    | x/s             | e^y·(y − 1) + 1 = x²/s        |
     | cost of a bit| m·s·x^(m − 1)   | s·κ·e^y                       |
+
+A mobile's weight is folded into its numbers, so every energy here is the objective's.
 """
 
 import math
@@ -19,11 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.problem import Floats, Instance, Ints, Radio, columns
+from meco_cvx.problem import Floats, Instance, Ints, Radio
+from meco_cvx.problem.clock import NOISE
 from meco_cvx.problem.radio import LN2
 
-# Columns of ``mobiles``. In a demand curve, KEEP is the factor of the bits kept local.
-SIZE, LEAST, MOST, BETA, SCALE = range(5)
+# Columns of ``mobiles``. Only an instance with devices has the last four; a fixed CPU has
+# PER_BIT in place of BETA. In a demand curve, KEEP is the factor of the bits kept local.
+SIZE, LEAST, MOST, BETA, SCALE, PER_BIT, CIRCUIT, TOP, WEIGHT = range(9)
 KEEP, WIDTH = BETA, 5
 
 # Prices are sought within this factor of 1 J/s, which keeps them finite.
@@ -54,22 +58,15 @@ def law_at(laws: Floats, job: int) -> Law:
     return Law(laws[job, 0], laws[job, 1], laws[job, 2], laws[job, 3])
 
 
-@kernel
-def mobiles_of(law: Law, table: Floats, base: int, order: Ints) -> Floats:
-    """From the columns ``base + order``. One that gains from airtime at no price gets MOST = 0."""
-    mobiles = np.empty((len(order), WIDTH))
-    for k in range(len(order)):
-        j = base + order[k]
-        mobiles[k, SIZE], mobiles[k, BETA] = table[columns.BITS, j], table[columns.BETA, j]
-        mobiles[k, LEAST], mobiles[k, MOST] = table[columns.LEAST, j], table[columns.MOST, j]
-        mobiles[k, SCALE] = table[columns.GAIN, j]
-    for k in range(len(order)):
-        scale = law.coefficient / mobiles[k, SCALE]
-        mobiles[k, SCALE] = math.pow(scale, 1 / law.order) if law.radio == MONOMIAL else scale
-        last_bit = 3 * mobiles[k, BETA] * mobiles[k, SIZE] * mobiles[k, SIZE]
-        if mobiles[k, LEAST] == 0 and last_bit <= mobiles[k, SCALE] * law.kappa:
-            mobiles[k, MOST] = 0.0
-    return mobiles
+@leaf
+def has_devices(mobiles: Floats) -> bool:
+    return bool(mobiles.shape[1] > WIDTH)
+
+
+@leaf
+def scale_of(law: Law, gain: float) -> float:
+    scale = law.coefficient / gain
+    return math.pow(scale, 1 / law.order) if law.radio == MONOMIAL else scale
 
 
 # Power, prices and energy.
@@ -139,31 +136,27 @@ def nats_at(target: float) -> tuple[float, float]:
 
 
 @leaf
-def radio_energy(law: Law, mobiles: Floats, k: int, sent: float, airtime: float) -> float:
-    return airtime * power_at(law, mobiles[k, SCALE], sent / airtime)
+def offer_at(law: Law, scale: float, level: float) -> tuple[float, float, float]:
+    """At a level: the best rate, a bit's cost with its airtime, and d log(rate) / d log(level)."""
+    if law.radio == MONOMIAL:
+        return level / scale, law.order * scale * raised(level, law.order - 1), 1.0
+    nats, rise = nats_at(level * level / scale)
+    return nats / law.kappa, scale * law.kappa * math.exp(nats), rise / nats if nats else 1.0
+
+
+@leaf
+def rate_at_cost(law: Law, scale: float, cost: float) -> float:
+    """The rate at which one more bit takes this many joules."""
+    if law.radio == MONOMIAL:
+        return math.pow(cost / (law.order * scale), 1 / (law.order - 1)) / scale
+    return math.log(max(cost / (scale * law.kappa), 1.0)) / law.kappa
 
 
 @leaf
 def local_energy(mobiles: Floats, k: int, sent: float) -> float:
     kept = max(mobiles[k, SIZE] - sent, 0.0)
-    return float(mobiles[k, BETA] * kept * kept * kept)
-
-
-@leaf
-def bit_cost(law: Law, mobiles: Floats, k: int, level: float) -> float:
-    """Joules for one bit, radio and airtime together, at the best rate for this price level."""
-    scale: float = mobiles[k, SCALE]
-    if law.radio == MONOMIAL:
-        return law.order * scale * raised(level, law.order - 1)
-    return scale * law.kappa * math.exp(nats_at(level * level / scale)[0])
-
-
-@leaf
-def least_bill(mobiles: Floats, k: int, cost: float) -> float:
-    """What a mobile spends on its radio, airtime and CPU when a bit sent costs this much."""
-    wanted = mobiles[k, SIZE] - math.sqrt(cost / (3 * mobiles[k, BETA]))
-    sent = min(max(wanted, mobiles[k, LEAST]), mobiles[k, MOST])
-    return (cost * sent if sent else 0.0) + local_energy(mobiles, k, sent)
+    linear = mobiles[k, PER_BIT] * kept if has_devices(mobiles) else 0.0
+    return float(mobiles[k, BETA] * kept * kept * kept + linear)
 
 
 # The data step: the best bits for a given airtime.
@@ -213,21 +206,17 @@ def _best_share(law: Law, scale: float, beta: float, size: float, airtime: float
 @leaf
 def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> float:
     """The bits that a mobile sends within its limits, in this airtime on a channel this good."""
-    size = mobiles[k, SIZE]
-    bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
-    return float(min(max(bits, mobiles[k, LEAST]), mobiles[k, MOST]))
+    size, most = mobiles[k, SIZE], mobiles[k, MOST]
+    if has_devices(mobiles) and mobiles[k, BETA] == 0:
+        bits = airtime * rate_at_cost(law, scale, mobiles[k, PER_BIT]) if airtime > 0 else 0.0
+    else:
+        bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
+    if has_devices(mobiles) and airtime * mobiles[k, TOP] < most * (1 - 10 * NOISE):
+        most = airtime * mobiles[k, TOP]
+    return float(max(min(bits, most), mobiles[k, LEAST]))
 
 
-@leaf
-def pays_for(law: Law, mobiles: Floats, k: int, airtime: float, level: float) -> bool:
-    """Whether a mobile that need not send gains by this airtime, however tiny, at this price."""
-    size, scale = mobiles[k, SIZE], mobiles[k, SCALE]
-    sent = bits_in(law, mobiles, k, scale, airtime)
-    saved = mobiles[k, BETA] * sent * (3 * size * (size - sent) + sent * sent)
-    return not saved <= airtime * (power_at(law, scale, sent / airtime) + price_of(law, level))
-
-
-# The demand for airtime at a price, for the exact method.
+# The demand for airtime at a price, for the exact method: the quick form for the paper's mobiles.
 
 
 @kernel
@@ -339,10 +328,14 @@ def link_numbers(
     merit = np.log(gain) - np.log(best)[mobile]
     if law.radio == MONOMIAL:
         merit, root = np.exp(np.maximum(merit / (law.order - 1), -200)), 1 / law.order
-    rows = instance.table[[columns.BITS, columns.LEAST, columns.MOST, columns.BETA]]
-    mobiles = np.column_stack([*rows, (law.coefficient / best) ** root])
+    weight, per_bit = instance.weight, instance.joules_per_local_bit
+    rows = [instance.bits, instance.min_offload, instance.max_offload]
+    rows += [weight * instance.local_coefficient, (law.coefficient / (best / weight)) ** root]
+    if instance.devices:  # with no circuit power and no peak
+        rows += [weight * per_bit, np.zeros(len(best)), np.full(len(best), np.inf), weight]
+    mobiles = np.column_stack(rows)
     senders = mobiles[mobile]
-    senders[:, SCALE] = (law.coefficient / gain) ** root
+    senders[:, SCALE] = (law.coefficient / (gain / weight[mobile])) ** root
     return law, mobiles, senders, merit
 
 

@@ -14,7 +14,7 @@ from meco_cvx.fast.exact import method as exact
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, room_for, unpack
 from meco_cvx.fast.laws import law_of, level_of
-from meco_cvx.fast.timetable import EPSILON, Slots, advance
+from meco_cvx.fast.timetable import EPSILON, Slots, advance, within_peaks
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, columns
 from meco_cvx.problem.orders import arrival_order, order_breach, order_of
 
@@ -73,7 +73,7 @@ def _run(jobs: Plain, answers: Plain, airtime: Floats, ring_price: Floats) -> No
         for n in range(right, frame.stop[k]):
             levels[n] = level
         left, right = frame.first[k], frame.stop[k]
-    timetable = _nest(frame, airtime)
+    timetable = within_peaks(frame, airtime, _nest(frame, airtime))
     record(frame, timetable, best_bits(frame, timetable), levels, Answers(*answers))
 
 

@@ -6,7 +6,12 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
-from meco_cvx.problem import Floats, Ints
+from meco_cvx.fast.laws import LEAST, MOST, TOP, has_devices
+from meco_cvx.fast.mobiles import energy_in, least_airtime, may_idle
+from meco_cvx.problem import Floats, Ints, clock
+from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
+
+fit_to_clock, _ = kernel(clock.fit_to_clock), leaf(clock.giver)
 
 EPSILON = 2.0**-52
 
@@ -61,8 +66,8 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
     mobile, start, end = np.empty(2 * count, np.int64), np.empty(2 * count), np.empty(2 * count)
     arriving, then = np.empty(len(edges), np.int64), np.empty(count, np.int64)
     heap, served = np.empty(count, np.int64), np.empty(count, np.int64)
-    left, bounds = np.empty(count), np.empty(count + 1)
-    length, whole = np.empty(count), np.empty(count)
+    left, bounds = np.empty(count), np.empty(count + 2)
+    length, whole, idles = np.empty(count + 1), np.empty(count + 1), may_idle(frame.mobiles)
     arriving[:] = -1
     for k in range(count):  # a linked list of the mobiles that arrive at each edge
         if airtime[k] > 0:
@@ -90,8 +95,10 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
                 break
             waiting -= 1
             _heap_pop(heap, waiting)
-        if pieces:
-            divide(edges[n], edges[n + 1], pieces, length, whole, bounds)
+        if pieces:  # they fill the epoch, unless a circuit would pay for that
+            length[pieces], whole[pieces] = free, np.inf
+            idle = idles and not waiting and free > NOISE * span + 2 * tick
+            divide(edges[n], edges[n + 1], pieces + idle, length, whole, bounds)
         for i in range(pieces):
             if slots and mobile[slots - 1] == served[i] and end[slots - 1] == bounds[i]:
                 end[slots - 1] = bounds[i + 1]
@@ -99,6 +106,34 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
                 mobile[slots], start[slots], end[slots] = served[i], bounds[i], bounds[i + 1]
                 slots += 1
     return Slots(mobile[:slots], start[:slots], end[:slots])
+
+
+@kernel
+def within_peaks(frame: Frame, airtime: Floats, slots: Slots) -> Slots:
+    """The slots for these airtimes, laid again if rounding took time from a mobile at its peak."""
+    law, mobiles, edges, count = frame.law, frame.mobiles, frame.edges, len(airtime)
+    if not has_devices(mobiles):
+        return slots
+    want, floor, worth, short = np.zeros(count), np.empty(count), np.empty(count), False
+    for i in range(len(slots.mobile)):
+        want[slots.mobile[i]] += slots.end[i] - slots.start[i]
+    for k in range(count):
+        need = max(min(airtime[k], mobiles[k, MOST] / mobiles[k, TOP]), least_airtime(mobiles, k))
+        if want[k] < need * (1 - 2 * NOISE):
+            want[k], short = need * (1 - NOISE), True
+    if not short:
+        return slots
+    for k in range(count):
+        tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
+        if mobiles[k, LEAST] > 0 and want[k] == 0:
+            want[k] = airtime[k]
+        floor[k] = max(LEAST_AIRTIME * least_airtime(mobiles, k), 1e-300 * (mobiles[k, LEAST] > 0))
+        step = max(4 * tick, 1e-7 * want[k])
+        less = energy_in(law, mobiles, k, max(want[k] - step, 0.0))
+        loss = less - energy_in(law, mobiles, k, want[k]) if less < np.inf else less
+        worth[k] = loss / min(step, want[k]) if want[k] else np.inf
+    mobile, start, end = fit_to_clock(edges, frame.first, frame.stop, want, floor, worth, NOISE)
+    return Slots(mobile, start, end)
 
 
 @leaf

@@ -18,8 +18,7 @@ from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, SCHEDULE_VERSION
 from meco_cvx.files.formats.arrays import write_mat, write_npz
 from meco_cvx.files.formats.workbooks import write_workbook
 from meco_cvx.problem import NO_PRICES, InputError, Instance, Schedule, Solution
-from meco_cvx.problem.columns import FIELDS, LIMITS
-from meco_cvx.problem.instance import DEFAULT_GAMMA
+from meco_cvx.problem.columns import DEFAULT_GAMMA, LIMITS
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import USAGE
 
@@ -54,14 +53,14 @@ def write(item: Writable, path: PathLike) -> None:
 def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
     """A document's single values, and its tables as columns, the main one first.
 
-    The values come from ``to_dict`` of a copy cut to one mobile, since the whole would make a
-    dictionary for every row.
+    A result's values come from ``to_dict`` of a copy cut to one mobile, since the whole would make
+    a dictionary for every row.
     """
     first = np.zeros(1, np.int64)
     values: dict[str, Any]
+    tables: dict[str, _Table]
     if isinstance(item, Instance):
-        values = item.subset(first).to_dict()
-        tables = {"mobiles": {"id": list(item.names)} | {x: getattr(item, x) for x in FIELDS}}
+        values, tables = item.heading(), {"mobiles": {"id": list(item.names), **item.fields()}}
     elif isinstance(item, Solution):
         cut = replace(item, instance=item.instance.subset(first), usage=item.usage[:, :1])
         values = replace(cut, schedule=Schedule([], [], [], []), prices=NO_PRICES).to_dict()
@@ -123,7 +122,8 @@ def as_table(item: Writable, delimiter: str = ",") -> Iterator[bytes]:
     constants: dict[str, Any] = {}
     if isinstance(item, Instance):
         constants |= as_options(item.radio) if item.radio != DEFAULT_RADIO else {}
-        constants |= {"gamma": item.gamma} if item.gamma != DEFAULT_GAMMA else {}
+        if "gamma" not in table and item.gamma != DEFAULT_GAMMA:
+            constants["gamma"] = item.gamma
     # Excel takes a file without the byte-order mark to be in the local code page.
     mark = "" if all(map(str.isascii, table["id"])) else "\ufeff"
     yield (mark + delimiter.join([*table, *constants]) + "\n").encode()

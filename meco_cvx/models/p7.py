@@ -35,7 +35,7 @@ def p7(mobiles: Instance, unit: Units) -> Formulation:
     duration = unit.of(head_start + tick)
     effective = (head_start + cp.multiply(tick, time)) / duration
     cone = cp.PowCone3D(z, effective, np.ones(count), 1 / 3)
-    joules = (a * bits * (bits / duration) ** 2) @ z
+    joules = (mobiles.weight[ranked] * a * bits * (bits / duration) ** 2) @ z
 
     # With no overlap there is nothing to spare, so a stretch ends at its last deadline.
     overlap = np.maximum(deadline - np.append(arrival[1:], np.inf), 0)

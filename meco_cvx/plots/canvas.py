@@ -13,6 +13,7 @@ WIDTH = 9.0  # inches
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 RADIO, LOCAL, PRICE, FAULT, WINDOW = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#DADADA"
+PEAK = "#CC79A7"
 
 
 class Picture(Figure):

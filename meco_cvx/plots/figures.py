@@ -17,6 +17,7 @@ from meco_cvx.plots.panels import (
     tidy,
 )
 from meco_cvx.problem import InputError, Solution
+from meco_cvx.problem.solution import weighted_note
 
 PRICE_HEIGHT = 1.2  # inches
 
@@ -49,17 +50,17 @@ def comparison(report: Report) -> Figure:
     """A verified schedule with its listed violations marked, beside an optimal one."""
     if not isinstance(report, Report):
         raise InputError(f"comparison draws the report that verify returns, not {report!r:.60}")
-    rows, best = Rows(report.instance), report.best
+    rows, best, joules = Rows(report.instance), report.best, f"J{weighted_note(report.instance)}"
     figure = blank(rows.height + 1.7, 9 if best is None else 12)
     panels = figure.subplots(1, 1 if best is None else 2, sharex=True, sharey=True, squeeze=False)[
         0
     ]
     legend = draw_timetable(panels[0], rows, report.schedule)
     legend += draw_violations(panels[0], rows, report.violations)
-    panels[0].set_title(f"as given: {report.energy:.6g} J", fontsize=11)
+    panels[0].set_title(f"as given: {report.energy:.6g} {joules}", fontsize=11)
     if best is not None:
         legend += draw_timetable(panels[1], rows, best.schedule)
-        panels[1].set_title(f"optimal: {best.energy:.6g} J", fontsize=11)
+        panels[1].set_title(f"optimal: {best.energy:.6g} {joules}", fontsize=11)
         panels[1].set_ylabel("")
     for axes in panels:
         rows.label_time(axes)
@@ -91,7 +92,8 @@ def _rows(solution: Solution) -> Rows:
 
 
 def _headline(solution: Solution) -> str:
-    return f"{solution.method}: {solution.energy:.6g} J, {solution.status} (gap {solution.gap:.1e})"
+    energy = f"{solution.energy:.6g} J{weighted_note(solution.instance)}"
+    return f"{solution.method}: {energy}, {solution.status} (gap {solution.gap:.1e})"
 
 
 def _timetable(figure: FigureBase, rows: Rows, solution: Solution) -> list[Any]:

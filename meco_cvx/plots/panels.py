@@ -13,8 +13,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from meco_cvx.check.violations import Violation
 from meco_cvx.display import plain
-from meco_cvx.plots.canvas import FAULT, LOCAL, PRICE, RADIO, WINDOW
+from meco_cvx.plots.canvas import FAULT, LOCAL, PEAK, PRICE, RADIO, WINDOW
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule
+from meco_cvx.problem.clock import AT_PEAK
 
 NAMED = 40  # up to this many mobiles, each has its own label
 DRAWN = 20_000  # of more bars than this, an even sample is drawn; a picture has fewer pixels
@@ -96,8 +97,12 @@ def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> list[Any]:
         rows.bars(axes, *columns, *lanes, color=RADIO, lw=0.1, snap=False)
         legend.append(Patch(color=RADIO, label="sends, subchannel 0 at the top of a row"))
         sends = np.zeros_like(sends)
+    with np.errstate(all="ignore"):
+        share = slots.bits / (slots.end - slots.start) / instance.top_rate[slots.mobile]
+    at_peak = sends & (share >= AT_PEAK) & (share <= 1 / AT_PEAK)
     for chosen, colour, height, label in (
-        (sends, RADIO, 0.56, "sends"),
+        (sends & ~at_peak, RADIO, 0.56, "sends"),
+        (at_peak, PEAK, 0.56, "sends at its peak power"),
         (local, LOCAL, 0.22, "computes"),
     ):
         if chosen.any():
@@ -117,15 +122,19 @@ def draw_violations(axes: Axes, rows: Rows, violations: Sequence[Violation]) -> 
     """Hatch each violation's span, or frame its mobile's window if it has no place in time."""
     instance = rows.instance
     index = {name: k for k, name in enumerate(instance.names)}
-    marks = [(index[name], x.span) for x in violations for name in x.ids if name in index]
-    timed = [(k, *span) for k, span in marks if span]
-    whole = [(k, instance.arrival[k], instance.deadline[k]) for k, span in marks if not span]
-    legend: list[Any] = []
+    hatched = {"facecolor": "#FFFFFFAA"}
     styles: list[dict[str, Any]] = [
-        {"label": "violation in time", "hatch": "////", "facecolor": "#FFFFFFAA"},
+        {"label": "violation in time", "hatch": "////", **hatched},
         {"label": "violation in bits", "linestyle": "--", "facecolor": "none"},
+        {"label": "above its peak power", "hatch": "xxxx", **hatched},
     ]
-    for spans, style, marker in zip((timed, whole), styles, "xo", strict=True):
+    marks: list[list[Any]] = [[], [], []]
+    for x in violations:
+        for k in (index[name] for name in x.ids if name in index):
+            span = x.span or (instance.arrival[k], instance.deadline[k])
+            marks[2 if x.kind == "power_limit" else 0 if x.span else 1].append((k, *span))
+    legend: list[Any] = []
+    for spans, style, marker in zip(marks, styles, "xo^", strict=True):
         if not spans:
             continue
         mobile, start, end = map(np.array, zip(*spans, strict=True))
@@ -195,7 +204,7 @@ def draw_energy(axes: Axes, instance: Instance, radio: Floats, local: Floats) ->
     else:
         axes.text(0.5, 0.5, "no energy is spent", ha="center", transform=axes.transAxes)
         axes.set_xticks([])
-    axes.set_xlabel("energy [J]")
+    axes.set_xlabel("energy [J]" + ", before weights" * ("weight" in instance.devices))
     tidy(axes)
     return legend
 

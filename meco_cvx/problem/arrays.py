@@ -13,13 +13,21 @@ Bools = NDArray[np.bool_]
 
 
 class Row:
-    """One row of the array that its owner calls ``table``, as a read-only attribute."""
+    """One row of the array that its owner calls ``table``, as a read-only attribute.
 
-    def __init__(self, table: str, row: int) -> None:
-        self._table, self._row = table, row
+    Where the array ends before that row, every value is ``absent``.
+    """
+
+    def __init__(self, table: str, row: int, absent: float = np.nan) -> None:
+        self._table, self._row, self._absent = table, row, np.float64(absent).tobytes()
 
     def __get__(self, owner: object, kind: type) -> Floats:
-        return cast(Floats, self if owner is None else getattr(owner, self._table)[self._row])
+        if owner is None:
+            return cast(Floats, self)
+        table = getattr(owner, self._table)
+        if self._row < len(table):
+            return cast(Floats, table[self._row])
+        return np.ndarray(table.shape[1], float, self._absent, strides=(0,))
 
 
 def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from meco_cvx.display import counted
+from meco_cvx.display import counted, during, some_of
 
 log = logging.getLogger("meco_cvx")
 
@@ -29,7 +29,11 @@ class MobileError(InputError):
         return type(self), (self.index, self.name, self.field, self.reason)
 
 
-class TooLargeError(InputError):
+class NotCoveredError(InputError):
+    """The chosen method does not take this instance. The message says what does."""
+
+
+class TooLargeError(NotCoveredError):
     """The instance is beyond the stated size limit of the chosen method."""
 
 
@@ -47,12 +51,42 @@ class Shortfall(NamedTuple):
         return f"mobile {self.id!r} is {self.bits:.6g} bits short{needs and '; it needs '}{needs}"
 
 
-class InfeasibleError(MecoError):
-    """No schedule exists. ``mobiles`` holds one `Shortfall` for each mobile that cannot finish."""
+class Overload(NamedTuple):
+    """An interval too short, by ``seconds``, for what the mobiles inside it must send.
 
-    def __init__(self, message: str, mobiles: Sequence[Shortfall] = ()) -> None:
+    They would fit if none had a peak power below ``max_power_w``.
+    """
+
+    start: float
+    end: float
+    ids: tuple[str, ...]
+    seconds: float
+    max_power_w: float
+
+    def __str__(self) -> str:
+        power = f"max_power_w >= {self.max_power_w:.6g}" if self.max_power_w < inf else "no power"
+        return (
+            f"the interval {during(self.start, self.end)} is {self.seconds:.6g} s too short for "
+            f"{some_of(self.ids, len(self.ids))}; {power} would suffice"
+        )
+
+
+class InfeasibleError(MecoError):
+    """No schedule exists. ``mobiles`` holds one `Shortfall` for each mobile that cannot finish.
+
+    If peak powers are the cause, ``overloads`` holds the intervals, and ``mobiles`` those in them.
+    """
+
+    def __init__(
+        self, message: str, mobiles: Sequence[Shortfall] = (), overloads: Sequence[Overload] = ()
+    ) -> None:
         super().__init__(message)
-        self.mobiles = tuple(mobiles)
+        self.mobiles, self.overloads = tuple(mobiles), tuple(overloads)
+
+    def within(self, where: str) -> "InfeasibleError":
+        """The same error about a part of a larger problem, such as "in the worst case"."""
+        message = str(self).replace("infeasible:", f"infeasible {where}:", 1)
+        return InfeasibleError(message, self.mobiles, self.overloads)
 
     @classmethod
     def of(cls, mobiles: Sequence[Shortfall], why: str) -> "InfeasibleError":

@@ -23,6 +23,11 @@ class Prices:
     def __len__(self) -> int:
         return len(self.price)
 
+    @property
+    def worth(self) -> float:
+        """Joules for all the airtime."""
+        return float((self.price * (self.end - self.start)).sum())
+
     def at(self, time: Floats) -> Floats:
         """The price in force just after each instant."""
         place = np.searchsorted(self.end, time, side="right")

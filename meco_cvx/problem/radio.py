@@ -33,6 +33,10 @@ class Radio:
         """Watts needed for ``rate`` bits per second."""
         raise NotImplementedError
 
+    def rate(self, power: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
+        """Bits per second at this many watts: the inverse of `power`."""
+        raise NotImplementedError
+
     def to_dict(self) -> dict[str, Any]:
         return {"model": self.model} | {name: getattr(self, name) for name in self.parameters}
 
@@ -58,6 +62,10 @@ class Monomial(Radio):
         # The coefficient goes inside the power, where rate^m alone could overflow.
         scale = np.divide(self.coefficient, gain) ** (1 / self.order)
         return np.asarray((scale * np.asarray(rate, float)) ** self.order)
+
+    def rate(self, power: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
+        scale = np.divide(self.coefficient, gain) ** (1 / self.order)
+        return np.asarray(np.asarray(power, float) ** (1 / self.order) / scale)
 
     @classmethod
     def fit(
@@ -109,6 +117,10 @@ class Exponential(Radio):
     def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
         nats = np.asarray(rate, float) * (LN2 / self.bandwidth)
         return np.asarray(np.divide(self.noise, gain) * np.expm1(nats))
+
+    def rate(self, power: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
+        ratio = np.asarray(power, float) / np.divide(self.noise, gain)
+        return np.asarray(np.log1p(ratio) * (self.bandwidth / LN2))
 
 
 RADIOS: dict[str, type[Radio]] = {x.model: x for x in (Monomial, Exponential)}

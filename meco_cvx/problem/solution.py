@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 from meco_cvx.display import ROWS, Table, Tabular, facts_table, plain
 from meco_cvx.problem.arrays import Floats, Row
+from meco_cvx.problem.clock import RATE_ROUNDING
 from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
-from meco_cvx.problem.prices import Prices
+from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
 
 RESULT_FORMAT, RESULT_VERSION = "meco-result", 1
@@ -21,11 +22,15 @@ BOUND_ROUNDING = 1e-9
 USAGE = ("offloaded_bits", "airtime", "radio_energy", "local_energy")
 
 
-def settled_bound(bound: float, energy: float) -> float:
-    """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault."""
+def settled_bound(bound: float, energy: float, prices: Prices = NO_PRICES) -> float:
+    """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault.
+
+    Where peak powers just bind, the rounding of a rate is worth its share of all the airtime.
+    """
     if not 0 < bound < math.inf:  # prices that overflow prove nothing
         return 0.0
-    if bound > energy * (1 + BOUND_ROUNDING) + 1e-300:
+    excess = bound - (energy * (1 + BOUND_ROUNDING) + 1e-300)
+    if excess > 0 and excess > RATE_ROUNDING * prices.worth:
         raise SolverError(
             f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
@@ -37,10 +42,11 @@ class Solution(Tabular):
     """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ energy.
 
     Attributes:
-        energy: joules spent by ``schedule`` as written.
+        energy: joules spent by ``schedule`` as written, each mobile's times its weight.
         lower_bound: joules that ``prices`` prove every schedule must spend.
         usage: four rows with one value a mobile, also offered by name: ``offloaded_bits``,
-            ``airtime``, ``radio_energy`` and ``local_energy``.
+            ``airtime``, ``radio_energy`` and ``local_energy``. The last two are its own joules,
+            without its weight; the radio's include the circuit's.
         details: what the method recorded, as JSON values. It never decides the status.
         extension: for a variant of the problem, its name and rules as JSON values.
         proof: a rigorous enclosure (lower, upper) of the optimum, once proved.
@@ -97,7 +103,7 @@ class Solution(Tabular):
 
     def tables(self) -> list[Table]:
         facts = [
-            ("energy", f"{self.energy:.9e} J"),
+            ("energy", f"{self.energy:.9e} J{weighted_note(self.instance)}"),
             ("lower bound", f"{self.lower_bound:.9e} J"),
             ("gap", f"{self.gap:.1e} (tolerance {self.tol:g})"),
             *([proof_fact(self.proof)] if self.proof else []),
@@ -119,6 +125,11 @@ class Solution(Tabular):
         )
 
 
+def weighted_note(instance: Instance) -> str:
+    """What to say after a total, which with weights is not the sum of the mobiles' joules."""
+    return " (weighted)" * ("weight" in instance.devices)
+
+
 def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
     lower, upper = proof
     width = 1 - lower / upper if upper else 0.0
@@ -128,5 +139,5 @@ def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
 def best_primal_and_dual(*found: Solution) -> Solution:
     """The cheapest schedule with the strongest prices: any prices bound any schedule."""
     primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
-    bound = settled_bound(dual.lower_bound, primal.energy)
+    bound = settled_bound(dual.lower_bound, primal.energy, dual.prices)
     return replace(primal, prices=dual.prices, lower_bound=bound)

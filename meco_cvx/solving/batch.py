@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, above, columns
-from meco_cvx.problem.instance import DEFAULT_GAMMA, Limit
+from meco_cvx.problem.columns import DEFAULT_GAMMA
+from meco_cvx.problem.instance import Limit
+from meco_cvx.problem.overload import require_room
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import DEFAULT_TOL
 
@@ -60,7 +62,11 @@ def solve_batch(
     vm_cycles: Limit = None,
     *,
     radio: Radio = DEFAULT_RADIO,
-    gamma: float = DEFAULT_GAMMA,
+    gamma: ArrayLike = DEFAULT_GAMMA,
+    max_power_w: Limit = None,
+    circuit_power_w: ArrayLike = 0,
+    weight: ArrayLike = 1,
+    fixed_cpu_hz: Limit = None,
     tol: float = DEFAULT_TOL,
     workers: int | None = None,
 ) -> Batch:
@@ -70,19 +76,32 @@ def solve_batch(
     mobile by its indices, as "[instance, mobile]".
     """
     values = (arrival, deadline, bits, cycles_per_bit, gain, max_cpu_hz, vm_cycles)
-    cube = columns.broadcast(dict(zip(columns.FIELDS, values, strict=True)), 2)
+    devices = (gamma, max_power_w, circuit_power_w, weight, fixed_cpu_hz)
+    cube, common = columns.broadcast(dict(zip(columns.ROW, values + devices, strict=True)), 2)
     _, count, size = cube.shape
     table, tol = cube.reshape(len(cube), -1), above("tol", tol)
 
     def name_of(index: int) -> str:
         return str(list(divmod(index, size)))
 
-    columns.complete(table, radio, above("gamma", gamma), name_of)
-    columns.require_solvable(table, radio, name_of)
+    columns.complete(table, radio, common, name_of)
+    columns.require_capacity(table, name_of)
+
+    def one(index: int) -> tuple[Floats, Radio, columns.NameOf]:
+        first = index * size
+        return table[:, first : first + size], radio, lambda k: name_of(first + k)
+
+    for index in np.flatnonzero(columns.out_of_range(table, radio))[:1].tolist():
+        require_room(*one(index // size))
+        raise columns.overflow(index, name_of(index))
 
     from meco_cvx.fast.exact.method import solve_table
+    from meco_cvx.fast.jobs import refuse
 
-    energy, bound, usage, mobile, slots, prices = solve_table(table, radio, size, name_of, workers)
+    energy, bound, usage, mobile, slots, prices = solve_table(table, radio, size, workers)
+    for index in np.flatnonzero(~np.isfinite(energy))[:1].tolist():
+        require_room(*one(index))  # only now, as the kernel finds an overload far sooner
+        refuse(usage[:, index], one(index)[2])
     sent, airtime, radio_energy, local_energy = usage
     batch = Batch(
         energy, bound, tol, sent, airtime, radio_energy, local_energy, mobile, slots, prices

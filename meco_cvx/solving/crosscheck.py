@@ -9,6 +9,7 @@ from meco_cvx import display
 from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
 from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
+from meco_cvx.problem.errors import NotCoveredError
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
 from meco_cvx.solving.solve import route_for
@@ -170,7 +171,7 @@ def _run(instance: Instance, route: Route) -> Run:
         began = time.perf_counter()
         (found,) = route_for(method, None, model, solver, options)([instance])
         seconds = time.perf_counter() - began
-    except TooLargeError as error:
+    except NotCoveredError as error:
         return Run(*route, "skipped", note=str(error))
     except SolverError as error:
         return Run(*route, "failed", note=str(error))

@@ -7,6 +7,8 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, above
 from meco_cvx.problem.errors import MecoError
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -49,7 +51,7 @@ def solve(
 
     Raises:
         InputError: a bad argument, or an instance that the method does not cover.
-        InfeasibleError: some mobile cannot finish.
+        InfeasibleError: some mobiles cannot finish, alone or together.
         SolverError: the method gave no usable point.
 
     Warns:
@@ -80,15 +82,15 @@ def solve_many(
     if not isinstance(instances, Iterable):
         raise InputError(f"solve_many takes a sequence of instances, not {instances!r:.60}")
     batch = list(instances)
-    by_size: dict[int, list[int]] = {}
+    by_shape: dict[tuple[int, ...], list[int]] = {}
     for index, instance in enumerate(batch):
         try:
             _require_solvable(instance)
         except MecoError as error:
             raise _located(error, index) from None
-        by_size.setdefault(len(instance), []).append(index)
+        by_shape.setdefault(instance.table.shape, []).append(index)
     chunks = []
-    for size, indices in by_size.items():
+    for (_, size), indices in by_shape.items():
         step = 1 if method == "cvxpy" else max(min(CHUNK // size, len(indices) // workers), 1)
         chunks += [indices[at : at + step] for at in range(0, len(indices), step)]
     if method == "exact":  # one large instance may use the threads that the chunks leave idle
@@ -161,7 +163,15 @@ def _warn_of_misses(solutions: Sequence[Solution]) -> None:
         share = f" on {len(missed):,} of {len(solutions):,} instances (worst: instance {index})"
         warnings.warn(
             f"{worst.method} missed the tolerance {worst.tol:g}{share * (len(solutions) > 1)}: the "
-            f"schedule is feasible, but its certified gap is {worst.gap:.2g}",
+            f"schedule is feasible, but its certified gap is {worst.gap:.2g}{_advice(worst)}",
             AccuracyWarning,
             stacklevel=3,
         )
+
+
+def _advice(missed: Solution) -> str:
+    """A clock far from 0 is the cause if a tick for each slot is worth as much as the gap."""
+    slots = missed.schedule
+    ticks = (np.spacing(np.abs(slots.end)) * missed.prices.at(slots.start)).sum()
+    coarse = ticks > 0.1 * (missed.energy - missed.lower_bound)
+    return "; the clock is coarse, so subtract the first arrival from all times" * bool(coarse)

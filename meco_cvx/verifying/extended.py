@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.check import claims
+from meco_cvx.check.bit_rules import record_infeasible
 from meco_cvx.check.report import SAME_ENERGY, Report
 from meco_cvx.check.violations import Findings
 from meco_cvx.extensions import EXTENSIONS
@@ -53,11 +54,8 @@ def report_on(found: Findings, variant: Variant, stored: StoredResult, prove: bo
         variant.instance.require_solvable()
         best = reference(variant)
     except InfeasibleError as error:
-        stuck, why = error.mobiles, str(error).removeprefix("infeasible: ").partition("\n")[0]
-        found.tally("infeasible_instance", len(stuck), 0)
-        for mobile in stuck[: found.max_listed]:
-            message = f"no schedule exists for mobile {mobile.id!r}: {why}"
-            found.record("infeasible_instance", mobile.bits, ([mobile.id], message, None))
+        why = str(error).partition(": ")[2].partition("\n")[0]
+        record_infeasible(found, error, lambda x: f"no schedule exists for mobile {x.id!r}: {why}")
         return Report.of(found, slots, usage)
 
     report, own = Report.of(found, slots, usage), 0.0
@@ -70,7 +68,8 @@ def report_on(found: Findings, variant: Variant, stored: StoredResult, prove: bo
         # One set of prices cannot show the bound of a tree, so that search has been run again.
         searched = stored.prices is None or (variant.bound_by_search and best.lower_bound > own)
         bound, source = (best.lower_bound, "solving again") if searched else (own, "its prices")
-        stated.append(claims.bound_claim(stored.lower_bound, bound, source, best.energy))
+        scale = best.energy if best.energy < np.inf else best.lower_bound
+        stated.append(claims.bound_claim(stored.lower_bound, bound, source, scale))
     report = replace(report, claims=tuple(stated))
     least = min(best.energy, report.energy if report.feasible else np.inf)
     bound = max(own, best.lower_bound)

@@ -49,10 +49,12 @@ def test_every_entry_also_runs_uncompiled(capsys):
     assert energies[0] == pytest.approx(energies[1], rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("edited", ["fast/bcd/descent.py", "problem/columns.py", "own/helper.py"])
+@pytest.mark.parametrize(
+    "edited", ["fast/bcd/descent.py", "problem/columns.py", "problem/clock.py", "own/helper.py"]
+)
 def test_an_edit_to_any_callee_renames_the_cache(edited, tmp_path, monkeypatch):
     monkeypatch.setattr(compiler, "_PACKAGE", tmp_path)
-    for name in "problem/columns.py", edited:
+    for name in "problem/columns.py", "problem/clock.py", edited:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("x = 1")
     digest = compiler._digest.__wrapped__

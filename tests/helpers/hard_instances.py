@@ -3,6 +3,7 @@
 import numpy as np
 
 import meco_cvx as meco
+from meco_cvx.problem.columns import DEVICES
 
 SHAPES = ("scattered", "ties", "nested", "chained", "staircase", "wide")
 
@@ -52,6 +53,54 @@ def hard_instance(seed, most=40, shapes=SHAPES):
     shuffle = rng.permutation(count)
     fields = np.array([arrival, deadline, bits, cycles, gain, max_cpu_hz, vm_cycles])[:, shuffle]
     return meco.Instance(*fields, radio=radio)
+
+
+def device_instance(seed, most=40, fields=DEVICES, unix=False):
+    """A `hard_instance` with a random mix of these fields, often tied, and feasible.
+
+    Peak powers are those that the optimum without them uses, times factors from exactly 1, so that
+    limits just bind. Where a mobile need not send they may lie far lower.
+    """
+    plain, rng = hard_instance(seed, most), np.random.default_rng([seed, 1])
+    count = len(plain)
+    if unix:  # with the CPUs' limits kept as tight as they were
+        arrival, deadline = plain.arrival + 1.7e9, plain.deadline + 1.7e9
+        cpu = plain.max_cpu_hz * (plain.latency / (deadline - arrival))
+        plain = plain.replace(arrival=arrival, deadline=deadline, max_cpu_hz=cpu)
+    chosen = [x for x in fields if rng.random() < 0.6] or [rng.choice(fields)]
+
+    def spread(decades):
+        levels = 10 ** (rng.choice([0.3, decades]) * rng.uniform(-1, 1, count))
+        return rng.choice(levels[:2], count) if rng.random() < 0.3 else levels
+
+    def some(values, otherwise):
+        return np.where(rng.random(count) < rng.choice([0.4, 1.0]), values, otherwise)
+
+    def power(solution):
+        rate = solution.offloaded_bits / np.where(solution.airtime > 0, solution.airtime, 1)
+        return plain.radio.power(rate, plain.gain), rate
+
+    given = {"gamma": 1e-28 * spread(3), "weight": spread(3)}
+    enough = plain.bits * plain.cycles_per_bit / plain.latency
+    needed = np.where(plain.max_cpu_hz < enough, plain.max_cpu_hz, enough * (1 + spread(1)))
+    given["fixed_cpu_hz"] = some(needed, np.inf)
+    instance = plain.replace(**{x: given[x] for x in chosen if x in given})
+    if "circuit_power_w" in chosen:
+        used = power(meco.solve(instance, tol=1.0))[0]
+        usual = np.median(used[used > 0]) if used.any() else 1e-3
+        instance = instance.replace(circuit_power_w=some(usual * spread(3), 0))
+    if "max_power_w" in chosen:
+        # Under other weights, so that the limits bind at prices that differ from the optimum's.
+        other = instance.replace(weight=spread(2)) if rng.random() < 0.6 else instance
+        best = meco.solve(other, tol=1.0)
+        sends, style = best.airtime > 0, rng.random()
+        bits = np.where(rng.random(count) < style, plain.min_offload, best.offloaded_bits)
+        bits = np.where(bits > 0, bits, best.offloaded_bits * rng.choice([0.01, 0.5, 1], count))
+        rate = np.maximum(bits, instance.min_offload) / np.where(sends, best.airtime, 1)
+        factors = [[1.0], [1, 1 + 1e-12, 1 + 1e-9, 1 + 1e-6, 1.01], [1.001, 1.5, 10]]
+        peak = plain.radio.power(rate, plain.gain) * rng.choice(factors[rng.integers(3)], count)
+        instance = instance.replace(max_power_w=some(np.where(peak > 1e-300, peak, 1.0), np.inf))
+    return instance
 
 
 def lopsided_instance(count, kind):

@@ -3,12 +3,15 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from meco_cvx import insights
 from meco_cvx.cli.console import note, print_json, show
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
-from meco_cvx.display import Table, plain
+from meco_cvx.display import Table, counted, plain
 from meco_cvx.problem import InputError
 from meco_cvx.problem.orders import order_of
+from meco_cvx.problem.solution import weighted_note
 from meco_cvx.solving.solve import solve
 
 _ROWS = 40
@@ -17,9 +20,15 @@ _HEADERS = {
     "binding": "binding limit",
     "cpu_threshold": "CPU binds below [Hz]",
     "vm_threshold": "VM binds below [cycles]",
+    "power_w": "sends at [W]",
+    "at_peak": "at peak",
     "effective_duration": "effective duration [s]",
     "effective_power": "effective power [W]",
 }
+
+
+def _cell(value: Any) -> str:
+    return ("yes" if value else "") if isinstance(value, np.bool_) else f"{value:.6g}"
 
 
 @with_options
@@ -29,6 +38,9 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
     solution = solve(instance)
     found = insights.limits(solution)
     columns: dict[str, Any] = {"id": instance.names, **vars(found)}
+    has_peak = "max_power_w" in instance.devices
+    if not has_peak:
+        del columns["power_w"], columns["at_peak"]
     facts: dict[str, Any] = {"order": order_of(instance), "energy": solution.energy}
     facts |= {"lower_bound": solution.lower_bound, "two_user": None, "left_out": None}
     try:
@@ -43,14 +55,19 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
         print_json(facts | {"mobiles": [dict(zip(columns, row, strict=True)) for row in rows]})
         return
     counts = Counter(found.binding)
+    power = f"{counts['power']:,} power, " * has_peak
     summary = [
-        ("energy", f"{solution.energy:.9e} J (gap {solution.gap:.1e})"),
+        ("energy", f"{solution.energy:.9e} J{weighted_note(instance)}, gap {solution.gap:.1e}"),
         ("arrival-deadline order", facts["order"]),
-        ("binding limits", f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {counts['none']:,} none"),
+        (
+            "binding limits",
+            f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {power}{counts['none']:,} none",
+        ),
+        *[("at peak power", counted(int(found.at_peak.sum()), "mobile"))] * has_peak,
         *([("common interval", facts["two_user"]["case"])] if facts["two_user"] else []),
     ]
     cells = [
-        [plain(name), binding, *(f"{x:.6g}" for x in numbers)]
+        [plain(name), binding, *map(_cell, numbers)]
         for _, (name, binding, *numbers) in zip(range(_ROWS), rows, strict=False)
     ]
     headers = [_HEADERS[key] for key in columns]

@@ -116,7 +116,7 @@ def deliver(
 def _summary(solution: Solution) -> list[tuple[str, str]]:
     instance, details = solution.instance, solution.details
     sent = solution.offloaded_bits.sum() / (instance.bits.sum() or 1)
-    radio = solution.radio_energy.sum() / (solution.energy or 1)
+    radio = instance.weighted(solution.radio_energy) / (solution.energy or 1)
     shown = [key for key in ("rounds", "model", "solver", "solver_status") if key in details]
     return [
         ("instance", repr(instance).removeprefix("<Instance: ").removesuffix(">")),

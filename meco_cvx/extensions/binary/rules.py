@@ -7,7 +7,7 @@ import numpy as np
 
 from meco_cvx.check.bound import cheapest_price, net_of_airtime
 from meco_cvx.check.certificate import BITS_ROUNDING
-from meco_cvx.check.laws import local_energy, rate_and_bit_cost
+from meco_cvx.check.laws import local_bill, rate_and_bit_cost
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule
@@ -45,5 +45,5 @@ class Binary(Variant):
         instance = self.instance
         _, cost = rate_and_bit_cost(instance, cheapest_price(instance, prices))
         sending = np.where(self.can_send, cost * instance.bits, np.inf)
-        keeping = np.where(self.can_keep, local_energy(instance, 0), np.inf)
+        keeping = np.where(self.can_keep, local_bill(instance, 0), np.inf)
         return net_of_airtime(np.fmin(sending, keeping), prices)

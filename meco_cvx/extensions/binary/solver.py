@@ -1,15 +1,25 @@
 """Sampling with cross-entropy refinement, then branch and bound."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
-from meco_cvx.problem import Bools, Floats, Instance, MobileError, Schedule, Solution, above, whole
+from meco_cvx.problem import (
+    Bools,
+    Floats,
+    InfeasibleError,
+    Instance,
+    Schedule,
+    Solution,
+    above,
+    columns,
+    whole,
+)
+from meco_cvx.problem.overload import OVERFILL
 from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.solving.batch import Batch, solve_batch
 from meco_cvx.solving.solve import solve
 
 # Sizes in decisions, that is in mobiles times samples or nodes.
@@ -42,7 +52,8 @@ def binary(
             to 13 mobiles, and mostly for many more. With 0 the best sample is the answer.
 
     Raises:
-        InfeasibleError: naming each mobile whose limits allow neither choice.
+        InfeasibleError: naming each mobile whose limits allow neither choice, or the interval that
+            is too short for those that must offload.
     """
     variant, tol = Binary(instance), above("tol", tol)
     seed, count = whole("seed", seed, 0), len(instance)
@@ -55,6 +66,11 @@ def binary(
     why = "can neither compute the whole task locally nor offload it all"
     variant.refuse(stuck, why, short, cycles / instance.latency, cycles)
     choices = _Choices(variant)
+    if "max_power_w" in instance.devices:
+        try:
+            instance.replace(**choices.fields(choices.must, choices.must)).require_solvable()
+        except InfeasibleError as error:
+            raise error.within("with whole tasks") from None
     share = solve(instance, tol=1.0).offloaded_bits / np.where(instance.bits > 0, instance.bits, 1)
     _cross_entropy(choices, share, np.random.default_rng(seed), samples, rounds)
     sampled = choices.energy
@@ -79,36 +95,38 @@ class _Choices:
         self.instance = instance = variant.instance
         bits, window = instance.bits, instance.latency
         with np.errstate(over="ignore"):
-            self.local = instance.local_coefficient * bits * bits * bits
+            local = instance.local_coefficient * bits * bits * bits
+            local += instance.joules_per_local_bit * bits
+            self.local = instance.weight * local
             alone = window * instance.radio.power(bits / window, instance.gain)
-        self.must = ~variant.can_keep
-        self.may = self.must | (variant.can_send & (alone < self.local))
+            in_reach = bits * (1 - OVERFILL) <= window * instance.top_rate
+        self.must, self.curved = ~variant.can_keep, instance.local_coefficient > 0
+        self.may = self.must | (variant.can_send & in_reach & (alone < local))
         self.best, self.energy = self.must.copy(), np.inf
         self.score(self.best[None])
 
-    def _fields(self, must: Bools, may: Bools) -> tuple[Floats, ...]:
-        instance, free = self.instance, may & ~must
+    def fields(self, must: Bools, may: Bools) -> dict[str, Any]:
+        instance, free = self.instance, may & ~must & self.curved
         size = np.where(free, STRETCH, 1) * instance.bits
         beta = instance.local_coefficient / np.where(free, STRETCH**3 - (STRETCH - 1) ** 3, 1)
         limits = must * instance.bits, may * instance.bits
         return surrogates(instance, instance.deadline, size, beta, *limits)
 
     def solved(self, must: Bools, may: Bools) -> Solution:
-        return solve_surrogates(self.instance, self._fields(must, may))
+        return solve_surrogates(self.instance, self.fields(must, may))
 
-    def _each(self, must: Bools, may: Bools, read: Callable[[Batch], Floats]) -> Floats:
-        """One row of numbers a node. They are infinite where the energy overflows."""
-        radio, gamma = self.instance.radio, self.instance.gamma
-        try:
-            return read(solve_batch(*self._fields(must, may), radio=radio, gamma=gamma, tol=1.0))
-        except MobileError:
-            if len(must) == 1:
-                return np.full((1, 1), np.inf)
-        rows = [self._each(x[None], y[None], read) for x, y in zip(must, may, strict=True)]
-        return np.concatenate(np.broadcast_arrays(*rows))
+    def _each(self, must: Bools, may: Bools) -> tuple[Floats, Floats, Floats]:
+        """Each node's energy, bound and offloaded bits. With no schedule the energy is infinite."""
+        from meco_cvx.fast.exact.method import solve_table
+
+        cube, gamma = columns.broadcast(self.fields(must, may), 2)
+        table, radio, size = cube.reshape(len(cube), -1), self.instance.radio, len(self.instance)
+        columns.complete(table, radio, gamma, lambda k: self.instance.names[k % size])
+        energy, bound, usage = solve_table(table, radio, size, None)[:3]
+        return np.fmin(energy, np.inf), np.fmin(bound, np.inf), usage[0]
 
     def score(self, chosen: Bools) -> Floats:
-        energy = self._each(chosen, chosen, lambda batch: batch.energy[:, None])[:, 0]
+        energy = self._each(chosen, chosen)[0]
         if energy.min() < self.energy:
             self.best, self.energy = chosen[energy.argmin()], float(energy.min())
         return energy
@@ -118,12 +136,11 @@ class _Choices:
 
         An undecided mobile may send any share. Its local energy is a convex curve that is right at
         both ends and all but straight, which is the tightest convex relaxation: the top of a cubic
-        for a far larger task, less a constant.
+        for a far larger task, less a constant. That of a fixed CPU is straight already.
         """
-        rows = self._each(must, may, lambda x: np.column_stack([x.lower_bound, x.offloaded_bits]))
+        _, bound, sent = self._each(must, may)
         constant = (STRETCH - 1) ** 3 / (STRETCH**3 - (STRETCH - 1) ** 3)
-        bound = rows[:, 0] * (1 - 1e-14) - constant * ((may & ~must) @ self.local)
-        sent = np.broadcast_to(rows, (len(must), len(self.local) + 1))[:, 1:]
+        bound = bound * (1 - 1e-14) - constant * ((may & ~must & self.curved) @ self.local)
         return bound, np.minimum(sent / np.where(self.may, self.instance.bits, 1), 1)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from meco_cvx.check.bound import net_of_airtime
 from meco_cvx.check.certificate import BITS_ROUNDING
-from meco_cvx.check.laws import local_energy, rate_and_bit_cost, wanted_bits
+from meco_cvx.check.laws import local_bill, rate_and_bit_cost, wanted_bits
 from meco_cvx.check.time_rules import time_allowance
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges, require_within
@@ -21,6 +21,7 @@ class CloudTime(Variant):
     """A mobile's VM works for σ seconds an offloaded bit, between its last upload and deadline."""
 
     name = "cloud-time"
+    uncovered = ("max_power_w",)  # with one, even to find a feasible order would be a search
 
     def __init__(self, instance: Instance, seconds_per_bit: Any = 0.0) -> None:
         super().__init__(instance)
@@ -81,7 +82,7 @@ def _bills(instance: Instance, per_bit: Floats, prices: Prices) -> Floats:
         sent = np.clip(wanted_bits(instance, cost + rebate * sigma, k), least, most)
         before, last = seconds[row, n] - seconds[row, first], reach - sigma * sent
         back = own * before - (joules[row, n] - joules[row, first]) + rebate * last
-        bill = cost * sent + local_energy(instance, sent, k) - back
+        bill = cost * sent + local_bill(instance, sent, k) - back
         return bill, sent / rate - before - (rebate > 0) * last
 
     low, high = np.full(len(k), 1e-150), np.full(len(k), 1e150)

@@ -31,7 +31,7 @@ def solve_model(
         airtime = np.maximum(cells.by_mobile(around)[active], 1e-3 * airtime)
     unit = units_around(mobiles, airtime)
     span, each = np.minimum(airtime[k], cells.span[cell]), np.arange(len(pair))
-    links = Instance(0, 1, 1, 1, cells.gain[pair], radio=instance.radio)
+    links = Instance(0, 1, 1, 1, cells.gain[pair], radio=instance.radio, weight=mobiles.weight[k])
     link_unit = Units(airtime[k], unit.sent[k], unit.kept[k], unit.joules)
 
     with solvers.BUILDING:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.extensions.shared.channel import Channel, VaryingGain
+from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, ranges, require_within
 from meco_cvx.problem import InputError, Instance, Ints, above
 
@@ -16,6 +16,7 @@ class Fading(VaryingGain):
     """Block n begins at origin + n·block. A row of gains covers all blocks, or its window's."""
 
     name = "fading"
+    uncovered = UNFILLED
     channel: Channel
 
     def __init__(

@@ -7,8 +7,9 @@ import numpy as np
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
 from meco_cvx.check.time_rules import check_overlaps, check_windows, time_allowance
-from meco_cvx.check.violations import Description, Findings, during
-from meco_cvx.extensions.shared.channel import cut_slots
+from meco_cvx.check.violations import Description, Findings
+from meco_cvx.display import during
+from meco_cvx.extensions.shared.channel import UNFILLED, cut_slots
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, least_by_mobile, ranges, require_within
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Prices, Schedule, as_floats
@@ -18,6 +19,7 @@ class Ofdma(Variant):
     """``gains[k, j]`` is mobile k's on subchannel j. A result adds ``prices[j, n]`` for epoch n."""
 
     name = "ofdma"
+    uncovered = UNFILLED
 
     def __init__(self, instance: Instance, gains: Any, prices: Any = None) -> None:
         super().__init__(instance)

@@ -32,8 +32,7 @@ def robust(
     try:
         worst = solve(variant.worst, tol=tol)
     except InfeasibleError as error:
-        message = str(error).replace("infeasible:", "infeasible in the worst case:", 1)
-        raise InfeasibleError(message, error.mobiles) from None
+        raise error.within("in the worst case") from None
     price = worst.energy / nominal if nominal else 1.0
     details = {"nominal_energy": nominal, "price_of_robustness": price}
     slots = worst.schedule

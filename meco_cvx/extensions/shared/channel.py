@@ -7,11 +7,15 @@ import numpy as np
 from meco_cvx.check.bound import net_of_airtime
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
+from meco_cvx.check.power_rule import check_power
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem import Floats, Ints, Prices, Schedule
+
+# Water-filling gives a mobile any rate, and fills all airtime. So it knows nothing of these.
+UNFILLED = ("max_power_w", "circuit_power_w")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class VaryingGain(Variant):
         first = channel.step_at(slots.mobile, slots.start)
         last = channel.step_at(slots.mobile, np.nextafter(slots.end, -np.inf))
         pieces, step = cut_slots(slots, channel.start, first, last)
+        check_power(found, pieces, channel.gain[step])
         return usage_of(self.instance, pieces, channel.gain[step])
 
     def _bound(self, prices: Prices) -> float:

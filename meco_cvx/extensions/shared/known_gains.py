@@ -3,7 +3,9 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from meco_cvx.extensions.shared.channel import Channel, VaryingGain
+import numpy as np
+
+from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, ranges
 from meco_cvx.problem import Instance, Prices, Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -14,9 +16,19 @@ if TYPE_CHECKING:
 
 
 def optimum(variant: VaryingGain, tol: float = DEFAULT_TOL / 10) -> Solution:
-    if variant.channel is None:
-        return solve(variant.instance, tol=tol)
-    return by_bcd(variant, cells_of(variant.instance, variant.channel), tol)
+    """Where water-filling does not cover the instance: a bound alone, and an infinite energy."""
+    instance, channel = variant.instance, variant.channel
+    if channel is None:
+        return solve(instance, tol=tol)
+    if not instance.objection(UNFILLED):
+        return by_bcd(variant, cells_of(instance, channel), tol)
+    # Any prices give a bound. These are of two easier problems.
+    best = np.maximum.reduceat(channel.gain, np.searchsorted(channel.mobile, range(len(instance))))
+    steady = solve(instance.replace(gain=best), tol=1.0)
+    cells = cells_of(instance.replace(max_power_w=None, circuit_power_w=0), channel)
+    unlimited = Prices.between(cells.edges, cells.descend(tol / 2)[0].prices[0])
+    prices = max(steady.prices, unlimited, key=variant.bound)
+    return replace(steady, energy=np.inf, lower_bound=variant.bound(prices), prices=prices)
 
 
 def cells_of(instance: Instance, channel: Channel) -> "Cells":

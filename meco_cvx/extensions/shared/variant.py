@@ -12,9 +12,11 @@ import numpy as np
 from meco_cvx.check.bit_rules import check_bits, known_slots
 from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.energy import usage_of
+from meco_cvx.check.power_rule import check_power
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, Schedule, Solution, as_floats
+from meco_cvx.problem.columns import FIXED_TOO
 from meco_cvx.problem.errors import InfeasibleError, InputError, MobileError, Shortfall, SolverError
 from meco_cvx.problem.solution import settled_bound
 
@@ -26,16 +28,20 @@ class Variant:
         data: those rules as JSON values.
         as_base: the instance whose base rules are all of this variant's, if there is one.
         note: what the reader of a report under these rules should know.
+        uncovered: the fields of an instance that it refuses.
         bound_by_search: whether a result's bound may be more than one set of prices can show.
     """
 
     name: ClassVar[str]
     note, bound_by_search = "", False
+    uncovered: ClassVar[tuple[str, ...]] = ()
     as_base: Instance | None = None
 
     def __init__(self, instance: Instance) -> None:
         self.instance = require_instance(instance)
         self.data: dict[str, Any] = {}
+        instead = "the base problem does, and so do the extensions robust, online and binary"
+        instance.refuse(self.uncovered, f"the {self.name} extension", instead)
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, **self.data}
@@ -54,6 +60,7 @@ class Variant:
     def _judge(self, found: Findings, slots: Schedule) -> Floats:
         """Apply all but the base rules about bits, and return the usage."""
         check_times(found, slots)
+        check_power(found, slots)
         return usage_of(found.instance, slots)
 
     def _bound(self, prices: Prices) -> float:
@@ -65,11 +72,11 @@ class Variant:
         """The solution, if the slots keep every rule with no slack. ``searched`` is a bound too."""
         found = Findings(self.as_base or self.instance, 0.0, 1)
         usage = self.judge(found, slots)[1]
-        energy, faults = float(usage[2:].sum()), [x.message for x in found.violations]
+        energy, faults = self.instance.weighted(usage[2:]), [x.message for x in found.violations]
         if faults or not np.isfinite(energy):
             fault = faults[0] if faults else "its energy overflows a double"
             raise SolverError(f"{self.name} gave no usable point: {fault}")
-        bound = max(settled_bound(x, energy) for x in (self.bound(prices), searched))
+        bound = max(settled_bound(x, energy, prices) for x in (self.bound(prices), searched))
         answer = energy, bound, tol, slots, prices, usage
         return Solution(self.instance, self.name, *answer, details, self.to_dict())
 
@@ -127,7 +134,8 @@ class Variant:
         names, found = self.instance.names, np.flatnonzero(stuck).tolist()
         mobiles = [Shortfall(names[k], *(float(x[k]) for x in (short, cpu, vm))) for k in found]
         if mobiles:
-            raise InfeasibleError.of(mobiles, why)
+            fixed = (self.instance.fixed_cpu_hz[stuck] < np.inf) & (cpu[stuck] < np.inf)
+            raise InfeasibleError.of(mobiles, why + FIXED_TOO * bool(fixed.any()))
 
 
 def require_instance(instance: Instance) -> Instance:

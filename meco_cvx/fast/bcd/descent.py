@@ -9,9 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.bcd.time_division import Pairs, divide_time, fill_epochs
+from meco_cvx.fast.bcd.time_division import (
+    Pairs,
+    divide_time,
+    divide_time_with_circuits,
+    fill_epochs,
+    fill_priced_epochs,
+)
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.laws import Law, price_of
+from meco_cvx.fast.laws import CIRCUIT, Law, price_of
+from meco_cvx.fast.mobiles import may_idle
 from meco_cvx.problem import Floats, Ints
 
 # Rounds after which an energy that is still infinite is taken to overflow at the optimum too.
@@ -58,12 +65,15 @@ def descent(
         airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
         levels, best_levels = np.zeros(epochs), np.zeros(epochs)
         plain, last_plain = np.empty(len(share)), np.empty(len(share))
-        stack = np.empty(epochs, np.int64)
+        stack, idles = np.empty(epochs, np.int64), may_idle(senders)
         fill_epochs(pairs, share, airtime)
         energy, previous, best = data_step(problem, airtime, sent), np.inf, 0.0
         rounds = next_check = 0
         while True:
-            divide_time(law, senders, pairs, share, airtime, sent, levels, plain, spare)
+            if idles:
+                divide_time_with_circuits(law, senders, pairs, share, airtime, sent, levels, plain)
+            else:
+                divide_time(law, senders, pairs, share, airtime, sent, levels, plain, spare)
             done = rounds >= rule.max_rounds or (previous - energy) / previous < rule.decrease
             done |= halt[0] != 0 or (rounds >= OVERFLOW_ROUNDS and not energy < np.inf)
             if done or rounds >= next_check or len(history):
@@ -80,12 +90,19 @@ def descent(
 
             previous = energy
             pushing = rule.accelerate and rounds > 0
-            pushing = pushing and _saving(law, pairs, share, plain, last_plain, levels) >= 0
+            if pushing:
+                saving = _saving(law, pairs, share, plain, last_plain, levels)
+                if idles:
+                    saving += _circuits_saving(senders, pairs, share, plain, last_plain)
+                pushing = saving >= 0
             while True:
                 against = last_plain if pushing else plain
                 for i in range(len(share)):
                     share[i] = plain[i] * (plain[i] / against[i])
-                fill_epochs(pairs, share, airtime)
+                if idles:
+                    fill_priced_epochs(pairs, share, airtime, levels)
+                else:
+                    fill_epochs(pairs, share, airtime)
                 energy = data_step(problem, airtime, sent)
                 if not pushing or energy <= previous * (1 + 1e-13):
                     break
@@ -107,4 +124,16 @@ def _saving(
     saving = 0.0
     for i in range(len(share)):
         saving += worth[epoch[i]] * (plain[i] / share[i] - 1) * (plain[i] - last_plain[i])
+    return saving
+
+
+@leaf
+def _circuits_saving(
+    senders: Floats, pairs: Pairs, share: Floats, plain: Floats, last_plain: Floats
+) -> float:
+    """The same with each circuit's power in place of the price."""
+    saving = 0.0
+    for i in range(len(share)):
+        worth = senders[pairs.user[i], CIRCUIT] * pairs.span[pairs.epoch[i]]
+        saving += worth * (plain[i] / share[i] - 1) * (plain[i] - last_plain[i])
     return saving

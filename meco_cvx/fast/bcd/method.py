@@ -41,6 +41,8 @@ def solve(
     max_rounds = min(whole("max_rounds", max_rounds, 0), 2**62)
     if history and max_rounds > MAX_HISTORY:
         raise InputError(f"with a history, max_rounds must be at most {MAX_HISTORY:,}")
+    for instance in instances:  # a peak ties the two blocks together, so the descent would stall
+        instance.refuse(["max_power_w"], "method 'bcd'", "methods 'exact' and 'cvxpy' do")
     size, on_gap = len(instances[0]), stop == "gap"
     if 2 * size * size > PAIR_LIMIT:
         for instance in instances:

@@ -1,5 +1,6 @@
 """The paper's t_kn as shares of each epoch, and its time-division step (Propositions 2 and 4)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import NDArray
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import Law, divide_epoch, is_proportional, speed_of
+from meco_cvx.fast.laws import Law, divide_epoch, is_proportional, level_range, speed_of
+from meco_cvx.fast.mobiles import offer
 from meco_cvx.problem import Floats, Ints
 
 # The most (mobile, epoch) pairs that BCD and the baselines take: about 50 bytes each.
@@ -66,6 +68,19 @@ def fill_epochs(pairs: Pairs, share: Floats, airtime: Floats) -> None:
 
 
 @leaf
+def fill_priced_epochs(pairs: Pairs, share: Floats, airtime: Floats, levels: Floats) -> None:
+    """`fill_epochs`, but an epoch with no price may stay partly idle."""
+    _, user, epoch, span, sums = pairs
+    sums[:], airtime[:] = 0.0, 0.0
+    for i in range(len(share)):
+        sums[epoch[i]] += share[i]
+    for i in range(len(share)):
+        n = epoch[i]
+        share[i] = part = max(share[i] / (sums[n] if levels[n] else max(sums[n], 1.0)), FLOOR)
+        airtime[user[i]] += part * span[n]
+
+
+@leaf
 def divide_time(
     law: Law,
     mobiles: Floats,
@@ -100,3 +115,41 @@ def divide_time(
         sums[n] = 1 / sums[n] if sums[n] else 0.0
     for i in range(len(share)):
         new[i] = max(new[i] * sums[epoch[i]], FLOOR)
+
+
+@leaf
+def divide_time_with_circuits(
+    law: Law,
+    mobiles: Floats,
+    pairs: Pairs,
+    share: Floats,
+    airtime: Floats,
+    sent: Floats,
+    levels: Floats,
+    new: Floats,
+) -> None:
+    """`divide_time` where airtime has a cost of its own, so that an epoch may have no price.
+
+    Each level is found by Newton's method on log(time) inside a bracket.
+    """
+    offset, user, (bottom, top) = pairs.offset, pairs.user, level_range(law)
+    for n in range(len(levels)):
+        below, above, level, total = 0.0, top, max(levels[n], bottom), 0.0
+        for _ in range(100):
+            total, slope = 0.0, 0.0
+            for i in range(offset[n], offset[n + 1]):
+                k, new[i] = user[i], 0.0
+                if sent[k] > 0:
+                    rate, _, rise = offer(law, mobiles, k, level)
+                    new[i] = share[i] * (sent[k] / airtime[k]) / rate
+                    total, slope = total + new[i], slope + new[i] * rise
+            if abs(total - 1) < 1e-10 or (total < 1 and level == bottom):
+                break
+            below, above = (level, above) if total > 1 else (below, level)
+            guess = level * math.exp(min(math.log(total) * total / slope, 700.0)) if total else 0.0
+            if not max(below, bottom) < guess < above:
+                guess = math.sqrt(below) * math.sqrt(above) if below else bottom
+            level = guess
+        levels[n] = level if level > bottom else 0.0
+        for i in range(offset[n], offset[n + 1]):
+            new[i] = max(new[i] / total if levels[n] else new[i], FLOOR)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.exact.price_search import clearing_level
+from meco_cvx.fast.exact.price_search import clearing_level, demands
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MOST, demand_at, demand_curves, level_range
+from meco_cvx.fast.laws import MOST, demand_curves, has_devices, level_range
 from meco_cvx.problem import Floats, Ints
 
 # Demands are placed a hair short, so that rounding alone never looks like an overload.
@@ -45,7 +45,8 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     """Optimal airtimes, each epoch's price level, and the work done, in mobiles visited."""
     law, edges = frame.law, frame.edges
     count, epochs = len(frame.mobiles), len(edges) - 1
-    curves, limits = demand_curves(law, frame.mobiles), level_range(law)
+    devices, limits = has_devices(frame.mobiles), level_range(law)
+    curves = frame.mobiles if devices else demand_curves(law, frame.mobiles)
     airtime, levels = np.zeros(count), np.zeros(epochs)
     demand, spare = np.empty(count), np.empty(2 * count)
     windows, held = np.empty((3, count), np.int64), np.empty((3, 2 * count), np.int64)
@@ -76,9 +77,12 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
         probing = streak >= PATIENCE and streak % 2 == 1 and above > below * (1 + 1e-14)
         if probing:
             level = math.sqrt(below) * math.sqrt(above)
-            demand_at(law, curves, who, level, supply, demand)
+            demands(law, curves, who, level, supply, demand)
         else:
-            level = clearing_level(law, curves, who, level, limits, supply, demand, spare)
+            # Where many levels clear, one outside the part's range would upset its neighbours.
+            own = max(below * SHORT, limits[0]), above / SHORT if above > limits[0] else above
+            within = own if devices else limits
+            level = clearing_level(law, curves, who, level, within, supply, demand, spare)
         cut = _overload(work, part) if size > 1 else 0
         if not probing and (cut == 0 or cut == right - left):
             for i in range(size):
@@ -86,7 +90,7 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
             for n in range(left, right):
                 levels[epoch[n]] = level
             continue
-        middle, end = _split(work, part)
+        (middle, end), level = _split(work, part), max(level, limits[0])
         top = _push(stack, top, windows, (begin, middle), (size, streak), (level, below, level))
         top = _push(stack, top, windows, (middle, end), (size, streak), (level, level, above))
     return airtime, levels, visits

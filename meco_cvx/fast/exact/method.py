@@ -8,11 +8,10 @@ from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_air
 from meco_cvx.fast.compiler import entry
 from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import Jobs, Plain, frame_of
-from meco_cvx.fast.jobs import jobs_of, join, pack, refuse, room_for, unpack
+from meco_cvx.fast.jobs import jobs_of, join, pack, room_for, unpack
 from meco_cvx.fast.laws import law_of
-from meco_cvx.problem import Floats, Instance, Ints, Radio, Solution, whole
-from meco_cvx.problem.columns import NameOf
-from meco_cvx.problem.solution import settled_bound
+from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, whole
+from meco_cvx.problem.solution import BOUND_ROUNDING, settled_bound
 from meco_cvx.threads import in_threads
 
 # Stretches of time are gathered into jobs of about this many mobiles, which fit in cache.
@@ -29,11 +28,12 @@ def solve(instances: Sequence[Instance], tol: float, workers: int | None = None)
 
 
 def solve_table(
-    table: Floats, radio: Radio, size: int, name_of: NameOf, workers: int | None
+    table: Floats, radio: Radio, size: int, workers: int | None
 ) -> tuple[Floats, Floats, Floats, Ints, Floats, Floats]:
     """Solve each ``size`` columns of a table.
 
-    Returns energies, bounds, usage, and the slots' mobiles, slots and prices, padded to 2K.
+    Returns energies, bounds, usage, and the slots' mobiles, slots and prices, padded to 2K. Where
+    no schedule was found the energy is not finite, and the bound is as the prices give it.
     """
     count, step = table.shape[1] // size, max(JOB_SIZE // size, 1)
     jobs = jobs_of(table, np.tile(law_of(radio), (count, 1)), size)
@@ -46,12 +46,12 @@ def solve_table(
 
     in_threads(run, range(0, count, step), workers)
     energy, bound = answers.summary[:, ENERGY].copy(), answers.summary[:, BOUND]
-    if not np.isfinite(energy).all():
-        refuse(answers.usage, name_of)
     slots, prices = (np.moveaxis(x.reshape(3, count, -1), 0, 2) for x in answers[2:4])
     usage, mobile = answers.usage.reshape(4, count, size), answers.mobile.reshape(count, -1)
-    settled = np.fromiter(map(settled_bound, bound.tolist(), energy.tolist()), float, count)
-    return energy, settled, usage, mobile, slots, prices
+    found = np.isfinite(energy)
+    for b in np.flatnonzero(found & ~(bound <= energy * (1 + BOUND_ROUNDING))):
+        bound[b] = settled_bound(bound[b], energy[b], Prices(*prices[b].T))
+    return energy, np.where(found, np.clip(bound, 0, energy), bound), usage, mobile, slots, prices
 
 
 def answer(jobs: Jobs) -> Answers:

@@ -7,7 +7,8 @@ import numpy as np
 from meco_cvx.fast.bcd.descent import Rule, descent
 from meco_cvx.fast.bcd.time_division import Pairs
 from meco_cvx.fast.compiler import entry, leaf
-from meco_cvx.fast.laws import Law, bit_cost, least_bill, price_of, water_fill
+from meco_cvx.fast.laws import Law, price_of, water_fill
+from meco_cvx.fast.mobiles import least_bill, offer
 from meco_cvx.fast.timetable import divide
 from meco_cvx.problem import Floats, Ints
 
@@ -43,7 +44,7 @@ def _dual_bound(links: Links, levels: Floats, _stack: Ints, _spare: Floats) -> f
     for k in range(len(links.mobiles)):
         cost = np.inf
         for i in links.own[links.offset[k] : links.offset[k + 1]]:
-            cost = min(cost, bit_cost(law, links.senders, i, levels[pairs.epoch[i]]))
+            cost = min(cost, offer(law, links.senders, i, levels[pairs.epoch[i]])[1])
         bound += least_bill(links.mobiles, k, cost)
     return bound
 

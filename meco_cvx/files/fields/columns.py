@@ -78,13 +78,18 @@ class Columns:
 
     def _recognise(self) -> None:
         headers = self.table.headers
-        matches = [
-            (match.rank, name, j, match.unit)
+        fits = [
+            (name, j, match)
             for name, field in self.fields.items()
             for j, header in enumerate(headers)
             if (match := field.match(header))
             # In a workspace, a lone k or name is not the mobiles' ids.
             if match.rank == OWN_NAME or field.units or is_column(self.table.columns[j])
+        ]
+        # "cycles (per bit)" is one field's name, rather than another's with an unknown unit.
+        whole = {j for _, j, match in fits if not match.unknown}
+        matches = [
+            (x.rank, name, j, x.unit) for name, j, x in fits if not (x.unknown and j in whole)
         ]
         # A symbol in the wrong case counts only where all headers have plainly lost their case.
         names = "".join(headers[j].split("[")[0].split("(")[0] for _, _, j, _ in matches)

@@ -45,6 +45,7 @@ def splits(header: str) -> list[tuple[str, str, bool]]:
 class Match(NamedTuple):
     rank: int
     unit: str
+    unknown: bool = False  # the unit is not one of the field's
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,8 @@ class Field:
             if not unit or (self.units is not None and units.is_unit(unit, self.units)):
                 return Match(rank, unit)
             if bracketed:  # "bits (L)" has no unit; "bits (pages)" has an unknown one
-                return Match(rank, unit if self.units and self._rank(unit) is None else "")
+                unknown = bool(self.units) and self._rank(unit) is None
+                return Match(rank, unit if unknown else "", unknown)
         return None
 
     def unit_in(self, header: str) -> str:
@@ -104,11 +106,26 @@ INSTANCE_FIELDS = (
     Field("latency", units.DURATION, "latencies relativedeadline", "T"),
     Field("bits", units.SIZE, "size datasize tasksize inputsize", "L"),
     Field("cycles_per_bit", units.DENSITY, "cyclesbit cpucyclesperbit cpb", "C"),
+    Field("cycles", units.CYCLES, "totalcycles taskcycles cpucycles requiredcycles"),
     Field("gain", units.RATIO, "gains channelgain", "g"),
     Field(
         "max_cpu_hz", units.FREQUENCY, "maxcpu cpumax cpulimit maxcpufreq maxcpufrequency fmax", "F"
     ),
     Field("vm_cycles", units.CYCLES, "maxvmcycles vmlimit vmcapacity", "D"),
+    Field("gamma", units.PLAIN, "γ γk gammak kappa kappak κ κk"),
+    Field(
+        "max_power_w",
+        units.POWER,
+        "maxpower powermax pmax pmaxk pkmax maxp ppeak peakpower powerlimit maxtxpower txpowermax "
+        "maxtransmitpower maxtransmissionpower maximumpower maximumtransmitpower",
+    ),
+    Field("circuit_power_w", units.POWER, "circuitpower pcircuit pcirc pcir pc pck"),
+    Field("weight", units.PLAIN, "weights energyweight userweight wk"),
+    Field(
+        "fixed_cpu_hz",
+        units.FREQUENCY,
+        "fixedcpu fixedcpufreq fixedcpufrequency fixedfrequency ffixed flocal flocalk floc",
+    ),
 )
 START = Field("start", units.INSTANT, "starttime tstart begin")
 END = Field("end", units.INSTANT, "endtime tend stop finish")

@@ -24,17 +24,21 @@ from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
-from meco_cvx.problem.columns import LIMITS
+from meco_cvx.problem.columns import DEFAULTS, LIMITS
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
-_LIKE_A_LIMIT = {
-    "max_cpu_hz": re.compile(
-        r"(?=.*(cpu|freq|clock)).*(max|lim|cap)|.*cpu.*(hz|freq|speed|clock)|cpu$|max.?hz"
+# Each optional field: the headers that may mean it, beside misspellings, and its default as typed.
+_LOOKALIKES = {
+    "max_cpu_hz": (
+        r"(?=.*(cpu|freq|clock)).*(max|lim|cap)|.*cpu.*(hz|freq|speed|clock)|cpu$|max.?hz",
+        "inf",
     ),
-    "vm_cycles": re.compile(
-        r"(?=.*(vm|server|cloud|edge)).*(max|lim|cap|cyc|budget)|maxcycles|vm$"
-    ),
+    "vm_cycles": (r"(?=.*(vm|server|cloud|edge)).*(max|lim|cap|cyc|budget)|maxcycles|vm$", "inf"),
+    "circuit_power_w": (r".*circuit", "0"),
+    "max_power_w": (r"(?=.*(power|pwr)).*(max|peak|lim|cap|budget|tx|transm)|ptx", "inf"),
+    "weight": (r"$^", "1"),
+    "fixed_cpu_hz": (r"(?=.*fixed).*(cpu|freq|clock)", "inf"),
 }
 
 
@@ -95,31 +99,44 @@ def open_instance(
         table = content
         stored |= parameters.stored_in_table(table, stored | given, hints.decimal)
     found = Columns(table, fields, hints)
-    instance = _instance(found, *parameters.settle(given, stored))
+    instance = _instance(found, *parameters.settle(given, stored), "gamma" in given)
     return instance, found, extension.values if extension else None
 
 
-def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
+def _instance(found: Columns, radio: Radio, gamma: float, overrides: bool) -> Instance:
+    """``gamma`` is for the mobiles that have none of their own, or for all if it ``overrides``."""
     if found.table.headers:
         due = "latency" if "latency" in found else "deadline"
-        found.require("arrival", due, "bits", "cycles_per_bit", "gain")
+        found.require(
+            "arrival", due, "bits", "cycles" if "cycles" in found else "cycles_per_bit", "gain"
+        )
     if not found.table.headers or not found.count:
         raise InputError(f"{found.table.origin}: there are no mobiles")
-    _refuse_misspelt_limits(found)
-    values = {name: found.numbers(name) for name in ("arrival", "bits", "cycles_per_bit", "gain")}
+    _refuse_lookalikes(found)
+    values: dict[str, Any] = {name: found.numbers(name) for name in ("arrival", "bits", "gain")}
     values["deadline"] = _deadline(found, values["arrival"])
-    values |= {name: found.numbers(name, blank=np.inf) for name in LIMITS if name in found}
+    values["cycles_per_bit"] = _cycles_per_bit(found, values["bits"])
+    usual = DEFAULTS | {"gamma": gamma}
+    optional = [name for name in usual if name in found and not (name == "gamma" and overrides)]
+    values |= {"gamma": gamma} | {name: found.numbers(name, usual[name]) for name in optional}
+    if "gamma" in found and overrides:
+        log.warning(f"{found.place('gamma')}: not used, since the option sets gamma to {gamma:g}")
+    elif found.ranks.get("gamma"):  # γ and κ stand for many things
+        log.warning(f"{found.place('gamma')}: taken as the gamma, the CPU's energy constant")
     ids = _ids(found)
     found.refuse_totals_row(ids, values["bits"])
     try:
-        return Instance(**values, ids=ids, radio=radio, gamma=gamma)
+        return Instance(**values, ids=ids, radio=radio)
     except MobileError as error:
         name = error.field if error.field in found else "latency"
+        name = "cycles" if error.field == "cycles_per_bit" and name != error.field else name
         reason = str(error)
         if error.field in LIMITS and "nan" in error.reason:
             reason += "; for no limit, leave it empty or write inf"
         elif error.field == "gain" and values["gain"][error.index] < 0:
             reason += "; for decibels, call the column 'gain [dB]'"
+        elif error.field in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:
+            reason += f"; for dBm, call the column '{name.removesuffix('_w')} [dBm]'"
         raise InputError(f"{found.place(name, error.index)}: {reason}") from None
 
 
@@ -142,10 +159,39 @@ def _ids(found: Columns) -> list[str] | None:
     return [str(k + 1) if absent[k] else name for k, name in enumerate(found.text("id", ""))]
 
 
+def _given(found: Columns, *names: str) -> list[str]:
+    """Of fields that replace one another: those that the user names, or else the table."""
+    named = [x for x in names if x in found.hints.columns or x in found.hints.constants]
+    return named or [x for x in names if x in found]
+
+
+def _cycles_per_bit(found: Columns, bits: Floats) -> Floats:
+    named = _given(found, "cycles_per_bit", "cycles")
+    if "cycles" not in named:
+        return found.numbers("cycles_per_bit")
+    blank = np.nan if len(named) == 2 else None
+    cycles = found.numbers("cycles", blank)
+    stated = found.numbers("cycles_per_bit", blank) if blank else np.full(len(bits), np.nan)
+    valid = (cycles > 0) & (cycles < np.inf) | (cycles == 0) & (bits == 0)
+    found.check(
+        "cycles", valid | np.isnan(cycles) & ~np.isnan(stated), "finite and above 0", cycles
+    )
+    found.check("bits", (bits != 0) | ~(cycles > 0), "above 0 for a task with cycles", bits)
+    with np.errstate(all="ignore"):
+        implied = np.where(bits > 0, cycles / bits, 1.0)
+        differs = abs(stated * bits - cycles) > 1e-3 * cycles
+    rule = "bits × cycles_per_bit (or choose one, as in --column cycles_per_bit=HEADER)"
+    found.check("cycles", ~differs, rule, cycles)
+    if blank is None and np.median(implied) < 1:
+        log.warning(
+            f"{found.place('cycles')}: that is under one cycle a bit; if the unit is Mcycles or "
+            "Gcycles, name it in the header"
+        )
+    return np.where(np.isnan(stated), implied, stated)
+
+
 def _deadline(found: Columns, arrival: Floats) -> Floats:
-    hints = found.hints
-    named = [x for x in ("deadline", "latency") if x in hints.columns or x in hints.constants]
-    named = named or [x for x in ("deadline", "latency") if x in found]
+    named = _given(found, "deadline", "latency")
     if "latency" not in named or (len(named) == 2 and found.ranks.get("latency", 0) >= SYMBOL):
         return found.numbers("deadline")
     blank = np.nan if len(named) == 2 else None
@@ -164,20 +210,23 @@ def _deadline(found: Columns, arrival: Floats) -> Floats:
     return np.where(np.isnan(deadline), implied, deadline)
 
 
-def _refuse_misspelt_limits(found: Columns) -> None:
-    """Other columns are ignored, but to ignore a limit would silently change the answer."""
-    for name in (name for name in LIMITS if name not in found):
-        field = found.fields[name]
-        for j in found.unused():
-            header = found.table.headers[j].strip()
-            keys = [key_of(part) for part, _, bare in splits(header) if bare or part == header]
+def _refuse_lookalikes(found: Columns) -> None:
+    """Other columns are ignored, but to ignore one of these would silently change the answer."""
+    for j in found.unused():
+        header = found.table.headers[j].strip()
+        keys = [key_of(part) for part, _, bare in splits(header) if bare or part == header]
+        for name, (pattern, default) in _LOOKALIKES.items():
+            field = found.fields[name]
             spellings = [key for key in field.keys if len(key) > 5]
-            if field.match(header) or any(
-                _LIKE_A_LIMIT[name].match(key) or difflib.get_close_matches(key, spellings, 1, 0.8)
-                for key in keys
+            if name not in found and (
+                field.match(header)
+                or any(re.match(pattern, key) for key in keys if key)
+                or any(difflib.get_close_matches(key, spellings, 1, 0.8) for key in keys)
             ):
+                what = f"the limit {name}" if name in LIMITS else name
+                other = " (or fixed_cpu_hz, for a CPU of one speed)" * (name == "max_cpu_hz")
                 raise InputError(
-                    f"{found.table.place(column=j)}: this looks like the limit {name}, and would "
-                    f"be ignored. If it is, rename it or pass --column '{name}={header:.60}'; if "
-                    f"not, pass --set {name}=inf"
+                    f"{found.table.place(column=j)}: this looks like {what}{other}, and would be "
+                    f"ignored. If it is, rename it or pass --column '{name}={header:.60}'; if not, "
+                    f"pass --set {name}={default}"
                 )

@@ -1,4 +1,4 @@
-"""The radio and γ: from the user's options, else from the file, else the defaults."""
+"""The radio and the common γ: from the user's options, else from the file, else the defaults."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import Table, is_column
 from meco_cvx.problem import InputError, Radio, above, log
-from meco_cvx.problem.instance import DEFAULT_GAMMA
+from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
 # For each radio: its options, and what its class and its document call them.
@@ -21,8 +21,8 @@ _OPTIONS = {
     for model, radio in RADIOS.items()
 }
 _OWNER = {option: model for model in reversed(RADIOS) for option in _OPTIONS[model]}
-_UNITS = {"": units.PLAIN, "Hz": units.FREQUENCY, "W": {**units.PLAIN, "w": units.PLAIN["1"]}}
-_FIELDS = {"gamma": Field("gamma", units.PLAIN, "γ")} | {
+_UNITS = {"": units.PLAIN, "Hz": units.FREQUENCY, "W": {**units.PLAIN, **units.POWER}}
+_FIELDS = {
     x.option: Field(x.option, _UNITS[x.unit], x.aliases, x.symbol)
     for radio in RADIOS.values()
     for x in radio.parameters.values()
@@ -77,7 +77,7 @@ def stored_in_document(document: Document) -> dict[str, Any]:
 
 
 def stored_in_table(table: Table, given: Mapping[str, Any], decimal: str | None) -> dict[str, Any]:
-    """Parameters as single values beside the columns, or as columns that never vary."""
+    """The radio's parameters as single values beside the columns, or as columns that never vary."""
     stored: dict[str, Any] = {}
     hints = Hints(decimal=decimal)
     if "radio" not in given and "radio" in (found := Columns(table, [Field("radio")], hints)):
@@ -92,7 +92,7 @@ def stored_in_table(table: Table, given: Mapping[str, Any], decimal: str | None)
         header = table.headers[found.found[name]]
         if len(key_of(header)) == 1 and header.isascii() and is_column(found.raw(name)):
             continue  # a column called m or B may be anything
-        if name == "gamma" or name in _OPTIONS[model]:
+        if name in _OPTIONS[model]:
             values = found.numbers(name)
             rule = "the same for every mobile (or set by its option)"
             found.check(name, np.asarray(values == values[:1]) | np.isnan(values), rule, values)

@@ -4,13 +4,19 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.problem import Floats
 
-# Each unit's size in SI, by its name in lower case and in the singular. None marks decibels.
-Units = Mapping[str, Fraction | None]
+
+class Decibels(NamedTuple):
+    offset: int  # the level of 1 in SI units
+
+
+# Each unit's size in SI, by its name in lower case and in the singular.
+Units = Mapping[str, Fraction | Decibels]
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9}
@@ -45,10 +51,17 @@ DENSITY: Units = (
     _prefixed("cycle/bit") | _prefixed("cycle/byte", Fraction(1, 8)) | _named(1, "cycle 1/bit /bit")
 )
 PLAIN: Units = _named(1, "- 1")
-RATIO: Units = {**_named(1, "linear lin ratio w/w"), "db": None, **PLAIN}
+RATIO: Units = {**_named(1, "linear lin ratio w/w"), "db": Decibels(0), **PLAIN}
+POWER: Units = {
+    **_named(1, "w watt"),
+    **_named(Fraction(1, 10**3), "mw milliwatt"),
+    **_named(Fraction(1, 10**6), "uw μw microwatt"),
+    "dbm": Decibels(30),
+    "dbw": Decibels(0),
+}
 
 _EXAMPLES = "s ms us ns min h day bit kbit Mbit byte kbyte KiB Hz MHz GHz cycles/bit cycles/byte"
-_EXAMPLES += " cycles Mcycles Gcycles linear dB"
+_EXAMPLES += " cycles Mcycles Gcycles linear dB W mW uW dBm dBW"
 
 
 def _key(unit: str) -> str:
@@ -69,7 +82,7 @@ def is_unit(unit: str, units: Units) -> bool:
 
 
 def is_any_unit(text: str) -> bool:
-    kinds = (DURATION, SIZE, FREQUENCY, CYCLES, DENSITY, RATIO)
+    kinds = (DURATION, SIZE, FREQUENCY, CYCLES, DENSITY, RATIO, POWER)
     return any(is_unit(text, units) for units in kinds)
 
 
@@ -86,6 +99,6 @@ def to_si(values: Floats, unit: str, units: Units) -> Floats:
         raise ValueError(f"the unit {unit!r:.60} is not known for it. Its units: {known}")
     size = units[_key(unit)]
     with np.errstate(over="ignore"):
-        if size is None:
-            return np.asarray(10 ** (values / 10))
+        if isinstance(size, Decibels):
+            return np.asarray(10 ** ((values - size.offset) / 10))
         return values * size.numerator / size.denominator  # 300 ms is then exactly 0.3

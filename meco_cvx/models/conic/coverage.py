@@ -3,6 +3,7 @@
 import numpy as np
 
 from meco_cvx.problem import InputError, Instance, Monomial, TooLargeError
+from meco_cvx.problem.errors import NotCoveredError
 from meco_cvx.problem.orders import order_breach
 
 MODELS = ("p1", "p4-exp", "p4", "p7", "p9", "compact")
@@ -27,7 +28,7 @@ def require_covered(instance: Instance, name: str) -> None:
         raise InputError(f"model must be one of {', '.join(MODELS)}, not {name!r:.60}")
     if reason := _objection(instance, name):
         others = " or ".join(covering(instance))
-        raise InputError(f"model {name} {reason}; use model {others}")
+        raise NotCoveredError(f"model {name} {reason}; use model {others}")
     if name in MAX_PAIRS:
         instance.epochs.require_pairs_within(MAX_PAIRS[name], f"model {name}")
     elif len(instance) > MAX_MOBILES:
@@ -44,6 +45,8 @@ def _objection(instance: Instance, name: str) -> str | None:
     if name not in _ORDER:
         return None
     assert isinstance(radio, Monomial)
+    if reason := instance.objection(["max_power_w", "circuit_power_w", "fixed_cpu_hz"]):
+        return reason
     if radio.order != 3:
         return f"holds for the monomial order m = 3 only, not m = {radio.order!r}"
     limits = {"CPU": instance.min_offload > 0, "VM": instance.max_offload < instance.bits}

@@ -1,6 +1,7 @@
 """The models' statement of the energy laws: as cones, and as the best split of a task.
 
-Cones take their arguments in a model's units. The split follows Propositions 1 and 3.
+Cones take their arguments in a model's units. The split follows Propositions 1 and 3. Every
+energy here includes the mobile's weight, as the objective does.
 """
 
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.special import expit, log_expit, wrightomega
 
 from meco_cvx.models.conic.units import Units
 from meco_cvx.problem import Bools, Exponential, Floats, Instance, Ints, Monomial
+from meco_cvx.problem.clock import LEAST_AIRTIME
 from meco_cvx.problem.radio import LN2
 
 Term = tuple[cp.Expression, list[cp.Constraint]]
@@ -29,6 +31,12 @@ class _Monomial:
         cone = cp.PowCone3D(z, time, sent, 1 / self.order)
         return (span * self.radio.power(rate, gain)) @ z, [cone]
 
+    def rate_at(self, cost: Floats, gain: Floats) -> Floats:
+        """The rate at which one more bit takes this many joules."""
+        return np.asarray(
+            (cost * gain / (self.order * self.radio.coefficient)) ** (1 / (self.order - 1))
+        )
+
     def first_bit_pays(self, mobiles: Instance) -> Bools:
         return np.ones(len(mobiles), bool)
 
@@ -46,7 +54,7 @@ class _Monomial:
             excess = level + (m - 1) * log_expit(x) - 2 * log_expit(-x)
             step = excess / ((m - 1) * expit(-x) + 2 * expit(x))
             x -= step
-            if np.abs(step).max() < 1e-9:
+            if not (np.abs(step) >= 1e-9).any():
                 break
         return expit(x), expit(-x)
 
@@ -64,6 +72,9 @@ class _Exponential:
         centre = nats * scaled
         cone = cp.ExpCone(cp.multiply(nats, sent) - cp.multiply(centre, time), time, z)
         return (joules * np.exp(centre)) @ z - joules @ time, [cone]
+
+    def rate_at(self, cost: Floats, gain: Floats) -> Floats:
+        return np.log(np.maximum(cost * gain / (self.radio.noise * self.kappa), 1)) / self.kappa
 
     def first_bit_pays(self, mobiles: Instance) -> Bools:
         return self._log_threshold(mobiles) > 0
@@ -99,27 +110,39 @@ def offload_energy(
     mobile: Ints | None = None,
     span: Floats | None = None,
 ) -> Term:
-    """Joules Σ t·power(ℓ/t), with one cone for each entry of ``sent`` and ``time``.
+    """Joules Σ w·t·(power(ℓ/t) + Pc) under ℓ ≤ r_max·t, with a cone for each entry of ℓ and t.
 
     Entry i belongs to ``mobile[i]`` and counts time in units of ``span[i]`` seconds. By default
     there is one entry a mobile, in that mobile's units.
     """
     k = slice(None) if mobile is None else mobile
     rate, span = (unit.sent / unit.airtime)[k], unit.airtime if span is None else span
-    return law_of(mobiles).cone(sent, time, mobiles.gain[k], rate, span, unit.scaled)
+    weight, top = mobiles.weight[k], mobiles.top_rate[k]
+    joules, rules = law_of(mobiles).cone(
+        sent, time, mobiles.gain[k] / weight, rate, span, unit.scaled
+    )
+    if "circuit_power_w" in mobiles.devices:
+        joules += (weight * mobiles.circuit_power_w[k] * span) @ time
+    if len(i := np.flatnonzero(top < np.inf)):
+        rules.append(cp.multiply(rate[i] / top[i], sent[i]) <= time[i])
+    return joules, rules
 
 
 def local_energy(mobiles: Instance, unit: Units, sent: cp.Expression) -> Term:
-    """Joules Σ γC³(L − ℓ)³ / T², with ℓ ≤ L.
+    """Joules Σ w·γC³(L − ℓ)³ / T², or w·γf²C·(L − ℓ) for a fixed CPU, with ℓ ≤ L.
 
     The local bits get a variable of their own, because L − ℓ is often a sliver of L.
     """
     kept = cp.Variable(len(mobiles), name="local_bits", nonneg=True)
-    cube = cp.Variable(len(mobiles), name="local")
-    size = unit.of(mobiles.bits)
+    size, joules = unit.of(mobiles.bits), energy_kept(mobiles, unit.kept)
     total = cp.multiply(unit.sent / size, sent) + cp.multiply(unit.kept / size, kept)
-    cone = cp.PowCone3D(cube, np.ones(len(mobiles)), kept, 1 / 3)
-    return energy_kept(mobiles, unit.kept) @ cube, [total == mobiles.bits / size, cone]
+    scales = mobiles.local_coefficient > 0
+    if not scales.any():
+        return joules @ kept, [total == mobiles.bits / size]
+    cube = cp.Variable(scales.sum(), name="local")
+    cone = cp.PowCone3D(cube, np.ones(cube.size), kept if scales.all() else kept[scales], 1 / 3)
+    linear = 0 if scales.all() else (joules * ~scales) @ kept
+    return joules[scales] @ cube + linear, [total == mobiles.bits / size, cone]
 
 
 def capacity_limits(mobiles: Instance, unit: Units, sent: cp.Expression) -> list[cp.Constraint]:
@@ -136,8 +159,15 @@ def capacity_limits(mobiles: Instance, unit: Units, sent: cp.Expression) -> list
 
 def may_offload(instance: Instance) -> Bools:
     """False for the mobiles that send nothing however much airtime they get."""
-    gains = (instance.max_offload > 0) & law_of(instance).first_bit_pays(instance)
-    return gains | (instance.min_offload > 0)
+    law = law_of(instance)
+    pays = law.first_bit_pays(instance)
+    if instance.devices:  # a first second on the air must save more than it costs
+        saving = 3 * instance.local_coefficient * instance.bits**2 + instance.joules_per_local_bit
+        with np.errstate(all="ignore"):
+            rate = np.minimum(law.rate_at(saving, instance.gain), instance.top_rate)
+            cost = instance.radio.power(rate, instance.gain) + instance.circuit_power_w
+            pays = (rate > 0) & ~(saving * rate < np.minimum(cost, 1e308))
+    return (pays & (instance.max_offload > 0)) | (instance.min_offload > 0)
 
 
 def partition(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
@@ -147,20 +177,43 @@ def partition(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
     """
     size, least, most = mobiles.bits, mobiles.min_offload, mobiles.max_offload
     seconds = np.where(airtime > 0, airtime, 1.0)
-    sent, kept = law_of(mobiles).shares(mobiles, seconds)
+    sent, kept = _shares(mobiles, seconds)
     sent, kept = np.where(airtime > 0, sent, 0), np.where(airtime > 0, kept, 1)
     return np.clip(sent * size, least, most), np.clip(kept * size, size - most, size - least)
 
 
+def _shares(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
+    """The shares of each task that are sent and kept, with no CPU or VM limit."""
+    law = law_of(mobiles)
+    if not mobiles.devices:
+        return law.shares(mobiles, airtime)
+    with np.errstate(all="ignore"):
+        sent, kept = law.shares(mobiles, airtime)
+        fixed, rate = (
+            mobiles.local_coefficient == 0,
+            law.rate_at(mobiles.joules_per_local_bit, mobiles.gain),
+        )
+        most = np.minimum(np.where(fixed, rate, np.inf), mobiles.top_rate) * airtime / mobiles.bits
+    capped = fixed | (sent > most)
+    return np.where(capped, most, sent), np.where(capped, 1 - most, kept)
+
+
+def least_airtime(mobiles: Instance) -> Floats:
+    """What each needs at peak power for the bits that it must send."""
+    return mobiles.min_offload / mobiles.top_rate
+
+
 def energy_with(mobiles: Instance, airtime: Floats) -> Floats:
-    """Each mobile's least energy in this airtime: infinite for one that needs some and has none."""
+    """Each mobile's least energy in this airtime: infinite for one that has too little."""
     sent, kept = partition(mobiles, airtime)
     with np.errstate(all="ignore"):
-        radio = airtime * mobiles.radio.power(sent / airtime, mobiles.gain)
-    radio = np.where(airtime > 0, radio, np.where(sent > 0, np.inf, 0))
-    return radio + energy_kept(mobiles, kept)
+        power = mobiles.radio.power(sent / airtime, mobiles.gain) + mobiles.circuit_power_w
+        radio = np.where(airtime > 0, airtime * power, np.where(sent > 0, np.inf, 0))
+    radio = np.where(airtime < least_airtime(mobiles) * LEAST_AIRTIME, np.inf, radio)
+    return mobiles.weight * radio + energy_kept(mobiles, kept)
 
 
 def energy_kept(mobiles: Instance, kept: Floats) -> Floats:
     """The joules that each mobile's CPU spends on these bits."""
-    return mobiles.local_coefficient * kept * kept * kept
+    cubic = mobiles.local_coefficient * kept * kept * kept
+    return mobiles.weight * (cubic + mobiles.joules_per_local_bit * kept)

@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.models.conic.laws import energy_with, partition
+from meco_cvx.models.conic.laws import energy_with, least_airtime, partition
 from meco_cvx.problem import Floats, Instance, Ints, Prices, SolverError
+from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 
 # A solver's airtime below this many units is its way of writing 0.
 DUST = 1e-7
+
+# A solver's airtime within this share of where a mobile's energy has a kink means the kink.
+NEAR = 1e-6
 
 
 class Slots(NamedTuple):
@@ -33,12 +37,30 @@ def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, 
     slots = Slots(mobile[real], start[real], end[real])
     for k in _starved(mobiles, slots, prices):
         slots = _grant_instant(mobiles, slots, int(k))
-    mobile, start, end = slots
+    mobile, start, end = (
+        _within_peaks(mobiles, slots) if "max_power_w" in mobiles.devices else slots
+    )
     airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
     bits = partition(mobiles, airtime)[0][mobile] * ((end - start) / airtime[mobile])
     used = np.flatnonzero(bits > 0)
     used = used[np.argsort(start[used])]
     return Slots(mobile[used], start[used], end[used]), bits[used]
+
+
+def _within_peaks(mobiles: Instance, slots: Slots) -> Slots:
+    """Lay the airtimes out again, raised where a mobile at its peak is a little short."""
+    want = np.bincount(slots.mobile, slots.end - slots.start, len(mobiles)).astype(float)
+    floor, whole = least_airtime(mobiles), mobiles.max_offload / mobiles.top_rate
+    want = np.maximum(want, np.where(want > (1 - NEAR) * whole, whole, floor))
+    tick = np.spacing(np.maximum(np.abs(mobiles.arrival), np.abs(mobiles.deadline)))
+    step = np.minimum(np.maximum(NEAR * want, 4 * tick), want)
+    with np.errstate(all="ignore"):
+        worth = (energy_with(mobiles, want - step) - energy_with(mobiles, want)) / step
+    floor = np.maximum(LEAST_AIRTIME * floor, 1e-300 * (mobiles.min_offload > 0))
+    epochs, k = mobiles.epochs, np.argsort(mobiles.deadline, kind="stable")
+    numbers = want[k], floor[k], np.where(np.isnan(worth), np.inf, worth)[k]
+    who, start, end = fit_to_clock(epochs.edges, epochs.first[k], epochs.stop[k], *numbers, NOISE)
+    return Slots(k[who], start, end)
 
 
 def _starved(mobiles: Instance, slots: Slots, prices: Prices) -> Ints:

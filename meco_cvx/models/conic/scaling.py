@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from meco_cvx.models.conic.laws import energy_with, law_of, partition
+from meco_cvx.models.conic.laws import energy_with, law_of, least_airtime, partition
 from meco_cvx.models.conic.units import Units
 from meco_cvx.problem import Floats, Instance, SolverError
 
 
 def units_around(mobiles: Instance, airtime: Floats) -> Units:
     """The units in which this airtime, and the best partition for it, are 1."""
+    airtime = np.maximum(airtime, least_airtime(mobiles))
     sent, kept = partition(mobiles, airtime)
     # Between the total, which suits Clarabel's default steps, and the mean, which suits SCS.
     joules = float(energy_with(mobiles, airtime).sum() / np.sqrt(len(mobiles)))
@@ -18,13 +19,19 @@ def units_around(mobiles: Instance, airtime: Floats) -> Units:
             "check that all units are SI"
         )
     sent, kept = np.maximum(sent, 1e-100 * mobiles.bits), np.maximum(kept, 1e-12 * mobiles.bits)
+    if mobiles.devices:  # these may keep nothing at the guess, and much at the optimum
+        with np.errstate(divide="ignore"):
+            cheap = 0.1 * joules / (mobiles.weight * mobiles.joules_per_local_bit)
+        room = np.minimum(cheap, mobiles.bits - mobiles.min_offload)
+        kept = np.where(mobiles.local_coefficient > 0, kept, np.maximum(kept, room))
     return Units(airtime, sent, kept, joules)
 
 
 def guess_airtime(mobiles: Instance) -> Floats:
     """Share each epoch in proportion to a^(1/m)·ℓ/T, where ℓ is what a mobile would send alone."""
     epochs, window, law = mobiles.epochs, mobiles.latency, law_of(mobiles)
-    weight = mobiles.gain ** (-1 / law.order) * partition(mobiles, window)[0] / window
+    gain = mobiles.gain / mobiles.weight
+    weight = gain ** (-1 / law.order) * partition(mobiles, window)[0] / window
     # Running sums stand in for the pairs. The floor keeps their rounding below any weight.
     weight = np.maximum(weight / max(weight.max(), 1e-300), 1e-9)
     edges = len(epochs) + 1
@@ -33,7 +40,18 @@ def guess_airtime(mobiles: Instance) -> Floats:
     supply = np.append(0, np.cumsum(epochs.lengths / np.where(demand > 5e-10, demand, np.inf)))
     airtime = weight * (supply[epochs.stop] - supply[epochs.first])
     airtime = np.clip(airtime, window * weight / demand.max(), window)
-    return _level_high_rates(mobiles, law.kappa, weight, airtime) if law.kappa else airtime
+    airtime = _level_high_rates(mobiles, law.kappa, weight, airtime) if law.kappa else airtime
+    return _without_waste(mobiles, airtime) if "circuit_power_w" in mobiles.devices else airtime
+
+
+def _without_waste(mobiles: Instance, airtime: Floats) -> Floats:
+    """Halve each airtime for as long as that saves its mobile energy."""
+    for _ in range(60):
+        saves = energy_with(mobiles, airtime / 2) < energy_with(mobiles, airtime)
+        if not saves.any():
+            break
+        airtime = np.where(saves, airtime / 2, airtime)
+    return airtime
 
 
 def _level_high_rates(mobiles: Instance, kappa: float, weight: Floats, airtime: Floats) -> Floats:

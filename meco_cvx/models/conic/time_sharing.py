@@ -31,7 +31,10 @@ class TimeSharing:
         self.constraint = per_epoch @ self.time <= lengths[self._busy] / self._size
 
     def read(self) -> tuple[Slots, Floats]:
-        """Slots that fill each epoch in the solver's proportions, and the constraint's duals."""
+        """Slots in the solver's proportions, and the constraint's duals.
+
+        They fill each epoch, unless a circuit would pay for that.
+        """
         edges = self._mobiles.epochs.edges
         time = without_dust(self.time.value)
         lacking = (np.bincount(self.mobile, time) == 0) & (self._mobiles.min_offload > 0)
@@ -42,6 +45,9 @@ class TimeSharing:
         n, time = self._epoch[used], time[used]
         opens, closes = np.diff(n, prepend=-1) > 0, np.diff(n, append=len(edges)) > 0
         done = np.cumsum(time / np.bincount(n, time)[n] - np.roll(closes, 1)) + 1
+        if "circuit_power_w" in self._mobiles.devices:
+            filled = np.minimum(np.bincount(n, time)[n] / (edges[n + 1] - edges[n]), 1)
+            done, closes = done * filled, closes & (filled == 1)
         end = np.clip(edges[n] + done * (edges[n + 1] - edges[n]), edges[n], edges[n + 1])
         end = np.where(closes, edges[n + 1], end)
         return Slots(self.mobile[used], np.where(opens, edges[n], np.roll(end, 1)), end), price

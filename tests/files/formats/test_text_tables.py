@@ -141,7 +141,7 @@ def test_a_foreign_table_is_adapted(tmp_path):
         (with_column("deadline", "dedline"), "no column for deadline.*--column deadline=dedline"),
         (with_column(None, "Bits", [1, 2, 3]), "two columns give bits"),
         (with_column(None, "latency", [0.8, 9, 0.625]), "row 3, column 'latency'"),
-        (with_column(None, "gamma", [1, 1, 2]), "row 4, column 'gamma'.*the same for every"),
+        (with_column(None, "lambda", [1, 1, 2]), "row 4, column 'lambda'.*the same for every"),
         (with_column("arrival", "arrival", ["01/02/2024"] * 3), "row 2.*ISO timestamps"),
         (with_column("deadline", "deadline", ["2024-01-02"] * 3), "all times in one way"),
         (CLEAN + "Total,1.4,3.175,118000,3100,0.0111,,\n", "row 5.*sums up the others"),

@@ -1,0 +1,35 @@
+"""The rule about power: no slot may need more than its mobile's peak."""
+
+import numpy as np
+
+from meco_cvx.check.laws import top_rate
+from meco_cvx.check.violations import MOST_FORGIVEN, Description, Findings
+from meco_cvx.display import during
+from meco_cvx.problem import Floats, Schedule
+from meco_cvx.problem.clock import RATE_ROUNDING
+
+
+def check_power(
+    found: Findings, slots: Schedule, gain: Floats | None = None, timed: bool = True
+) -> None:
+    """``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything."""
+    instance, k, length = found.instance, slots.mobile, slots.end - slots.start
+    if "max_power_w" not in instance.devices:
+        return
+    top, peak = top_rate(instance, k, gain), instance.max_power_w[k]
+    over = ~slots.is_local & (length > 0) & (slots.bits > top * length * (1 + RATE_ROUNDING))
+    power = instance.radio.power(slots.bits / length, instance.gain[k] if gain is None else gain)
+    # Rounding may have shortened each slot, and added to all of a mobile's bits together.
+    reach = length + np.minimum(found.time_slack, MOST_FORGIVEN * length)
+    surplus = np.where(over, np.maximum(slots.bits - top * reach, 0), 0)
+    slack = found.bit_slack if found.slack else np.zeros(len(instance))
+    forgiven = (surplus == 0) | (np.bincount(k, surplus, len(instance)) <= slack)[k]
+
+    def describe(i: int) -> Description:
+        name, span = slots.names[k[i]], (slots.start[i], slots.end[i])
+        text = f"mobile {name!r} sends at {power[i]:.6g} W, {power[i] - peak[i]:.3g} W above its"
+        text += f" limit of {peak[i]:.6g} W"
+        return ([name], f"{text}, {during(*span)}", span) if timed else ([name], text, None)
+
+    watts = np.where(over, power - peak, 0)
+    found.check("power_limit", watts, np.where(forgiven, np.inf, 0), describe)
