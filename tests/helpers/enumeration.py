@@ -3,11 +3,9 @@
 The tests run a few of each, and benchmarks/extensions.py runs them in full.
 """
 
-from functools import cache
 from itertools import permutations, product
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco
 from meco_cvx.extensions.cloud_time.rules import CloudTime
@@ -56,32 +54,57 @@ def ofdma_case(seed):
     return instance, np.random.default_rng(seed).exponential(1e-3, (len(instance), 2))
 
 
-def ofdma_optimum(instance, gains):
-    epochs = instance.epochs
-    cells = [(n, j) for n in range(len(epochs)) for j in range(gains.shape[1])]
-    cells = [(n, j) for n, j in cells if len(epochs.user_set(n))]
+def loaded_case(seed, steps=4):
+    """5 to 10 mobiles with megabit tasks on two subchannels, due at multiples of 0.5 s.
 
-    @cache
-    def energy(k, held):
-        # For m = 3 the best rate in a cell is in proportion to the root of its gain.
-        reach = sum(epochs.lengths[n] * gains[k, j] ** 0.5 for n, j in held)
-        size, beta = instance.bits[k], instance.local_coefficient[k]
-        if not held:
-            return beta * size**3
-
-        def total(share):
-            radio = instance.radio.coefficient * (share * size) ** 3 / reach**2
-            return radio + beta * ((1 - share) * size) ** 3
-
-        return minimize_scalar(total, bounds=(0, 1), options={"xatol": 1e-12}).fun
-
-    return min(
-        sum(
-            energy(k, tuple(cell for cell, owner in zip(cells, owners, strict=True) if owner == k))
-            for k in range(len(instance))
-        )
-        for owners in product(*(epochs.user_set(n).tolist() for n, _ in cells))
+    In every other case they arrive on that grid too, and in every third their CPUs are limited.
+    """
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(5, 11))
+    due = rng.integers(1, steps + 1, count)
+    cell = meco.random_instance(seed, count, setting="cellular", limits=False)
+    instance = cell.replace(
+        arrival=0.5 * rng.integers(0, due) * (seed % 2),
+        deadline=0.5 * due,
+        bits=rng.uniform(1e6, 5e6, count),
+        max_cpu_hz=None if seed % 3 else rng.uniform(2e9, 8e9, count),
+        max_power_w=None,
     )
+    return instance, rng.exponential(instance.gain[:, None], (count, 2))
+
+
+def ofdma_optimum(instance, gains):
+    """The least energy over all ways to share out the cells; infinite if there is none.
+
+    Each mobile's energy in each set of cells comes from bisection on the cost of its last bit.
+    """
+    epochs, lanes, radio = instance.epochs, gains.shape[1], instance.radio
+    epoch, lane = np.divmod(np.arange(len(epochs) * lanes), lanes)
+    sets = np.arange(2 ** len(epoch))
+    holds, least = sets[:, None] >> np.arange(len(epoch)) & 1, np.zeros(len(sets))
+    for k in range(len(instance)):
+        inside = (epochs.first[k] <= epoch) & (epoch < epochs.stop[k])
+        own = sets[~(holds & ~inside).any(axis=1)]
+        time, gain = holds[own] * epochs.lengths[epoch], gains[k, lane]
+        size, beta, must = instance.bits[k], instance.local_coefficient[k], instance.min_offload[k]
+        low, high = np.full((len(own), 1), -150.0), np.full((len(own), 1), 150.0)
+        for _ in range(60):
+            cost = np.exp(middle := (low + high) / 2)
+            if isinstance(radio, meco.Monomial):
+                rate = (cost * gain / (radio.order * radio.coefficient)) ** (1 / (radio.order - 1))
+            else:
+                first_bit = radio.noise * np.log(2) / (gain * radio.bandwidth)
+                rate = radio.bandwidth * np.log2(np.maximum(cost / first_bit, 1))
+            sent = (time * rate).sum(axis=1, keepdims=True)
+            short = sent < np.maximum(size - np.sqrt(cost / (3 * beta)), must)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        energy = (time * radio.power(rate, gain)).sum(axis=1) + beta * (size - sent[:, 0]) ** 3
+        energy[sent[:, 0] < must * (1 - 1e-9)] = np.inf
+        before, least = least, np.full(len(sets), np.inf)
+        for taken, joules in zip(own, energy, strict=True):
+            rest = sets[sets & taken == 0]
+            least[rest | taken] = np.minimum(least[rest | taken], before[rest] + joules)
+    return least.min()
 
 
 def robust_case(seed):

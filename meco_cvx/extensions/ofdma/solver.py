@@ -8,7 +8,18 @@ import numpy as np
 from meco_cvx.extensions.ofdma.rules import Ofdma, require_subchannels_within
 from meco_cvx.extensions.shared.pairs import ranges
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem import Floats, InputError, Instance, Ints, Prices, Solution, above, whole
+from meco_cvx.problem import (
+    Bools,
+    Floats,
+    InputError,
+    Instance,
+    Ints,
+    Prices,
+    Solution,
+    SolverError,
+    above,
+    whole,
+)
 from meco_cvx.problem.draws import rayleigh
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import interruptible
@@ -17,6 +28,9 @@ if TYPE_CHECKING:
     from meco_cvx.fast.water_filling.cells import Cells
 
 SUBCHANNELS = 4
+
+# An assignment within this share of the bound is not worth a long search.
+CLOSE = 0.01
 
 
 def ofdma(
@@ -29,6 +43,8 @@ def ofdma(
     tol: float = DEFAULT_TOL,
 ) -> Solution:
     """Relax to time sharing, round, improve by local search, and partition the data again.
+
+    With few subchannels and epochs, about 14 (subchannel, epoch) cells, the search is exhaustive.
 
     The instance's radio describes one subchannel, and a mobile may use several at once.
     ``lower_bound`` is the relaxation's, so a gap may remain even when the assignment is the best.
@@ -55,48 +71,70 @@ def ofdma(
         raise InputError(f"subchannels is {subchannels!r}, but gains has {count} for each mobile")
 
     from meco_cvx.extensions.ofdma.local_search import improve
+    from meco_cvx.extensions.ofdma.regrouping import regroup
     from meco_cvx.fast.water_filling.cells import Cells
 
     k, n = ranges(instance.epochs.first, instance.epochs.stop)
     cells = Cells(instance, instance.epochs, k, n, variant.gains[k])
-    _require_a_cell_each(variant, cells)
+    usable = _usable(cells)
+    _require_a_cell_each(variant, cells, usable)
     (time, prices), rounds = cells.descend(tol / 2)
     work = np.tile(cells.span[cells.cell], (3, 1))
     share = time / work[0]
 
-    def assignment(attempt: int) -> tuple[float, Ints]:
-        winner = _rounded(cells, share / (rng.exponential(size=len(share)) if attempt else 1))
+    def improved(winner: Ints) -> tuple[float, Ints]:
         return interruptible(partial(improve, cells.links, cells.mobile, winner, work)), winner
 
-    _, winner = min(map(assignment, range(roundings)), key=lambda found: found[0])
+    draws = (rng.exponential(size=len(share)) if x else 1 for x in range(roundings))
+    found = (improved(_rounded(cells, share / draw, usable)) for draw in draws)
+    energy, winner = min(found, key=lambda x: x[0])
+    priced = Ofdma(instance, variant.gains, prices)
+    band = Prices.between(cells.edges, prices.sum(axis=0))
+    if energy > (bound := priced.bound(band)) * (1 + tol):
+        regroup(cells, improved(winner)[1], work, energy - bound * (1 + CLOSE), rng)
+        energy = improved(winner)[0]
+    if not energy < np.inf:
+        raise SolverError(
+            "ofdma found no assignment whose energy a double can hold: some mobile that must "
+            "offload gets only a brief epoch; add subchannels, or make close deadlines equal"
+        )
     whole_cells = np.where(np.isin(np.arange(len(share)), winner), work[0], 0.0)
     details = {"subchannels": count, "rounds": rounds}
-    band = Prices.between(cells.edges, prices.sum(axis=0))
-    priced = Ofdma(instance, variant.gains, prices)
     return priced.certify(cells.timetable(whole_cells), band, tol, details)
 
 
-def _forced(cells: "Cells", values: Floats) -> tuple[Ints, Any]:
-    """The mobiles that must offload, and their pairs' ``values`` as a sparse matrix by cell."""
+def _usable(cells: "Cells") -> Bools:
+    """The pairs that can serve a mobile. An epoch between 0.3 and 0.1 + 0.2 is only rounding."""
+    instance, k = cells.instance, cells.mobile
+    tick = np.spacing(np.maximum(np.abs(instance.arrival), np.abs(instance.deadline)))
+    sliver = np.clip(4 * tick, 1e-12 * instance.latency, 1e-3 * instance.latency)
+    return np.asarray(cells.span[cells.cell] > sliver[k])
+
+
+def _forced(cells: "Cells", values: Floats, usable: Bools) -> tuple[Ints, Any]:
+    """The mobiles that must offload, and their usable pairs' values as a sparse matrix by cell."""
     from scipy import sparse
 
     forced = np.flatnonzero(cells.instance.min_offload > 0)
-    shape = len(cells.instance), len(cells.span)
-    return forced, sparse.csr_array((values, (cells.mobile, cells.cell)), shape)[forced]
+    shape, places = (
+        (len(cells.instance), len(cells.span)),
+        (cells.mobile[usable], cells.cell[usable]),
+    )
+    return forced, sparse.csr_array((values[usable], places), shape)[forced]
 
 
-def _require_a_cell_each(variant: Ofdma, cells: "Cells") -> None:
+def _require_a_cell_each(variant: Ofdma, cells: "Cells", usable: Bools) -> None:
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     instance, stuck = cells.instance, np.zeros(len(cells.instance), bool)
-    forced, graph = _forced(cells, np.ones(len(cells.cell)))
+    forced, graph = _forced(cells, np.ones(len(cells.cell)), usable)
     stuck[forced] = maximum_bipartite_matching(graph, "column") < 0
     why = "must offload, but others that must take every subchannel in the window; add subchannels"
     cpu = instance.bits * instance.cycles_per_bit / instance.latency
     variant.refuse(stuck, why, instance.min_offload, cpu, np.full(len(instance), np.inf))
 
 
-def _rounded(cells: "Cells", claim: Floats) -> Ints:
+def _rounded(cells: "Cells", claim: Floats, usable: Bools) -> Ints:
     """Each cell's pair: the largest claim, once every mobile that must offload has one cell."""
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
@@ -104,7 +142,7 @@ def _rounded(cells: "Cells", claim: Floats) -> Ints:
     busy = np.flatnonzero(np.diff(cells.pairs.offset))
     winner[busy] = order[cells.pairs.offset[busy]]
     regret = 1 - claim / claim[winner[cells.cell]]
-    forced, graph = _forced(cells, np.round(1 + 1000 * regret))
+    forced, graph = _forced(cells, np.round(1 + 1000 * regret), usable)
     if len(forced):
         rows, taken = min_weight_full_bipartite_matching(graph)
         keys, count = cells.cell * len(cells.instance) + cells.mobile, len(cells.instance)
