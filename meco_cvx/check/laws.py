@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.problem import Exponential, Floats, Instance, Ints, Monomial
+from meco_cvx.problem.clock import NOISE
 from meco_cvx.problem.radio import LN2
 
 Ball = Any  # python-flint's arb, which only a proof imports
@@ -169,7 +170,8 @@ def free_split(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         sent, kept = _split_at_any_power(instance, airtime)
         most = np.where(airtime > 0, instance.top_rate * airtime, 0)
-    return np.minimum(sent, most), np.where(sent > most, instance.bits - most, kept)
+    capped = sent > most * (1 + 10 * NOISE)
+    return np.where(capped, most, sent), np.where(capped, instance.bits - most, kept)
 
 
 def _split_at_any_power(instance: Instance, airtime: Floats) -> tuple[Floats, Floats]:
@@ -190,7 +192,7 @@ def _split_at_any_power(instance: Instance, airtime: Floats) -> tuple[Floats, Fl
         bit_cost = _law(instance).marginal(power, airtime, sent, instance.gain)
         ratio += np.where(bit_cost < beta * kept**2 + per_bit, step, -step)
         step /= 2
-    return np.where(ratio < -500, 0.0, sent), kept
+    return np.where(ratio < -500, 0.0, sent), np.where(ratio > 500, 0.0, kept)
 
 
 class BallMobile:
@@ -200,9 +202,9 @@ class BallMobile:
         arrival, deadline, self.bits, cycles, self.gain, cpu, vm, *device = fields
         gamma, self.peak, self.circuit, self.weight, fixed = device
         self.law, self.window, zero = _law(instance), deadline - arrival, type(cpu)(0)
-        self.beta, self.per_bit = gamma * cycles**3 / self.window**2, zero
+        self.beta, self.per_bit = gamma * cycles**3 / self.window**2, None
         if fixed.is_finite():
-            self.beta, self.per_bit, cpu = zero, gamma * cycles * fixed**2, min(cpu, fixed)
+            self.per_bit, cpu = gamma * cycles * fixed**2, min(cpu, fixed)
         self.least, self.most = zero, self.bits
         if cpu.is_finite():
             self.least = ((self.bits * cycles - self.window * cpu) / cycles).max(self.least)
@@ -215,7 +217,8 @@ class BallMobile:
 
     def local_bill(self, sent: Ball) -> Ball:
         rest = self.bits - sent
-        return self.weight * (self.beta * rest * rest * rest + self.per_bit * rest)
+        joules = self.beta * rest * rest * rest if self.per_bit is None else self.per_bit * rest
+        return self.weight * joules
 
     def radio_bill(self, sent: Ball, seconds: Ball) -> Ball:
         """Or a little more: power rises with the rate, and a ball around 0 has no real power."""
@@ -231,7 +234,7 @@ class BallMobile:
             # the cost without a limit is the lower one, and safe.
             capped = (self.peak + rent) / self.top
             cost = capped if self.law.ball_slope(self.peak, self.top, self.gain) < capped else cost
-        if self.beta.is_zero():
+        if self.per_bit is not None:
             ends = [self.weight * cost * x + self.local_bill(x) for x in (self.least, self.most)]
             return ends[0].min(ends[1])
         sent = self.clip(self.bits - (cost / (3 * self.beta)).sqrt())

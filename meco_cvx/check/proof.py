@@ -13,7 +13,7 @@ from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, BallMobile
 from meco_cvx.problem import Floats, InfeasibleError, InputError, Instance, Prices, Schedule
 from meco_cvx.problem.clock import fit_to_clock
-from meco_cvx.problem.columns import ROW
+from meco_cvx.problem.columns import BETA, DEVICES, MAX_CPU
 
 try:
     from flint import arb, ctx
@@ -37,13 +37,13 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
     input therefore widens the enclosure, but cannot make it wrong.
     """
     with ctx.workprec(PRECISION):
-        rows = np.transpose(np.broadcast_arrays(*(getattr(instance, x) for x in ROW))).tolist()
-        mobiles = [BallMobile(instance, *map(arb, row)) for row in rows]
-        for k, (mobile, row) in enumerate(zip(mobiles, rows, strict=True)):
+        rows, devices = instance.table[:BETA].T.tolist(), _devices(instance)
+        mobiles = [
+            BallMobile(instance, *map(arb, row), *x) for row, x in zip(rows, devices, strict=True)
+        ]
+        for k, mobile in enumerate(mobiles):
             if not mobile.least <= mobile.most:
-                _require_exactly_feasible(
-                    instance.names[k], [*row[:5], min(row[5], row[-1]), row[6]]
-                )
+                _require_exactly_feasible(instance.subset(np.array([k])))
         price = cheapest_price(instance, prices)
         lower = _dual_bound(mobiles, price, prices)
         airtime, bits = _totals(instance, schedule)
@@ -51,7 +51,16 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
         return max(0.0, -_round_up(-lower)), _round_up(upper)
 
 
-def _require_exactly_feasible(name: str, row: list[float]) -> None:
+def _devices(instance: Instance) -> list[list[Ball]]:
+    rows = np.transpose(np.broadcast_arrays(*(getattr(instance, name) for name in DEVICES)))
+    if not instance.devices:
+        return [list(map(arb, rows[0].tolist()))] * len(instance)
+    return [list(map(arb, row)) for row in rows.tolist()]
+
+
+def _require_exactly_feasible(mobile: Instance) -> None:
+    name, row = mobile.names[0], mobile.table[:BETA, 0].tolist()
+    row[MAX_CPU] = float(mobile.top_cpu_hz[0])
     if math.inf in row:
         return
     arrival, deadline, bits, cycles, _, cpu, vm = map(Fraction, row)
@@ -102,6 +111,8 @@ def _with_floors(
         airtime = [seconds * (1 - RESERVE) for seconds in airtime]
         for k in needy:
             airtime[k] = mobiles[k].window * RESERVE / len(needy)
+    if "max_power_w" not in instance.devices:
+        return airtime
     floors = [
         arb(0) if x.least <= 0 else seconds * RESERVE if x.top is None else x.least / x.top
         for x, seconds in zip(mobiles, airtime, strict=True)

@@ -81,8 +81,9 @@ class Findings:
             self.record(kind, amount[i], describe(i), unit)
 
     def tally(self, kind: str, broken: int, forgiven: int) -> None:
-        self.counts += Counter({kind: broken})
-        self.forgiven += Counter({kind: forgiven})
+        for counter, count in (self.counts, broken), (self.forgiven, forgiven):
+            if count:
+                counter[kind] += count
 
     def record(self, kind: str, amount: float, description: Description, unit: str = "") -> None:
         ids, message, span = description

@@ -45,8 +45,11 @@ def kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A `kernel` that allocates and returns no array, and so needs no reference counting."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    """A `kernel` that allocates and returns no array, and so needs no reference counting.
+
+    It is inlined, so that a test such as `has_devices` moves out of its caller's loop.
+    """
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -331,7 +331,7 @@ def link_numbers(
     weight, per_bit = instance.weight, instance.joules_per_local_bit
     rows = [instance.bits, instance.min_offload, instance.max_offload]
     rows += [weight * instance.local_coefficient, (law.coefficient / (best / weight)) ** root]
-    if instance.devices:  # with no circuit power and no peak
+    if instance.devices:  # water-filling knows no circuit power and no peak
         rows += [weight * per_bit, np.zeros(len(best)), np.full(len(best), np.inf), weight]
     mobiles = np.column_stack(rows)
     senders = mobiles[mobile]

@@ -90,10 +90,16 @@ def energy_in(law: Law, mobiles: Floats, k: int, airtime: float) -> float:
 @leaf
 def offer(law: Law, mobiles: Floats, k: int, level: float) -> tuple[float, float, float]:
     """`laws.offer_at` for a mobile that pays for its circuit beside the price, up to its peak."""
-    scale = mobiles[k, SCALE]
-    if not has_devices(mobiles):
-        return laws.offer_at(law, scale, level)
-    price, circuit, top = laws.price_of(law, level), mobiles[k, CIRCUIT], mobiles[k, TOP]
+    if has_devices(mobiles):
+        return _limited_offer(law, mobiles[k, SCALE], mobiles[k, CIRCUIT], mobiles[k, TOP], level)
+    return laws.offer_at(law, mobiles[k, SCALE], level)
+
+
+@leaf
+def _limited_offer(
+    law: Law, scale: float, circuit: float, top: float, level: float
+) -> tuple[float, float, float]:
+    price = laws.price_of(law, level)
     rent = price + circuit
     rate, cost, rise = laws.offer_at(law, scale, laws.level_of(law, rent) if circuit else level)
     if rate > top:

@@ -125,9 +125,9 @@ def draw(
         devices = gamma, chosen.max_power_w
         return Instance(arrival, deadline, bits, cycles, gain, cpu, vm, None, radio, *devices)
 
-    def infeasible(among: Ints) -> Ints:
-        arrival, deadline, bits, cycles, _, cpu, vm = fields[:, among]
-        stuck: Ints = among[bits * cycles > (deadline - arrival) * cpu + vm]
+    def infeasible() -> Ints:
+        arrival, deadline, bits, cycles, _, cpu, vm = fields
+        stuck = np.flatnonzero(bits * cycles > (deadline - arrival) * cpu + vm)
         if len(stuck) or chosen.max_power_w is None:
             return stuck
         table = instance().table
@@ -142,10 +142,9 @@ def draw(
     if order != "general" or not limits:
         fields[5:] = np.inf
         return instance(), 0
-    stuck = np.arange(mobiles)
     for _ in range(_MAX_REDRAWS):
-        if not len(stuck := infeasible(stuck)):
-            return instance(), int(redrawn.sum())
+        if not len(stuck := infeasible()):
+            return instance(), int(np.count_nonzero(redrawn))
         fields[:, stuck], redrawn[stuck] = chosen.mobiles(rng, len(stuck), *laws), True
     raise InputError("almost no mobile can finish; lower mean_bits or pass limits=False")
 

@@ -119,3 +119,24 @@ def test_a_missing_library_names_the_extra(proved, monkeypatch):
     monkeypatch.delitem(sys.modules, "meco_cvx.check.proof")
     with pytest.raises(meco.MecoError, match="'prove' extra"):
         meco.prove(proved)
+
+
+def test_devices_are_enclosed_tightly_and_poor_slots_only_widen_it():
+    for seed in range(20):
+        cell = meco.random_instance(seed, 15, setting="cellular", duration=1.0)
+        fixed = np.where(np.arange(15) % 2, cell.max_cpu_hz, np.inf)
+        cell = cell.replace(weight=1.5, circuit_power_w=0.01, fixed_cpu_hz=fixed)
+        solution = meco.solve(cell)
+        lower, upper = meco.prove(solution).proof
+        assert (lower, upper) == pytest.approx((solution.energy,) * 2, rel=1e-10)
+        for other in (
+            meco.Schedule([], [], [], []),
+            meco.solve(cell.replace(max_power_w=None)).schedule,
+        ):
+            assert lower <= meco.prove(replace(solution, schedule=other)).proof[1] < np.inf
+
+
+def test_a_peak_that_suffices_only_after_rounding_has_no_proof():
+    instance = meco.Instance(0, 1, 2, 1, 1, 0, radio=meco.Monomial(1, 3), max_power_w=8 - 1e-14)
+    with pytest.raises(meco.InfeasibleError, match=r"no proof exists.*max_power_w"):
+        meco.prove(meco.solve(instance))

@@ -65,3 +65,23 @@ def test_a_mobile_that_can_do_neither_is_named():
 def test_bad_options_are_refused(options):
     with pytest.raises(meco.InputError, match=r"limit is|at least 1"):
         binary(binary_case(0), **options)
+
+
+def test_fixed_cpus_under_a_power_limit_against_enumeration():
+    infeasible = 0
+    for seed in range(25):
+        cell = meco.random_instance(seed, 7, setting="cellular", duration=0.1, latency=0.5)
+        cell = cell.replace(
+            fixed_cpu_hz=2 * cell.max_cpu_hz,
+            max_cpu_hz=None,
+            weight=np.arange(1, 8),
+            circuit_power_w=0.02 * (seed % 2),
+        )
+        if (optimum := binary_optimum(cell)) < np.inf:
+            solution = binary(cell, samples=2, rounds=1)
+            assert (solution.status, solution.energy) == ("optimal", pytest.approx(optimum))
+        else:
+            infeasible += 1
+            with pytest.raises(meco.InfeasibleError, match="with whole tasks: at peak power"):
+                binary(cell)
+    assert 0 < infeasible < 15

@@ -1,6 +1,8 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
-from helpers.enumeration import ofdma_case, ofdma_optimum
+from helpers.enumeration import loaded_case, ofdma_case, ofdma_optimum
 from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
@@ -58,3 +60,36 @@ def test_too_few_subchannels_for_the_forced_mobiles():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(meco.InputError, match=message):
         ofdma(FORCED, **options)
+
+
+@pytest.mark.parametrize("steps", [4, 6])
+def test_loaded_cells_against_enumeration(steps):
+    for seed in range(40 if steps == 4 else 8):
+        case = loaded_case(seed, steps)
+        if (optimum := ofdma_optimum(*case)) < np.inf:
+            assert ofdma(*case).energy == pytest.approx(optimum, rel=1e-6)
+
+
+def test_drawn_groups_find_the_chains_too(monkeypatch):
+    regrouping = import_module("meco_cvx.extensions.ofdma.regrouping")
+    monkeypatch.setattr(regrouping, "EXHAUSTIVE", 1)
+    cases = [loaded_case(seed, 6) for seed in (x for x in range(30) if x % 3)]
+    optima = np.array([ofdma_optimum(*case) for case in cases])
+    assert max([ofdma(*case).energy for case in cases] / optima) < 1.01
+    monkeypatch.setattr(regrouping, "MOST_GROUPS", 0)
+    assert max([ofdma(*case).energy for case in cases] / optima) > 1.01
+
+
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
+@pytest.mark.parametrize("clock", [0, 1.7e9])
+def test_deadlines_that_differ_by_rounding_count_as_equal(radio, clock):
+    deadlines = [clock + 0.3, np.nextafter(clock + 0.3, np.inf)]
+    instance = meco.Instance(clock, deadlines, 3e4, 1000, 1e-3, max_cpu_hz=0, radio=radio)
+    with pytest.raises(meco.InfeasibleError, match="add subchannels"):
+        ofdma(instance, subchannels=1)
+
+
+def test_an_epoch_too_brief_for_a_double_to_hold_its_energy_is_named():
+    instance = FORCED.replace(deadline=[1, 1.000001], radio=meco.Exponential(1, 1))
+    with pytest.raises(meco.SolverError, match="only a brief epoch; add subchannels"):
+        ofdma(instance, subchannels=1)

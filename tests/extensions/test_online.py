@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers.hard_instances import hard_instance
+from helpers.hard_instances import device_instance, hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import Controller, online
@@ -110,3 +112,53 @@ def test_misuse_is_refused_and_leaves_the_controller_whole():
 def test_too_many_plans_are_refused():
     with pytest.raises(meco.InputError, match="limit is 2,500,000"):
         online(meco.Instance(np.arange(3000), 3000, 1, 1, 1))
+
+
+def test_a_plan_that_runs_into_the_peaks_says_so():
+    """The first sends slowly, and by 1 s has left itself too much to share the rest."""
+    instance = meco.Instance([0, 1], 2, [2, 1.5], 1, 1, max_cpu_hz=0, radio=CUBIC, max_power_w=8)
+    assert meco.solve(instance).status == "optimal"
+    message = r"(?s)for the online plan at 1 s.*from 1 s to 2 s is 0.25 s too short.*with foresight"
+    with pytest.raises(meco.InfeasibleError, match=message):
+        online(instance)
+    station = Controller(CUBIC)
+    station.arrive("a", 2, 2, 1, 1, 0, max_power_w=8)
+    station.advance(1)
+    with pytest.raises(meco.InfeasibleError, match="for the online plan at 1 s"):
+        station.arrive("b", 2, 1.5, 1, 1, 0, max_power_w=8)
+    station.arrive("b", 2, 1, 1, 1, 0, max_power_w=8)
+    assert station.finish().energy == pytest.approx(1 + 8)
+
+
+def test_a_weaker_channel_forces_a_plan_under_a_peak():
+    def fades(cpu):
+        station = Controller(CUBIC, 100, update_probability=0)
+        station.arrive("a", 2, 4, 1, 1, cpu, max_power_w=8)
+        station.advance(1)
+        station.set_gain("a", 0.125)  # its top rate falls from 2 to 1
+        return station
+
+    solution = fades(1.5).finish()
+    assert solution.schedule.bits[~solution.schedule.is_local][-1] == pytest.approx(1)
+    assert solution.details["offline_is_a_bound"]
+    assert solution.lower_bound == pytest.approx(8 + 8 + 25)  # at peak throughout, 1 bit is left
+    assert meco.verify(solution.instance, solution, slack=0).passed
+    assert not meco.verify(solution.instance, replace(solution, lower_bound=solution.energy)).passed
+    steady = meco.verify(solution.instance, [("a", 0, 2, 4)], extension=solution.extension)
+    assert [(x.kind, x.span) for x in steady.violations] == [("power_limit", (1, 2))]
+    with pytest.raises(meco.InfeasibleError, match="for the online plan at 1 s"):
+        fades(0).advance(2)
+
+
+def test_rounding_never_overloads_a_plan_with_devices():
+    ran = 0
+    for seed in range(60):
+        instance = device_instance(seed, 12, unix=seed % 2 == 1)
+        try:
+            solution = online(instance, update_probability=[1, "adaptive", 0.5][seed % 3])
+        except meco.InfeasibleError as error:
+            missing = error.overloads[0].seconds
+        else:
+            missing, ran = 1, ran + meco.verify(instance, solution, slack=0).feasible
+        assert missing > 1e-9
+    assert ran > 45

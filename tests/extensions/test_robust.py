@@ -58,3 +58,13 @@ def test_a_worst_case_that_cannot_be_met_names_the_mobile():
 def test_bad_errors_are_refused(errors, message):
     with pytest.raises(meco.InputError, match=message):
         robust(meco.random_instance(0, 2), **errors)
+
+
+def test_the_peak_holds_on_the_weakest_channel():
+    cell = meco.random_instance(2, setting="cellular")
+    safe, weakest = robust(cell, gain_error=0.1), cell.replace(gain=0.9 * cell.gain)
+    assert meco.verify(weakest, safe.schedule, slack=0).feasible
+    assert "power_limit" in meco.verify(weakest, meco.solve(cell).schedule).counts
+    with pytest.raises(meco.InfeasibleError, match="in the worst case: at peak power") as caught:
+        robust(cell, gain_error=0.99)
+    assert caught.value.overloads

@@ -3,6 +3,7 @@
 The tests run a few of each, and benchmarks/extensions.py runs them in full.
 """
 
+from contextlib import suppress
 from itertools import permutations, product
 
 import numpy as np
@@ -24,9 +25,15 @@ def binary_case(seed):
 def binary_optimum(instance):
     sends = np.array(list(product([False, True], repeat=len(instance))))
     sends = sends[(sends | (instance.min_offload == 0)).all(axis=1)]
-    fields = instance.table[:5]
     limits = np.where(sends, 0, np.inf), np.where(sends, np.inf, 0)
-    return meco.solve_batch(*fields, *limits, radio=instance.radio, workers=1).energy.min()
+    if not instance.devices:
+        fields = instance.table[:5]
+        return meco.solve_batch(*fields, *limits, radio=instance.radio, workers=1).energy.min()
+    least = np.inf
+    for cpu, vm in zip(*limits, strict=True):  # one at a time, as some overload the channel
+        with suppress(meco.InfeasibleError):
+            least = min(least, meco.solve(instance.replace(max_cpu_hz=cpu, vm_cycles=vm)).energy)
+    return least
 
 
 def cloud_case(seed, most=5):

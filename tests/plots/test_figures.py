@@ -88,3 +88,13 @@ def test_wrong_arguments_are_named():
     ]:
         with pytest.raises(meco.InputError, match=words):
             draw(given)
+
+
+def test_peak_power_and_weights_are_shown():
+    instance = meco.Instance(
+        0, 1, 2, 1, 1, radio=meco.Monomial(1, 3), gamma=9, max_power_w=1, weight=2
+    )
+    figure = plots.comparison(meco.verify(instance, [("1", 0, 1, 2)]))
+    labels = {text.get_text() for text in figure.legends[0].get_texts()}
+    assert labels == {"window", "sends", "sends at its peak power", "above its peak power"}
+    assert "20 J (weighted)" in plots.energy(meco.solve(instance)).get_suptitle()

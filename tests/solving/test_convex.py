@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers.hard_instances import device_instance
 
 import meco_cvx as meco
 from meco_cvx.solving.convex import MAX_ATTEMPTS, solve_convex
@@ -140,3 +141,11 @@ def test_ctrl_c_stops_an_endless_solve():
     run = subprocess.run([sys.executable, "-c", INTERRUPT], capture_output=True, timeout=90)
     assert (run.returncode, run.stderr) == (0, b"")
     assert run.stdout.decode().splitlines() == ["CLARABEL 1", "CLARABEL 2", "SCS 1", "SCS 2"]
+
+
+@pytest.mark.parametrize("model", [None, "compact"])
+def test_devices_are_certified(model):
+    cells = [meco.random_instance(seed, setting="cellular") for seed in range(4)]
+    for instance in *cells, *(device_instance(seed, 12) for seed in range(1, 20)):
+        found = meco.solve(instance, "cvxpy", model=model)
+        assert found.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6, abs=0)

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meco_cvx.extensions.fading.rules import Fading, blocks_of
-from meco_cvx.extensions.shared.known_gains import by_bcd, cells_of, certify_division
+from meco_cvx.extensions.shared.known_gains import (
+    MAX_CVXPY_PAIRS,
+    by_bcd,
+    cells_of,
+    certify_division,
+)
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, SolverError, above
@@ -18,7 +23,7 @@ if TYPE_CHECKING:
     from meco_cvx.fast.water_filling.cells import Cells
 
 METHODS = ("bcd", "cvxpy", "both")
-MAX_CVXPY_PAIRS, ATTEMPTS = 50_000, 5
+ATTEMPTS = 5
 
 
 def fading(
@@ -78,7 +83,7 @@ def _optimum(variant: Fading, tol: float, method: str) -> Solution:
 
 
 def _by_cvxpy(variant: Fading, cells: "Cells", tol: float) -> Solution:
-    from meco_cvx.extensions.fading.model import solve_model
+    from meco_cvx.extensions.shared.gains_model import solve_model
 
     found: list[Solution] = []
     around = None

@@ -21,16 +21,16 @@ MOST_GROUPS, PATIENCE = 1500, 150
 
 def regroup(
     cells: Cells, winner: Ints, work: Floats, spare: float, rng: np.random.Generator
-) -> None:
-    """Improve ``winner`` in place. Groups are drawn only until ``spare`` joules are saved.
+) -> bool:
+    """Improve ``winner`` in place, and say whether it changed.
 
-    The arrays are as `improve` takes and leaves them.
+    Groups are drawn only until ``spare`` joules are saved. The arrays are as `improve` leaves
+    them.
     """
     busy, count = np.flatnonzero(winner >= 0), len(cells.instance)
     if np.log(count) + len(busy) * np.log(3) <= np.log(EXHAUSTIVE):
-        _reassign(cells.links, winner, work, busy, np.arange(count))
-        return
-    offset, failed = cells.pairs.offset, 0
+        return _reassign(cells.links, winner, work, busy, np.arange(count)) > 0
+    offset, failed, start = cells.pairs.offset, 0, winner.copy()
     for _ in range(MOST_GROUPS):
         if spare <= 0 or failed >= PATIENCE:
             break
@@ -44,6 +44,7 @@ def regroup(
         others = np.argsort(-np.log(wish + 1e-300) - 3 * rng.random(count))[:OTHERS]
         saved = _reassign(cells.links, winner, work, group, np.union1d(holders, others))
         spare, failed = spare - saved, 0 if saved else failed + 1
+    return bool((winner != start).any())
 
 
 @entry

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 SUBCHANNELS = 4
 
-# An assignment within this share of the bound is not worth a long search.
+# An assignment within this share of the relaxation is not worth a long search.
 CLOSE = 0.01
 
 
@@ -88,11 +88,13 @@ def ofdma(
     draws = (rng.exponential(size=len(share)) if x else 1 for x in range(roundings))
     found = (improved(_rounded(cells, share / draw, usable)) for draw in draws)
     energy, winner = min(found, key=lambda x: x[0])
-    priced = Ofdma(instance, variant.gains, prices)
-    band = Prices.between(cells.edges, prices.sum(axis=0))
-    if energy > (bound := priced.bound(band)) * (1 + tol):
-        regroup(cells, improved(winner)[1], work, energy - bound * (1 + CLOSE), rng)
-        energy = improved(winner)[0]
+    relaxed = cells.partition(time)[1]
+    if energy > relaxed * (1 + tol):
+        spare = energy - relaxed * (1 + CLOSE)
+        if spare > 0:
+            improved(winner)  # for what each cell is worth under this assignment
+        if regroup(cells, winner, work, spare, rng):
+            energy = improved(winner)[0]
     if not energy < np.inf:
         raise SolverError(
             "ofdma found no assignment whose energy a double can hold: some mobile that must "
@@ -100,6 +102,8 @@ def ofdma(
         )
     whole_cells = np.where(np.isin(np.arange(len(share)), winner), work[0], 0.0)
     details = {"subchannels": count, "rounds": rounds}
+    band = Prices.between(cells.edges, prices.sum(axis=0))
+    priced = Ofdma(instance, variant.gains, prices)
     return priced.certify(cells.timetable(whole_cells), band, tol, details)
 
 

@@ -14,20 +14,28 @@ from meco_cvx.solving.solve import solve
 if TYPE_CHECKING:
     from meco_cvx.fast.water_filling.cells import Cells, Division
 
+MAX_CVXPY_PAIRS = 50_000
+
 
 def optimum(variant: VaryingGain, tol: float = DEFAULT_TOL / 10) -> Solution:
     """Where water-filling does not cover the instance: a bound alone, and an infinite energy."""
     instance, channel = variant.instance, variant.channel
     if channel is None:
         return solve(instance, tol=tol)
+    cells = cells_of(instance, channel)
     if not instance.objection(UNFILLED):
-        return by_bcd(variant, cells_of(instance, channel), tol)
-    # Any prices give a bound. These are of two easier problems.
-    best = np.maximum.reduceat(channel.gain, np.searchsorted(channel.mobile, range(len(instance))))
-    steady = solve(instance.replace(gain=best), tol=1.0)
-    cells = cells_of(instance.replace(max_power_w=None, circuit_power_w=0), channel)
-    unlimited = Prices.between(cells.edges, cells.descend(tol / 2)[0].prices[0])
-    prices = max(steady.prices, unlimited, key=variant.bound)
+        return by_bcd(variant, cells, tol)
+    # Any prices give a bound: those for each mobile's best gain, and better, the model's duals.
+    steady = solve(instance.replace(gain=cells.best_gain), tol=1.0)
+    found, around = [steady.prices], None
+    if len(cells.cell) <= MAX_CVXPY_PAIRS:
+        from meco_cvx.extensions.shared.gains_model import solve_model
+
+        for attempt in range(3):
+            if (division := solve_model(cells, around, tol, attempt)[0]) is not None:
+                found.append(Prices.between(cells.edges, division.prices[0]))
+                around = division.time
+    prices = max(found, key=variant.bound)
     return replace(steady, energy=np.inf, lower_bound=variant.bound(prices), prices=prices)
 
 

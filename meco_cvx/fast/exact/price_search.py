@@ -26,8 +26,15 @@ def demands(
     law: Law, curves: Floats, who: Ints, level: float, supply: float, demand: Floats
 ) -> tuple[float, float]:
     """`demand_at`, for devices too: their rows are their curves. A flat sum has no next level."""
-    if not has_devices(curves):
-        return demand_at(law, curves, who, level, supply, demand)
+    if has_devices(curves):
+        return _demands_of_devices(law, curves, who, level, supply, demand)
+    return demand_at(law, curves, who, level, supply, demand)
+
+
+@leaf
+def _demands_of_devices(
+    law: Law, curves: Floats, who: Ints, level: float, supply: float, demand: Floats
+) -> tuple[float, float]:
     total, slope, pull = 0.0, 0.0, law.order * price_of(law, level)
     for i in range(len(who)):
         k = who[i]

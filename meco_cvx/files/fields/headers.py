@@ -26,6 +26,7 @@ def _letters(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text)))
 
 
+@lru_cache(maxsize=1024)
 def key_of(header: str) -> str:
     """A header without its letter case, spacing and punctuation."""
     return _letters(header).casefold()
@@ -68,10 +69,11 @@ class Field:
         return dict.fromkeys(self.aliases.split(), ALIAS) | {key_of(self.name): OWN_NAME}
 
     def _rank(self, name: str) -> int | None:
+        rank = self.keys.get(key_of(name))
+        if rank is not None or not self.symbol:
+            return rank
         letters = _letters(name)
-        if letters.casefold() in self.keys:
-            return self.keys[letters.casefold()]
-        if letters[:1].lower() == self.symbol.lower() != "" and letters[1:].lower() in _INDICES:
+        if letters[:1].lower() == self.symbol.lower() and letters[1:].lower() in _INDICES:
             return SYMBOL if letters[0] == self.symbol else SYMBOL_IN_OTHER_CASE
         return None
 

@@ -210,6 +210,12 @@ def _deadline(found: Columns, arrival: Floats) -> Floats:
     return np.where(np.isnan(deadline), implied, deadline)
 
 
+def _misspelt(key: str, spellings: list[str]) -> bool:
+    """A short word must begin as the name does: "height" is no slip for "weight"."""
+    near = difflib.get_close_matches(key, spellings, 3, 0.8)
+    return any(len(name) > 7 or name[0] == key[0] for name in near)
+
+
 def _refuse_lookalikes(found: Columns) -> None:
     """Other columns are ignored, but to ignore one of these would silently change the answer."""
     for j in found.unused():
@@ -221,7 +227,7 @@ def _refuse_lookalikes(found: Columns) -> None:
             if name not in found and (
                 field.match(header)
                 or any(re.match(pattern, key) for key in keys if key)
-                or any(difflib.get_close_matches(key, spellings, 1, 0.8) for key in keys)
+                or any(_misspelt(key, spellings) for key in keys)
             ):
                 what = f"the limit {name}" if name in LIMITS else name
                 other = " (or fixed_cpu_hz, for a CPU of one speed)" * (name == "max_cpu_hz")

@@ -115,3 +115,14 @@ def test_generate_writes_a_table_that_keeps_its_parameters(tmp_path):
     )
     expected = meco.random_instance(order="reverse", radio=meco.Exponential())
     assert (done.stdout, meco.read_instance(tmp_path / "a.csv")) == ("", expected)
+
+
+def test_generate_draws_the_cellular_setting_and_flags_override_it():
+    def drawn(*flags):
+        words = ["generate", "--setting", "cellular", *flags]
+        return meco.read_instance(json.loads(CliRunner().invoke(app, words).stdout))
+
+    assert drawn() == meco.random_instance(setting="cellular")
+    given = {"mean_bits": 30e3, "radio": meco.Exponential(1e7, 1e-12)}
+    flags = "--mean-bits", "30000", "--noise", "1e-12"
+    assert drawn(*flags) == meco.random_instance(setting="cellular", **given)

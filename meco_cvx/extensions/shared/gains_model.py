@@ -1,4 +1,4 @@
-"""Fading as a CVXPY model: P1 or the exponential P4, with a gain for each pair.
+"""Varying gains as a CVXPY model: P1 or the exponential P4, with a gain for each pair.
 
 minimise    Σ_k [ Σ_n t_kn·power(ℓ_kn / t_kn, g_kn) + γC_k³(L_k − Σ_n ℓ_kn)³ / T_k² ]
 subject to  R_min,k ≤ Σ_n ℓ_kn ≤ R_max,k,  Σ_k t_kn ≤ τ_n,  ℓ_kn ≥ 0,  t_kn ≥ 0
@@ -30,8 +30,10 @@ def solve_model(
     if around is not None:
         airtime = np.maximum(cells.by_mobile(around)[active], 1e-3 * airtime)
     unit = units_around(mobiles, airtime)
+    airtime = unit.airtime
     span, each = np.minimum(airtime[k], cells.span[cell]), np.arange(len(pair))
-    links = Instance(0, 1, 1, 1, cells.gain[pair], radio=instance.radio, weight=mobiles.weight[k])
+    devices = {x: getattr(mobiles, x)[k] for x in ("max_power_w", "circuit_power_w", "weight")}
+    links = Instance(0, 1, 1, 1, cells.gain[pair], radio=instance.radio, **devices)
     link_unit = Units(airtime[k], unit.sent[k], unit.kept[k], unit.joules)
 
     with solvers.BUILDING:
