@@ -8,6 +8,8 @@ FILE is an instance table made from the Azure trace that the report credits.
 
 import argparse
 import sys
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from meco_cvx.files.atomic import atomic_path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import enumeration as cases
+from helpers.hard_instances import equipped_cell
 
 CREDIT = (
     "The trace's arrivals and sizes derive from `AzureLLMInferenceTrace_code.csv` in "
@@ -44,11 +47,20 @@ def spread(values, form):
     return [format(x, form) for x in np.quantile(values, [0.5, 0.9, 1], method="higher")]
 
 
-def runs(solve, draws, radio=None):
-    """Seconds and solutions on the paper's setting, leaving out draws that are infeasible."""
+def cell(seed):
+    return meco.random_instance(seed, setting="cellular")
+
+
+def uncapped(seed):
+    """For the extensions that refuse a peak power."""
+    return cell(seed).replace(max_power_w=None)
+
+
+def runs(solve, draws, draw=None):
+    """Seconds and solutions, leaving out draws that are infeasible."""
     found = []
     for seed in range(draws):
-        instance = meco.random_instance(seed, radio=radio or meco.Monomial())
+        instance = (draw or meco.random_instance)(seed)
         try:
             found.append(timed(lambda: solve(instance, seed)))  # noqa: B023
         except meco.InfeasibleError:
@@ -58,9 +70,10 @@ def runs(solve, draws, radio=None):
 
 
 def gaps():
-    shannon, competing = meco.Exponential(), meco.Monomial(1e-22)
+    shannon = partial(meco.random_instance, radio=meco.Exponential())
+    competing = partial(meco.random_instance, radio=meco.Monomial(1e-22))
     rows = []
-    for name, draws, radio, solve in (
+    for name, draws, draw, solve in (
         (
             "robust, 20% in gain and 5% at each end",
             200,
@@ -82,8 +95,21 @@ def gaps():
         ("OFDMA, 4 subchannels", 50, None, lambda x, s: ofdma(x, seed=s)),
         ("binary", 50, None, binary),
         ("binary, λ = 1e-22", 50, competing, binary),
+        ("robust, cellular, 20% in gain", 200, cell, lambda x, _: robust(x, gain_error=0.2)),
+        ("online, cellular", 50, cell, lambda x, _: online(x)),
+        ("online, cellular, all five fields", 50, equipped_cell, lambda x, _: online(x)),
+        ("fading, BCD, cellular, no peak", 100, uncapped, lambda x, s: fading(x, seed=s)),
+        (
+            "cloud time, cellular, no peak, 10 ns a bit",
+            20,
+            uncapped,
+            lambda x, _: cloud_time(x, 1e-8),
+        ),
+        ("OFDMA, cellular, no peak", 50, uncapped, lambda x, s: ofdma(x, seed=s)),
+        ("binary, cellular", 50, cell, binary),
+        ("binary, cellular, all five fields", 50, equipped_cell, binary),
     ):
-        time, solutions = runs(solve, draws, radio)
+        time, solutions = runs(solve, draws, draw)
         optimal = sum(x.status == "optimal" for x in solutions)
         check(optimal == len(solutions) or not name.startswith(("robust", "fading")), name)
         if "CVXPY" in name:
@@ -104,7 +130,8 @@ def gaps():
     ]
     return (
         "By `python benchmarks/extensions.py`, on the machine that its report names. The instances "
-        "are the paper's setting, with 30 mobiles and seeds from 0. Times include the certificate. "
+        "have 30 mobiles and seeds from 0, in the paper's setting unless they are cellular. Online, "
+        "a draw is infeasible if a plan runs into the peak powers. Times include the certificate. "
         "Each CVXPY answer is also held against BCD's: their intervals must meet.",
         table(headers, rows),
     )
@@ -137,11 +164,16 @@ def robustness():
 
 def control(trace):
     rows = []
-    for chance in (1, "adaptive", 0.5):
-        time, solutions = runs(lambda x, s: online(x, update_probability=chance, seed=s), 200)  # noqa: B023
+    for draw, chance in product((None, cell), (1, "adaptive", 0.5)):
+        time, solutions = runs(lambda x, s: online(x, update_probability=chance, seed=s), 200, draw)  # noqa: B023
+        name = (
+            f"cellular, the {len(solutions)} of 200 that fit"
+            if draw
+            else "paper's setting, 200 draws"
+        )
         plans = np.median([x.details["plans"] for x in solutions])
         ratios = spread([x.details["ratio"] for x in solutions], ".4g")
-        rows.append(["paper's setting, 200 draws", chance, f"{plans:g}", *ratios, time])
+        rows.append([name, chance, f"{plans:g}", *ratios, time])
     for chance in (1, "adaptive") if trace else ():
         seconds, solution = timed(lambda: online(trace, update_probability=chance))  # noqa: B023
         plans, ratio = f"{solution.details['plans']:,}", f"{solution.details['ratio']:.4g}"
@@ -185,6 +217,12 @@ def enumerations():
     ):
         solutions, optima = zip(*((solve(*x), optimum(*x)) for x in problems), strict=True)
         rows.append(compared(name, solutions, np.array(optima)))
+    for steps, draws in (4, 2000), (6, 400), (8, 100):
+        problems = [cases.loaded_case(seed, steps) for seed in range(draws)]
+        optima = np.array([cases.ofdma_optimum(*x) for x in problems])
+        solutions = [ofdma(*x) for x, best in zip(problems, optima, strict=True) if best < np.inf]
+        name = f"OFDMA, loaded, 5 to 10 mobiles, up to {2 * steps} cells"
+        rows.append(compared(name, solutions, optima[optima < np.inf], 0.1))
     headers = [
         "method",
         "cases",
@@ -218,7 +256,11 @@ def main():
     path = parser.parse_args().trace
     trace = meco.read_instance(path) if path else None
     sample = meco.random_instance(0, 5)
-    ofdma(sample), fading(sample, method="both")  # compile and import before any clock runs
+    (
+        ofdma(sample),
+        ofdma(*cases.loaded_case(1)),
+        fading(sample, method="both"),
+    )  # compile and import before any clock runs
     rewrite_docs(*gaps())
     blocks = [*robustness(), *control(trace), *enumerations()]
     verdict = f"Failed checks: {'; '.join(FAILED)}." if FAILED else "Every check passed."

@@ -1,4 +1,4 @@
-"""How often each route's answer is certified, on seeded draws of the paper's setting.
+"""How often each route's answer is certified, on seeded draws of the paper's setting and of cells.
 
     python benchmarks/reliability.py [--share 1] [--workers N] [--out FILE]
 
@@ -21,7 +21,15 @@ import numpy as np
 import meco_cvx as meco
 from meco_cvx.files.atomic import atomic_path
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from helpers.hard_instances import equipped_cell
+
 PAPER = meco.Monomial()
+CELLS = {
+    "cellular": partial(meco.random_instance, setting="cellular"),
+    "cellular, all five fields": equipped_cell,
+    "cellular, all but the peak": lambda seed: equipped_cell(seed).replace(max_power_w=None),
+}
 
 
 class Row(NamedTuple):
@@ -60,13 +68,19 @@ _BY_MODEL = [
 ROWS = [
     *_BY_MODEL,
     *dict.fromkeys(row._replace(model=None) for row in _BY_MODEL),
+    Row("cellular", "p4-exp", 1000, target=0.99),
+    Row("cellular", "compact", 1000, target=0.99),
+    Row("cellular, all five fields", "p4-exp", 500, target=0.99),
+    Row("cellular, all but the peak", None, 1000),
+    Row("cellular", "compact", 100, solver="SCS", target=None),
     Row("paper", "p1", 100, solver="SCS", target=0.95),
     Row("paper", "p1", 100, scaled=False, target=None),
 ]
 
 
 def attempt(row: Row, seed: int) -> Draw:
-    instance = meco.random_instance(seed, order=row.order, radio=row.radio)
+    paper = partial(meco.random_instance, order=row.order, radio=row.radio)
+    instance = CELLS.get(row.setting, paper)(seed)
     route = {"method": "cvxpy", "model": row.model, "solver": row.solver, "scaled": row.scaled}
     try:
         with warnings.catch_warnings(action="ignore", category=meco.AccuracyWarning):

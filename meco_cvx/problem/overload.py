@@ -67,6 +67,7 @@ class _Forced:
     def __init__(self, table: Floats, radio: Radio) -> None:
         self.radio, self.gain = radio, table[columns.GAIN]
         self.least, self.top = table[columns.LEAST], table[columns.TOP_RATE]
+        self.window = table[columns.DEADLINE] - table[columns.ARRIVAL]
         self.epochs = Epochs.of(table[columns.ARRIVAL], table[columns.DEADLINE])
 
     def airtime(self, power: Floats | float, k: Ints | slice = slice(None)) -> Floats:
@@ -76,7 +77,15 @@ class _Forced:
 
     def crowded(self, need: Floats) -> tuple[Ints, Ints]:
         """The overloaded ranges of epochs, in order of time."""
-        ranges = earliest_deadline_first(self.epochs, need * (1 - OVERFILL))[1]
+        epochs, edges = self.epochs, len(self.epochs) + 1
+        # If each could spread its need evenly over its window, all fit. Most cells end here.
+        share = np.minimum(need / self.window, 2)
+        load = np.cumsum(
+            np.bincount(epochs.first, share, edges) - np.bincount(epochs.stop, share, edges)
+        )
+        ranges = (
+            earliest_deadline_first(epochs, need * (1 - OVERFILL))[1] if load.max() > 0.999 else []
+        )
         left, right = np.array(ranges[::-1], np.int64).reshape(-1, 2).T
         return left, right
 

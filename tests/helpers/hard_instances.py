@@ -103,6 +103,17 @@ def device_instance(seed, most=40, fields=DEVICES, unix=False):
     return instance
 
 
+def equipped_cell(seed):
+    """A draw of the cellular setting with the other four fields too; half the CPUs are fixed."""
+    cell, rng = meco.random_instance(seed, setting="cellular"), np.random.default_rng([seed, 2])
+    return cell.replace(
+        gamma=10 ** rng.uniform(-28, -27, len(cell)),
+        circuit_power_w=rng.uniform(0, 0.1, len(cell)),
+        weight=rng.uniform(0.5, 5, len(cell)),
+        fixed_cpu_hz=np.where(rng.random(len(cell)) < 0.5, cell.max_cpu_hz, np.inf),
+    )
+
+
 def lopsided_instance(count, kind):
     """Instances on which a split at the clearing price peels off only a few mobiles."""
     k = np.arange(count)

@@ -10,6 +10,7 @@ from meco_cvx.fast.laws import water_fill
 from meco_cvx.fast.water_filling.cells import Cells
 from meco_cvx.fast.water_filling.kernels import Links
 from meco_cvx.problem import Floats, Ints
+from meco_cvx.problem.epochs import pairs_between
 
 # All cells make one group up to this many steps, mobiles × 3^cells: about a tenth of a second.
 EXHAUSTIVE = 6e7
@@ -37,7 +38,7 @@ def regroup(
         width = min(GROUP * 2 ** int(rng.integers(4)), len(busy))  # of a stretch of time
         first = np.clip(rng.integers(len(busy)) - width // 2, 0, len(busy) - width)
         group = rng.permutation(busy[first : first + width])[:GROUP]
-        pairs = np.concatenate([np.arange(offset[cell], offset[cell + 1]) for cell in group])
+        pairs = pairs_between(offset[group], offset[group + 1])[1]
         holders, wish = cells.mobile[winner[group]], np.zeros(count)
         np.fmax.at(wish, cells.mobile[pairs], work[2, pairs])
         wish[holders] = 0
