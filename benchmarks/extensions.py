@@ -130,8 +130,9 @@ def gaps():
     ]
     return (
         "By `python benchmarks/extensions.py`, on the machine that its report names. The instances "
-        "have 30 mobiles and seeds from 0, in the paper's setting unless they are cellular. Online, "
-        "a draw is infeasible if a plan runs into the peak powers. Times include the certificate. "
+        "have 30 mobiles and seeds from 0, in the paper's setting unless they are cellular. "
+        "Online, a draw is infeasible if a plan runs into the peak powers. "
+        "Times include the certificate. "
         "Each CVXPY answer is also held against BCD's: their intervals must meet.",
         table(headers, rows),
     )

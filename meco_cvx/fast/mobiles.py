@@ -24,6 +24,7 @@ from meco_cvx.fast.laws import (
     has_devices,
 )
 from meco_cvx.problem import Floats, Ints, columns
+from meco_cvx.problem.clock import LEAST_AIRTIME
 
 
 @kernel
@@ -81,7 +82,7 @@ def may_idle(mobiles: Floats) -> bool:
 def energy_in(law: Law, mobiles: Floats, k: int, airtime: float) -> float:
     """A mobile's least energy in this airtime: infinite if that is too little."""
     bits = laws.bits_in(law, mobiles, k, mobiles[k, SCALE], airtime)
-    if bits > 0 and airtime <= least_airtime(mobiles, k):
+    if bits > 0 and airtime <= LEAST_AIRTIME * least_airtime(mobiles, k):
         return np.inf
     radio = radio_energy(law, mobiles, k, bits, airtime) if bits > 0 else 0.0
     return radio + laws.local_energy(mobiles, k, bits)

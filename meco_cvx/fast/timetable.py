@@ -11,7 +11,7 @@ from meco_cvx.fast.mobiles import energy_in, least_airtime, may_idle
 from meco_cvx.problem import Floats, Ints, clock
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
 
-fit_to_clock, _ = kernel(clock.fit_to_clock), leaf(clock.giver)
+fit_to_clock, *_ = kernel(clock.fit_to_clock), leaf(clock.giver), leaf(clock.loss)
 
 EPSILON = 2.0**-52
 
@@ -124,11 +124,11 @@ def within_peaks(frame: Frame, airtime: Floats, slots: Slots) -> Slots:
     if not short:
         return slots
     for k in range(count):
-        tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
+        tick = np.spacing(max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]])))
         if mobiles[k, LEAST] > 0 and want[k] == 0:
             want[k] = airtime[k]
         floor[k] = max(LEAST_AIRTIME * least_airtime(mobiles, k), 1e-300 * (mobiles[k, LEAST] > 0))
-        step = max(4 * tick, 1e-7 * want[k])
+        step = max(tick, 1e-7 * want[k])
         less = energy_in(law, mobiles, k, max(want[k] - step, 0.0))
         loss = less - energy_in(law, mobiles, k, want[k]) if less < np.inf else less
         worth[k] = loss / min(step, want[k]) if want[k] else np.inf

@@ -4,6 +4,7 @@ A slot at peak power has no room for rounding, so someone else must give way. Th
 loops over arrays: the fast route compiles it, and a proof runs it on fractions.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ PASSES, PATIENT = 200, 12
 # Once there is a mobile that can give way, a cheaper one is sought only among this many pieces.
 SOUGHT = 100
 
+# A second's worth is taken to grow e times over when a mobile loses one part in this many.
+STEEPEST = 100
+
 
 def fit_to_clock(
     edges: Any, first: Ints, stop: Ints, want: Any, floor: Any, worth: Floats, noise: float
@@ -41,7 +45,8 @@ def fit_to_clock(
     # A piece lies in one epoch. Those of epoch n are linked from ``latest[n]`` through ``before``.
     owner, before = np.empty(count + epochs, np.int64), np.empty(count + epochs, np.int64)
     latest, following = np.empty(epochs, np.int64), np.empty(epochs + 1, np.int64)
-    opens, got = np.empty(count + epochs, edges.dtype), want.copy()
+    opens, length = np.empty(len(owner), edges.dtype), np.empty(len(owner), edges.dtype)
+    got = want.copy()
     for attempt in range(PASSES):
         cursor, pieces, settled = edges.copy(), 0, True
         for n in range(epochs):
@@ -61,18 +66,22 @@ def fit_to_clock(
                 if edges[n + 1] - end <= spare:
                     end, following[n] = edges[n + 1], n + 1
                 owner[pieces], opens[pieces], before[pieces] = k, start, latest[n]
-                latest[n], cursor[n], pieces = pieces, end, pieces + 1
+                length[pieces], latest[n], cursor[n], pieces = end - start, pieces, end, pieces + 1
                 left -= end - start
             got[k] = want[k] - left
-            enough = got[k] >= floor[k]
-            if left > spare and not (enough and attempt >= PATIENT):
-                j = giver(k, first, stop[k], latest, before, owner, want, floor, worth)
-                if j >= 0 and not (enough and worth[k] <= worth[j]):
-                    if noise:
-                        tick = abs(np.spacing(edges[stop[k]]))
-                        left = max(left, tick) * 2.0 ** max(attempt - PATIENT, 0)
-                    got[j] = want[j] = max(got[j] - left, floor[j])
-                    settled = False
+            if not left > spare:
+                continue
+            tick = abs(np.spacing(edges[stop[k]])) if noise else 0 * left
+            enough, own = got[k] >= floor[k], loss(worth[k], max(left, tick), want[k])
+            if enough and (attempt >= PATIENT or (worth[k] == np.inf and left < tick)):
+                continue
+            placed, left = (latest, before, owner, length), max(left, tick)
+            j, gift, least = giver(k, left, first, stop[k], placed, want, floor, worth)
+            if j >= 0 and not (enough and own <= least):
+                if attempt >= PATIENT:
+                    gift = left * 2 ** min(attempt - PATIENT, 60)
+                got[j] = want[j] = max(got[j] - max(gift, tick), floor[j])
+                settled = False
         if settled:
             break
 
@@ -89,25 +98,30 @@ def fit_to_clock(
     return mobile[at:], starts[at:], ends[at:]
 
 
+def loss(worth: float, gift: Any, airtime: Any) -> float:
+    """For a second of this gift. Energy is convex, so a large share of an airtime costs more."""
+    return worth * math.exp(STEEPEST * min(float(gift / airtime), 1.0))
+
+
 def giver(
-    k: int,
-    first: Ints,
-    n: int,
-    latest: Ints,
-    before: Ints,
-    owner: Ints,
-    want: Any,
-    floor: Any,
-    worth: Floats,
-) -> int:
-    """The cheapest mobile whose time can reach k, through the windows of others; else −1."""
-    best, border, seen = -1, first[k], 0
-    while n > border and (best < 0 or seen < SOUGHT or worth[best] == np.inf):
+    k: int, short: Any, first: Ints, n: int, placed: Any, want: Any, floor: Any, worth: Floats
+) -> tuple[int, Any, float]:
+    """The cheapest mobile whose time can reach k, or −1; how much of ``short`` can; its `loss`.
+
+    Time passes on through a mobile that arrived earlier, but no more than that one has to hand on.
+    """
+    latest, before, owner, length = placed
+    best, gift, least, border, passes, seen = -1, short, np.inf, first[k], short, 0
+    while n > border and (seen < SOUGHT or least == np.inf):
         n -= 1
         piece = latest[n]
         while piece >= 0:
-            j, piece, seen = owner[piece], before[piece], seen + 1
-            border = min(border, first[j])
-            if j != k and want[j] > floor[j] and (best < 0 or worth[j] < worth[best]):
-                best = j
-    return best
+            j = owner[piece]
+            if j != k and want[j] > floor[j]:
+                cost = loss(worth[j], short, want[j])
+                if best < 0 or cost < least:
+                    best, gift, least = j, passes if n < first[k] else short, cost
+            if first[j] < border:
+                border, passes = first[j], min(passes, length[piece])
+            piece, seen = before[piece], seen + 1
+    return best, gift, least

@@ -16,9 +16,9 @@ def fitted(edges, windows, want, floor, worth, noise=NOISE):
 
 
 def test_the_mobile_that_loses_least_gives_way():
-    want = [3.5 * TICK, 3 * TICK, 3.5 * TICK]
-    got = fitted([UNIX, UNIX + 10 * TICK], [(0, 1)] * 3, want, [want[0], 0, 0], [np.inf, 1, 2])
-    assert got == [4 * TICK, 2 * TICK, 4 * TICK]
+    want = [3000.5 * TICK, 3000 * TICK, 3999.5 * TICK]
+    got = fitted([UNIX, UNIX + 10_000 * TICK], [(0, 1)] * 3, want, [want[0], 0, 0], [np.inf, 1, 2])
+    assert got == [3001 * TICK, 2999 * TICK, 4000 * TICK]
 
 
 def test_time_passes_along_a_chain_of_windows():

@@ -53,7 +53,7 @@ def _within_peaks(mobiles: Instance, slots: Slots) -> Slots:
     floor, whole = least_airtime(mobiles), mobiles.max_offload / mobiles.top_rate
     want = np.maximum(want, np.where(want > (1 - NEAR) * whole, whole, floor))
     tick = np.spacing(np.maximum(np.abs(mobiles.arrival), np.abs(mobiles.deadline)))
-    step = np.minimum(np.maximum(NEAR * want, 4 * tick), want)
+    step = np.minimum(np.maximum(NEAR * want, tick), want)
     with np.errstate(all="ignore"):
         worth = (energy_with(mobiles, want - step) - energy_with(mobiles, want)) / step
     floor = np.maximum(LEAST_AIRTIME * floor, 1e-300 * (mobiles.min_offload > 0))

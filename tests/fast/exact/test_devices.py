@@ -17,7 +17,7 @@ def gap_of(solution):
 
 
 def test_hard_mixes_are_certified():
-    # At 55 the airtime is worth 13,000 times the energy; at 5861 a gift of one tick is too little.
+    # At 5861 a gift of one tick is too little; in the last two, airtime is worth 1e5 energies.
     for seed in [*range(400), 5861, 11787, 17945]:
         assert gap_of(meco.solve(device_instance(seed))) <= 1e-9, seed
 
@@ -30,6 +30,11 @@ def test_on_a_unix_clock_only_the_clock_keeps_the_gap_open():
         times = {"arrival": instance.arrival - 1.7e9, "deadline": instance.deadline - 1.7e9}
         exact = meco.solve(instance.replace(**times), tol=1e-9)
         assert solution.lower_bound == pytest.approx(exact.energy, rel=1e-9), seed
+
+
+@pytest.mark.parametrize("seed", [1135, 1923, 4146, 12858, 14625])
+def test_a_task_of_a_few_ticks_is_not_the_one_to_give_way(seed):
+    assert gap_of(meco.solve(device_instance(seed, unix=True), tol=1.0)) < 3e-3
 
 
 def test_a_miss_on_a_coarse_clock_says_what_to_do():
