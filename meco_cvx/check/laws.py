@@ -87,7 +87,7 @@ class _Exponential:
 _LAWS: dict[str, Any] = {"monomial": _Monomial, "exponential": _Exponential}
 
 
-def _law(instance: Instance) -> _Monomial | _Exponential:
+def law_of(instance: Instance) -> _Monomial | _Exponential:
     return _LAWS[instance.radio.model](instance.radio)  # type: ignore[no-any-return]
 
 
@@ -104,11 +104,11 @@ def rate_and_bit_cost(
     """The rate at which a bit costs least, radio and airtime together, and that cost."""
     channel = instance.gain[mobile] if gain is None else gain
     if not instance.devices:
-        return _law(instance).offer(price, channel)
+        return law_of(instance).offer(price, channel)
     weight, top = instance.weight[mobile], top_rate(instance, mobile, gain)
     rent = price / weight + instance.circuit_power_w[mobile]
     with np.errstate(all="ignore"):
-        rate, cost = _law(instance).offer(rent, channel)
+        rate, cost = law_of(instance).offer(rent, channel)
         cost = np.where(rate > top, (instance.max_power_w[mobile] + rent) / top, cost)
     return np.minimum(rate, top), weight * cost
 
@@ -189,7 +189,7 @@ def _split_at_any_power(instance: Instance, airtime: Floats) -> tuple[Floats, Fl
         odds = np.exp(ratio)
         sent, kept = size / (1 + 1 / odds), size / (1 + odds)
         power = radio.power(sent / airtime, instance.gain)
-        bit_cost = _law(instance).marginal(power, airtime, sent, instance.gain)
+        bit_cost = law_of(instance).marginal(power, airtime, sent, instance.gain)
         ratio += np.where(bit_cost < beta * kept**2 + per_bit, step, -step)
         step /= 2
     return np.where(ratio < -500, 0.0, sent), np.where(ratio > 500, 0.0, kept)
@@ -198,14 +198,14 @@ def _split_at_any_power(instance: Instance, airtime: Floats) -> tuple[Floats, Fl
 class BallMobile:
     """The same laws for one mobile, whose twelve fields are given as balls."""
 
-    def __init__(self, instance: Instance, *fields: Ball) -> None:
+    def __init__(self, law: _Monomial | _Exponential, *fields: Ball) -> None:
         arrival, deadline, self.bits, cycles, self.gain, cpu, vm, *device = fields
         gamma, self.peak, self.circuit, self.weight, fixed = device
-        self.law, self.window, zero = _law(instance), deadline - arrival, type(cpu)(0)
+        self.law, self.window = law, deadline - arrival
         self.beta, self.per_bit = gamma * cycles**3 / self.window**2, None
         if fixed.is_finite():
             self.per_bit, cpu = gamma * cycles * fixed**2, min(cpu, fixed)
-        self.least, self.most = zero, self.bits
+        self.least, self.most = type(cpu)(0), self.bits
         if cpu.is_finite():
             self.least = ((self.bits * cycles - self.window * cpu) / cycles).max(self.least)
         if vm.is_finite():
@@ -215,15 +215,14 @@ class BallMobile:
     def clip(self, sent: Ball) -> Ball:
         return sent.max(self.least).min(self.most)
 
-    def local_bill(self, sent: Ball) -> Ball:
+    def local_energy(self, sent: Ball) -> Ball:
         rest = self.bits - sent
-        joules = self.beta * rest * rest * rest if self.per_bit is None else self.per_bit * rest
-        return self.weight * joules
+        return self.beta * rest * rest * rest if self.per_bit is None else self.per_bit * rest
 
-    def radio_bill(self, sent: Ball, seconds: Ball) -> Ball:
+    def radio_energy(self, sent: Ball, seconds: Ball) -> Ball:
         """Or a little more: power rises with the rate, and a ball around 0 has no real power."""
         power = self.law.ball_power((sent / seconds).upper(), self.gain)
-        return self.weight * seconds * (power + self.circuit)
+        return seconds * (power + self.circuit)
 
     def least_bill(self, price: float) -> Ball:
         """At this price of airtime, or a little less."""
@@ -235,7 +234,7 @@ class BallMobile:
             capped = (self.peak + rent) / self.top
             cost = capped if self.law.ball_slope(self.peak, self.top, self.gain) < capped else cost
         if self.per_bit is not None:
-            ends = [self.weight * cost * x + self.local_bill(x) for x in (self.least, self.most)]
-            return ends[0].min(ends[1])
+            ends = [cost * x + self.local_energy(x) for x in (self.least, self.most)]
+            return self.weight * ends[0].min(ends[1])
         sent = self.clip(self.bits - (cost / (3 * self.beta)).sqrt())
-        return self.weight * cost * sent + self.local_bill(sent)
+        return self.weight * (cost * sent + self.local_energy(sent))

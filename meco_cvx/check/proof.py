@@ -10,10 +10,10 @@ from fractions import Fraction
 import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
-from meco_cvx.check.laws import Ball, BallMobile
+from meco_cvx.check.laws import Ball, BallMobile, law_of
 from meco_cvx.problem import Floats, InfeasibleError, InputError, Instance, Prices, Schedule
 from meco_cvx.problem.clock import fit_to_clock
-from meco_cvx.problem.columns import BETA, DEVICES, MAX_CPU
+from meco_cvx.problem.columns import BETA, DEFAULTS, DEVICES, GAMMA, MAX_CPU, TOP_RATE
 
 try:
     from flint import arb, ctx
@@ -37,9 +37,9 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
     input therefore widens the enclosure, but cannot make it wrong.
     """
     with ctx.workprec(PRECISION):
-        rows, devices = instance.table[:BETA].T.tolist(), _devices(instance)
+        law, rows, devices = law_of(instance), instance.table[:BETA].T.tolist(), _devices(instance)
         mobiles = [
-            BallMobile(instance, *map(arb, row), *x) for row, x in zip(rows, devices, strict=True)
+            BallMobile(law, *map(arb, row), *x) for row, x in zip(rows, devices, strict=True)
         ]
         for k, mobile in enumerate(mobiles):
             if not mobile.least <= mobile.most:
@@ -52,9 +52,9 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
 
 
 def _devices(instance: Instance) -> list[list[Ball]]:
-    rows = np.transpose(np.broadcast_arrays(*(getattr(instance, name) for name in DEVICES)))
     if not instance.devices:
-        return [list(map(arb, rows[0].tolist()))] * len(instance)
+        return [[arb(instance.gamma), *(arb(DEFAULTS[x]) for x in DEVICES[1:])]] * len(instance)
+    rows = instance.table[GAMMA:TOP_RATE].T
     return [list(map(arb, row)) for row in rows.tolist()]
 
 
@@ -143,9 +143,10 @@ def _feasible_energy(mobiles: list[BallMobile], airtime: list[Ball], bits: list[
     energy = arb(0)
     for mobile, seconds, total in zip(mobiles, airtime, bits, strict=True):
         sent = mobile.clip(total if mobile.top is None else total.min(mobile.top * seconds))
-        energy += mobile.local_bill(sent)
+        joules = mobile.local_energy(sent)
         if not seconds.is_zero() and not sent <= 0:
-            energy += mobile.radio_bill(sent, seconds)
+            joules += mobile.radio_energy(sent, seconds)
+        energy += mobile.weight * joules
     return energy
 
 

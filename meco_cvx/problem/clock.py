@@ -15,6 +15,10 @@ from meco_cvx.problem.arrays import Floats, Ints
 RATE_ROUNDING = 5e-10
 LEAST_AIRTIME = 1 - RATE_ROUNDING / 5
 
+# Least airtimes may overfill an interval by this share, so that limits which just bind on paper
+# are not refused for their rounding.
+OVERFILL = 1e-12
+
 # A rate from this share of the top rate is shown as one at peak power.
 AT_PEAK = 1 - 1e-5
 

@@ -7,14 +7,11 @@ import numpy as np
 from meco_cvx.display import ROWS, counted
 from meco_cvx.problem import columns
 from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.errors import InfeasibleError, Overload, Shortfall
 from meco_cvx.problem.load import earliest_deadline_first, members_of
 from meco_cvx.problem.radio import Radio
-
-# Least airtimes may overfill an interval by this share, so that limits which just bind on paper
-# are not refused for their rounding.
-OVERFILL = 1e-12
 
 _SIX_DIGITS_UP = Context(6, ROUND_CEILING)
 
@@ -83,9 +80,9 @@ class _Forced:
         load = np.cumsum(
             np.bincount(epochs.first, share, edges) - np.bincount(epochs.stop, share, edges)
         )
-        ranges = (
-            earliest_deadline_first(epochs, need * (1 - OVERFILL))[1] if load.max() > 0.999 else []
-        )
+        ranges = []
+        if load.max() > 0.999:
+            ranges = earliest_deadline_first(epochs, need * (1 - OVERFILL))[1]
         left, right = np.array(ranges[::-1], np.int64).reshape(-1, 2).T
         return left, right
 

@@ -18,7 +18,7 @@ from meco_cvx.problem import (
     columns,
     whole,
 )
-from meco_cvx.problem.overload import OVERFILL
+from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 

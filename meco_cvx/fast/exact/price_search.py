@@ -18,7 +18,7 @@ from meco_cvx.fast.laws import (
 )
 from meco_cvx.fast.mobiles import bits_at, offer
 from meco_cvx.problem import Floats, Ints
-from meco_cvx.problem.overload import OVERFILL
+from meco_cvx.problem.clock import OVERFILL
 
 
 @leaf

@@ -11,6 +11,7 @@ from meco_cvx.files.fields import units
 from meco_cvx.files.fields.units import Units
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.problem import InputError
+from meco_cvx.problem.columns import DEVICES
 
 # How well a header names a field; the lowest wins.
 OWN_NAME, ALIAS, SYMBOL, SYMBOL_IN_OTHER_CASE = range(4)
@@ -77,6 +78,7 @@ class Field:
             return SYMBOL if letters[0] == self.symbol else SYMBOL_IN_OTHER_CASE
         return None
 
+    @lru_cache(maxsize=4096)  # noqa: B019 (it is bounded, and a field is small)
     def match(self, header: str) -> Match | None:
         for name, unit, bracketed in splits(header):
             if (rank := self._rank(name)) is None:
@@ -173,6 +175,7 @@ def vocabulary(fields: Sequence[Field], hints: Hints) -> Vocabulary:
             any(map(wanted.match, worded))
             or bool(wanted.name in hints.columns and locate(hints.columns[wanted.name], headers)[0])
             for wanted in fields
+            if wanted.name not in DEVICES  # settings beside a table must not pass for one
         )
 
     return Vocabulary(score, units.is_any_unit)

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from helpers.sample_table import COLUMNS, SAMPLE, saved, text, with_column
+from scipy.io import savemat
 
 import meco_cvx as meco
 
@@ -109,6 +110,13 @@ def test_options_and_constants(tmp_path, caplog):
     assert "not used, since the option sets gamma" in caplog.text
     given = COLUMNS | {"P_max": 0.1, "radio": "exponential", "noise [dBm]": -100}
     assert meco.read_instance(given).radio == meco.Exponential(noise=1e-13)
+
+
+def test_single_values_beside_a_struct_of_mobiles(tmp_path):
+    beside = {"P_max": 0.1, "kappa": 1e-27, "f_local": 1e9, "P_c": 0.01, "weight": 2}
+    savemat(tmp_path / "cell.mat", {"users": {x: COLUMNS[x] for x in list(COLUMNS)[:5]}, **beside})
+    instance = meco.read_instance(tmp_path / "cell.mat")
+    assert (len(instance), instance.gamma, len(instance.devices)) == (3, 1e-27, 4)
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "tsv", "xlsx", "mat", "npz"])
