@@ -24,7 +24,7 @@ from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
-from meco_cvx.problem.columns import DEFAULTS, LIMITS
+from meco_cvx.problem.columns import DEFAULTS, DEVICES, LIMITS
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
@@ -37,7 +37,7 @@ _LOOKALIKES = {
     "vm_cycles": (r"(?=.*(vm|server|cloud|edge)).*(max|lim|cap|cyc|budget)|maxcycles|vm$", "inf"),
     "circuit_power_w": (r".*circuit", "0"),
     "max_power_w": (r"(?=.*(power|pwr)).*(max|peak|lim|cap|budget|tx|transm)|ptx", "inf"),
-    "weight": (r"$^", "1"),
+    "weight": (None, "1"),
     "fixed_cpu_hz": (r"(?=.*fixed).*(cpu|freq|clock)", "inf"),
 }
 
@@ -210,25 +210,23 @@ def _deadline(found: Columns, arrival: Floats) -> Floats:
     return np.where(np.isnan(deadline), implied, deadline)
 
 
-def _misspelt(key: str, spellings: list[str]) -> bool:
-    """A short word must begin as the name does: "height" is no slip for "weight"."""
-    near = difflib.get_close_matches(key, spellings, 3, 0.8)
-    return any(len(name) > 7 or name[0] == key[0] for name in near)
+def _looks_like(field: Field, header: str) -> bool:
+    pattern, spellings = _LOOKALIKES[field.name][0], [key for key in field.keys if len(key) > 5]
+    for key in (key_of(part) for part, _, bare in splits(header) if bare or part == header):
+        near = difflib.get_close_matches(key, spellings, 3, 0.8)
+        if field.name in DEVICES:  # their short names are near plain words: "height", "local"
+            near = [name for name in near if len(name) > 7 or name[0] == key[0]]
+        if near or (pattern and re.match(pattern, key)):
+            return True
+    return bool(field.match(header))
 
 
 def _refuse_lookalikes(found: Columns) -> None:
     """Other columns are ignored, but to ignore one of these would silently change the answer."""
     for j in found.unused():
         header = found.table.headers[j].strip()
-        keys = [key_of(part) for part, _, bare in splits(header) if bare or part == header]
-        for name, (pattern, default) in _LOOKALIKES.items():
-            field = found.fields[name]
-            spellings = [key for key in field.keys if len(key) > 5]
-            if name not in found and (
-                field.match(header)
-                or any(re.match(pattern, key) for key in keys if key)
-                or any(_misspelt(key, spellings) for key in keys)
-            ):
+        for name, (_, default) in _LOOKALIKES.items():
+            if name not in found and _looks_like(found.fields[name], header):
                 what = f"the limit {name}" if name in LIMITS else name
                 other = " (or fixed_cpu_hz, for a CPU of one speed)" * (name == "max_cpu_hz")
                 raise InputError(

@@ -137,6 +137,7 @@ def test_a_foreign_table_is_adapted(tmp_path):
         (with_column("max_cpu_hz", "max_cup_hz"), "looks like the limit max_cpu_hz.*--column"),
         (with_column("max_cpu_hz", "CPU frequency"), "looks like the limit max_cpu_hz"),
         (with_column("vm_cycles", "vm_cylces"), "looks like the limit vm_cycles"),
+        (with_column("vm_cycles", "wm_limit"), "looks like the limit vm_cycles"),
         (with_column("vm_cycles", "d"), "looks like the limit vm_cycles"),
         (with_column("deadline", "dedline"), "no column for deadline.*--column deadline=dedline"),
         (with_column(None, "Bits", [1, 2, 3]), "two columns give bits"),
