@@ -50,5 +50,5 @@ def certify(
             raise SolverError(f"{method} gave no usable point: its answer has {fault}")
     with np.errstate(all="ignore"):
         bound = dual_bound(instance, prices)
-    bound = settled_bound(bound, energy, prices)
+    bound = settled_bound(bound, energy, prices, instance.peaked)
     return Solution(instance, method, energy, bound, tol, schedule, prices, usage, details or {})

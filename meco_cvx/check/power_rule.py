@@ -14,7 +14,7 @@ def check_power(
 ) -> None:
     """``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything."""
     instance, k, length = found.instance, slots.mobile, slots.end - slots.start
-    if "max_power_w" not in instance.devices:
+    if not instance.peaked:
         return
     top, peak = top_rate(instance, k, gain), instance.max_power_w[k]
     over = ~slots.is_local & (length > 0) & (slots.bits > top * length * (1 + RATE_ROUNDING))

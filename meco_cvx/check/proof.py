@@ -111,7 +111,7 @@ def _with_floors(
         airtime = [seconds * (1 - RESERVE) for seconds in airtime]
         for k in needy:
             airtime[k] = mobiles[k].window * RESERVE / len(needy)
-    if "max_power_w" not in instance.devices:
+    if not instance.peaked:
         return airtime
     floors = [
         arb(0) if x.least <= 0 else seconds * RESERVE if x.top is None else x.least / x.top

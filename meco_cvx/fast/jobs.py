@@ -75,7 +75,7 @@ def unpack(
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
         schedule = Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s])
         paid = Prices(opens[p], closes[p], price[p])
-        bound, told = settled_bound(bound, energy, paid), details(int(effort))
+        bound, told = settled_bound(bound, energy, paid, instance.peaked), details(int(effort))
         solutions.append(Solution(instance, method, energy, bound, tol, schedule, paid, used, told))
         at += size
     return solutions

@@ -150,6 +150,11 @@ class Instance(Tabular):
             return ()
         return tuple(name for name in DEVICES if columns.users_of(self.table, name).any())
 
+    @property
+    def peaked(self) -> bool:
+        """Whether some mobile has a peak power."""
+        return "max_power_w" in self.devices
+
     def fields(self) -> dict[str, Floats]:
         """The seven fields and the `devices`, each with one value a mobile."""
         return {name: self.table[columns.ROW[name]] for name in FIELDS + self.devices}

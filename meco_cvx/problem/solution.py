@@ -22,15 +22,18 @@ BOUND_ROUNDING = 1e-9
 USAGE = ("offloaded_bits", "airtime", "radio_energy", "local_energy")
 
 
-def settled_bound(bound: float, energy: float, prices: Prices = NO_PRICES) -> float:
+def settled_bound(
+    bound: float, energy: float, prices: Prices = NO_PRICES, peaked: bool = False
+) -> float:
     """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault.
 
-    Where peak powers just bind, the rounding of a rate is worth its share of all the airtime.
+    ``peaked`` says that some mobile has a peak power. Where such limits just bind, the rounding of
+    a rate is worth its share of all the airtime.
     """
     if not 0 < bound < math.inf:  # prices that overflow prove nothing
         return 0.0
     excess = bound - (energy * (1 + BOUND_ROUNDING) + 1e-300)
-    if excess > 0 and excess > RATE_ROUNDING * prices.worth:
+    if excess > 0 and not (peaked and excess <= RATE_ROUNDING * prices.worth):
         raise SolverError(
             f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
@@ -139,5 +142,5 @@ def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
 def best_primal_and_dual(*found: Solution) -> Solution:
     """The cheapest schedule with the strongest prices: any prices bound any schedule."""
     primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
-    bound = settled_bound(dual.lower_bound, primal.energy, dual.prices)
+    bound = settled_bound(dual.lower_bound, primal.energy, dual.prices, primal.instance.peaked)
     return replace(primal, prices=dual.prices, lower_bound=bound)

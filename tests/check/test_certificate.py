@@ -37,6 +37,14 @@ def test_weak_prices_never_earn_the_status_optimal():
         settled_bound(1.001, 1.0)
 
 
+def test_only_a_peak_power_lets_the_bound_pass_by_the_rounding_of_a_rate():
+    dear, bound = meco.Prices.between(np.array([0.0, 1.0]), np.array([100.0])), 1 + 2e-8
+    assert settled_bound(bound, 1.0, dear, peaked=True) == 1
+    for peaked, above in [(False, bound), (True, 1 + 6e-8)]:
+        with pytest.raises(meco.SolverError, match="inconsistent"):
+            settled_bound(above, 1.0, dear, peaked)
+
+
 def test_any_prices_bound_the_optimum():
     rng = np.random.default_rng(0)
     for solution in meco.solve_many(hard_instance(seed) for seed in range(200)):

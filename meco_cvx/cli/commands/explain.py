@@ -38,7 +38,7 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
     solution = solve(instance)
     found = insights.limits(solution)
     columns: dict[str, Any] = {"id": instance.names, **vars(found)}
-    has_peak = "max_power_w" in instance.devices
+    has_peak = instance.peaked
     if not has_peak:
         del columns["power_w"], columns["at_peak"]
     facts: dict[str, Any] = {"order": order_of(instance), "energy": solution.energy}

@@ -66,7 +66,7 @@ def binary(
     why = "can neither compute the whole task locally nor offload it all"
     variant.refuse(stuck, why, short, cycles / instance.latency, cycles)
     choices = _Choices(variant)
-    if "max_power_w" in instance.devices:
+    if instance.peaked:
         try:
             instance.replace(**choices.fields(choices.must, choices.must)).require_solvable()
         except InfeasibleError as error:

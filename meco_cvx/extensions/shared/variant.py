@@ -76,7 +76,8 @@ class Variant:
         if faults or not np.isfinite(energy):
             fault = faults[0] if faults else "its energy overflows a double"
             raise SolverError(f"{self.name} gave no usable point: {fault}")
-        bound = max(settled_bound(x, energy, prices) for x in (self.bound(prices), searched))
+        bounds = self.bound(prices), searched
+        bound = max(settled_bound(x, energy, prices, self.instance.peaked) for x in bounds)
         answer = energy, bound, tol, slots, prices, usage
         return Solution(self.instance, self.name, *answer, details, self.to_dict())
 

@@ -11,6 +11,7 @@ from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, join, pack, room_for, unpack
 from meco_cvx.fast.laws import law_of
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, whole
+from meco_cvx.problem.columns import users_of
 from meco_cvx.problem.solution import BOUND_ROUNDING, settled_bound
 from meco_cvx.threads import in_threads
 
@@ -50,7 +51,8 @@ def solve_table(
     usage, mobile = answers.usage.reshape(4, count, size), answers.mobile.reshape(count, -1)
     found = np.isfinite(energy)
     for b in np.flatnonzero(found & ~(bound <= energy * (1 + BOUND_ROUNDING))):
-        bound[b] = settled_bound(bound[b], energy[b], Prices(*prices[b].T))
+        peaked = users_of(table[:, b * size : (b + 1) * size], "max_power_w").any()
+        bound[b] = settled_bound(bound[b], energy[b], Prices(*prices[b].T), bool(peaked))
     return energy, np.where(found, np.clip(bound, 0, energy), bound), usage, mobile, slots, prices
 
 

@@ -37,9 +37,7 @@ def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, 
     slots = Slots(mobile[real], start[real], end[real])
     for k in _starved(mobiles, slots, prices):
         slots = _grant_instant(mobiles, slots, int(k))
-    mobile, start, end = (
-        _within_peaks(mobiles, slots) if "max_power_w" in mobiles.devices else slots
-    )
+    mobile, start, end = _within_peaks(mobiles, slots) if mobiles.peaked else slots
     airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
     bits = partition(mobiles, airtime)[0][mobile] * ((end - start) / airtime[mobile])
     used = np.flatnonzero(bits > 0)
