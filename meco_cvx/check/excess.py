@@ -67,9 +67,8 @@ def split_excess(instance: Instance, usage: Floats, optimal: Floats) -> Excess:
 def steady_energy(instance: Instance, sent: Floats, airtime: Floats) -> Floats:
     """Each mobile's energy at one rate and one CPU speed."""
     radio = np.where(airtime > 0, radio_energy(instance, sent, airtime), np.inf)
-    return np.where(sent > 0, radio, airtime * instance.circuit_power_w) + local_energy(
-        instance, sent
-    )
+    radio = np.where(sent > 0, radio, airtime * instance.circuit_power_w)
+    return radio + local_energy(instance, sent)
 
 
 def least_energy(instance: Instance, airtime: Floats) -> Floats:

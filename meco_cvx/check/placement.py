@@ -17,15 +17,15 @@ def place_totals(found: Findings, bits: Floats, airtime: Floats) -> Schedule:
     epochs, airtime = found.instance.epochs, np.maximum(airtime, 0)
     demand = airtime * (1 - SUM_ROUNDING)
     shares, crowded = earliest_deadline_first(epochs, demand)
-    if crowded and found.slack:
+    if len(crowded) and found.slack:
         rounded = len(crowded)
         demand -= np.minimum(
             np.maximum(found.time_slack, found.slack * demand), MOST_FORGIVEN * demand
         )
         shares, crowded = earliest_deadline_first(epochs, demand)
         found.tally("overloaded_interval", 0, max(rounded - len(crowded), 0))
-    if crowded:
-        left, right = np.array(crowded[::-1]).T
+    if len(crowded):
+        left, right = crowded.T
         inside, place = members_of(epochs, left, right, airtime)
         load = Shares(inside, place, airtime[inside])
         check_load(found, epochs.edges[left], epochs.edges[right], load, 0.0)

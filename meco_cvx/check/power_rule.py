@@ -13,9 +13,10 @@ def check_power(
     found: Findings, slots: Schedule, gain: Floats | None = None, timed: bool = True
 ) -> None:
     """``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything."""
-    instance, k, length = found.instance, slots.mobile, slots.end - slots.start
+    instance = found.instance
     if not instance.peaked:
         return
+    k, length = slots.mobile, slots.end - slots.start
     top, peak = top_rate(instance, k, gain), instance.max_power_w[k]
     over = ~slots.is_local & (length > 0) & (slots.bits > top * length * (1 + RATE_ROUNDING))
     power = instance.radio.power(slots.bits / length, instance.gain[k] if gain is None else gain)

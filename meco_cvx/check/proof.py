@@ -41,9 +41,10 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
         mobiles = [
             BallMobile(law, *map(arb, row), *x) for row, x in zip(rows, devices, strict=True)
         ]
+        top_cpu_hz = instance.top_cpu_hz
         for k, mobile in enumerate(mobiles):
             if not mobile.least <= mobile.most:
-                _require_exactly_feasible(instance.subset(np.array([k])))
+                _require_exactly_feasible(instance.names[k], rows[k], float(top_cpu_hz[k]))
         price = cheapest_price(instance, prices)
         lower = _dual_bound(mobiles, price, prices)
         airtime, bits = _totals(instance, schedule)
@@ -58,9 +59,8 @@ def _devices(instance: Instance) -> list[list[Ball]]:
     return [list(map(arb, row)) for row in rows.tolist()]
 
 
-def _require_exactly_feasible(mobile: Instance) -> None:
-    name, row = mobile.names[0], mobile.table[:BETA, 0].tolist()
-    row[MAX_CPU] = float(mobile.top_cpu_hz[0])
+def _require_exactly_feasible(name: str, fields: list[float], top_cpu_hz: float) -> None:
+    row = [*fields[:MAX_CPU], top_cpu_hz, *fields[MAX_CPU + 1 :]]
     if math.inf in row:
         return
     arrival, deadline, bits, cycles, _, cpu, vm = map(Fraction, row)

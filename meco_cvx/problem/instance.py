@@ -169,6 +169,11 @@ class Instance(Tabular):
         """T: each window's length."""
         return self.deadline - self.arrival
 
+    @property
+    def tick(self) -> Floats:
+        """The widest step between two doubles in each window."""
+        return np.spacing(np.maximum(np.abs(self.arrival), np.abs(self.deadline)))
+
     @cached_property
     def epochs(self) -> Epochs:
         return Epochs.of(self.arrival, self.deadline)

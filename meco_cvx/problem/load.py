@@ -17,8 +17,8 @@ class Shares(NamedTuple):
     seconds: Floats
 
 
-def earliest_deadline_first(epochs: Epochs, demand: Floats) -> tuple[Shares, list[tuple[int, int]]]:
-    """Serve the demands; also return disjoint overloaded ranges of epochs, latest first.
+def earliest_deadline_first(epochs: Epochs, demand: Floats) -> tuple[Shares, Ints]:
+    """Serve the demands; also return the overloaded ranges of epochs, as sorted rows (left, right).
 
     This order meets every deadline if any does. When a mobile is left short, the stretch before its
     deadline that served only mobiles due no later holds more demand than time.
@@ -50,7 +50,8 @@ def earliest_deadline_first(epochs: Epochs, demand: Floats) -> tuple[Shares, lis
             while begin and latest_served[begin - 1] <= due:
                 begin -= 1
             crowded.append((begin, due))
-    return Shares(np.array(mobile, np.int64), np.array(epoch, np.int64), np.array(seconds)), crowded
+    shares = Shares(np.array(mobile, np.int64), np.array(epoch, np.int64), np.array(seconds))
+    return shares, np.array(crowded[::-1], np.int64).reshape(-1, 2)
 
 
 def members_of(epochs: Epochs, left: Ints, right: Ints, demand: Floats) -> tuple[Ints, Ints]:

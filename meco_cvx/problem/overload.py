@@ -80,10 +80,9 @@ class _Forced:
         load = np.cumsum(
             np.bincount(epochs.first, share, edges) - np.bincount(epochs.stop, share, edges)
         )
-        ranges = []
-        if load.max() > 0.999:
-            ranges = earliest_deadline_first(epochs, need * (1 - OVERFILL))[1]
-        left, right = np.array(ranges[::-1], np.int64).reshape(-1, 2).T
+        if not load.max() > 0.999:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        left, right = earliest_deadline_first(epochs, need * (1 - OVERFILL))[1].T
         return left, right
 
     def sufficient_power(self) -> Floats:

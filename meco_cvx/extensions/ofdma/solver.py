@@ -110,8 +110,7 @@ def ofdma(
 def _usable(cells: "Cells") -> Bools:
     """The pairs that can serve a mobile. An epoch between 0.3 and 0.1 + 0.2 is only rounding."""
     instance, k = cells.instance, cells.mobile
-    tick = np.spacing(np.maximum(np.abs(instance.arrival), np.abs(instance.deadline)))
-    sliver = np.clip(4 * tick, 1e-12 * instance.latency, 1e-3 * instance.latency)
+    sliver = np.clip(4 * instance.tick, 1e-12 * instance.latency, 1e-3 * instance.latency)
     return np.asarray(cells.span[cells.cell] > sliver[k])
 
 
@@ -120,10 +119,8 @@ def _forced(cells: "Cells", values: Floats, usable: Bools) -> tuple[Ints, Any]:
     from scipy import sparse
 
     forced = np.flatnonzero(cells.instance.min_offload > 0)
-    shape, places = (
-        (len(cells.instance), len(cells.span)),
-        (cells.mobile[usable], cells.cell[usable]),
-    )
+    shape = len(cells.instance), len(cells.span)
+    places = cells.mobile[usable], cells.cell[usable]
     return forced, sparse.csr_array((values[usable], places), shape)[forced]
 
 

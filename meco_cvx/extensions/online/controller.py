@@ -45,7 +45,7 @@ class Controller:
     together.
 
     Under peak powers a plan may leave too little room for what comes next. The step that needs the
-    new plan then raises `InfeasibleError`, and changes nothing.
+    new plan then raises `InfeasibleError`, and the clock and the old plan stay as they were.
 
     Args:
         gamma: for the mobiles that bring none of their own.
@@ -149,10 +149,8 @@ class Controller:
         """Advance to the last deadline, and certify the whole run against the offline optimum."""
         if not self._tasks:
             raise InputError("no task has arrived")
-        instance, tol = (
-            self._instance(np.hstack(self._tasks), self._names, False),
-            above("tol", tol),
-        )
+        instance = self._instance(np.hstack(self._tasks), self._names, plain=False)
+        tol = above("tol", tol)
         return self._solution(instance, self._complete(), tol)
 
     def _admit(self, names: list[str], table: Floats) -> None:

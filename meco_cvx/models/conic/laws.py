@@ -160,8 +160,9 @@ def capacity_limits(mobiles: Instance, unit: Units, sent: cp.Expression) -> list
 def may_offload(instance: Instance) -> Bools:
     """False for the mobiles that send nothing however much airtime they get."""
     law = law_of(instance)
-    pays = law.first_bit_pays(instance)
-    if instance.devices:  # a first second on the air must save more than it costs
+    if not instance.devices:
+        pays = law.first_bit_pays(instance)
+    else:  # a first second on the air must save more than it costs
         saving = 3 * instance.local_coefficient * instance.bits**2 + instance.joules_per_local_bit
         with np.errstate(all="ignore"):
             rate = np.minimum(law.rate_at(saving, instance.gain), instance.top_rate)
@@ -189,10 +190,8 @@ def _shares(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
         return law.shares(mobiles, airtime)
     with np.errstate(all="ignore"):
         sent, kept = law.shares(mobiles, airtime)
-        fixed, rate = (
-            mobiles.local_coefficient == 0,
-            law.rate_at(mobiles.joules_per_local_bit, mobiles.gain),
-        )
+        fixed = mobiles.local_coefficient == 0
+        rate = law.rate_at(mobiles.joules_per_local_bit, mobiles.gain)
         most = np.minimum(np.where(fixed, rate, np.inf), mobiles.top_rate) * airtime / mobiles.bits
     capped = fixed | (sent > most)
     return np.where(capped, most, sent), np.where(capped, 1 - most, kept)

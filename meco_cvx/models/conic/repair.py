@@ -50,8 +50,7 @@ def _within_peaks(mobiles: Instance, slots: Slots) -> Slots:
     want = np.bincount(slots.mobile, slots.end - slots.start, len(mobiles)).astype(float)
     floor, whole = least_airtime(mobiles), mobiles.max_offload / mobiles.top_rate
     want = np.maximum(want, np.where(want > (1 - NEAR) * whole, whole, floor))
-    tick = np.spacing(np.maximum(np.abs(mobiles.arrival), np.abs(mobiles.deadline)))
-    step = np.minimum(np.maximum(NEAR * want, tick), want)
+    step = np.minimum(np.maximum(NEAR * want, mobiles.tick), want)
     with np.errstate(all="ignore"):
         worth = (energy_with(mobiles, want - step) - energy_with(mobiles, want)) / step
     floor = np.maximum(LEAST_AIRTIME * floor, 1e-300 * (mobiles.min_offload > 0))
@@ -66,7 +65,7 @@ def _starved(mobiles: Instance, slots: Slots, prices: Prices) -> Ints:
     without = np.bincount(slots.mobile, minlength=len(mobiles)) == 0
     if not without.any():
         return np.flatnonzero(without)
-    tick = np.spacing(np.maximum(np.abs(mobiles.arrival), np.abs(mobiles.deadline)))
+    tick = mobiles.tick
     alone, cost = energy_with(mobiles, 0 * tick), tick * prices.at(mobiles.arrival)
     gains = energy_with(mobiles, tick) + cost < alone * (1 - 1e-9)
     return np.flatnonzero(without & (gains | (mobiles.min_offload > 0)))
