@@ -1,6 +1,7 @@
-"""Run the lessons and their folded solutions, and check the stored notebooks."""
+"""Run the lessons, try each check on its starter and its solution, and check the stored files."""
 
 import argparse
+import ast
 import copy
 import re
 import sys
@@ -17,6 +18,8 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 FOLDER = Path(__file__).resolve().parent
 MAX_BYTES = 500_000
 CELL_SECONDS = 300  # room for a first compilation on a slow machine
+CHECK = re.compile(r"^check\(", re.MULTILINE)
+FOLD = "<summary>Solution</summary>"
 SOLUTION = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 MACHINE_PATH = re.compile(r"(?<![\w/.<:)])/[\w.-]+/[\w.-]|\b[A-Za-z]:\\|site-packages")
 
@@ -28,11 +31,30 @@ class ThisInterpreter(KernelSpecManager):
         return KernelSpec(**get_kernel_dict())
 
 
+def exercises(notebook):
+    """The index of each starter cell, and the code of its solution followed by its check.
+
+    A starter ends with its check, and its solution is folded in the next cell.
+    """
+    for index, cell in enumerate(notebook.cells):
+        if cell.cell_type == "code" and CHECK.search(cell.source):
+            below = "".join(x.source for x in notebook.cells[index + 1 : index + 2])
+            call = ast.unparse(ast.parse(cell.source).body[-1])
+            yield index, "\n".join([*SOLUTION.findall(below), call])
+
+
+def printed(cell):
+    return "".join(x.text for x in cell.outputs if x.get("name") == "stdout").strip()
+
+
 def executed(notebook):
-    """A copy with fresh outputs. The solutions run after the lesson, and are then removed."""
-    fresh = copy.deepcopy(notebook)
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    fresh.cells += [nbformat.v4.new_code_cell(code) for code in SOLUTION.findall(prose)]
+    """A copy with fresh outputs, and the faults of its exercises.
+
+    The solutions run after the whole lesson, which therefore cannot lean on them.
+    """
+    fresh, count = copy.deepcopy(notebook), len(notebook.cells)
+    solutions = dict(exercises(notebook))
+    fresh.cells += [nbformat.v4.new_code_cell(code) for code in solutions.values()]
     NotebookClient(
         fresh,
         km=AsyncKernelManager(kernel_spec_manager=ThisInterpreter()),
@@ -40,9 +62,19 @@ def executed(notebook):
         record_timing=False,
         coalesce_streams=True,
     ).execute(cwd=FOLDER, cleanup_kc=True)
-    del fresh.cells[len(notebook.cells) :]
+
+    found = []
+    for index, solution in zip(solutions, fresh.cells[count:], strict=True):
+        if not (verdict := printed(fresh.cells[index])).startswith("Not written yet"):
+            found.append(f"cell {index + 1} is no blank starter: {verdict}")
+        if not (verdict := printed(solution)).startswith("Correct"):
+            found.append(f"the solution to cell {index + 1} does not pass: {verdict}")
+    for index, cell in enumerate(notebook.cells):
+        if cell.cell_type == "markdown" and FOLD in cell.source and index - 1 not in solutions:
+            found.append(f"cell {index + 1} is a solution with no starter and check above it")
+    del fresh.cells[count:]
     fresh.metadata = notebook.metadata
-    return fresh
+    return fresh, found
 
 
 def faults(notebook):
@@ -61,14 +93,14 @@ def faults(notebook):
 
 
 def check(path, write):
-    """Run one notebook. Returns the faults of its stored outputs, or of those to be stored."""
+    """Run one notebook. Returns the faults of its exercises, and of the outputs that it keeps."""
     notebook = nbformat.read(path, as_version=4)
-    fresh = executed(notebook)
+    fresh, found = executed(notebook)
     if not write:
-        return list(faults(notebook))
+        return [*found, *faults(notebook)]
     if any(faults(fresh)):  # a first compilation announces itself only once
-        fresh = executed(notebook)
-    found = list(faults(fresh))
+        fresh, found = executed(notebook)
+    found += faults(fresh)
     if not found:
         draft = path.with_suffix(".tmp")
         nbformat.write(fresh, draft)
