@@ -118,8 +118,8 @@ def two_user(instance: Instance) -> TwoUser:
 
 
 def _base_instance(solution: Solution) -> Instance:
-    if not isinstance(solution, Solution) or solution.extension is not None:
-        raise InputError("expected a Solution of the base problem, as meco.solve returns")
+    if not isinstance(solution, Solution) or solution.extension or solution.terms:
+        raise InputError("expected a Solution of the base problem, with no extension or own terms")
     return solution.instance
 
 

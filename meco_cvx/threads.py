@@ -15,6 +15,10 @@ Result = TypeVar("Result")
 
 _local = threading.local()  # in a pool's thread, `halt` is the flag that asks its work to end
 
+# CVXPY numbers its variables and constraints from one unguarded counter. A user's function is
+# called under this lock, and may itself solve.
+CVXPY_LOCK = threading.RLock()
+
 
 def worker_count(workers: int | None) -> int:
     """``workers``, or the number of cores that this process may use."""

@@ -18,12 +18,15 @@ class Claim(NamedTuple):
     message: str
 
 
-def energy_claim(claimed: float, energy: float, tolerance: float = BOUND_ROUNDING) -> Claim:
-    holds = bool(np.isfinite(energy) and abs(claimed - energy) <= tolerance * energy)
-    text = f"the claimed energy {claimed:.10g} J"
+def energy_claim(
+    claimed: float, energy: float, tolerance: float = BOUND_ROUNDING, name: str = "energy"
+) -> Claim:
+    holds = bool(np.isfinite(energy) and abs(claimed - energy) <= tolerance * abs(energy))
+    unit = " J" * (name == "energy")
+    text = f"the claimed {name} {claimed:.10g}{unit}"
     if holds:
-        return Claim("energy", True, f"{text} matches")
-    text += f" differs from the recomputed {energy:.10g} J"
+        return Claim(name, True, f"{text} matches")
+    text += f" differs from the recomputed {energy:.10g}{unit}"
     if 0 < energy < np.inf:
         factor = claimed / energy
         text += (
@@ -31,7 +34,7 @@ def energy_claim(claimed: float, energy: float, tolerance: float = BOUND_ROUNDIN
             if 0.5 < factor < 2
             else f" by a factor of {factor:.4g}"
         )
-    return Claim("energy", False, text)
+    return Claim(name, False, text)
 
 
 def typed_tolerance(claimed: float, slack: float) -> float:

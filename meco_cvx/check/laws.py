@@ -102,15 +102,22 @@ def rate_and_bit_cost(
     instance: Instance, price: Floats, mobile: Mobiles = ALL, gain: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The rate at which a bit costs least, radio and airtime together, and that cost."""
-    channel = instance.gain[mobile] if gain is None else gain
     if not instance.devices:
-        return law_of(instance).offer(price, channel)
-    weight, top = instance.weight[mobile], top_rate(instance, mobile, gain)
-    rent = price / weight + instance.circuit_power_w[mobile]
+        return law_of(instance).offer(price, instance.gain[mobile] if gain is None else gain)
+    weight = instance.weight[mobile]
+    rate, cost = _offer_within_peak(instance, price / weight, mobile, gain)
+    return rate, weight * cost
+
+
+def _offer_within_peak(
+    instance: Instance, price: Floats, mobile: Mobiles = ALL, gain: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The same in the mobile's own joules."""
+    rent, top = price + instance.circuit_power_w[mobile], top_rate(instance, mobile, gain)
     with np.errstate(all="ignore"):
-        rate, cost = law_of(instance).offer(rent, channel)
+        rate, cost = law_of(instance).offer(rent, instance.gain[mobile] if gain is None else gain)
         cost = np.where(rate > top, (instance.max_power_w[mobile] + rent) / top, cost)
-    return np.minimum(rate, top), weight * cost
+    return np.minimum(rate, top), cost
 
 
 def radio_energy(
@@ -158,6 +165,25 @@ def least_bills(instance: Instance, bit_cost: Floats) -> Floats:
     """What each mobile then spends within its limits, on its radio, airtime and CPU."""
     sent = np.clip(wanted_bits(instance, bit_cost), instance.min_offload, instance.max_offload)
     return np.where(sent > 0, bit_cost, 0) * sent + local_bill(instance, sent)
+
+
+def least_priced_usage(instance: Instance, prices: Floats) -> Floats:
+    """The least that each mobile's usage can cost, at a price for each of its four rows.
+
+    Those of bits and airtime may be negative, and those of the two energies may be 0.
+    """
+    per_bit, per_second, radio, local = prices
+    # Where a second pays for itself, no more of them can be had than the window holds.
+    refund = np.minimum(per_second + radio * instance.circuit_power_w, 0)
+    per_second = per_second - refund
+    with np.errstate(all="ignore"):
+        own = np.maximum(per_second / radio, -instance.circuit_power_w)
+        cost = radio * _offer_within_peak(instance, own)[1]
+        cost = per_bit + np.where(cost < np.inf, cost, per_second / instance.top_rate)
+        wanted = wanted_bits(instance, np.where(cost > 0, cost / local, 0) * instance.weight)
+    sent = np.clip(wanted, instance.min_offload, instance.max_offload)
+    paid: Floats = cost * sent + local * local_energy(instance, sent)
+    return paid + np.asarray(refund * instance.latency, float)
 
 
 def local_airtime(instance: Instance, radio: Monomial) -> Floats:

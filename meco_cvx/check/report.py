@@ -28,12 +28,14 @@ class Report(display.Tabular):
         usage: offloaded bits, airtime, radio energy and local energy, one value a mobile.
         violations: a bounded list. ``counts`` has the true number of each kind.
         forgiven: by kind, the number of misses that lay within the slack.
-        optimum: joules; ``None`` if the instance is infeasible.
+        optimum: the least `objective`; ``None`` if the instance is infeasible, or if the schedule
+            was solved under terms that were not given.
         best: an optimal solution, unless no solver was run.
         excess: where the energy above the optimum arises, if the schedule is feasible.
         claims: each stated energy, bound or proof, and whether it holds.
         proof: a rigorous enclosure (lower, upper) of the optimum, if one was asked for.
         notes: what a reader of these numbers should know.
+        own_objective: the value of the user's own objective, if one was given.
     """
 
     instance: Instance
@@ -50,6 +52,7 @@ class Report(display.Tabular):
     claims: tuple[Claim, ...] = ()
     proof: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
+    own_objective: float | None = None
 
     @classmethod
     def of(cls, found: Findings, schedule: Schedule, usage: Floats) -> "Report":
@@ -73,13 +76,22 @@ class Report(display.Tabular):
         return self.instance.weighted(self.usage[2:])
 
     @property
+    def objective(self) -> float:
+        """What the schedule is judged by: its energy, unless the user gave an objective."""
+        return self.energy if self.own_objective is None else self.own_objective
+
+    @property
     def ratio(self) -> float | None:
-        """energy / optimum, with 0 / 0 = 1; ``None`` if the schedule is infeasible."""
+        """objective / optimum, with 0 / 0 = 1; ``None`` if the schedule is infeasible.
+
+        For an optimum below 0 it is 1 plus the excess, as a share of the optimum's size.
+        """
         if not self.feasible or self.optimum is None:
             return None
         if not self.optimum:
-            return math.inf if self.energy else 1.0
-        return self.energy / self.optimum
+            return math.inf if self.objective else 1.0
+        ratio = self.objective / self.optimum
+        return ratio if self.optimum > 0 else 2 - ratio
 
     @property
     def verdict(self) -> str:
@@ -110,6 +122,7 @@ class Report(display.Tabular):
             "feasible": self.feasible,
             "passed": self.passed,
             "energy": finite(self.energy),
+            "objective": finite(self.objective),
             "optimum": finite(self.optimum),
             "ratio": finite(self.ratio),
             "proof": self.proof and {"lower": self.proof[0], "upper": finite(self.proof[1])},
@@ -153,9 +166,12 @@ class Report(display.Tabular):
     def _summary(self) -> list[tuple[str, str]]:
         energy = f"{self.energy:.9e} J{weighted_note(self.instance)}"
         facts = [("energy", energy + ("" if self.feasible else ", as written"))]
-        optimum = self.optimum
+        optimum, unit = self.optimum, " J"
+        if self.own_objective is not None:
+            facts, unit = [*facts, ("objective", f"{self.own_objective:.9e}")], ""
         least, most = ("at least ", "at most ") if self.best is None else ("", "")
-        best = "none: no schedule exists" if optimum is None else f"{least}{optimum:.9e} J"
+        best = "none: no schedule exists" if "infeasible_instance" in self.counts else "not known"
+        best = best if optimum is None else f"{least}{optimum:.9e}{unit}"
         facts.append(("optimum", best))
         if self.ratio is not None:
             facts.append(("ratio", f"{most}{self.ratio:.10g}"))

@@ -22,6 +22,8 @@ def write_cbf(model: "Model", optimum: tuple[float, float], path: PathLike) -> d
     scale, (lower, upper) = model.joules_per_unit, optimum
     facts = {
         "model": model.name,
+        "model_revision": model.revision,
+        "cones": model.cones,
         "mobiles": len(model.instance),
         "variables": data["A"].shape[1],
         "constraints": data["A"].shape[0],
@@ -47,11 +49,11 @@ def _sections(data: dict[str, Any], offset: float) -> Iterator[Section]:
     """CBF asks for Ax + b in the cones, where Clarabel's data means b − Ax."""
     dims, (rows, columns) = data["dims"], data["A"].shape
     alphas = list(dict.fromkeys(map(float, dims.p3d)))
-    cones = [("L=", dims.zero), ("L+", dims.nonneg), *[("EXP", 3)] * dims.exp]
-    cones += [(f"@{alphas.index(alpha)}:POW", 3) for alpha in dims.p3d]
+    cones = [("L=", dims.zero), ("L+", dims.nonneg), *[("Q", size) for size in dims.soc]]
+    cones += [("EXP", 3)] * dims.exp + [(f"@{alphas.index(x)}:POW", 3) for x in dims.p3d]
     cones = [(cone, size) for cone, size in cones if size]
     # CBF's exponential cone lists its three rows in the reverse of CVXPY's order.
-    row, first = np.arange(rows), dims.zero + dims.nonneg
+    row, first = np.arange(rows), dims.zero + dims.nonneg + sum(dims.soc)
     exponential = slice(first, first + 3 * dims.exp)
     row[exponential] = row[exponential].reshape(-1, 3)[:, ::-1].ravel()
     matrix = data["A"].tocsr()[row].tocoo()

@@ -8,28 +8,26 @@ A mobile sends at one rate in all its epochs (Remark 1), so only its totals ente
                 ℓ_k ≥ 0, t_kn ≥ 0
 """
 
-import cvxpy as cp
-
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
-from meco_cvx.models.conic.model import Formulation, model
-from meco_cvx.models.conic.time_sharing import TimeSharing
-from meco_cvx.models.conic.units import Units
+from meco_cvx.models.conic.formulation import Formulation, Usage
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.models.conic.model import model
+from meco_cvx.models.conic.scale import Scale
+from meco_cvx.models.conic.time_sharing import Pairs, SharedEpochs
 from meco_cvx.problem import Instance
 
 
 @model("compact")
-def compact(mobiles: Instance, unit: Units) -> Formulation:
+def compact(mobiles: Instance, scale: Scale) -> Formulation:
     """P1 or the exponential P4 with one cone a mobile: the leanest general model."""
-    sharing = TimeSharing(mobiles, unit, nonneg=True)  # t_kn
-    time = cp.Variable(len(mobiles), name="airtime")  # t_k
-    sent = cp.Variable(len(mobiles), name="sent", nonneg=True)  # ℓ_k
+    pairs = Pairs(scale)
+    sent, t, share = scale.bits(), scale.airtime(), pairs.airtime(nonneg=True)  # ℓ_k, t_k, t_kn
 
-    offload, offload_cones = offload_energy(mobiles, unit, sent, time)
-    local, local_cones = local_energy(mobiles, unit, sent)
+    radio = radio_energy(scale, sent, t)  # t·power(ℓ/t)
+    local = local_energy(scale, sent)  # γC³(L − ℓ)³ / T²
+    energy = mobiles.weight @ (radio + local)
 
-    constraints = [
-        *capacity_limits(mobiles, unit, sent),
-        time == sharing.per_mobile @ sharing.time,
-        sharing.constraint,
-    ]
-    return Formulation(offload + local, constraints + offload_cones + local_cones, sharing.read)
+    sharing = pairs.by_epoch @ share <= pairs.lengths  # Σ_k t_kn ≤ τ_n
+    constraints = [*capacity_limits(mobiles, sent), t == pairs.by_mobile @ share, sharing]
+
+    usage = Usage(sent, t, radio, local)
+    return Formulation(energy, constraints, SharedEpochs(pairs, share, sharing), usage)

@@ -6,29 +6,27 @@ subject to  R_min,k ≤ Σ_{n∈A_k} ℓ_kn ≤ R_max,k    for each mobile k
             ℓ_kn ≥ 0, t_kn ≥ 0
 """
 
-import cvxpy as cp
-
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
-from meco_cvx.models.conic.model import Formulation, model
-from meco_cvx.models.conic.time_sharing import TimeSharing
-from meco_cvx.models.conic.units import Units
+from meco_cvx.models.conic.formulation import Formulation, Usage
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.models.conic.model import model
+from meco_cvx.models.conic.scale import Scale
+from meco_cvx.models.conic.time_sharing import Pairs, SharedEpochs
 from meco_cvx.problem import Instance
 
 
 @model("p1")
-def p1(mobiles: Instance, unit: Units) -> Formulation:
+def p1(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P1: one power cone for each mobile and epoch."""
-    return per_epoch_problem(mobiles, unit)
+    pairs = Pairs(scale)
+    sent, t = pairs.bits(), pairs.airtime()  # ℓ_kn ≥ 0, t_kn ≥ 0
+    total = pairs.by_mobile @ sent  # Σ_n ℓ_kn
 
+    radio = pairs.by_mobile @ radio_energy(scale, sent, t, pairs.mobile)  # Σ_n λℓ^m / (g·t^(m−1))
+    local = local_energy(scale, total)  # γC³(L − Σ_n ℓ_kn)³ / T²
+    energy = mobiles.weight @ (radio + local)
 
-def per_epoch_problem(mobiles: Instance, unit: Units) -> Formulation:
-    sharing = TimeSharing(mobiles, unit)
-    time = sharing.time  # t_kn, which its cone keeps from being negative
-    sent = cp.Variable(time.size, name="sent", nonneg=True)  # ℓ_kn
-    total = sharing.per_mobile @ sent
+    sharing = pairs.by_epoch @ t <= pairs.lengths  # Σ_k t_kn ≤ τ_n
+    constraints = [*capacity_limits(mobiles, total), sharing]
 
-    offload, offload_cones = offload_energy(mobiles, unit, sent, time, sharing.mobile, sharing.span)
-    local, local_cones = local_energy(mobiles, unit, total)
-
-    constraints = [*capacity_limits(mobiles, unit, total), sharing.constraint]
-    return Formulation(offload + local, constraints + offload_cones + local_cones, sharing.read)
+    usage = Usage(total, pairs.by_mobile @ t, radio, local)
+    return Formulation(energy, constraints, SharedEpochs(pairs, t, sharing), usage)

@@ -1,19 +1,32 @@
 """The first problem that the paper labels P4: any arrival order, the exponential radio.
 
-    minimise    Σ_k [ Σ_{n∈A_k} t_kn·ψ(ℓ_kn / t_kn) / g_k + γC_k³(L_k − Σ_n ℓ_kn)³ / T_k² ]
-    subject to  the constraints of P1
+minimise    Σ_k [ Σ_{n∈A_k} t_kn·ψ(ℓ_kn / t_kn) / g_k + γC_k³(L_k − Σ_n ℓ_kn)³ / T_k² ]
+subject to  the constraints of P1
 
-with ψ(x) = N0·(2^(x/B) − 1). The paper gets it from P1 by changing the offloading energy, and so
-does the code: that term becomes an exponential cone.
+with ψ(x) = N0·(2^(x/B) − 1). It is P1 with another law of offloading energy.
 """
 
-from meco_cvx.models.conic.model import Formulation, model
-from meco_cvx.models.conic.units import Units
-from meco_cvx.models.p1 import per_epoch_problem
+from meco_cvx.models.conic.formulation import Formulation, Usage
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.models.conic.model import model
+from meco_cvx.models.conic.scale import Scale
+from meco_cvx.models.conic.time_sharing import Pairs, SharedEpochs
 from meco_cvx.problem import Instance
 
 
 @model("p4-exp")
-def p4_exp(mobiles: Instance, unit: Units) -> Formulation:
+def p4_exp(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's exponential P4: one exponential cone for each mobile and epoch."""
-    return per_epoch_problem(mobiles, unit)
+    pairs = Pairs(scale)
+    sent, t = pairs.bits(), pairs.airtime()  # ℓ_kn ≥ 0, t_kn ≥ 0
+    total = pairs.by_mobile @ sent  # Σ_n ℓ_kn
+
+    radio = pairs.by_mobile @ radio_energy(scale, sent, t, pairs.mobile)  # Σ_n t·ψ(ℓ/t) / g
+    local = local_energy(scale, total)  # γC³(L − Σ_n ℓ_kn)³ / T²
+    energy = mobiles.weight @ (radio + local)
+
+    sharing = pairs.by_epoch @ t <= pairs.lengths  # Σ_k t_kn ≤ τ_n
+    constraints = [*capacity_limits(mobiles, total), sharing]
+
+    usage = Usage(total, pairs.by_mobile @ t, radio, local)
+    return Formulation(energy, constraints, SharedEpochs(pairs, t, sharing), usage)

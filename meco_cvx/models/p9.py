@@ -11,24 +11,28 @@ Algorithm 2 then lays the airtimes out on the original clock.
 
 import numpy as np
 
-from meco_cvx.models.conic.model import Formulation, model
-from meco_cvx.models.conic.repair import Slots
-from meco_cvx.models.conic.sequential import reverse_order_scheduling
-from meco_cvx.models.conic.units import Units
-from meco_cvx.models.p4 import in_turn
-from meco_cvx.problem import Floats, Instance
-from meco_cvx.problem.orders import arrival_order
+from meco_cvx.models.conic.formulation import Formulation, Usage
+from meco_cvx.models.conic.laws import local_energy, radio_energy
+from meco_cvx.models.conic.model import model
+from meco_cvx.models.conic.scale import Scale
+from meco_cvx.models.conic.sequential import InTurn
+from meco_cvx.problem import Instance
 
 
 @model("p9")
-def p9(mobiles: Instance, unit: Units) -> Formulation:
+def p9(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P9: nested windows, migrated to one deadline and scheduled by Algorithm 2."""
-    ranked = arrival_order(mobiles, "reverse")
-    arrival, deadline = mobiles.arrival[ranked], mobiles.deadline[ranked]
-    migrated = arrival - deadline, np.zeros(len(mobiles))  # on a clock where T_1^(d) = 0
+    # T_k^(a) + Δ_k and T_1^(d), on a clock where the latter is 0
+    arrival, deadline = mobiles.arrival - mobiles.deadline, np.zeros(len(mobiles))
+    sent, t, start = scale.bits(), scale.airtime(), scale.instant("start", arrival)
 
-    def schedule(start: Floats, end: Floats) -> Slots:
-        slots = reverse_order_scheduling(arrival, deadline, end - start)
-        return slots._replace(mobile=ranked[slots.mobile])
+    radio = radio_energy(scale, sent, t)  # λℓ³ / (g·t²)
+    local = local_energy(scale, sent)  # γC³(L − ℓ)³ / T², with ℓ ≤ L
+    energy = mobiles.weight @ (radio + local)
 
-    return in_turn(mobiles, unit, ranked, *migrated, schedule)
+    on_time = start + t <= deadline
+    in_order = (start + t)[:-1] <= start[1:]
+
+    timetable = InTurn(t, [on_time, in_order], migrated=(arrival, deadline))
+    usage = Usage(sent, t, radio, local)
+    return Formulation(energy, [start >= arrival, on_time, in_order], timetable, usage)

@@ -57,10 +57,11 @@ def comparison(report: Report) -> Figure:
     ]
     legend = draw_timetable(panels[0], rows, report.schedule)
     legend += draw_violations(panels[0], rows, report.violations)
-    panels[0].set_title(f"as given: {report.energy:.6g} {joules}", fontsize=11)
+    unit = joules if report.own_objective is None else "in your objective"
+    panels[0].set_title(f"as given: {report.objective:.6g} {unit}", fontsize=11)
     if best is not None:
         legend += draw_timetable(panels[1], rows, best.schedule)
-        panels[1].set_title(f"optimal: {best.energy:.6g} {joules}", fontsize=11)
+        panels[1].set_title(f"optimal: {best.objective:.6g} {unit}", fontsize=11)
         panels[1].set_ylabel("")
     for axes in panels:
         rows.label_time(axes)
@@ -93,6 +94,8 @@ def _rows(solution: Solution) -> Rows:
 
 def _headline(solution: Solution) -> str:
     energy = f"{solution.energy:.6g} J{weighted_note(solution.instance)}"
+    if solution.terms is not None:
+        energy += f" under {solution.terms}"
     return f"{solution.method}: {energy}, {solution.status} (gap {solution.gap:.1e})"
 
 

@@ -75,13 +75,19 @@ class InfeasibleError(MecoError):
     """No schedule exists. ``mobiles`` holds one `Shortfall` for each mobile that cannot finish.
 
     If peak powers are the cause, ``overloads`` holds the intervals, and ``mobiles`` those in them.
+    If a user's own constraints are, ``constraints`` holds their places in the list.
     """
 
     def __init__(
-        self, message: str, mobiles: Sequence[Shortfall] = (), overloads: Sequence[Overload] = ()
+        self,
+        message: str,
+        mobiles: Sequence[Shortfall] = (),
+        overloads: Sequence[Overload] = (),
+        constraints: Sequence[int] = (),
     ) -> None:
         super().__init__(message)
         self.mobiles, self.overloads = tuple(mobiles), tuple(overloads)
+        self.constraints = tuple(constraints)
 
     def within(self, where: str) -> "InfeasibleError":
         """The same error about a part of a larger problem, such as "in the worst case"."""

@@ -36,7 +36,10 @@ class EpochArrays:
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """A result document: its slots, and what it claims about them."""
+    """A result document: its slots, and what it claims about them.
+
+    If it was solved under a user's own terms, ``terms`` is their digest.
+    """
 
     schedule: Schedule
     energy: float | None = None
@@ -47,6 +50,8 @@ class StoredResult:
     status: str | None = None
     gap: float | None = None
     tol: float | None = None
+    terms: str | None = None
+    objective: float | None = None
 
 
 Policy = Schedule | Totals | EpochArrays | StoredResult

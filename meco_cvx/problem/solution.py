@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from meco_cvx.display import ROWS, Table, Tabular, facts_table, plain
+from meco_cvx.display import ROWS, Table, Tabular, counted, facts_table, plain
 from meco_cvx.problem.arrays import Floats, Row
 from meco_cvx.problem.clock import RATE_ROUNDING
 from meco_cvx.problem.errors import SolverError
@@ -13,7 +13,8 @@ from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
 
-RESULT_FORMAT, RESULT_VERSION = "meco-result", 1
+# Version 2 adds a user's own terms. A result without any is written as version 1.
+RESULT_FORMAT, RESULT_VERSION = "meco-result", 2
 DEFAULT_TOL, SCS_TOL = 1e-6, 1e-3
 
 # How far rounding may lift a dual bound above a feasible energy, relative to that energy.
@@ -40,19 +41,35 @@ def settled_bound(
     return min(bound, energy)
 
 
+class UnderTerms(NamedTuple):
+    """What a solution keeps of a user's own terms. ``digest`` tells them from other terms."""
+
+    constraints: tuple[str, ...]
+    own_objective: bool
+    digest: str
+    objective: float
+    multipliers: tuple[Floats, ...]
+
+    def __str__(self) -> str:
+        count = len(self.constraints)
+        parts = [counted(count, "constraint")] * bool(count) + ["an objective"] * self.own_objective
+        return f"{' and '.join(parts)} of your own"
+
+
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
 class Solution(Tabular):
-    """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ energy.
+    """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ objective.
 
     Attributes:
         energy: joules spent by ``schedule`` as written, each mobile's times its weight.
-        lower_bound: joules that ``prices`` prove every schedule must spend.
+        lower_bound: the `objective` that ``prices`` and `multipliers` prove no schedule beats.
         usage: four rows with one value a mobile, also offered by name: ``offloaded_bits``,
             ``airtime``, ``radio_energy`` and ``local_energy``. The last two are its own joules,
             without its weight; the radio's include the circuit's.
         details: what the method recorded, as JSON values. It never decides the status.
         extension: for a variant of the problem, its name and rules as JSON values.
         proof: a rigorous enclosure (lower, upper) of the optimum, once proved.
+        terms: set if it was solved under a user's own constraints or objective.
     """
 
     instance: Instance
@@ -66,14 +83,26 @@ class Solution(Tabular):
     details: Mapping[str, Any]
     extension: Mapping[str, Any] | None = None
     proof: tuple[float, float] | None = None
+    terms: UnderTerms | None = None
 
     offloaded_bits, airtime = Row("usage", 0), Row("usage", 1)
     radio_energy, local_energy = Row("usage", 2), Row("usage", 3)
 
     @property
+    def objective(self) -> float:
+        """What was minimised: the energy, unless the user gave an objective."""
+        return self.energy if self.terms is None else self.terms.objective
+
+    @property
+    def multipliers(self) -> list[Floats]:
+        """For each of the user's constraints, the objective's fall as it is eased by one unit."""
+        return [] if self.terms is None else list(self.terms.multipliers)
+
+    @property
     def gap(self) -> float:
-        """(energy − lower_bound) / energy: the largest share of the energy that could be saved."""
-        return (self.energy - self.lower_bound) / self.energy if self.energy else 0.0
+        """(objective − lower_bound) / |objective|: the largest share that could be saved."""
+        value = self.objective
+        return (value - self.lower_bound) / abs(value) if value else self.lower_bound and math.inf
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
@@ -83,7 +112,7 @@ class Solution(Tabular):
         """The result document."""
         document: dict[str, Any] = {
             "format": RESULT_FORMAT,
-            "version": RESULT_VERSION,
+            "version": 1 if self.terms is None else RESULT_VERSION,
             "method": self.method,
             "status": self.status,
             "energy": self.energy,
@@ -91,6 +120,11 @@ class Solution(Tabular):
             "gap": self.gap,
             "tol": self.tol,
         }
+        if self.terms is not None:
+            document = {key: x for key, x in document.items() if x not in (math.inf, -math.inf)}
+            multipliers = [x.tolist() for x in self.terms.multipliers]
+            listed = {"constraints": list(self.terms.constraints), "multipliers": multipliers}
+            document["terms"] = self.terms._asdict() | listed
         if self.proof is not None:
             document["proof"] = {"lower": self.proof[0], "upper": self.proof[1]}
         if self.details:
@@ -105,11 +139,15 @@ class Solution(Tabular):
         return document
 
     def tables(self) -> list[Table]:
+        own = self.terms is not None and self.terms.own_objective
         facts = [
+            *([("solved under", str(self.terms))] if self.terms else []),
             ("energy", f"{self.energy:.9e} J{weighted_note(self.instance)}"),
-            ("lower bound", f"{self.lower_bound:.9e} J"),
+            *([("objective", f"{self.objective:.9e}")] if own else []),
+            ("lower bound", f"{self.lower_bound:.9e}{'' if own else ' J'}"),
             ("gap", f"{self.gap:.1e} (tolerance {self.tol:g})"),
             *([proof_fact(self.proof)] if self.proof else []),
+            *([("note", self.details["note"])] if "note" in self.details else []),
         ]
         headers = "id", "offloaded bits", "airtime [s]", "radio energy [J]", "local energy [J]"
         rows = [
@@ -122,8 +160,10 @@ class Solution(Tabular):
         ]
 
     def __repr__(self) -> str:
+        under = f" under {self.terms}" if self.terms else ""
+        own = f"objective {self.objective:.9e}, " * bool(self.terms and self.terms.own_objective)
         return (
-            f"<Solution by {self.method}: {self.status}, energy {self.energy:.9e} J, "
+            f"<Solution by {self.method}{under}: {self.status}, {own}energy {self.energy:.9e} J, "
             f"gap {self.gap:.1e}>"
         )
 

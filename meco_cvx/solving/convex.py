@@ -2,20 +2,20 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from meco_cvx.check.certificate import certify
-from meco_cvx.models import build
 from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.coverage import default_model, require_covered
 from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, above
 from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, best_primal_and_dual
-
-MAX_ATTEMPTS = 5
+from meco_cvx.solving.attempts import Attempts
+from meco_cvx.solving.own_terms import solve_under
+from meco_cvx.terms.form import Terms
 
 # Clarabel's steps shrink as unsymmetric cones multiply, so a large instance is cut at idle gaps.
 # A piece of fewer mobiles than this would cost more to build than it saves.
@@ -27,9 +27,11 @@ def solve_convex(
     tol: float | None = None,
     model: str | None = None,
     solver: str | None = None,
+    terms: Terms | None = None,
     scaled: bool = True,
     solver_options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
+    cones: str | None = None,
 ) -> Solution:
     """Solve by a CVXPY model. The certificate decides the status, never the solver.
 
@@ -37,9 +39,11 @@ def solve_convex(
         tol: the gap that counts as optimal; 1e-6 by default, and 1e-3 for SCS.
         model: one of `meco_cvx.models.MODELS`; by default "p1" or "p4-exp", by radio.
         solver: "CLARABEL" (the default), "SCS", or another installed solver with the cones.
+        terms: the user's own constraints and objective.
         scaled: ``False`` solves the whole model in SI units, once.
         solver_options: the solver's own settings, which override ours.
         time_limit: seconds after which solving stops, and the best answer so far is returned.
+        cones: "power" or "soc"; by default what suits the solver.
 
     Raises:
         SolverError: no attempt gave a usable point.
@@ -54,73 +58,45 @@ def solve_convex(
     if time_limit is not None and solver not in solvers.TIME_LIMIT:
         raise InputError(f"time_limit works with CLARABEL and SCS; give {solver} its own option")
     end = np.inf if time_limit is None else time.monotonic() + above("time_limit", time_limit)
-    require_covered(instance, model)
+    require_covered(instance, model, terms is not None)
     instance.require_solvable()
 
-    route = _Route(model, solver, scaled, tol, dict(solver_options or {}), end)
-    pieces = _pieces(instance) if scaled else []
-    if len(pieces) > 1:
-        answers = [route.solve(instance.subset(piece)) for piece in pieces]
-        solution = _joined(instance, pieces, [answer for answer, _ in answers])
+    tries = Attempts(model, solver, cones, scaled, tol, dict(solver_options or {}), end)
+    pieces = _pieces(instance) if scaled and terms is None else []
+    note = ""
+    if terms is not None:
+        solution, note = solve_under(terms, tries)
+    elif len(pieces) > 1:
+        parts = [_solve(instance.subset(piece), tries, i) for i, piece in enumerate(pieces)]
+        solution = _joined(instance, pieces, parts)
     else:
-        answers = [route.solve(instance)]
-        solution = answers[0][0]
-    attempts = [{"piece": i} | tried for i, (_, tries) in enumerate(answers) for tried in tries]
-    claims = (tries[-1]["solver_status"] for _, tries in answers)
-    details = {
-        "model": model,
-        "solver": solver,
-        "solver_status": next((claim for claim in claims if claim != "optimal"), "optimal"),
-        "solver_seconds": sum(attempt["seconds"] for attempt in attempts),
-        "attempts": attempts,
-    }
+        solution = _solve(instance, tries, 0)
+    details = tries.details()
+    if solution.status != "optimal":
+        details["note"] = note or tries.advice(terms is not None)
     return replace(solution, details=details)
 
 
-@dataclass(frozen=True)
-class _Route:
-    model: str
-    solver: str
-    scaled: bool
-    tol: float
-    options: dict[str, Any]
-    end: float
-
-    def solve(self, instance: Instance) -> tuple[Solution, list[dict[str, Any]]]:
-        """The best of a few attempts, each scaled around the best so far, and their log."""
-        best: Solution | None = None
-        attempts: list[dict[str, Any]] = []
-        for attempt in range(MAX_ATTEMPTS if self.scaled else 1):
-            with solvers.BUILDING:
-                if best is None:
-                    built = build(instance, self.model, self.scaled)
-                else:
-                    built = built.rescaled(best.airtime)
-            options = solvers.settings(self.solver, self.tol, attempt) | self.options
-            if self.end < np.inf:
-                options[solvers.TIME_LIMIT[self.solver]] = max(self.end - time.monotonic(), 1e-3)
-            try:
-                status, seconds = solvers.run(built.problem, self.solver, options)
-            except SolverError as error:
-                if self.options:
-                    raise InputError(f"{error}; check solver_options") from None
-                raise
-            attempts.append({"solver_status": status, "seconds": seconds, "gap": None})
-            try:
-                last = certify(instance, *built.answer(), "cvxpy", self.tol)
-            except SolverError as error:
-                fault = str(error)
-            else:
-                attempts[-1]["gap"] = last.gap
-                best = best_primal_and_dual(best or last, last)
-            if (best and best.status == "optimal") or time.monotonic() >= self.end:
-                break
-        if best is None:
-            advice = "another model or solver" if self.scaled else "the scaled model"
-            raise SolverError(
-                f"{fault}; {self.solver} reported {status!r} on a feasible instance; try {advice}"
-            )
-        return best, attempts
+def _solve(instance: Instance, tries: Attempts, piece: int) -> Solution:
+    """The best of a few attempts, each scaled around the best so far."""
+    best, built = None, tries.build(instance)
+    for attempt in tries:
+        built = built if best is None else built.rescaled(best.airtime)
+        entry = tries.run(built, attempt, piece)
+        try:
+            last = certify(instance, *built.point()[:2], "cvxpy", tries.tol)
+        except SolverError as error:
+            fault = str(error)
+            continue
+        entry["gap"], best = last.gap, best_primal_and_dual(best or last, last)
+        if best.status == "optimal":
+            break
+    if best is None:
+        raise SolverError(
+            f"{fault}; {tries.solver} reported {entry['solver_status']!r} on a feasible instance; "
+            f"{tries.advice()}"
+        )
+    return best
 
 
 def _pieces(instance: Instance) -> list[Ints]:

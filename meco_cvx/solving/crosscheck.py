@@ -3,22 +3,30 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from math import inf
 from typing import Any
 
 from meco_cvx import display
+from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
 from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
 from meco_cvx.problem.errors import NotCoveredError
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
+from meco_cvx.solving.convex import solve_convex
 from meco_cvx.solving.solve import route_for
+from meco_cvx.terms.form import Terms
+from meco_cvx.terms.reading import Given, read_terms
 
 # Beyond these sizes a run takes minutes and adds little, so the cross-check leaves it out. The
 # size is in (mobile, epoch) pairs for the models that list them, and otherwise in mobiles.
 SIZE_LIMITS = {
     "CLARABEL": {"p1": 20_000, "p4-exp": 20_000, "compact": 400_000, "ordered": 10_000},
     "SCS": {"p1": 2_000, "p4-exp": 2_000, "compact": 5_000, "ordered": 300},
+    # These two run if they are installed.
+    "ECOS": {"p1": 5_000, "p4-exp": 5_000, "compact": 50_000, "ordered": 3_000},
+    "QOCO": {"p1": 5_000, "p4-exp": 5_000, "compact": 50_000, "ordered": 3_000},
 }
 TIME_LIMIT = 300  # seconds for one CVXPY run, should its solver stall
 
@@ -34,6 +42,8 @@ class Run:
         solver_status: the solver's own claim, which decides nothing.
         seconds: from the instance to the certificate, without imports and compilation.
         note: why the status is not "optimal".
+        objective: under a user's own terms, what was minimised; ``lower_bound`` is a bound on it.
+        tol: the share by which such a run may miss a constraint.
     """
 
     method: str
@@ -46,6 +56,12 @@ class Run:
     solver_status: str | None = None
     seconds: float | None = None
     note: str | None = None
+    objective: float | None = None
+    tol: float = 0.0
+
+    @property
+    def value(self) -> float | None:
+        return self.energy if self.objective is None else self.objective
 
     @property
     def name(self) -> str:
@@ -57,10 +73,15 @@ class Crosscheck:
     """The runs, and whether they agree."""
 
     runs: tuple[Run, ...]
+    own_terms: bool = False
+    unit: str = " J"
 
     @property
     def agree(self) -> bool:
-        """All intervals [lower_bound, energy] meet, and each kind of route has an optimal run."""
+        """All intervals [lower_bound, energy] meet, and each kind of route has an optimal run.
+
+        Under a user's own terms no compiled route applies, and two solvers must have one.
+        """
         return self._objection() is None
 
     @property
@@ -68,28 +89,41 @@ class Crosscheck:
         """The verdict's ground, in one sentence."""
         if objection := self._objection():
             return objection
-        _, (upper, _) = self._extremes()
-        count = sum(run.energy is not None for run in self.runs)
-        return f"all {count} intervals meet at {upper:.9e} J"
-
-    def _extremes(self) -> tuple[tuple[float, str], tuple[float, str]]:
-        bounds = [(run.lower_bound, run.name) for run in self.runs if run.lower_bound is not None]
-        energies = [(run.energy, run.name) for run in self.runs if run.energy is not None]
-        return max(bounds, default=(0.0, "")), min(energies, default=(0.0, ""))
+        values = [run.value for run in self.runs if run.value is not None]
+        finest = min((run.tol, run.value) for run in self.runs if run.value is not None)[1]
+        return f"all {len(values)} intervals meet at {finest:.9e}{self.unit}"
 
     def _objection(self) -> str | None:
-        (lower, prover), (upper, finder) = self._extremes()
-        if lower > upper * (1 + BOUND_ROUNDING):
-            return f"{prover} proves at least {lower:.9e} J, but {finder} spends {upper:.9e} J"
-        for kind, general in (("CVXPY", True), ("fast", False)):
-            statuses = {run.status for run in self.runs if (run.method == "cvxpy") == general}
+        bounds = [(run.lower_bound, run.name) for run in self.runs if run.lower_bound is not None]
+        lower, prover = max(bounds, default=(0.0, ""))
+        for run in self.runs:
+            # A schedule that misses a user's constraint within its tolerance may gain from that.
+            room = BOUND_ROUNDING + (max(run.tol, run.gap or 0) if self.own_terms else 0)
+            if run.value is not None and lower > run.value + room * abs(run.value):
+                spends = f"{run.name} spends {run.value:.9e}{self.unit}"
+                return f"{prover} proves at least {lower:.9e}{self.unit}, but {spends}"
+        kinds: dict[str, Callable[[Run], bool]] = {
+            "CVXPY route": lambda run: run.method == "cvxpy",
+            "fast route": lambda run: run.method != "cvxpy",
+        }
+        if self.own_terms:
+            kinds = {
+                "run of Clarabel": lambda run: run.solver == "CLARABEL",
+                "run of another solver": lambda run: run.solver not in (None, "CLARABEL"),
+            }
+        for kind, belongs in kinds.items():
+            statuses = {run.status for run in self.runs if belongs(run)}
             if "optimal" not in statuses:
                 why = "is small enough to run" if statuses == {"skipped"} else "closed its gap"
-                return f"no {kind} route {why}, so the answer has no second witness"
+                return f"no {kind} {why}, so the answer has no second witness"
         return None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"agree": self.agree, "reason": self.reason, "runs": list(map(asdict, self.runs))}
+        runs = [
+            {key: None if x in (inf, -inf) else x for key, x in asdict(run).items()}
+            for run in self.runs
+        ]
+        return {"agree": self.agree, "reason": self.reason, "runs": runs}
 
     def tables(self) -> list[display.Table]:
         """The runs, then the notes on those that are not optimal."""
@@ -100,11 +134,12 @@ class Crosscheck:
         def milliseconds(seconds: float | None) -> str:
             return "" if seconds is None else f"{1e3 * seconds:.{1 if seconds < 0.1 else 0}f}"
 
-        headers = "route", "status", "solver", "energy [J]", "bound [J]", "gap", "ms"
+        interval = ("energy [J]", "bound [J]") if self.unit else ("objective", "bound")
+        headers = "route", "status", "solver", *interval, "gap", "ms"
         rows = [
             (
                 *(run.name, run.status, (run.solver_status or "").removeprefix("optimal_")),
-                *(cell(run.energy, ".5e"), cell(run.lower_bound, ".5e")),
+                *(cell(run.value, ".5e"), cell(run.lower_bound, ".5e")),
                 *(cell(run.gap, ".0e"), milliseconds(run.seconds)),
             )
             for run in self.runs
@@ -128,29 +163,39 @@ class Crosscheck:
 
 
 def crosscheck(
-    instance: Instance, *, progress: Callable[[str], object] | None = None
+    instance: Instance,
+    *,
+    progress: Callable[[str], object] | None = None,
+    constraints: Given = None,
+    objective: Given = None,
+    cones: str | None = None,
 ) -> Crosscheck:
-    """Run exact, BCD, the ordered policy and each model with Clarabel and SCS, where they apply.
+    """Run exact, BCD, the ordered policy, and each model with each solver, where they apply.
+
+    The solvers are Clarabel and SCS, and ECOS and QOCO if they are installed.
 
     Args:
         progress: called with each route's name as it starts.
+        constraints, objective: your own, as `solve` takes them. Only the general models run then.
+        cones: "power" or "soc" for every model; by default what suits each solver.
 
     Raises:
-        InfeasibleError: some mobile cannot finish.
+        InfeasibleError: some mobile cannot finish, or the constraints provably cannot be met.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"crosscheck takes an Instance, not {type(instance).__name__}")
     instance.require_solvable()
-    routes: list[Route] = [("exact", None, None), ("bcd", None, None)]
-    if order_of(instance) != "general":
-        routes.append(("ordered", None, None))
-    routes += [("cvxpy", model, solver) for model in covering(instance) for solver in SIZE_LIMITS]
+    terms = read_terms(instance, constraints, objective)
+    fast = ["exact", "bcd", *["ordered"] * (order_of(instance) != "general")]
+    routes: list[Route] = [] if terms else [(method, None, None) for method in fast]
+    present = [solver for solver in SIZE_LIMITS if solver in solvers.installed()]
+    routes += [("cvxpy", x, y) for x in covering(instance, terms is not None) for y in present]
     runs = []
     for route in routes:
         if progress:
             progress(_name(route))
-        runs.append(_run(instance, route))
-    return Crosscheck(tuple(runs))
+        runs.append(_run(instance, route, terms, cones))
+    return Crosscheck(tuple(runs), terms is not None, "" if terms and terms.own_objective else " J")
 
 
 def _name(route: Route) -> str:
@@ -158,7 +203,7 @@ def _name(route: Route) -> str:
     return f"{model} {solver}" if model else method
 
 
-def _run(instance: Instance, route: Route) -> Run:
+def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | None) -> Run:
     method, model, solver = route
     try:
         if model and solver:
@@ -167,9 +212,14 @@ def _run(instance: Instance, route: Route) -> Run:
         # enough to rehearse the instance itself, on which their choice depends.
         rehearsal = instance if method in ("exact", "ordered") else random_instance(0, 1)
         route_for(method, None, None, solver, {})([rehearsal])
-        options = {"time_limit": TIME_LIMIT} if solver else {}
+        limit = TIME_LIMIT if solver in solvers.TIME_LIMIT else None
         began = time.perf_counter()
-        (found,) = route_for(method, None, model, solver, options)([instance])
+        if solver:
+            found = solve_convex(
+                instance, None, model, solver, terms, time_limit=limit, cones=cones
+            )
+        else:
+            (found,) = route_for(method, None, None, None, {})([instance])
         seconds = time.perf_counter() - began
     except NotCoveredError as error:
         return Run(*route, "skipped", note=str(error))
@@ -181,7 +231,8 @@ def _run(instance: Instance, route: Route) -> Run:
         said = ", though its solver says optimal" * (claim == "optimal")
         note = f"its gap of {found.gap:.1e} misses the tolerance {found.tol:g}{said}"
     interval = found.energy, found.lower_bound, found.gap
-    return Run(*route, found.status, *interval, claim, seconds, note)
+    own = (found.objective, found.tol) if terms else (None, 0.0)
+    return Run(*route, found.status, *interval, claim, seconds, note, *own)
 
 
 def _require_quick(instance: Instance, model: str, solver: str) -> None:

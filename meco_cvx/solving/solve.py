@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, ab
 from meco_cvx.problem.errors import MecoError
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import in_threads, worker_count
+
+if TYPE_CHECKING:
+    from meco_cvx.terms.reading import Given
 
 BASELINES = ("equal-time", "one-round", "two-round")
 # Each method's module and function, which are imported on its first use.
@@ -38,6 +41,8 @@ def solve(
     *,
     model: str | None = None,
     solver: str | None = None,
+    constraints: "Given" = None,
+    objective: "Given" = None,
     **options: Any,
 ) -> Solution:
     """Find a schedule and its certificate.
@@ -47,17 +52,20 @@ def solve(
             "two-round".
         tol: the relative gap up to which the status is "optimal": 1e-6, or 1e-3 for SCS.
         model, solver: for "cvxpy" only.
+        constraints, objective: for "cvxpy" only: functions that state your own, in SI units, such
+            as ``lambda m: [m.airtime <= 0.1]``; see docs/own-terms.md.
         options: the method's own; see docs/methods.md.
 
     Raises:
         InputError: a bad argument, or an instance that the method does not cover.
-        InfeasibleError: some mobiles cannot finish, alone or together.
+        InfeasibleError: some mobiles cannot finish, alone or together, or your constraints
+            provably cannot be met.
         SolverError: the method gave no usable point.
 
     Warns:
         AccuracyWarning: a method that aims at the optimum ended with a gap above ``tol``.
     """
-    route = route_for(method, tol, model, solver, options)
+    route = route_for(method, tol, model, solver, options, constraints, objective)
     _require_solvable(instance)
     _warn_of_misses(solutions := route([instance]))
     return solutions[0]
@@ -71,6 +79,8 @@ def solve_many(
     workers: int | None = None,
     model: str | None = None,
     solver: str | None = None,
+    constraints: "Given" = None,
+    objective: "Given" = None,
     **options: Any,
 ) -> list[Solution]:
     """`solve` each instance, on ``workers`` threads (all cores by default).
@@ -78,7 +88,8 @@ def solve_many(
     The solutions come in the instances' order, and do not depend on ``workers``. An error names
     its instance by index.
     """
-    route, workers = route_for(method, tol, model, solver, options), worker_count(workers)
+    route = route_for(method, tol, model, solver, options, constraints, objective)
+    workers = worker_count(workers)
     if not isinstance(instances, Iterable):
         raise InputError(f"solve_many takes a sequence of instances, not {instances!r:.60}")
     batch = list(instances)
@@ -113,20 +124,33 @@ def solve_many(
 
 
 def route_for(
-    method: str, tol: float | None, model: str | None, solver: str | None, options: dict[str, Any]
+    method: str,
+    tol: float | None,
+    model: str | None,
+    solver: str | None,
+    options: dict[str, Any],
+    constraints: "Given" = None,
+    objective: "Given" = None,
 ) -> Route:
     """The function that solves solvable instances of equal size so. It warns of no miss."""
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r:.60}")
     if method != "cvxpy" and (model is not None or solver is not None):
         raise InputError(f"model and solver apply to method 'cvxpy' only, not to {method!r}")
+    if method != "cvxpy" and (constraints is not None or objective is not None):
+        raise InputError(f"constraints and objective need method 'cvxpy', not {method!r}")
     function, known = _method(method)
     for name in options.keys() - known:
         offer = f"its options are {', '.join(known)}" if known else "it has none"
         raise InputError(f"method {method!r} has no option {name!r}; {offer}")
     tol = None if tol is None else above("tol", tol)
     if method == "cvxpy":
-        return lambda batch: [function(x, tol, model, solver, **options) for x in batch]
+        from meco_cvx.terms.reading import read_terms
+
+        return lambda batch: [
+            function(x, tol, model, solver, read_terms(x, constraints, objective), **options)
+            for x in batch
+        ]
     return partial(function, tol=tol or DEFAULT_TOL, **options)
 
 
@@ -136,7 +160,7 @@ def _method(method: str) -> tuple[Callable[..., Any], list[str]]:
     module, name = _HOMES[method].split(":")
     function = getattr(import_module(f"meco_cvx.{module}"), name)
     function = partial(function, method=method) if method in BASELINES else function
-    fixed = ("instance", "instances", "tol", "method", "model", "solver")
+    fixed = ("instance", "instances", "tol", "method", "model", "solver", "terms")
     return function, [name for name in inspect.signature(function).parameters if name not in fixed]
 
 
@@ -173,5 +197,6 @@ def _advice(missed: Solution) -> str:
     """A clock far from 0 is the cause if a tick for each slot is worth as much as the gap."""
     slots = missed.schedule
     ticks = (np.spacing(np.abs(slots.end)) * missed.prices.at(slots.start)).sum()
-    coarse = ticks > 0.1 * (missed.energy - missed.lower_bound)
-    return "; the clock is coarse, so subtract the first arrival from all times" * bool(coarse)
+    if ticks > 0.1 * (missed.objective - missed.lower_bound):
+        return "; the clock is coarse, so subtract the first arrival from all times"
+    return f"; {missed.details['note']}" if "note" in missed.details else ""

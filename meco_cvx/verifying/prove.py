@@ -16,6 +16,8 @@ def prove(solution: Solution) -> Solution:
         raise InputError(f"prove takes the solution that solve returns, not {solution!r:.60}")
     if solution.extension is not None:
         raise InputError("proofs cover the base problem only, not its extensions")
+    if solution.terms is not None:
+        raise InputError(f"proofs cover the base problem only, not one under {solution.terms}")
     from meco_cvx.check.proof import enclose
 
     prices, _ = usable_prices(solution.prices)

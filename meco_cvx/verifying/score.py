@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from meco_cvx.check.report import Report, finite
 from meco_cvx.check.violations import DEFAULT_SLACK
 from meco_cvx.display import Table, Tabular, as_text, facts_table
 from meco_cvx.problem import Floats, InputError, Instance
-from meco_cvx.verifying.verify import checked_slack, verify
+from meco_cvx.problem.policies import StoredResult
+from meco_cvx.verifying.verify import as_policy, checked_slack, verify
+
+if TYPE_CHECKING:
+    from meco_cvx.terms.reading import Given
 
 QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
 
@@ -33,12 +37,12 @@ class Score(Tabular):
 
     @property
     def ratios(self) -> Floats:
-        """energy / optimum for each instance; NaN where there is no feasible schedule."""
+        """Each instance's ratio to the optimum; NaN with no feasible schedule or no optimum."""
         return np.array([report and report.ratio for report in self.reports], float)
 
     @property
     def feasible_share(self) -> float:
-        return float(np.mean(~np.isnan(self.ratios)))
+        return float(np.mean([bool(report and report.feasible) for report in self.reports]))
 
     @property
     def quantiles(self) -> dict[float, float]:
@@ -95,7 +99,9 @@ class Score(Tabular):
         if quantiles:
             headers = [{0: "best", 0.5: "median", 1: "worst"}.get(q, f"{q:.0%}") for q in quantiles]
             ratios = [[f"{x:.6g}" for x in quantiles.values()]]
-            tables.append(Table("Energy over the optimum, where feasible", headers, ratios, left=0))
+            own = any(x and x.own_objective is not None for x in self.reports)
+            title = f"{'Objective' if own else 'Energy'} over the optimum, where feasible"
+            tables.append(Table(title, headers, ratios, left=0))
         return tables
 
 
@@ -104,11 +110,14 @@ def score(
     instances: Iterable[Instance],
     *,
     slack: float = DEFAULT_SLACK,
+    constraints: "Given" = None,
+    objective: "Given" = None,
 ) -> Score:
     """Call ``policy(instance)`` on each instance, and `verify` what it returns.
 
     An instance on which the policy raises counts as not feasible. The run goes on, the error is
-    kept in ``errors``, and one warning names the first.
+    kept in ``errors``, and one warning names the first. Your own ``constraints`` and ``objective``
+    are read for each instance, which they find as ``m.instance``.
     """
     if not callable(policy):
         raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
@@ -121,8 +130,15 @@ def score(
         if not isinstance(instance, Instance):
             raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
         report = None
+        if constraints is not None or objective is not None:
+            _require_readable(instance, number, constraints, objective)
         try:
-            report = verify(instance, policy(instance), slack=slack)
+            answer = as_policy(policy(instance))
+            if isinstance(answer, StoredResult) and answer.terms is not None:
+                answer = answer.schedule  # the policy's own terms are not those of the score
+            report = verify(
+                instance, answer, slack=slack, constraints=constraints, objective=objective
+            )
         except Exception as error:
             error.add_note(f"while scoring instances[{number}]")
             errors[number] = error
@@ -137,3 +153,15 @@ def score(
             stacklevel=2,
         )
     return Score(tuple(reports), errors)
+
+
+def _require_readable(
+    instance: Instance, number: int, constraints: "Given", objective: "Given"
+) -> None:
+    """A fault in the terms is the caller's, and must not count against the policy."""
+    from meco_cvx.terms.reading import read_terms
+
+    try:
+        read_terms(instance, constraints, objective)
+    except InputError as error:
+        raise InputError(f"instances[{number}]: {error}") from error.__cause__

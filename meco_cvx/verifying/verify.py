@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,14 @@ from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 from meco_cvx.verifying.prove import prove as proved
 
+if TYPE_CHECKING:
+    from meco_cvx.terms.reading import Given
+
+_TERMS_UNKNOWN = (
+    "the result was solved under extra terms, which are not checked here and move the optimum; "
+    "give meco.verify the same constraints= and objective="
+)
+
 
 def verify(
     instance: Instance,
@@ -31,6 +39,8 @@ def verify(
     prove: bool = False,
     max_listed: int = DEFAULT_LISTED,
     extension: Mapping[str, Any] | None = None,
+    constraints: "Given" = None,
+    objective: "Given" = None,
 ) -> Report:
     """Check a schedule against every rule, recompute its energy, and compare it with the optimum.
 
@@ -45,6 +55,8 @@ def verify(
         max_listed: the most violations of one kind to list. All are counted.
         extension: rules to judge by, as `Solution.extension` holds them. By default a result is
             judged by its own, and anything else by the base problem's.
+        constraints, objective: your own, as `solve` takes them. The schedule is held to them, and
+            compared with the optimum under them.
     """
     if not isinstance(instance, Instance):
         raise InputError(
@@ -54,6 +66,14 @@ def verify(
     policy = as_policy(schedule)
     policy = policy if extension is None else under_rules(policy, extension)
     stored = policy if isinstance(policy, StoredResult) else StoredResult(Schedule([], [], [], []))
+    terms = None
+    if constraints is not None or objective is not None:
+        from meco_cvx.terms.reading import read_terms
+
+        terms = read_terms(instance, constraints, objective)
+    if (terms or stored.terms) and (prove or stored.extension is not None):
+        what = "a proof" if prove else "an extension"
+        raise InputError(f"{what} does not go with constraints or an objective of your own")
     if stored.extension is not None:
         return _verify_extension(found, stored, claimed_energy, prove)
     solvable = check_instance(found)
@@ -61,8 +81,14 @@ def verify(
     report = Report.of(found, slots, usage)
 
     stated = _energy_claims(report, stored, claimed_energy)
-    if not solvable:
-        return replace(report, claims=tuple(stated))
+    if terms is not None:
+        from meco_cvx.verifying.own_terms import report_under
+
+        report = report_under(found, terms, slots, usage, stored)
+        notes = *report.notes, *_below(report)
+        return replace(report, claims=(*stated, *report.claims), notes=notes)
+    if not solvable or stored.terms is not None:
+        return replace(report, claims=tuple(stated), notes=(_TERMS_UNKNOWN,) * solvable)
 
     prices = None
     if stored.prices is not None:
@@ -73,12 +99,12 @@ def verify(
     else:
         report = _against_optimum(report, prove)
     stated += _bound_claims(report, stored, prices) + _gap_claims(report, stored)
-    notes = []
+    said = []
     if stored.proof is not None and not prove:
-        notes.append("the stored proof was not checked; that takes --prove, or prove=True")
+        said.append("the stored proof was not checked; that takes --prove, or prove=True")
     if prove and prices is None and isinstance(policy, StoredResult):
-        notes.append("the result holds no prices, so the proof rests on the exact method's")
-    return replace(report, claims=tuple(stated), notes=(*report.notes, *notes, *_below(report)))
+        said.append("the result holds no prices, so the proof rests on the exact method's")
+    return replace(report, claims=tuple(stated), notes=(*report.notes, *said, *_below(report)))
 
 
 def _verify_extension(
@@ -114,8 +140,9 @@ def _below(report: Report) -> list[str]:
     """A note, which is also a warning, if the energy is below the optimum."""
     if report.ratio is None or report.ratio >= 1:
         return []
+    name = "energy" if report.own_objective is None else "objective"
     note = (
-        f"the energy is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
+        f"the {name} is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
         "schedule can be: it gains from misses that the slack forgave (slack 0 lists them)"
     )
     warnings.warn(note, stacklevel=3)
@@ -139,7 +166,8 @@ def as_policy(given: Any) -> Policy:
     """Any form of schedule that `verify` accepts, as one of the four that the judge knows."""
     if isinstance(given, Solution):
         claimed = given.energy, given.lower_bound, given.prices, given.proof, given.extension
-        return StoredResult(given.schedule, *claimed)
+        terms = given.terms and given.terms.digest
+        return StoredResult(given.schedule, *claimed, terms=terms, objective=given.objective)
     if isinstance(given, Policy):
         return given
     if isinstance(given, Iterator):

@@ -1,15 +1,24 @@
 """``meco crosscheck``: every route that applies, in one table."""
 
+from typing import Annotated
+
 import typer
 from rich.text import Text
 
 from meco_cvx.cli.console import err, out, print_json, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
+from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, with_options
 
 
 @with_options
-def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
+def command(
+    path: InstancePath,
+    options: InstanceOptions,
+    cones: Annotated[
+        str | None, flag("power or soc (second-order); by default by solver.", "C")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Solve by the compiled methods and by each CVXPY model, and compare the certificates.
 
     Exits 1 unless all intervals meet, with an optimal CVXPY run and an optimal compiled run.
@@ -19,7 +28,9 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
     from meco_cvx.solving.crosscheck import crosscheck
 
     with err.status("starting") as status:
-        result = crosscheck(instance, progress=lambda name: status.update(f"running {name}"))
+        result = crosscheck(
+            instance, progress=lambda name: status.update(f"running {name}"), cones=cones
+        )
     if as_json:
         print_json(result.to_dict())
     else:

@@ -28,6 +28,9 @@ def command(
     model: Annotated[
         str | None, flag("p1, p4-exp, p4, p7, p9 or compact; by default by radio.", "P")
     ] = None,
+    cones: Annotated[
+        str | None, flag("power (default), or soc for solvers such as ECOS and QOCO.", "C")
+    ] = None,
     unscaled: Annotated[bool, switch("--unscaled", "Write the model in SI units.")] = False,
     suite: Annotated[bool, switch("--suite", "Write every problem of meco bench.")] = False,
     quick: Annotated[bool, switch("--quick", "With --suite: only its smallest problems.")] = False,
@@ -36,14 +39,14 @@ def command(
 ) -> None:
     """Write a model as CBF version 3, with its optimum and the scale of its objective."""
     if suite:
-        if path or model or unscaled or options != InstanceOptions():
+        if path or model or cones or unscaled or options != InstanceOptions():
             raise InputError("--suite has its own instances and models; give no others with it")
         document = _export_suite(out, quick, prove)
     elif path is None or quick:
         raise InputError("give an instance file, or --suite; --quick goes with --suite")
     else:
         require_writable(out, [".cbf"], [path])
-        document = _export(options.read(path), model, not unscaled, prove, out)
+        document = _export(options.read(path), model, not unscaled, prove, out, cones)
     note(out, "wrote")
     if as_json:
         print_json(document)
@@ -53,12 +56,17 @@ def command(
 
 
 def _export(
-    instance: Instance, model: str | None, scaled: bool, prove: bool, path: Path
+    instance: Instance,
+    model: str | None,
+    scaled: bool,
+    prove: bool,
+    path: Path,
+    cones: str | None = None,
 ) -> dict[str, Any]:
     from meco_cvx.models import build
     from meco_cvx.models.conic.coverage import default_model
 
-    built = build(instance, model or default_model(instance), scaled)
+    built = build(instance, model or default_model(instance), scaled, cones=cones)
     best = solve(instance, "exact")
     proof = with_proof(best).proof if prove else None
     return write_cbf(built, proof or (best.lower_bound, best.energy), path) | {"proven": prove}

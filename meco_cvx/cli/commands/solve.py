@@ -51,6 +51,9 @@ def command(
     solver: Annotated[
         str | None, flag("CLARABEL (default), SCS or another installed one.", "S", **_CVXPY)
     ] = None,
+    cones: Annotated[
+        str | None, flag("power or soc (second-order); by default by solver.", "C", **_CVXPY)
+    ] = None,
     time_limit: Annotated[
         float | None, flag("Return the best answer after this long.", "SECONDS", **_CVXPY)
     ] = None,
@@ -68,7 +71,7 @@ def command(
     stop = stop or (None if epsilon is None else "decrease")
     tuning: dict[str, Any] = {"max_rounds": max_rounds, "stop": stop, "epsilon": epsilon}
     tuning |= {"accelerate": False if plain else None, "history": history or None}
-    tuning |= {"time_limit": time_limit, "scaled": False if unscaled else None}
+    tuning |= {"time_limit": time_limit, "scaled": False if unscaled else None, "cones": cones}
     tuning = {name: value for name, value in tuning.items() if value is not None}
     solution = solve(options.read(path), method, tol, model=model, solver=solver, **tuning)
     if prove:
@@ -117,7 +120,8 @@ def _summary(solution: Solution) -> list[tuple[str, str]]:
     instance, details = solution.instance, solution.details
     sent = solution.offloaded_bits.sum() / (instance.bits.sum() or 1)
     radio = instance.weighted(solution.radio_energy) / (solution.energy or 1)
-    shown = [key for key in ("rounds", "model", "solver", "solver_status") if key in details]
+    keys = "rounds", "model", "cones", "solver", "solver_status"
+    shown = [key for key in keys if key in details]
     return [
         ("instance", repr(instance).removeprefix("<Instance: ").removesuffix(">")),
         ("offloaded", f"{sent:.1%} of the bits, for {radio:.1%} of the energy"),

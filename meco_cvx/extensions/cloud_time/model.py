@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from meco_cvx.models.conic import solvers
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, offload_energy
+from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.models.conic.scale import Scale, Units
 from meco_cvx.models.conic.scaling import guess_airtime, units_around
-from meco_cvx.models.conic.units import Units
 from meco_cvx.problem import Bools, Floats, Instance
+from meco_cvx.threads import CVXPY_LOCK
 
 ATTEMPTS = 3
 
@@ -66,17 +67,14 @@ def _solve(
     last, opener = np.nonzero(chosen)
     room = mobiles.deadline[last] - arrival[opener]
     inside = (np.arange(count) <= last[:, None]) & (arrival >= arrival[opener, None])
-    work = sparse.csr_array(inside * unit.airtime / room[:, None])
-    cloud = sparse.csr_array(((per_bit * unit.sent)[last] / room, (np.arange(len(last)), last)))
+    cloud = sparse.csr_array((per_bit[last], (np.arange(len(last)), last)), inside.shape)
 
-    with solvers.BUILDING:
-        time = cp.Variable(count, name="airtime")  # t_k
-        sent = cp.Variable(count, name="sent", nonneg=True)  # ℓ_k
-        offload, offload_cones = offload_energy(mobiles, unit, sent, time)
-        local, local_cones = local_energy(mobiles, unit, sent)
-        constraints = [*capacity_limits(mobiles, unit, sent), work @ time + cloud @ sent <= 1]
-        objective = cp.Minimize((offload + local) / unit.joules)
-        problem = cp.Problem(objective, constraints + offload_cones + local_cones)
+    with CVXPY_LOCK:
+        scale = Scale(mobiles, unit)
+        sent, time = scale.bits(), scale.airtime()  # ℓ_k, t_k
+        energy = mobiles.weight @ (radio_energy(scale, sent, time) + local_energy(scale, sent))
+        runs = sparse.csr_array(inside * 1.0) @ time + cloud @ sent <= room
+        problem = scale.problem(energy, [*capacity_limits(mobiles, sent), runs])
 
     for attempt in range(ATTEMPTS):
         status = solvers.run(problem, "CLARABEL", solvers.settings("CLARABEL", tol, attempt)).status
@@ -84,4 +82,4 @@ def _solve(
             break
     if sent.value is None or not np.isfinite([time.value, sent.value]).all():
         return None
-    return time.value * unit.airtime, sent.value * unit.sent
+    return time.value, sent.value

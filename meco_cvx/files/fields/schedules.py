@@ -16,10 +16,10 @@ from meco_cvx.files.formats.table import Packed, Table
 from meco_cvx.problem import NO_PRICES, Floats, InputError, MobileError, Prices, Schedule, as_floats
 from meco_cvx.problem.ids import require_distinct
 from meco_cvx.problem.policies import EpochArrays, Policy, StoredResult, Totals
-from meco_cvx.problem.solution import RESULT_FORMAT
+from meco_cvx.problem.solution import RESULT_FORMAT, UnderTerms
 
 _KEYS = ["format", "version", "method", "status", "energy", "lower_bound", "gap", "tol"]
-_KEYS += ["proof", "details", "extension", "mobiles", "slots", "prices"]
+_KEYS += ["proof", "details", "extension", "terms", "mobiles", "slots", "prices"]
 _PRICE_FIELDS = (START, END, Field("price", units.PLAIN))
 _KINDS = {"offload", "local"}
 
@@ -158,7 +158,17 @@ def _stored(document: Document, hints: Hints) -> Schedule | StoredResult:
     prices = _prices(document.table("prices")) if has_prices else None
     proof, rules = _proof(document.part("proof")), extension.values if extension else None
     status = status if isinstance(status, str) else None
-    return StoredResult(schedule, energy, bound, prices, proof, rules, status, gap, tol)
+    terms = _terms(document.part("terms"))
+    return StoredResult(schedule, energy, bound, prices, proof, rules, status, gap, tol, *terms)
+
+
+def _terms(terms: Document | None) -> tuple[str | None, float | None]:
+    if terms is None:
+        return None, None
+    terms.require_keys(UnderTerms._fields)
+    if not isinstance(digest := terms.values.get("digest"), str):
+        raise InputError(f"{terms.origin}: digest must be text, not {digest!r:.60}")
+    return digest, terms.number("objective")
 
 
 def _proof(proof: Document | None) -> tuple[float, float] | None:

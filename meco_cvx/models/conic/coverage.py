@@ -12,22 +12,27 @@ MAX_MOBILES = 100_000  # of the three models that never list pairs
 _ORDER = {"p4": "identical", "p7": "identical", "p9": "reverse"}
 
 
+def order_for(name: str) -> str | None:
+    """The arrival-deadline order that a model needs, in which it lists the mobiles."""
+    return _ORDER.get(name)
+
+
 def default_model(instance: Instance) -> str:
     """The paper's general problem for the instance's radio, or else the compact one."""
     return next(name for name in MODELS if not _objection(instance, name))
 
 
-def covering(instance: Instance) -> list[str]:
+def covering(instance: Instance, own_terms: bool = False) -> list[str]:
     """The models whose assumptions the instance meets, whatever its size."""
-    return [name for name in MODELS if not _objection(instance, name)]
+    return [name for name in MODELS if not _objection(instance, name, own_terms)]
 
 
-def require_covered(instance: Instance, name: str) -> None:
+def require_covered(instance: Instance, name: str, own_terms: bool = False) -> None:
     """Raise unless the model exists, covers the instance and may be built at its size."""
     if name not in MODELS:
         raise InputError(f"model must be one of {', '.join(MODELS)}, not {name!r:.60}")
-    if reason := _objection(instance, name):
-        others = " or ".join(covering(instance))
+    if reason := _objection(instance, name, own_terms):
+        others = " or ".join(covering(instance, own_terms))
         raise NotCoveredError(f"model {name} {reason}; use model {others}")
     if name in MAX_PAIRS:
         instance.epochs.require_pairs_within(MAX_PAIRS[name], f"model {name}")
@@ -38,12 +43,14 @@ def require_covered(instance: Instance, name: str) -> None:
         )
 
 
-def _objection(instance: Instance, name: str) -> str | None:
+def _objection(instance: Instance, name: str, own_terms: bool = False) -> str | None:
     radio, needed = instance.radio, "exponential" if name == "p4-exp" else "monomial"
     if name != "compact" and radio.model != needed:
         return f"needs the {needed} radio, not the {radio.model} one"
     if name not in _ORDER:
         return None
+    if own_terms:
+        return "takes no constraints or objective of your own"
     assert isinstance(radio, Monomial)
     if reason := instance.objection(["max_power_w", "circuit_power_w", "fixed_cpu_hz"]):
         return reason

@@ -1,21 +1,20 @@
 """The models' statement of the energy laws: as cones, and as the best split of a task.
 
-Cones take their arguments in a model's units. The split follows Propositions 1 and 3. Every
-energy here includes the mobile's weight, as the objective does.
+The split follows Propositions 1 and 3. An expression is in each mobile's own joules. An energy in
+numbers includes the mobile's weight, as the objective does.
 """
 
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, log_expit, wrightomega
 
-from meco_cvx.models.conic.units import Units
+from meco_cvx.models.conic.scale import Scale
 from meco_cvx.problem import Bools, Exponential, Floats, Instance, Ints, Monomial
 from meco_cvx.problem.clock import LEAST_AIRTIME
 from meco_cvx.problem.radio import LN2
-
-Term = tuple[cp.Expression, list[cp.Constraint]]
 
 
 class _Monomial:
@@ -24,12 +23,11 @@ class _Monomial:
     def __init__(self, radio: Monomial) -> None:
         self.radio, self.order, self.kappa = radio, radio.order, 0.0
 
-    def cone(
-        self, sent: Any, time: Any, gain: Floats, rate: Floats, span: Floats, scaled: bool
-    ) -> Term:
-        z = cp.Variable(len(gain), name="radio")  # z^(1/m)·t^(1−1/m) ≥ ℓ, or z ≥ ℓ^m / t^(m−1)
-        cone = cp.PowCone3D(z, time, sent, 1 / self.order)
-        return (span * self.radio.power(rate, gain)) @ z, [cone]
+    def energy(self, scale: Scale, sent: Any, time: Any, gain: Floats) -> cp.Expression:
+        """λ·ℓ^m / (g·t^(m−1))."""
+        (x, bits), (y, seconds) = scale.bare(sent), scale.bare(time)
+        z = scale.power("radio", x, y, self.order)
+        return scale.times(seconds * self.radio.power(bits / seconds, gain), z)
 
     def rate_at(self, cost: Floats, gain: Floats) -> Floats:
         """The rate at which one more bit takes this many joules."""
@@ -63,15 +61,13 @@ class _Exponential:
     def __init__(self, radio: Exponential) -> None:
         self.radio, self.order, self.kappa = radio, 2.0, LN2 / radio.bandwidth
 
-    def cone(
-        self, sent: Any, time: Any, gain: Floats, rate: Floats, span: Floats, scaled: bool
-    ) -> Term:
-        """z ≥ t·exp(y·ℓ/t − c) with y = rate·ln2/B. Factoring out e^c = e^y keeps z near 1."""
-        z = cp.Variable(len(gain), name="radio")
-        nats, joules = rate * LN2 / self.radio.bandwidth, span * self.radio.noise / gain
-        centre = nats * scaled
-        cone = cp.ExpCone(cp.multiply(nats, sent) - cp.multiply(centre, time), time, z)
-        return (joules * np.exp(centre)) @ z - joules @ time, [cone]
+    def energy(self, scale: Scale, sent: Any, time: Any, gain: Floats) -> cp.Expression:
+        """(N0/g)·(t·e^(κℓ/t) − t). Factoring out e^(κ·rate) at the units' rate keeps z near 1."""
+        (x, bits), (y, seconds) = scale.bare(sent), scale.bare(time)
+        nats, joules = self.kappa * bits / seconds, seconds * self.radio.noise / gain
+        z, centre = cp.Variable(len(gain), name="radio"), nats * scale.scaled
+        scale.rules.append(cp.ExpCone(cp.multiply(nats, x) + cp.multiply(-centre, y), y, z))
+        return cp.multiply(joules * np.exp(centre), z) + cp.multiply(-joules, y)
 
     def rate_at(self, cost: Floats, gain: Floats) -> Floats:
         return np.log(np.maximum(cost * gain / (self.radio.noise * self.kappa), 1)) / self.kappa
@@ -102,58 +98,55 @@ def law_of(mobiles: Instance) -> _Monomial | _Exponential:
     return _LAWS[mobiles.radio.model](mobiles.radio)  # type: ignore[no-any-return]
 
 
-def offload_energy(
-    mobiles: Instance,
-    unit: Units,
+def radio_energy(
+    scale: Scale,
     sent: cp.Expression,
     time: cp.Expression,
     mobile: Ints | None = None,
-    span: Floats | None = None,
-) -> Term:
-    """Joules Σ w·t·(power(ℓ/t) + Pc) under ℓ ≤ r_max·t, with a cone for each entry of ℓ and t.
+    gain: Floats | None = None,
+) -> cp.Expression:
+    """t·(power(ℓ/t) + Pc) or more, under ℓ ≤ r_max·t: one cone for each entry of ℓ and t.
 
-    Entry i belongs to ``mobile[i]`` and counts time in units of ``span[i]`` seconds. By default
-    there is one entry a mobile, in that mobile's units.
+    Entry i belongs to ``mobile[i]``, or by default to mobile i. A ``gain`` stands in for its own.
     """
-    k = slice(None) if mobile is None else mobile
-    rate, span = (unit.sent / unit.airtime)[k], unit.airtime if span is None else span
-    weight, top = mobiles.weight[k], mobiles.top_rate[k]
-    joules, rules = law_of(mobiles).cone(
-        sent, time, mobiles.gain[k] / weight, rate, span, unit.scaled
-    )
+    mobiles, k = scale.mobiles, slice(None) if mobile is None else mobile
+    gain = mobiles.gain[k] if gain is None else gain
+    joules = law_of(mobiles).energy(scale, sent, time, gain)
+    if mobiles.peaked:
+        top = mobiles.radio.rate(mobiles.max_power_w[k], gain)
+        i = slice(None) if (top < np.inf).all() else np.flatnonzero(top < np.inf)
+        scale.rules.append(sent[i] <= cp.multiply(top[i], time[i]))
     if "circuit_power_w" in mobiles.devices:
-        joules += (weight * mobiles.circuit_power_w[k] * span) @ time
-    if len(i := np.flatnonzero(top < np.inf)):
-        rules.append(cp.multiply(rate[i] / top[i], sent[i]) <= time[i])
-    return joules, rules
+        return joules + cp.multiply(mobiles.circuit_power_w[k], time)
+    return joules
 
 
-def local_energy(mobiles: Instance, unit: Units, sent: cp.Expression) -> Term:
-    """Joules Σ w·γC³(L − ℓ)³ / T², or w·γf²C·(L − ℓ) for a fixed CPU, with ℓ ≤ L.
+def local_energy(scale: Scale, sent: cp.Expression) -> cp.Expression:
+    """γC³(L − ℓ)³ / T² or more, or γf²C·(L − ℓ) for a fixed CPU, under ℓ ≤ L.
 
     The local bits get a variable of their own, because L − ℓ is often a sliver of L.
     """
-    kept = cp.Variable(len(mobiles), name="local_bits", nonneg=True)
-    size, joules = unit.of(mobiles.bits), energy_kept(mobiles, unit.kept)
-    total = cp.multiply(unit.sent / size, sent) + cp.multiply(unit.kept / size, kept)
-    scales = mobiles.local_coefficient > 0
-    if not scales.any():
-        return joules @ kept, [total == mobiles.bits / size]
-    cube = cp.Variable(scales.sum(), name="local")
-    cone = cp.PowCone3D(cube, np.ones(cube.size), kept if scales.all() else kept[scales], 1 / 3)
-    linear = 0 if scales.all() else (joules * ~scales) @ kept
-    return joules[scales] @ cube + linear, [total == mobiles.bits / size, cone]
+    mobiles = scale.mobiles
+    scale.kept = kept = scale.variable("local_bits", scale.unit.kept, nonneg=True)
+    scale.rules.append(sent + kept == mobiles.bits)
+    (x, bits), k = scale.bare(kept), np.flatnonzero(mobiles.local_coefficient)
+    cubic = mobiles.local_coefficient * bits * bits * bits
+    if len(k) == len(mobiles):
+        return scale.times(cubic, scale.power("local", x, np.ones(len(k)), 3))
+    linear = cp.multiply(mobiles.joules_per_local_bit, kept)
+    if not len(k):
+        return linear
+    place = sparse.csc_array((cubic[k], (k, np.arange(len(k)))), (len(mobiles), len(k)))
+    return linear + place @ scale.power("local", x[k], np.ones(len(k)), 3)
 
 
-def capacity_limits(mobiles: Instance, unit: Units, sent: cp.Expression) -> list[cp.Constraint]:
+def capacity_limits(mobiles: Instance, sent: cp.Expression) -> list[cp.Constraint]:
     """R_min ≤ ℓ ≤ R_max, for the mobiles where that says more than 0 ≤ ℓ ≤ L."""
-    least, most = mobiles.min_offload, mobiles.max_offload
-    limits = []
+    least, most, limits = mobiles.min_offload, mobiles.max_offload, []
     if len(k := np.flatnonzero(least > 0)):
-        limits.append(sent[k] >= least[k] / unit.sent[k])
+        limits.append(sent[k] >= least[k])
     if len(k := np.flatnonzero(most < mobiles.bits)):
-        size = unit.of(most[k])
-        limits.append(cp.multiply(unit.sent[k] / size, sent[k]) <= most[k] / size)
+        limits.append(sent[k] <= most[k])
     return limits
 
 
@@ -205,14 +198,17 @@ def least_airtime(mobiles: Instance) -> Floats:
 def energy_with(mobiles: Instance, airtime: Floats) -> Floats:
     """Each mobile's least energy in this airtime: infinite for one that has too little."""
     sent, kept = partition(mobiles, airtime)
+    joules = mobiles.weight * usage_with(mobiles, sent, airtime, kept)[2:].sum(axis=0)
+    return np.where(airtime < least_airtime(mobiles) * LEAST_AIRTIME, np.inf, joules)
+
+
+def usage_with(
+    mobiles: Instance, sent: Floats, airtime: Floats, kept: Floats | None = None
+) -> Floats:
+    """Four rows: these bits and airtimes, and each mobile's own radio and local energy."""
+    kept = np.maximum(mobiles.bits - sent, 0) if kept is None else kept
     with np.errstate(all="ignore"):
         power = mobiles.radio.power(sent / airtime, mobiles.gain) + mobiles.circuit_power_w
         radio = np.where(airtime > 0, airtime * power, np.where(sent > 0, np.inf, 0))
-    radio = np.where(airtime < least_airtime(mobiles) * LEAST_AIRTIME, np.inf, radio)
-    return mobiles.weight * radio + energy_kept(mobiles, kept)
-
-
-def energy_kept(mobiles: Instance, kept: Floats) -> Floats:
-    """The joules that each mobile's CPU spends on these bits."""
-    cubic = mobiles.local_coefficient * kept * kept * kept
-    return mobiles.weight * (cubic + mobiles.joules_per_local_bit * kept)
+    local = mobiles.local_coefficient * kept * kept * kept + mobiles.joules_per_local_bit * kept
+    return np.array([sent, airtime, radio, local])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.models.conic.laws import energy_with, least_airtime, partition
-from meco_cvx.problem import Floats, Instance, Ints, Prices, SolverError
+from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, SolverError
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 
 # A solver's airtime below this many units is its way of writing 0.
@@ -23,32 +23,50 @@ class Slots(NamedTuple):
     end: Floats
 
 
-def without_dust(time: Floats) -> Floats:
-    """Round a solver's airtimes to 0 where they mean that."""
-    return np.where(time > DUST, time, 0.0)
+class Held(NamedTuple):
+    """What the repair may not change, with one value a mobile.
+
+    Attributes:
+        bits: NaN where the best partition is welcome.
+        airtime: the most; infinite where more is welcome.
+        on_air: whether the mobile keeps its slots even with no bits to send.
+    """
+
+    bits: Floats
+    airtime: Floats
+    on_air: Bools
 
 
-def fill_slots(mobiles: Instance, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
+def fill_slots(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> tuple[Slots, Floats]:
     """Fix the slots' times, then partition the data for them and spread it at one rate."""
     mobile = slots.mobile
     start = np.maximum(slots.start, mobiles.arrival[mobile])
     end = np.minimum(slots.end, mobiles.deadline[mobile])
+    given = np.bincount(mobile, np.maximum(end - start, 0), len(mobiles))[mobile]
+    if (over := given > held.airtime[mobile].clip(0)).any():
+        with np.errstate(all="ignore"):
+            end = np.where(over, start + (end - start) * (held.airtime[mobile] / given), end)
     real = end > start
     slots = Slots(mobile[real], start[real], end[real])
     for k in _starved(mobiles, slots, prices):
         slots = _grant_instant(mobiles, slots, int(k))
-    mobile, start, end = _within_peaks(mobiles, slots) if mobiles.peaked else slots
+    mobile, start, end = _within_peaks(mobiles, slots, held) if mobiles.peaked else slots
     airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
-    bits = partition(mobiles, airtime)[0][mobile] * ((end - start) / airtime[mobile])
-    used = np.flatnonzero(bits > 0)
+    sent = partition(mobiles, airtime)[0]
+    if (kept := ~np.isnan(held.bits)).any():
+        most = np.minimum(mobiles.max_offload, mobiles.top_rate * np.maximum(airtime, 1e-300))
+        sent = np.where(kept, np.maximum(np.minimum(held.bits, most), mobiles.min_offload), sent)
+    bits = sent[mobile] * ((end - start) / airtime[mobile])
+    used = np.flatnonzero((bits > 0) | held.on_air[mobile])
     used = used[np.argsort(start[used])]
     return Slots(mobile[used], start[used], end[used]), bits[used]
 
 
-def _within_peaks(mobiles: Instance, slots: Slots) -> Slots:
+def _within_peaks(mobiles: Instance, slots: Slots, held: Held) -> Slots:
     """Lay the airtimes out again, raised where a mobile at its peak is a little short."""
     want = np.bincount(slots.mobile, slots.end - slots.start, len(mobiles)).astype(float)
     floor, whole = least_airtime(mobiles), mobiles.max_offload / mobiles.top_rate
+    whole = np.where(np.isnan(held.bits), whole, np.maximum(held.bits / mobiles.top_rate, floor))
     want = np.maximum(want, np.where(want > (1 - NEAR) * whole, whole, floor))
     step = np.minimum(np.maximum(NEAR * want, mobiles.tick), want)
     with np.errstate(all="ignore"):

@@ -1,9 +1,52 @@
 """Mobiles that send one after another: their slots and prices, and the paper's Algorithm 2."""
 
+from typing import NamedTuple
+
+import cvxpy as cp
 import numpy as np
 
-from meco_cvx.models.conic.repair import Slots
-from meco_cvx.problem import Epochs, Floats, Ints
+from meco_cvx.models.conic.repair import DUST, Slots
+from meco_cvx.models.conic.scale import Scale
+from meco_cvx.problem import Epochs, Floats, Instance, Ints
+
+
+class InTurn(NamedTuple):
+    """The timetable of a model in which the mobiles send once each, in the order listed.
+
+    Attributes:
+        limits: the constraints that keep a mobile from sending for longer. Entry k is mobile k's.
+        migrated: for nested windows, the windows of P9. Algorithm 2 leads back from them.
+    """
+
+    time: cp.Expression
+    limits: list[cp.Constraint]
+    migrated: tuple[Floats, Floats] | None = None
+
+    def read(self, scale: Scale) -> tuple[Slots, Floats]:
+        mobiles, airtime = scale.mobiles, scale.value(self.time, DUST)
+        each, worth = np.arange(len(mobiles)), np.zeros(len(mobiles))
+        for limit in self.limits:
+            worth[: limit.size] += scale.multiplier(limit)
+        windows = mobiles.arrival, mobiles.deadline
+        start, end = back_to_back(*(self.migrated or windows), airtime)
+        slots = Slots(each, start, end)
+        if self.migrated:
+            slots = reverse_order_scheduling(*windows, end - start)
+        return slots, epoch_prices(mobiles.epochs, each, worth)
+
+
+def running_sum(scale: Scale, time: cp.Expression) -> tuple[cp.Expression, cp.Constraint]:
+    """Σ_{i≤k} t_i from the first arrival, with idle gaps skipped; and the rule that defines it."""
+    arrival, deadline = scale.mobiles.arrival, scale.mobiles.deadline
+    spare = scale.variable("spare", scale.mobiles.latency)  # T_k^(d) − Σ_{i≤k} t_i
+    before = np.append(-np.inf, deadline[:-1])
+    handed_on = cp.multiply(before > arrival, spare[np.arange(len(arrival)) - 1])
+    return deadline - spare, time + spare - handed_on == deadline - np.maximum(arrival, before)
+
+
+def next_arrival(mobiles: Instance) -> Floats:
+    """T_{k+1}^(a); before an idle gap, and for the last mobile, its own deadline."""
+    return np.minimum(np.r_[mobiles.arrival[1:], np.inf], mobiles.deadline).astype(float)
 
 
 def back_to_back(arrival: Floats, deadline: Floats, airtime: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """Run a conic solver on a CVXPY problem: quietly, on any thread, and open to Ctrl-C."""
 
-import threading
 import time
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -10,20 +9,19 @@ from typing import Any, NamedTuple
 import clarabel
 import cvxpy as cp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
 from meco_cvx.models.conic.quiet import muted
 from meco_cvx.problem import InputError, Ints, SolverError
-from meco_cvx.threads import interruptible
+from meco_cvx.problem.errors import NotCoveredError
+from meco_cvx.threads import CVXPY_LOCK, interruptible
 
 # Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
 # stalls is erratic, so each retry takes other steps: (largest fraction, backtracking, switch).
 _STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-4), (0.7, 0.8, 0)]
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
-
-# CVXPY numbers its variables and constraints from one unguarded counter.
-BUILDING = threading.Lock()
 
 
 class Outcome(NamedTuple):
@@ -34,11 +32,17 @@ class Outcome(NamedTuple):
 def solver_name(solver: object) -> str:
     """CVXPY's name for an installed solver."""
     name = str(solver).upper()
-    if name not in TIME_LIMIT and name not in _installed():
+    if name not in TIME_LIMIT and name not in installed():
         raise InputError(
-            f"solver {solver!r:.60} is not installed; CVXPY has {', '.join(_installed())}"
+            f"solver {solver!r:.60} is not installed; CVXPY has {', '.join(installed())}"
         )
     return name
+
+
+def cones_for(solver: str) -> str:
+    """The form of powers that suits a solver."""
+    taken = getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ())
+    return "power" if cp.PowCone3D in taken else "soc"
 
 
 def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
@@ -46,10 +50,13 @@ def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
     if solver == "SCS":
         eps = tol / 30 / 3**attempt
         return {"eps_abs": eps, "eps_rel": eps, "scale": 0.02, "max_iters": 2500 * 2**attempt}
+    eps = min(tol, 1e-4) / (10_000 if attempt else 100)
+    if solver in ("ECOS", "QOCO"):
+        common = {"abstol": eps, "reltol": eps, "max_iters": 200}
+        return common | ({"feastol": eps} if solver == "ECOS" else {})
     if solver != "CLARABEL":
         return {}
     fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
-    eps = min(tol, 1e-4) / (10_000 if attempt else 100)
     return {
         "max_step_fraction": fraction,
         "linesearch_backtrack_step": backtrack,
@@ -64,7 +71,7 @@ def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
 
 
 @cache
-def _installed() -> list[str]:
+def installed() -> list[str]:
     return list(cp.installed_solvers())
 
 
@@ -77,10 +84,10 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     options = dict(options)
     verbose = bool(options.pop("verbose", False))
     try:
-        with BUILDING:
+        with CVXPY_LOCK:
             data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     except cp.SolverError:
-        raise InputError(f"{solver} does not have the cones; use CLARABEL or SCS") from None
+        raise NotCoveredError(_lacking(problem, solver)) from None
 
     def work(halt: Ints) -> Any:
         if solver == "CLARABEL":
@@ -106,6 +113,17 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     if solution.status not in cp.settings.ERROR:
         problem.unpack(solution)
     return Outcome(solution.status, seconds)
+
+
+def _lacking(problem: cp.Problem, solver: str) -> str:
+    taken = getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ())
+    lacking = {type(rule) for rule in problem.constraints} - set(taken)
+    reason = ""
+    if cp.ExpCone in lacking and cp.SOC in taken:
+        reason = ": Shannon's radio needs exponential ones"
+    elif cp.PowCone3D in lacking and cp.SOC in taken:
+        reason = ": it takes powers only as cones='soc'"
+    return f"{solver} does not have the cones{reason}; use CLARABEL or SCS"
 
 
 def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt: Ints) -> Any:

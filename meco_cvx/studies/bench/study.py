@@ -10,6 +10,7 @@ from meco_cvx import plots
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.files.writing import write_csv
+from meco_cvx.models import Model
 from meco_cvx.problem import InputError, above
 from meco_cvx.studies import machine, suite
 from meco_cvx.studies.bench import attempt, scores
@@ -93,6 +94,7 @@ def trial(problem: suite.Problem, entrant: Entrant, limit: float) -> list[Row]:
         "units": problem.units,
         "seed": problem.seed,
         "solver": entrant.label,
+        "model_revision": Model.revision,
         **dict.fromkeys(_COLUMNS),
     }
     steps = partial(attempt.steps, problem, entrant.solver, entrant.options)
@@ -106,6 +108,16 @@ def trial(problem: suite.Problem, entrant: Entrant, limit: float) -> list[Row]:
         except CrashError:
             row["status"] = scores.CRASH
     return [row]
+
+
+def _revisions(rows: list[Row]) -> str:
+    """Which models the solvers were given. The rows of revision 1 do not name it."""
+    used = sorted({row.get("model_revision", 1) for row in rows})
+    return (
+        f"The models are of revision {' and '.join(map(str, used))}. Another revision gives a "
+        "solver other cone problems for the same instances and optima, so compare only results of "
+        "one revision" + ("; `rows.csv` tells these apart." if len(used) > 1 else ".")
+    )
 
 
 def _report(folder: Folder, rows: list[Row]) -> Outcome:
@@ -126,6 +138,7 @@ def _report(folder: Folder, rows: list[Row]) -> Outcome:
         f"of relative width at most {width:.1e}; `rows.csv` lists them with the seeds. A solver is "
         "called once, with its defaults under CVXPY or the options in its name. "
         + ("Several ran at once, which blurs the times." if shared else "One ran at a time."),
+        _revisions(rows),
         "A problem is *truly solved* at ε when, whatever the solver's status, (1) its objective is "
         "within ε of the optimum, (2) so is the recomputed energy of the feasible schedule made "
         "from its point, and (3) the point meets every constraint to ε. All three are relative. "

@@ -1,0 +1,1 @@
+"""A user's own constraints and objective: read from CVXPY once, and kept as numbers."""
