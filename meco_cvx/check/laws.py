@@ -182,8 +182,8 @@ def least_priced_usage(instance: Instance, prices: Floats) -> Floats:
         cost = per_bit + np.where(cost < np.inf, cost, per_second / instance.top_rate)
         wanted = wanted_bits(instance, np.where(cost > 0, cost / local, 0) * instance.weight)
     sent = np.clip(wanted, instance.min_offload, instance.max_offload)
-    paid: Floats = cost * sent + local * local_energy(instance, sent)
-    return paid + np.asarray(refund * instance.latency, float)
+    paid = cost * sent + local * local_energy(instance, sent) + refund * instance.latency
+    return np.asarray(paid)
 
 
 def local_airtime(instance: Instance, radio: Monomial) -> Floats:

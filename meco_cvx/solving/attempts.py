@@ -9,10 +9,16 @@ import numpy as np
 
 from meco_cvx.models import Model
 from meco_cvx.models.conic import solvers
-from meco_cvx.problem import InputError, Instance, SolverError
+from meco_cvx.models.conic.cones import has_short_tower
+from meco_cvx.problem import InputError, Instance, Monomial, Solution, SolverError
 from meco_cvx.terms.form import Terms
 
-MAX_ATTEMPTS = 5
+# Where a solver stalls is erratic, so each attempt magnifies the objective by another factor.
+_MAGNIFY = (1, 10, 100, 0.1, 1000)
+MAX_ATTEMPTS = len(_MAGNIFY)
+
+# From this many mobiles on, Clarabel is quicker on second-order cones, if it needs no others.
+MANY_MOBILES = 150
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,28 @@ class Attempts:
             yield attempt
 
     def build(self, instance: Instance, terms: Terms | None = None) -> Model:
-        cones = solvers.cones_for(self.solver) if self.cones is None else self.cones
-        return Model(instance, self.model, self.scaled, terms=terms, cones=cones)
+        return Model(instance, self.model, self.scaled, terms=terms, cones=self._forms(instance)[0])
+
+    def retry(
+        self, built: Model, attempt: int, near: Solution | None, terms: Terms | None = None
+    ) -> Model:
+        """The model of a later attempt, in units around ``near``. Two take the other cones."""
+        if not attempt:
+            return built
+        cones = self._forms(built.instance)[-1 if attempt in (2, 4) else 0]
+        changes: dict[str, Any] = {"terms": terms, "cones": cones, "magnify": _MAGNIFY[attempt]}
+        if near is None:
+            return Model(built.instance, self.model, **changes)
+        return built.rescaled(near.airtime, sent=near.offloaded_bits if terms else None, **changes)
+
+    def _forms(self, instance: Instance) -> list[str]:
+        """The forms of powers to try, in order."""
+        if self.cones is not None:
+            return [self.cones]
+        if self.solver != "CLARABEL" or not (self.scaled and has_short_tower(instance)):
+            return [solvers.cones_for(self.solver)]
+        many = len(instance) >= MANY_MOBILES and isinstance(instance.radio, Monomial)
+        return ["soc", "power"] if many else ["power", "soc"]
 
     def run(self, built: Model, attempt: int, piece: int = 0) -> dict[str, Any]:
         """Leave the solver's point in the model. Returns the log's entry, for its ``gap``."""
@@ -59,7 +85,7 @@ class Attempts:
         return {
             "model": self.model,
             "solver": self.solver,
-            "cones": self.log[0]["cones"],
+            "cones": self.log[-1]["cones"],
             "solver_status": next((claim for claim in claims if claim != "optimal"), "optimal"),
             "solver_seconds": sum(entry["seconds"] for entry in self.log),
             "attempts": self.log,

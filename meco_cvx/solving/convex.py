@@ -81,7 +81,7 @@ def _solve(instance: Instance, tries: Attempts, piece: int) -> Solution:
     """The best of a few attempts, each scaled around the best so far."""
     best, built = None, tries.build(instance)
     for attempt in tries:
-        built = built if best is None else built.rescaled(best.airtime)
+        built = tries.retry(built, attempt, best)
         entry = tries.run(built, attempt, piece)
         try:
             last = certify(instance, *built.point()[:2], "cvxpy", tries.tol)

@@ -10,8 +10,11 @@ from meco_cvx.check.own_bound import Bound, bound_under, refute
 from meco_cvx.check.own_rules import certify_under
 from meco_cvx.models import Model
 from meco_cvx.problem import NO_PRICES, Solution, SolverError
-from meco_cvx.solving.attempts import Attempts
+from meco_cvx.solving.attempts import MAX_ATTEMPTS, Attempts
 from meco_cvx.terms.form import Curve, Terms
+
+# A schedule that misses a constraint by less than this share does so by its repair or its clock.
+_NEARLY = 1e-3
 
 
 def solve_under(terms: Terms, tries: Attempts) -> tuple[Solution, str]:
@@ -24,19 +27,23 @@ def solve_under(terms: Terms, tries: Attempts) -> tuple[Solution, str]:
     built, sought = tries.build(terms.instance, terms), not terms.rules
     points: list[Solution] = []
     bounds: list[Bound] = []
-    best, near, fault = None, None, ""
+    best, near, aim, fault = None, None, terms, ""
     for attempt in tries:
-        built = built if near is None else built.rescaled(near.airtime, sent=near.offloaded_bits)
-        entry = tries.run(built, attempt)
+        built = tries.retry(built, attempt, near, aim)
+        entry, miss = tries.run(built, attempt), np.inf
         try:
             near, bound = _judged(built, terms, tries.tol)
             points.append(near)
+            miss = terms.misses(near.usage)[1].max()
             # With no multipliers, a bound is exact where the objective reaches its own floor.
             bounds += [bound, bound_under(terms, NO_PRICES, 0 * bound.duals, near.usage)]
             entry["gap"] = _finite(certify_under(terms, near, bound).gap)
         except SolverError as error:
             fault = f"{error}; {tries.solver} reported {entry['solver_status']!r}"
-            if not sought and (not points or attempt):
+            nearly = near is not None and miss < _NEARLY and attempt < MAX_ATTEMPTS - 1
+            # Only the model aims inside the constraints. The bound is for them as they were given.
+            aim = aim.tightened(near.usage, miss) if near and nearly and attempt else terms
+            if not (sought or nearly or best) and (attempt or not points):
                 sought, near = True, _least_miss(terms, tries, built) or near
                 points += [near] if near else []
         best = _best(terms, points, bounds)
@@ -76,7 +83,7 @@ def _least_miss(terms: Terms, tries: Attempts, like: Model) -> Solution | None:
     misses, rows = terms.least_miss(like.near)
     built, near = tries.build(terms.instance, misses), None
     for attempt in tries:
-        built = built if near is None else built.rescaled(near.airtime, sent=near.offloaded_bits)
+        built = tries.retry(built, attempt, near, misses)
         tries.run(built, attempt)["seeks"] = "feasibility"
         with suppress(SolverError):
             near, bound = _judged(built, misses, tries.tol)

@@ -194,9 +194,14 @@ def _warn_of_misses(solutions: Sequence[Solution]) -> None:
 
 
 def _advice(missed: Solution) -> str:
-    """A clock far from 0 is the cause if a tick for each slot is worth as much as the gap."""
+    """A clock far from 0 is the cause if a tick for each slot is worth as much as the gap.
+
+    Under a user's own terms, it is also the cause if a tick blurs the airtimes by about ``tol``.
+    """
     slots = missed.schedule
-    ticks = (np.spacing(np.abs(slots.end)) * missed.prices.at(slots.start)).sum()
-    if ticks > 0.1 * (missed.objective - missed.lower_bound):
+    tick = np.spacing(np.abs(slots.end))
+    blurred = missed.terms and tick.sum() > 0.1 * missed.tol * missed.airtime.sum()
+    worth = (tick * missed.prices.at(slots.start)).sum()
+    if blurred or worth > 0.1 * (missed.objective - missed.lower_bound):
         return "; the clock is coarse, so subtract the first arrival from all times"
     return f"; {missed.details['note']}" if "note" in missed.details else ""

@@ -7,7 +7,7 @@ each mobile's offloaded bits, airtime, radio energy and local energy. Then come 
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -150,6 +150,12 @@ class Terms:
         if share[row := int(share.argmax())] <= tol:
             return None
         return f"{self.describe(np.array([row]))} is missed by {share[row]:.2g}, relatively"
+
+    def tightened(self, usage: Floats, share: float) -> "Terms":
+        """The same terms, with each inequality stricter by this share of its size at ``usage``."""
+        offset, rows = self.offset.copy(), self.constrained
+        offset[rows] += share * (self.lean * self.sides(self.point(usage)))[rows]
+        return replace(self, offset=offset)
 
     def favour(self, *directions: Floats) -> Bools:
         """The mobiles for which some row may gain from a step in one of these directions."""

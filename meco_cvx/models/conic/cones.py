@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from meco_cvx.problem import Instance, Monomial
 from meco_cvx.problem.errors import NotCoveredError
 
 CONES = ("power", "soc")
@@ -31,6 +32,12 @@ def power_cone(z: Any, y: Any, x: Any, order: float, cones: str) -> list[cp.Cons
             tower.append(cp.SOC(a + b, cp.vstack([a - b, 2 * mean])))  # mean² ≤ a·b
             factors.append((mean, 1))
     return tower
+
+
+def has_short_tower(mobiles: Instance) -> bool:
+    """Whether second-order cones can stand in for the power cones at little cost."""
+    order = mobiles.radio.order if isinstance(mobiles.radio, Monomial) else 3.0
+    return Fraction(order).numerator <= 16
 
 
 def as_fraction(order: float) -> Fraction:

@@ -172,17 +172,18 @@ def partition(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
     size, least, most = mobiles.bits, mobiles.min_offload, mobiles.max_offload
     seconds = np.where(airtime > 0, airtime, 1.0)
     sent, kept = _shares(mobiles, seconds)
-    sent, kept = np.where(airtime > 0, sent, 0), np.where(airtime > 0, kept, 1)
+    sends = (airtime > 0) & (size > 0)  # a user's terms may give airtime to a mobile with no task
+    sent, kept = np.where(sends, sent, 0), np.where(sends, kept, 1)
     return np.clip(sent * size, least, most), np.clip(kept * size, size - most, size - least)
 
 
 def _shares(mobiles: Instance, airtime: Floats) -> tuple[Floats, Floats]:
     """The shares of each task that are sent and kept, with no CPU or VM limit."""
     law = law_of(mobiles)
-    if not mobiles.devices:
-        return law.shares(mobiles, airtime)
     with np.errstate(all="ignore"):
         sent, kept = law.shares(mobiles, airtime)
+        if not mobiles.devices:
+            return sent, kept
         fixed = mobiles.local_coefficient == 0
         rate = law.rate_at(mobiles.joules_per_local_bit, mobiles.gain)
         most = np.minimum(np.where(fixed, rate, np.inf), mobiles.top_rate) * airtime / mobiles.bits

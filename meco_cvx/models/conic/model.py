@@ -68,6 +68,7 @@ class Model:
         sent: Floats | None = None,
         terms: Terms | None = None,
         cones: str = "power",
+        magnify: float = 1.0,
     ) -> None:
         _require_instance(instance)
         require_covered(instance, name, terms is not None)
@@ -80,22 +81,25 @@ class Model:
         self._active = ranked[_have_variables(instance, terms)[ranked]]
         self._imposed: Imposed | None = None
         with CVXPY_LOCK:
-            self.problem = self._own = self._build(scaled, airtime, sent)
+            self.problem = self._own = self._build(scaled, airtime, sent, magnify)
 
-    def _build(self, scaled: bool, airtime: Floats | None, sent: Floats | None) -> cp.Problem:
+    def _build(
+        self, scaled: bool, airtime: Floats | None, sent: Floats | None, magnify: float
+    ) -> cp.Problem:
         instance, active = self.instance, self._active
         self.near = near = usage_with(instance, *np.zeros((2, len(instance))))
         fixed = instance.weighted(near[3] * ~np.isin(np.arange(len(instance)), active))
         if not len(active):
             fixed = self.terms.objective(near) if self.terms else fixed
             self.joules_per_unit = abs(fixed) if scaled and fixed else 1.0
-            nothing = cp.Variable(name="sent", nonneg=True)
-            return cp.Problem(cp.Minimize(nothing + fixed / self.joules_per_unit))
+            nothing = cp.Variable(name="nothing")
+            return cp.Problem(cp.Minimize(nothing + fixed / self.joules_per_unit), [nothing >= 0])
         whole = np.array_equal(active, np.arange(len(instance)))
         mobiles, unit = instance if whole else instance.subset(active), None
         if scaled:
+            steered = airtime is None and self.terms is not None
             airtime = guess_airtime(mobiles) if airtime is None else airtime
-            unit = units_around(mobiles, airtime, sent)
+            unit = units_around(mobiles, airtime, sent, steered)
         self._scale = scale = Scale(mobiles, unit, self.cones)
         self._stated = energy, constraints, _, usage = FORMULATIONS[self.name](mobiles, scale)
         objective = energy + fixed if fixed else energy
@@ -104,7 +108,7 @@ class Model:
             near[:, active] = usage_with(mobiles, unit.sent, unit.airtime, unit.kept) if unit else 1
             self._imposed = Imposed(self.terms, scale, usage, active, near)
             objective = self._imposed.objective
-        self.joules_per_unit = scale.objective_unit
+        self.joules_per_unit = scale.objective_unit = scale.objective_unit / magnify
         return scale.problem(objective, constraints)
 
     def __repr__(self) -> str:
@@ -166,12 +170,11 @@ class Model:
                 return np.full(len(mobiles), foreign)
             return self.terms.favour(*directions)[self._active]
 
-        airtime = (usage.airtime if usage else timetable.time).value
-        airtime = np.where(minded(-AIRTIME) | (mobiles.circuit_power_w > 0), airtime, np.inf)
-        bits, split = (
-            np.full(len(mobiles), np.nan),
-            minded(BITS, -BITS, RADIO - LOCAL, LOCAL - RADIO),
-        )
+        airtime, limited = (usage.airtime if usage else timetable.time).value, minded(-AIRTIME)
+        none = limited & (airtime < DUST * scale.unit.airtime) & (mobiles.min_offload == 0)
+        airtime = np.where(limited | (mobiles.circuit_power_w > 0), airtime * ~none, np.inf)
+        bits = np.full(len(mobiles), np.nan)
+        split = minded(BITS, -BITS, RADIO - LOCAL, LOCAL - RADIO)
         if split.any() and usage and scale.kept is not None:
             sent, kept = usage.offloaded_bits.value, scale.value(scale.kept, DUST)
             sent = np.where(
@@ -180,18 +183,19 @@ class Model:
             bits[split] = sent[split]
         return Held(bits, airtime, minded(AIRTIME) & (not foreign))
 
-    def rescaled(self, airtime: Floats, *, sent: Floats | None = None) -> "Model":
+    def rescaled(self, airtime: Floats, *, sent: Floats | None = None, **changes: Any) -> "Model":
         """The same problem in units around these airtimes, one for each mobile of the instance.
 
         The bits in those units are the best for the airtimes, unless ``sent`` gives others.
+        ``changes`` are other keywords of the constructor.
         """
         if not len(self._active):
             return self
         # A mobile left with next to nothing keeps a unit in which it can come back.
         airtime = np.maximum(airtime[self._active], 1e-3 * self._scale.unit.airtime)
         sent = None if sent is None else sent[self._active]
-        same = self.instance, self.name, True
-        return Model(*same, airtime, sent=sent, terms=self.terms, cones=self.cones)
+        changes = {"terms": self.terms, "cones": self.cones} | changes
+        return Model(self.instance, self.name, True, airtime, sent=sent, **changes)
 
 
 def _require_instance(instance: Instance) -> None:

@@ -48,8 +48,8 @@ def fill_slots(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> t
             end = np.where(over, start + (end - start) * (held.airtime[mobile] / given), end)
     real = end > start
     slots = Slots(mobile[real], start[real], end[real])
-    for k in _starved(mobiles, slots, prices):
-        slots = _grant_instant(mobiles, slots, int(k))
+    for k in _starved(mobiles, slots, prices, held):
+        slots = _grant_instant(mobiles, slots, int(k), held.airtime[k])
     mobile, start, end = _within_peaks(mobiles, slots, held) if mobiles.peaked else slots
     airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
     sent = partition(mobiles, airtime)[0]
@@ -78,7 +78,7 @@ def _within_peaks(mobiles: Instance, slots: Slots, held: Held) -> Slots:
     return Slots(k[who], start, end)
 
 
-def _starved(mobiles: Instance, slots: Slots, prices: Prices) -> Ints:
+def _starved(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> Ints:
     """The mobiles without a slot to which even one tick of the clock is worth its price."""
     without = np.bincount(slots.mobile, minlength=len(mobiles)) == 0
     if not without.any():
@@ -86,11 +86,11 @@ def _starved(mobiles: Instance, slots: Slots, prices: Prices) -> Ints:
     tick = mobiles.tick
     alone, cost = energy_with(mobiles, 0 * tick), tick * prices.at(mobiles.arrival)
     gains = energy_with(mobiles, tick) + cost < alone * (1 - 1e-9)
-    return np.flatnonzero(without & (gains | (mobiles.min_offload > 0)))
+    return np.flatnonzero(without & ((gains & (held.airtime != 0)) | (mobiles.min_offload > 0)))
 
 
-def _grant_instant(mobiles: Instance, slots: Slots, k: int) -> Slots:
-    """Give mobile k one tick inside its window: idle, or else from whoever has the most airtime."""
+def _grant_instant(mobiles: Instance, slots: Slots, k: int, most: float) -> Slots:
+    """Give mobile k idle time, up to ``most`` or a tick; or else a tick of the busiest one's."""
     mobile, start, end = slots
     arrival, deadline = mobiles.arrival[k], mobiles.deadline[k]
     tick = np.spacing(max(abs(arrival), abs(deadline)))
@@ -99,7 +99,7 @@ def _grant_instant(mobiles: Instance, slots: Slots, k: int) -> Slots:
     free_from, free_to = np.append(arrival, end[inside]), np.append(start[inside], deadline)
     if (free_to - free_from).max() >= min(tick, deadline - arrival):
         gap = np.argmax(free_to - free_from)
-        added = [(k, free_from[gap], free_to[gap])]
+        added = [(k, free_from[gap], min(free_to[gap], free_from[gap] + max(most, tick)))]
     else:
         airtime = np.bincount(mobile, end - start)
         donor = inside[np.argmax(airtime[mobile[inside]])]

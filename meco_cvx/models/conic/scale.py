@@ -50,9 +50,10 @@ class Scale:
 
     def variable(self, name: str, size: Floats, nonneg: bool = False) -> cp.Expression:
         """A quantity of about this size."""
-        if not self.scaled:
-            return cp.Variable(len(size), name=name, nonneg=nonneg)
-        return self.times(size, cp.Variable(len(size), name=f"scaled_{name}", nonneg=nonneg))
+        variable = cp.Variable(len(size), name=f"{'scaled_' * self.scaled}{name}")
+        if nonneg:  # as an attribute, this would make CVXPY copy the whole problem once more
+            self.rules.append(cp.NonNeg(variable))
+        return self.times(size, variable) if self.scaled else variable
 
     def times(self, size: Floats, variable: cp.Variable) -> cp.Expression:
         quantity = cp.multiply(size, variable)
@@ -75,11 +76,12 @@ class Scale:
         """An affine quantity in a unit of its own size, and that unit."""
         if id(quantity) in self._bare:
             return self._bare[id(quantity)][1:]
-        if not self.scaled:
-            return quantity, np.ones(quantity.shape)
-        size = np.maximum(*map(np.abs, _reach(quantity)))
-        size = np.where(size > 1e-300, size, 1.0)
-        return cp.multiply(1 / size, quantity), size
+        size = self._size(quantity)
+        return cp.multiply(1 / size, quantity) if self.scaled else quantity, size
+
+    def _size(self, quantity: cp.Expression) -> Floats:
+        size = np.maximum(*map(np.abs, _reach(quantity))) if self.scaled else 1.0
+        return np.where(size > 1e-300, size, np.ones(quantity.shape))
 
     def power(self, name: str, x: Any, y: Any, order: float) -> cp.Variable:
         """A variable z ≥ x^order / y^(order − 1), for x and y that are `bare` and not negative."""
@@ -101,8 +103,13 @@ class Scale:
         linear = isinstance(rule, cp.constraints.Inequality | cp.constraints.Equality)
         if not linear or not rule.expr.is_affine():
             return rule
-        excess, size = self.bare(rule.expr)
-        row = cp.Zero(excess) if isinstance(rule, cp.constraints.Equality) else excess <= 0
+        size = self._size(rule.expr)
+        if not self.scaled:
+            row = rule
+        elif isinstance(rule, cp.constraints.Equality):
+            row = cp.Zero(cp.multiply(1 / size, rule.expr))
+        else:
+            row = cp.NonNeg(cp.multiply(-1 / size, rule.expr))
         self._rows[rule.id] = row, size
         return row
 

@@ -10,8 +10,13 @@ from meco_cvx.problem import Floats, Instance, SolverError
 WIDE = 0.1
 
 
-def units_around(mobiles: Instance, airtime: Floats, sent: Floats | None = None) -> Units:
-    """The units in which this airtime is 1, and so are the bits ``sent`` or the best for it."""
+def units_around(
+    mobiles: Instance, airtime: Floats, sent: Floats | None = None, steered: bool = False
+) -> Units:
+    """The units in which this airtime is 1, and so are the bits ``sent`` or the best for it.
+
+    ``steered`` says that a user's terms may move the mobiles far from what is best for them.
+    """
     airtime = np.maximum(airtime, least_airtime(mobiles))
     given = np.zeros(len(mobiles), bool) if sent is None else sent > 0
     airtime = np.where(given, airtime, _visible(mobiles, airtime))
@@ -29,12 +34,17 @@ def units_around(mobiles: Instance, airtime: Floats, sent: Floats | None = None)
     if (unwilling := ~(sent > 0)).any():  # a user's terms may make these send, at a nat or less
         rate = np.minimum(1 / (law_of(mobiles).kappa or 1e-300), mobiles.top_rate)
         sent = np.where(unwilling, np.minimum(WIDE * mobiles.max_offload, rate * airtime), sent)
-    sent, kept = np.maximum(sent, 1e-100 * mobiles.bits), np.maximum(kept, 1e-12 * mobiles.bits)
-    if mobiles.devices:  # these may keep nothing at the guess, and much at the optimum
+    size = np.where(mobiles.bits > 0, mobiles.bits, 1)
+    sent, kept = np.maximum(sent, 1e-100 * size), np.maximum(kept, 1e-12 * size)
+    # A fixed CPU may keep nothing at the guess and much at the optimum, and so may any if steered.
+    loose = (mobiles.local_coefficient == 0) | steered
+    if loose.any():
+        cheap = WIDE * joules / mobiles.weight
         with np.errstate(divide="ignore"):
-            cheap = 0.1 * joules / (mobiles.weight * mobiles.joules_per_local_bit)
-        room = np.minimum(cheap, mobiles.bits - mobiles.min_offload)
-        kept = np.where(mobiles.local_coefficient > 0, kept, np.maximum(kept, room))
+            cheap = np.minimum(
+                cheap / mobiles.joules_per_local_bit, np.cbrt(cheap / mobiles.local_coefficient)
+            )
+        kept = np.maximum(kept, loose * np.minimum(cheap, mobiles.bits - mobiles.min_offload))
     return Units(airtime, sent, kept, joules)
 
 

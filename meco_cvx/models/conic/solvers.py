@@ -52,8 +52,8 @@ def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
         return {"eps_abs": eps, "eps_rel": eps, "scale": 0.02, "max_iters": 2500 * 2**attempt}
     eps = min(tol, 1e-4) / (10_000 if attempt else 100)
     if solver in ("ECOS", "QOCO"):
-        common = {"abstol": eps, "reltol": eps, "max_iters": 200}
-        return common | ({"feastol": eps} if solver == "ECOS" else {})
+        own = {"feastol": eps} if solver == "ECOS" else {"kkt_static_reg_P": 10.0 ** (-9 - attempt)}
+        return {"abstol": eps, "reltol": eps, "max_iters": 200} | own
     if solver != "CLARABEL":
         return {}
     fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
@@ -110,9 +110,16 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
         return Outcome(cp.SOLVER_ERROR, seconds)
     # Problem.solve would warn here of inaccuracy, which is for the certificate to judge.
     solution = chain.invert(raw, inverse)
+    status = solution.status
+    # These two give up at their best point, which CVXPY would drop. It is worth certifying.
+    if status == cp.SOLVER_ERROR and solver == "ECOS":
+        solution = chain.invert(raw | {"info": raw["info"] | {"exitFlag": 10}}, inverse)
+    elif status == cp.SOLVER_ERROR and solver == "QOCO":
+        raw.status = "QOCO_SOLVED_INACCURATE"
+        solution = chain.invert(raw, inverse)
     if solution.status not in cp.settings.ERROR:
         problem.unpack(solution)
-    return Outcome(solution.status, seconds)
+    return Outcome(status, seconds)
 
 
 def _lacking(problem: cp.Problem, solver: str) -> str:

@@ -16,9 +16,8 @@ def residual(problem: cp.Problem) -> float:
 
     At δ, each side of a constraint may move by δ times its largest entry, or by δ if that is more.
     """
-    bounds = [bound for variable in problem.variables() for bound in variable.domain]
     worst = _LEVELS[0]
-    for constraint in (*problem.constraints, *bounds):
+    for constraint in problem.constraints:
         sides = [np.asarray(side.value, float) for side in constraint.args]
         levels = (level for level in _LEVELS if level >= worst)
         worst = next((level for level in levels if _holds(constraint, sides, level)), 1.0)
@@ -40,6 +39,8 @@ def _holds(constraint: cp.Constraint, sides: list[Floats], level: float) -> bool
             holds = (low[0] <= high[1]) & (low[1] <= high[0])
         elif isinstance(constraint, cp.constraints.Inequality):
             holds = low[0] <= high[1]
+        elif isinstance(constraint, cp.NonNeg | cp.Zero):
+            holds = (high[0] >= 0) & ((low[0] <= 0) | isinstance(constraint, cp.NonNeg))
         else:
             raise TypeError(f"no residual is defined for {type(constraint).__name__}")
     return bool(np.all(holds))
