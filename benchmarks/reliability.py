@@ -22,12 +22,14 @@ import meco_cvx as meco
 from meco_cvx.files.atomic import atomic_path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from helpers.hard_instances import equipped_cell
+from helpers.hard_instances import equipped_cell, loaded_cell
+from helpers.own_terms import RECIPES, recipe
 
 PAPER = meco.Monomial()
 CELLS = {
     "cellular": partial(meco.random_instance, setting="cellular"),
     "cellular, all five fields": equipped_cell,
+    "loaded cells": loaded_cell,
     "cellular, all but the peak": lambda seed: equipped_cell(seed).replace(max_power_w=None),
 }
 
@@ -41,19 +43,22 @@ class Row(NamedTuple):
     solver: str = "CLARABEL"
     scaled: bool = True
     target: float | None = 1.0  # the share that must be certified
+    cones: str | None = None
+    recipe: str | None = None
 
     @property
     def route(self) -> str:
         if self.model is None:
             return "BCD"
-        return f"{self.model}, {self.solver}{'' if self.scaled else ', SI units'}"
+        parts = self.model, self.solver, "SI units" * (not self.scaled), self.cones, self.recipe
+        return ", ".join(filter(None, parts)).replace("_", " ")
 
 
 class Draw(NamedTuple):
     gap: float  # NaN where there is no answer
     certified: bool
     retried: bool
-    wrongly_optimal: bool  # called optimal by us, yet further than the tolerance from exact
+    wrongly_optimal: bool  # called optimal by us, yet further than the tolerance from a witness
     said_infeasible: bool
 
 
@@ -71,7 +76,22 @@ ROWS = [
     Row("cellular", "p4-exp", 1000, target=0.99),
     Row("cellular", "compact", 1000, target=0.99),
     Row("cellular, all five fields", "p4-exp", 500, target=0.99),
+    Row("loaded cells", "p4-exp", 544, target=0.99),
+    Row("loaded cells", "compact", 544, target=0.99),
     Row("cellular, all but the peak", None, 1000),
+    *(
+        Row(setting, model, 200, target=0.98, recipe=name)
+        for name in RECIPES
+        for setting, general in (("paper", "p1"), ("cellular", "p4-exp"))
+        for model in (general, "compact")
+    ),
+    *(row._replace(draws=200, cones="soc") for row in _BY_MODEL),
+    *(
+        row._replace(draws=100, solver=solver, target=None)
+        for solver in ("ECOS", "QOCO")
+        for row in (*_BY_MODEL[:5], _BY_MODEL[-1], Row("cellular", "compact", 100))
+        if solver == "ECOS" or (row.setting != "cellular" and row.model != "p4-exp")
+    ),
     Row("cellular", "compact", 100, solver="SCS", target=None),
     Row("paper", "p1", 100, solver="SCS", target=0.95),
     Row("paper", "p1", 100, scaled=False, target=None),
@@ -82,13 +102,17 @@ def attempt(row: Row, seed: int) -> Draw:
     paper = partial(meco.random_instance, order=row.order, radio=row.radio)
     instance = CELLS.get(row.setting, paper)(seed)
     route = {"method": "cvxpy", "model": row.model, "solver": row.solver, "scaled": row.scaled}
+    own = recipe(row.recipe, instance, seed) if row.recipe else {}
+    route |= own | {"cones": row.cones}
     try:
         with warnings.catch_warnings(action="ignore", category=meco.AccuracyWarning):
             found = meco.solve(instance, **(route if row.model else {"method": "bcd"}))
+            other = {"method": "cvxpy", "tol": 1e-8, "model": "compact", "cones": "soc", **own}
+            witness = meco.solve(instance, **(other if own else {}))
     except meco.SolverError as error:
         return Draw(np.nan, False, False, False, "reported 'infeasible" in str(error))
     certified = found.status == "optimal"
-    far = found.energy * (1 - found.tol) > meco.solve(instance).energy
+    far = found.objective * (1 - found.tol) > witness.objective
     retried = len(found.details.get("attempts", ())) > 1
     return Draw(found.gap, certified, retried, certified and far, False)
 
@@ -110,14 +134,17 @@ def summary(row: Row, draws: list[Draw]) -> tuple[str, bool]:
 
 
 def heading() -> str:
-    versions = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "clarabel", "scs"))
+    packages = "cvxpy", "clarabel", "scs", "ecos", "qoco"
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
     return f"""\
 # Reliability
 
 Written by `python benchmarks/reliability.py` with {versions}.
-Each row solves the 30-mobile draws of seeds 0, 1, 2 and so on. A draw is certified when its gap is
-at most 1e-6, or 1e-3 for SCS. Every draw is feasible, so each "infeasible" from a solver is false.
-"Wrongly optimal" counts certified answers that are further than that from the exact method's.
+Each row solves the draws of seeds 0, 1, 2 and so on: 30 mobiles, or 10 to 40 in a loaded cell.
+A draw is certified when its gap is at most 1e-6, or 1e-3 for SCS. Every draw is feasible, so each
+"infeasible" from a solver is false. "Wrongly optimal" counts certified answers that are further
+than that from the exact method's; under a [recipe](../../docs/own-terms.md#recipes), from a second
+solve to 1e-8 on second-order cones. `tests/helpers/own_terms.py` sizes each draw's recipe.
 
 | setting | route | draws | certified | target | retried | median gap | worst gap | no answer \
 | said infeasible | wrongly optimal |

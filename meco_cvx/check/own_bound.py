@@ -84,7 +84,7 @@ def _tangent(node: Curve, use: Floats, rows: Floats) -> tuple[Floats, float]:
     value = node.value(rows)
     try:
         slopes = [node.atom.grad[variable] for variable, _ in node.arguments()]
-    except NotImplementedError:
+    except (NotImplementedError, ValueError):  # some atoms have no gradient, or a broken one
         slopes = [None]
     if not np.isfinite(value).all() or any(x is None for x in slopes):
         raise _NoTangentError(f"CVXPY gives {node.name} no tangent at this schedule")

@@ -125,7 +125,7 @@ def draw_violations(axes: Axes, rows: Rows, violations: Sequence[Violation]) -> 
     hatched = {"facecolor": "#FFFFFFAA"}
     styles: list[dict[str, Any]] = [
         {"label": "violation in time", "hatch": "////", **hatched},
-        {"label": "violation in bits", "linestyle": "--", "facecolor": "none"},
+        {"label": "violation in its totals", "linestyle": "--", "facecolor": "none"},
         {"label": "above its peak power", "hatch": "xxxx", **hatched},
     ]
     marks: list[list[Any]] = [[], [], []]

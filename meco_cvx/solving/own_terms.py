@@ -42,7 +42,7 @@ def solve_under(terms: Terms, tries: Attempts) -> tuple[Solution, str]:
             fault = f"{error}; {tries.solver} reported {entry['solver_status']!r}"
             nearly = near is not None and miss < _NEARLY and attempt < MAX_ATTEMPTS - 1
             # Only the model aims inside the constraints. The bound is for them as they were given.
-            aim = aim.tightened(near.usage, miss) if near and nearly and attempt else terms
+            aim = aim.tightened(near.usage, attempt**2 * miss) if near and nearly else terms
             if not (sought or nearly or best) and (attempt or not points):
                 sought, near = True, _least_miss(terms, tries, built) or near
                 points += [near] if near else []
@@ -54,7 +54,7 @@ def solve_under(terms: Terms, tries: Attempts) -> tuple[Solution, str]:
             f"no schedule was found that meets the constraints, and no proof that there is none: "
             f"{fault}; {tries.advice(own_terms=True)}"
         )
-    return best, _why_open(terms, bounds, tries)
+    return best, _why_open(terms, best, bounds, tries)
 
 
 def _judged(built: Model, terms: Terms, tol: float) -> tuple[Solution, Bound]:
@@ -93,9 +93,11 @@ def _least_miss(terms: Terms, tries: Attempts, like: Model) -> Solution | None:
     return near
 
 
-def _why_open(terms: Terms, bounds: list[Bound], tries: Attempts) -> str:
+def _why_open(terms: Terms, best: Solution, bounds: list[Bound], tries: Attempts) -> str:
     if all(bound.fault for bound in bounds):
         return f"there is no bound: {bounds[0].fault if bounds else 'no multipliers were found'}"
+    if terms.own_objective and best.lower_bound <= 0 <= best.objective and not terms.nodes:
+        return "the optimum may be 0, where a relative gap cannot close; add a little of the energy"
     curves = ", ".join(dict.fromkeys(x.name for x in terms.nodes if isinstance(x, Curve)))
     return curves and (
         f"the bound takes {curves} by tangents, which fall short at a kink; write kinks with max, "

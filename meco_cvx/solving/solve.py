@@ -200,7 +200,7 @@ def _advice(missed: Solution) -> str:
     """
     slots = missed.schedule
     tick = np.spacing(np.abs(slots.end))
-    blurred = missed.terms and tick.sum() > 0.1 * missed.tol * missed.airtime.sum()
+    blurred = missed.terms and tick.sum() > 0.1 * missed.tol * missed.instance.latency.sum()
     worth = (tick * missed.prices.at(slots.start)).sum()
     if blurred or worth > 0.1 * (missed.objective - missed.lower_bound):
         return "; the clock is coarse, so subtract the first arrival from all times"

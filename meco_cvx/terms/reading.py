@@ -1,6 +1,7 @@
 """Call a user's functions, refuse what cannot be certified, and turn the rest into `Terms`."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -61,7 +62,7 @@ def _call(name: str, function: Given, m: Mobiles) -> Any:
         return list(stated) if isinstance(stated, Iterable) and not _is_one(stated) else stated
     except Exception as error:
         raise InputError(
-            f"{name} raised {type(error).__name__}: {str(error).strip():.300}. It is given "
+            f"{name} raised {type(error).__name__}: {str(error).strip(' .'):.300}. It is given "
             f"{', '.join(USAGE)} with {len(m.instance):,} entries each, and the instance"
         ) from error
 
@@ -173,6 +174,10 @@ class _Reader:
         if not isinstance(node, Atom) or isinstance(node, cp.perspective):
             raise InputError(f"{self.name} uses {type(node).__name__}, which is not covered")
         args = [self.affine(x) for x in node.args]
+        if isinstance(node, cp.cumsum) and node.ndim <= 2:  # CVXPY would give it variables
+            sums = sparse.tril(np.ones((node.shape[node.axis or 0],) * 2), format="csc")
+            x = cp.reshape(args[0], node.shape, order="C")
+            return (sums @ x.T).T if node.ndim == 2 and node.axis % 2 else sums @ x
         if isinstance(node, AffAtom):
             return node.copy(args)
         along = {x: getattr(node, x, None) for x in ("axis", "keepdims")}
@@ -206,14 +211,15 @@ class _Reader:
             self.rows += [(self.name, x, 1.0) for x in args]
             self.nodes.append(Largest(slice(height, height + len(group)), columns, group))
         else:
-            own = atom.copy([x if x.is_constant() else cp.Variable(x.shape) for x in args])
+            own = atom.copy([x if x.is_constant() else _like(x) for x in args])
             sign, size = 1.0 if atom.is_atom_convex() else -1.0, 0
             for i, x in enumerate(args):
                 if not x.is_constant():
-                    self.rows.append((self.name, x, sign * (atom.is_incr(i) - atom.is_decr(i))))
+                    lean = sign * (int(atom.is_incr(i)) - int(atom.is_decr(i)))
+                    self.rows.append((self.name, x, lean))
                     size += x.size
             self.nodes.append(Curve(slice(height, height + size), columns, own, own.domain))
-        self.columns.append(cp.Variable(atom.shape, nonneg=atom.is_nonneg()))
+        self.columns.append(_like(atom))
         return self.columns[-1]
 
     def coefficients(self, rows: list[Any]) -> tuple[sparse.csr_array, Any]:
@@ -227,13 +233,22 @@ class _Reader:
                 raise InputError(f"{name} holds a number that is not finite")
         listed = [_finite(x) for _, x, _ in rows if x.size] + self.columns
         stacked = cp.hstack([cp.vec(x, order="F") for x in listed])
-        data = cp.Problem(cp.Minimize(0), [stacked == 0]).get_problem_data("CLARABEL")[0]
-        every, offset = sparse.csr_array(data["A"]), np.concatenate(offsets).astype(float)
+        every, offset = sparse.csr_array((0, 0)), np.concatenate(offsets).astype(float)
+        with suppress(NotImplementedError):
+            problem = cp.Problem(cp.Minimize(0), [stacked == 0])
+            every = sparse.csr_array(problem.get_problem_data("CLARABEL")[0]["A"])
+        if every.shape[1] != stacked.size - len(offset):  # it may have added variables
+            raise InputError("the terms use an affine atom that is not covered; write it with @")
         # The last rows are the variables themselves, and so tell the order of CVXPY's columns.
         matrix = sparse.csr_array(every[: len(offset)] @ every[len(offset) : stacked.size].T)
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return matrix, offset
+
+
+def _like(node: cp.Expression) -> cp.Variable:
+    """A variable of the same shape. It keeps a known sign, on which convexity may rest."""
+    return cp.Variable(node.shape, nonneg=node.is_nonneg())
 
 
 def _finite(node: cp.Expression) -> cp.Expression:

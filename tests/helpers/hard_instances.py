@@ -114,6 +114,17 @@ def equipped_cell(seed):
     )
 
 
+def loaded_cell(seed):
+    """Up to 40 tasks of megabits within two seconds, at 3GPP path loss with Rayleigh fading."""
+    rng = np.random.default_rng([seed, 7])
+    count = int(rng.choice([10, 20, 40]))
+    arrival, kilometres = rng.uniform(0, 1, count), np.sqrt(rng.uniform(0.01**2, 0.5**2, count))
+    gain = 10 ** (-(128.1 + 37.6 * np.log10(kilometres)) / 10) * rng.exponential(1, count)
+    deadline, bits = arrival + rng.uniform(0.1, 1, count), rng.uniform(1e5, 3e6, count)
+    cycles, radio = rng.uniform(500, 1500, count), meco.Exponential(rng.uniform(1e6, 1e7), 1e-13)
+    return meco.Instance(arrival, deadline, bits, cycles, gain, radio=radio)
+
+
 def lopsided_instance(count, kind):
     """Instances on which a split at the clearing price peels off only a few mobiles."""
     k = np.arange(count)

@@ -1,4 +1,4 @@
-"""The recipes of docs/own-terms.md, sized so that they bind on any instance and can be met."""
+"""The recipes of docs/own-terms.md, sized for an instance so that they can be met."""
 
 import cvxpy as cp
 import numpy as np

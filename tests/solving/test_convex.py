@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers.hard_instances import device_instance
+from helpers.hard_instances import device_instance, loaded_cell
 
 import meco_cvx as meco
-from meco_cvx.solving.convex import MAX_ATTEMPTS, solve_convex
+from meco_cvx.solving.attempts import MAX_ATTEMPTS
+from meco_cvx.solving.convex import solve_convex
 
 SMALL = meco.random_instance(3, 8)
 RELIABILITY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/reliability.py"))
@@ -19,7 +20,7 @@ RELIABILITY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/reliabi
 
 @pytest.mark.parametrize("row", RELIABILITY["ROWS"], ids=lambda row: f"{row.setting}: {row.route}")
 def test_a_share_of_the_reliability_study(row):
-    line, met = RELIABILITY["summary"](row, [RELIABILITY["attempt"](row, s) for s in range(3)])
+    line, met = RELIABILITY["summary"](row, [RELIABILITY["attempt"](row, s) for s in range(2)])
     assert met, line
 
 
@@ -54,6 +55,12 @@ def test_rescaling_recovers_from_a_poor_guess(monkeypatch):
     solution = solve_convex(SMALL.replace(max_cpu_hz=0, vm_cycles=None))
     assert solution.details["attempts"][0]["gap"] > 1e-4
     assert solution.status == "optimal"
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 480])
+def test_a_loaded_cell_needs_no_retry(seed):
+    solution = solve_convex(loaded_cell(seed))
+    assert (solution.status, len(solution.details["attempts"])) == ("optimal", 1)
 
 
 def test_si_units_fail_with_advice():

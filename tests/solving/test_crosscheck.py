@@ -3,6 +3,7 @@ import warnings
 from dataclasses import replace
 
 import pytest
+from helpers.own_terms import recipe
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -17,8 +18,10 @@ def plant(monkeypatch, *names):
     """A slip that a solver cannot see: the model takes each channel's amplitude for its gain."""
     for name in names:
 
-        def wrong(mobiles, unit, right=FORMULATIONS[name]):
-            return right(mobiles.replace(gain=(mobiles.gain * 1e-3) ** 0.5), unit)
+        def wrong(mobiles, scale, right=FORMULATIONS[name]):
+            scale.mobiles = mobiles.replace(gain=(mobiles.gain * 1e-3) ** 0.5)
+            stated, scale.mobiles = right(scale.mobiles, scale), mobiles
+            return stated
 
         monkeypatch.setitem(FORMULATIONS, name, wrong)
 
@@ -38,9 +41,10 @@ def command(tmp_path, instance, *flags):
 )
 def test_every_route_that_applies_runs(instance, fast, models):
     result = meco.crosscheck(instance)
-    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in ("CLARABEL", "SCS")]
+    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in SIZE_LIMITS]
     assert [run.name for run in result.runs] == ["exact", "bcd", *fast, *general]
-    assert {run.status for run in result.runs} == {"optimal"}
+    lacking = ["p4-exp QOCO", "compact QOCO"] * (models == ["p4-exp"])
+    assert [run.name for run in result.runs if run.status != "optimal"] == lacking
     assert result.agree
     assert str(result).endswith(": agree")
     assert "compact SCS" in result._repr_html_()
@@ -97,11 +101,28 @@ def test_a_route_too_large_is_skipped_in_plain_sight(monkeypatch, tmp_path):
     assert result.stdout.endswith(": agree\n")
 
 
+def test_the_flag_gives_every_solver_the_same_cones(tmp_path):
+    runs = json.loads(command(tmp_path, GENERAL, "--json", "--cones", "power").stdout)["runs"]
+    assert {x["solver"] for x in runs if x["status"] == "skipped"} == {"ECOS", "QOCO"}
+    assert command(tmp_path, GENERAL, "--cones", "round").exit_code == 2
+
+
+def test_own_terms_need_two_solvers_to_agree():
+    own = recipe("budget", GENERAL, 0) | recipe("fairness", GENERAL, 0)
+    result = meco.crosscheck(GENERAL, **own)
+    assert result.agree
+    assert {run.model for run in result.runs} == {"p1", "compact"}
+    best = meco.solve(GENERAL, "cvxpy", **own).objective
+    assert [run.objective for run in result.runs] == pytest.approx([best] * 8, rel=2e-3, abs=0)
+    alone = Crosscheck(tuple(x for x in result.runs if x.solver == "CLARABEL"), own_terms=True)
+    assert "no run of another solver" in alone.reason
+
+
 def test_json(tmp_path):
     document = json.loads(command(tmp_path, GENERAL, "--json").stdout)
     assert document["agree"] is True
     keys = {"method", "model", "solver", "status", "energy", "lower_bound", "seconds"}
-    assert [keys <= run.keys() for run in document["runs"]] == [True] * 6
+    assert [keys <= run.keys() for run in document["runs"]] == [True] * 10
 
 
 def test_an_infeasible_instance_is_a_negative_verdict(tmp_path):

@@ -108,7 +108,7 @@ class Model:
             near[:, active] = usage_with(mobiles, unit.sent, unit.airtime, unit.kept) if unit else 1
             self._imposed = Imposed(self.terms, scale, usage, active, near)
             objective = self._imposed.objective
-        self.joules_per_unit = scale.objective_unit = scale.objective_unit / magnify
+        self.joules_per_unit = scale.objective_unit = float(scale.objective_unit / magnify)
         return scale.problem(objective, constraints)
 
     def __repr__(self) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap
 
 from meco_cvx.models.conic.formulation import Usage
 from meco_cvx.models.conic.scale import Scale
@@ -79,10 +80,10 @@ class Imposed:
         unit, factor, shift, size = _units_of(
             node, np.where(sides > 0, sides, 1), self._scale.scaled
         )
-        args = {
-            variable.id: cp.reshape(self._rows(rows[at]) / unit[at], variable.shape, order="F")
-            for variable, at in node.arguments()
-        }
+        args = {}
+        for variable, at in node.arguments():
+            arg = cp.reshape(self._rows(rows[at]) / unit[at], variable.shape, order="F")
+            args[variable.id] = nonneg_wrap(arg) if variable.is_nonneg() else arg
         atom = node.atom.copy([args.get(getattr(x, "id", None), x) for x in node.atom.args])
         value = cp.Variable(atom.size, name=f"scaled_{node.name}")
         self._scale.rules.append(node.sign * (cp.vec(atom, order="F") / size - value) <= 0)

@@ -125,12 +125,12 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
 def _lacking(problem: cp.Problem, solver: str) -> str:
     taken = getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ())
     lacking = {type(rule) for rule in problem.constraints} - set(taken)
-    reason = ""
+    remedy = "use CLARABEL or SCS"
     if cp.ExpCone in lacking and cp.SOC in taken:
-        reason = ": Shannon's radio needs exponential ones"
+        remedy = f"{remedy}, which have exponential ones"
     elif cp.PowCone3D in lacking and cp.SOC in taken:
-        reason = ": it takes powers only as cones='soc'"
-    return f"{solver} does not have the cones{reason}; use CLARABEL or SCS"
+        remedy = f"give it cones='soc', or {remedy}"
+    return f"{solver} does not have the cones; {remedy}"
 
 
 def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt: Ints) -> Any:

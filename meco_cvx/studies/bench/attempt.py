@@ -51,7 +51,7 @@ def measure(model: Model) -> Row:
         objective = float(model.problem.objective.value) * model.joules_per_unit
         row = {"objective": objective, "residual": residual(model.problem)}
         with suppress(SolverError):
-            row["energy"] = certify(model.instance, *model.answer(), "cvxpy", DEFAULT_TOL).energy
+            row["energy"] = certify(model.instance, *model.point()[:2], "cvxpy", DEFAULT_TOL).energy
     return row
 
 

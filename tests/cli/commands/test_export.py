@@ -27,6 +27,9 @@ def minimum(cost, constant, matrix, shift, cones):
             value = matrix[np.concatenate(rows)] @ x + shift[np.concatenate(rows)]
             constraints.append(value == 0 if kind == "L=" else value >= 0)
             continue
+        if kind == "Q":
+            constraints += [cp.SOC(y[0], y[1:]) for y in (matrix[i] @ x + shift[i] for i in rows)]
+            continue
         u, v, w = (matrix[i] @ x + shift[i] for i in np.transpose(rows))
         if kind == "EXP":  # u ≥ v·exp(w / v)
             constraints.append(cp.ExpCone(w, v, u))
@@ -66,6 +69,7 @@ def by_mosek_reader(path):
         kinds = {
             mosek.domaintype.rzero: "L=",
             mosek.domaintype.rplus: "L+",
+            mosek.domaintype.quadratic_cone: "Q",
             mosek.domaintype.primal_exp_cone: "EXP",
             mosek.domaintype.primal_power_cone: "POW",
         }
@@ -87,6 +91,7 @@ def by_mosek_reader(path):
         return minimum(np.array(task.getc()), task.getcfix(), matrix, shift, cones)
 
 
+@pytest.mark.parametrize("cones", ["power", "soc"])
 @pytest.mark.parametrize("reader", [by_our_reader, by_mosek_reader])
 @pytest.mark.parametrize(
     ("model", "instance"),
@@ -100,10 +105,13 @@ def by_mosek_reader(path):
         ("compact", meco.Instance(0, 2, 3e4, 1000, 1e-3, vm_cycles=0)),
     ],
 )
-def test_the_file_solves_to_its_stated_optimum(reader, model, instance, tmp_path):
+def test_the_file_solves_to_its_stated_optimum(reader, cones, model, instance, tmp_path):
     source, out = tmp_path / "tasks.json", tmp_path / "model.cbf"
     meco.write(instance, source)
-    facts = json.loads(export(source, "--model", model, "--out", out, "--json").stdout)
+    flags = "--model", model, "--cones", cones, "--out", out, "--json"
+    facts = json.loads(export(source, *flags).stdout)
+    assert facts["cones"] == cones
+    assert cones == "power" or "POW" not in out.read_text()
     objective = reader(out)
     assert objective == pytest.approx(facts["objective"], rel=1e-5)
     joules = objective * facts["joules_per_unit"]

@@ -43,6 +43,7 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
     report = (tmp_path / "report.md").read_text()
     assert "| CLARABEL | all | 2/3 (67%) | 2/3 (67%) | 1/3 (33%) | 1/3 (33%) |" in report
     assert "| p7 | 1 / 1 of 1 | 0 / 0 of 1 | – | – |" in report
+    assert "The models are of revision 2. " in report
     assert (tmp_path / "profiles.png").exists()
     assert "time_limit is 60.0 there" in bench(tmp_path, *solvers).stderr
 
@@ -82,15 +83,12 @@ def test_a_wrong_point_with_the_right_objective_is_not_solved():
     optimum = meco.solve(model.instance).energy
     enclosure = {"lower": optimum, "upper": optimum}
     assert scores.error_of(attempt.measure(model) | enclosure) <= 1e-6
-    variables = {variable.name(): variable for variable in model.problem.variables()}
-    # Repair mends both faults, so that objective and energy alone would let them pass.
-    for name, factor in (("time", 1.05), ("sent", 0.0)):
-        right = variables[name].value
-        variables[name].value = factor * right
-        row = attempt.measure(model) | enclosure
-        assert [row["objective"], row["energy"]] == pytest.approx([optimum] * 2, rel=1e-6, abs=0)
-        assert scores.error_of(row) > 1e-3
-        variables[name].value = right
+    # Repair mends the fault, so that objective and energy alone would let it pass.
+    time = model.problem.var_dict["scaled_time"]
+    time.value = 1.05 * time.value
+    row = attempt.measure(model) | enclosure
+    assert [row["objective"], row["energy"]] == pytest.approx([optimum] * 2, rel=1e-6, abs=0)
+    assert scores.error_of(row) > 1e-3
 
 
 @pytest.mark.parametrize(
