@@ -69,7 +69,7 @@ def by_slsqp(instance, constraints=lambda m: [], objective=None):
 @pytest.mark.parametrize("name", RECIPES)
 def test_each_recipe_against_scipy(name, radio):
     instance = meco.Instance(
-        0, 0.5, [3e4, 4e4, 5e4], [900, 1000, 700], [1e-3, 2e-3, 3e-3], radio=radio
+        0, 0.5, [3e4, 4e4, 5e4], [900, 900, 700], [3e-3, 2e-3, 2e-3], radio=radio
     )
     own = recipe(name, instance, 1 if name == "battery" else 0)
     expected = by_slsqp(instance, **own)
