@@ -9,6 +9,7 @@ from meco_cvx.check.own_rules import check_constraints
 from meco_cvx.check.report import Report
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.problem import Floats, InfeasibleError, Schedule, Solution, SolverError
+from meco_cvx.problem.errors import TooLargeError
 from meco_cvx.problem.policies import StoredResult
 from meco_cvx.solving.convex import solve_convex
 from meco_cvx.terms.form import Terms
@@ -26,7 +27,7 @@ def report_under(
     except InfeasibleError as error:
         why: Description = [], str(error).removeprefix("infeasible: "), None
         found.check("infeasible_instance", np.zeros(1), -np.inf, lambda _: why, -np.inf)
-    except SolverError as error:
+    except (SolverError, TooLargeError) as error:
         notes.append(f"the optimum is not known: {error}")
     own = terms.objective(usage) if terms.own_objective else None
     report = replace(Report.of(found, slots, usage), own_objective=own, notes=tuple(notes))

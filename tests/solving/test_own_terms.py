@@ -228,6 +228,13 @@ def test_infeasibility_is_proven_and_located(rules, at_fault, message):
     assert caught.value.constraints == at_fault
 
 
+def test_terms_hold_even_where_no_mobile_can_offload():
+    local = PAIR.replace(vm_cycles=0)
+    assert solve(local, objective=lambda m: cp.max(spent(m))).objective == 8
+    with pytest.raises(meco.InfeasibleError, match=r"for '2'$"):
+        solve(local, constraints=lambda m: [spent(m) <= np.array([8, 7.9])])
+
+
 def test_a_solver_that_says_infeasible_is_not_believed():
     with pytest.raises(meco.SolverError, match=r"no proof.*reported 'infeasible'"):
         solve(PAPER, scaled=False, **recipe("budget", PAPER, 0))

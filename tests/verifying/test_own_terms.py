@@ -7,6 +7,7 @@ import pytest
 from helpers.own_terms import spent
 
 import meco_cvx as meco
+from meco_cvx.models.conic.coverage import MAX_PAIRS
 
 # Each spends ℓ³/t² + (L − ℓ)³. Under the cap the optimum is 2·(4·0.4³ + 1.6³) = 8.704.
 PAIR = meco.Instance(0, 1, [2, 2], 1, 1, radio=meco.Monomial(1, 3), gamma=1)
@@ -37,6 +38,13 @@ def test_the_ratio_is_that_of_the_objective():
 def test_a_negative_objective_that_is_too_high_has_a_ratio_above_one():
     report = meco.verify(PAIR, halves(0.4, 0), objective=lambda m: -cp.sum(m.offloaded_bits), **CAP)
     assert report.ratio == pytest.approx(1.5)
+
+
+def test_a_verdict_needs_no_optimum(monkeypatch):
+    monkeypatch.setitem(MAX_PAIRS, "compact", 1)
+    report = meco.verify(PAIR, halves(0.4, 0.4), **CAP)
+    assert (report.feasible, report.ratio) == (True, None)
+    assert report.notes[0].startswith("the optimum is not known")
 
 
 def test_constraints_that_no_schedule_meets():

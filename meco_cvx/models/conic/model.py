@@ -82,6 +82,7 @@ class Model:
         self._imposed: Imposed | None = None
         with CVXPY_LOCK:
             self.problem = self._own = self._build(scaled, airtime, sent, magnify)
+        self._rule_count = len(self._own.constraints)
 
     def _build(
         self, scaled: bool, airtime: Floats | None, sent: Floats | None, magnify: float
@@ -158,7 +159,8 @@ class Model:
 
     def _is_foreign(self) -> bool:
         found: Any = getattr(self._own.solution, "primal_vars", {})
-        return not all(np.array_equal(x.value, found.get(x.id)) for x in self._own.variables())
+        same = all(np.array_equal(x.value, found.get(x.id)) for x in self._own.variables())
+        return not same or len(self._own.constraints) != self._rule_count
 
     def _held(self) -> Held:
         """What the repair must leave as the solver has it, since someone may have limited it."""
