@@ -10,7 +10,8 @@ import numpy as np
 from meco_cvx.models import Model
 from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.cones import has_short_tower
-from meco_cvx.problem import InputError, Instance, Monomial, Solution, SolverError
+from meco_cvx.models.conic.laws import law_of
+from meco_cvx.problem import InputError, Instance, Solution, SolverError
 from meco_cvx.terms.form import Terms
 
 # Where a solver stalls is erratic, so each attempt magnifies the objective by another factor.
@@ -60,9 +61,11 @@ class Attempts:
         """The forms of powers to try, in order."""
         if self.cones is not None:
             return [self.cones]
-        if self.solver != "CLARABEL" or not (self.scaled and has_short_tower(instance)):
+        law = law_of(instance)
+        short = not law.has_power_cones or has_short_tower(law.order)
+        if self.solver != "CLARABEL" or not (self.scaled and short):
             return [solvers.cones_for(self.solver)]
-        many = len(instance) >= MANY_MOBILES and isinstance(instance.radio, Monomial)
+        many = len(instance) >= MANY_MOBILES and law.has_power_cones
         return ["soc", "power"] if many else ["power", "soc"]
 
     def run(self, built: Model, attempt: int, piece: int = 0) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from meco_cvx.problem import Instance, Monomial
 from meco_cvx.problem.errors import NotCoveredError
 
 CONES = ("power", "soc")
@@ -34,9 +33,8 @@ def power_cone(z: Any, y: Any, x: Any, order: float, cones: str) -> list[cp.Cons
     return tower
 
 
-def has_short_tower(mobiles: Instance) -> bool:
-    """Whether second-order cones can stand in for the power cones at little cost."""
-    order = mobiles.radio.order if isinstance(mobiles.radio, Monomial) else 3.0
+def has_short_tower(order: float) -> bool:
+    """Whether second-order cones can stand in for a power cone at little cost."""
     return Fraction(order).numerator <= 16
 
 

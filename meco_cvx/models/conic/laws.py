@@ -20,6 +20,8 @@ from meco_cvx.problem.radio import LN2
 class _Monomial:
     """For the guess that sets the units, power grows as rate^``order``·e^(``kappa``·rate)."""
 
+    has_power_cones = True
+
     def __init__(self, radio: Monomial) -> None:
         self.radio, self.order, self.kappa = radio, radio.order, 0.0
 
@@ -58,6 +60,8 @@ class _Monomial:
 
 
 class _Exponential:
+    has_power_cones = False
+
     def __init__(self, radio: Exponential) -> None:
         self.radio, self.order, self.kappa = radio, 2.0, LN2 / radio.bandwidth
 
