@@ -1,7 +1,6 @@
 """Solve under a user's own terms: retry while a gap is open, and prove any infeasibility."""
 
 from contextlib import suppress
-from itertools import product
 
 import numpy as np
 
@@ -67,10 +66,12 @@ def _judged(built: Model, terms: Terms, tol: float) -> tuple[Solution, Bound]:
 def _best(terms: Terms, points: list[Solution], bounds: list[Bound]) -> Solution | None:
     """Any bound goes with any schedule that meets the constraints."""
     none = Bound(-np.inf, 0.0, NO_PRICES, np.zeros(len(terms.offset)))
-    found = []
-    for point, bound in product(points, [max(bounds, key=lambda x: x.value, default=none)]):
-        if not terms.worst_miss(point.usage, point.tol) and terms.objective(point.usage) < np.inf:
-            found.append(certify_under(terms, point, bound))
+    bound = max(bounds, key=lambda x: x.value, default=none)
+    found = (
+        certify_under(terms, point, bound)
+        for point in points
+        if not terms.worst_miss(point.usage, point.tol) and terms.objective(point.usage) < np.inf
+    )
     return min(found, key=lambda x: (x.gap, x.objective), default=None)
 
 

@@ -149,9 +149,9 @@ class _Reader:
         nodes = [
             x._replace(rows=slice(x.rows.start + height, x.rows.stop + height)) for x in self.nodes
         ]
-        names, rows_, leans = zip(*top, *self.rows, strict=True)
-        lean = np.repeat(leans, [x.size for x in rows_])
-        matrix, offset = self.coefficients(list(zip(names, rows_, leans, strict=True)))
+        every = [*top, *self.rows]
+        lean = np.concatenate([np.full(x.size, leaning) for _, x, leaning in every])
+        matrix, offset = self.coefficients(every)
         if offset[0] == -np.inf:
             raise InputError("the objective holds a number that is not finite")
         return Terms(instance, matrix, offset, lean, tuple(listed[1:]), tuple(nodes), own_objective)

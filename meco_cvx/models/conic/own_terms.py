@@ -25,16 +25,15 @@ class Imposed:
         self._point = terms.point(near)
         self._sides = terms.sides(self._point)
         self._parts = [(j * near.shape[1] + active, x) for j, x in enumerate(usage)]
-        fixed = np.zeros(len(self._point))
-        fixed[: near.size] = np.where(np.isin(np.arange(near.shape[1]), active), 0, near).ravel()
-        self._offset, self._varies = terms.rows(fixed), np.ones(len(fixed))
-        self._varies[: near.size] = np.tile(np.isin(np.arange(near.shape[1]), active), 4)
+        varies = np.ones(len(self._point), bool)
+        varies[: near.size] = np.tile(np.isin(np.arange(near.shape[1]), active), 4)
+        self._offset = terms.rows(np.where(varies, 0, self._point))
         self._duals: list[tuple[Ints, cp.Constraint]] = []
         for node in terms.nodes:
             value = self._largest(node) if isinstance(node, Largest) else self._curve(node)
-            self._parts.append((np.arange(len(fixed))[node.columns], value))
+            self._parts.append((np.arange(len(varies))[node.columns], value))
         # A row with no variable is not for the solver. The judge holds the answer to it.
-        live = np.isfinite(self._offset) & (abs(terms.matrix) @ self._varies > 0)
+        live = np.isfinite(self._offset) & (abs(terms.matrix) @ varies > 0)
         rows = np.flatnonzero(live[terms.constrained]) + 1
         if len(i := rows[terms.lean[rows] == 0]):
             self._impose(i, self._rows(i) == 0)

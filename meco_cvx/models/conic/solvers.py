@@ -41,8 +41,11 @@ def solver_name(solver: object) -> str:
 
 def cones_for(solver: str) -> str:
     """The form of powers that suits a solver."""
-    taken = getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ())
-    return "power" if cp.PowCone3D in taken else "soc"
+    return "power" if cp.PowCone3D in _taken_by(solver) else "soc"
+
+
+def _taken_by(solver: str) -> set[type]:
+    return set(getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ()))
 
 
 def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
@@ -123,8 +126,8 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
 
 
 def _lacking(problem: cp.Problem, solver: str) -> str:
-    taken = getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ())
-    lacking = {type(rule) for rule in problem.constraints} - set(taken)
+    taken = _taken_by(solver)
+    lacking = {type(rule) for rule in problem.constraints} - taken
     remedy = "use CLARABEL or SCS"
     if cp.ExpCone in lacking and cp.SOC in taken:
         remedy = f"{remedy}, which have exponential ones"
