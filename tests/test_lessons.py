@@ -3,30 +3,21 @@
 A wrong answer here is a folded solution with one slip put into it.
 """
 
-import importlib.util
 import re
 from functools import cache
 from pathlib import Path
 
+import checks
 import cvxpy as cp
 import nbformat
 import numpy as np
 import pytest
+import run
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 import meco_cvx as meco
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-
-
-def load(name):
-    spec = importlib.util.spec_from_file_location(name, FOLDER / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-checks, run = load("checks"), load("run")
 
 
 @cache
