@@ -8,10 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meco_cvx.fast.bcd.time_division import PAIR_LIMIT, Pairs, divide_time, fill_epochs, pairs_of
+from meco_cvx.fast.bcd.partition import Windows, data_step, windows_of
+from meco_cvx.fast.bcd.tiles import PAIR_LIMIT, Tiles
+from meco_cvx.fast.bcd.time_division import EXACT, START, time_step
 from meco_cvx.fast.certificate import Answers, record
 from meco_cvx.fast.compiler import entry, kernel
-from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
+from meco_cvx.fast.compiler.lanes import LANES
+from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.timetable import Slots, divide
 from meco_cvx.problem import Floats, Instance, Solution
@@ -39,40 +42,40 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
 @entry
 def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
     frame = frame_of(Jobs(*jobs), 0)
-    pairs, count = pairs_of(frame), len(frame.who)
-    airtime, sent, spare = np.empty(count), np.empty(count), np.empty(count)
-    share, divided = np.empty(len(pairs.user)), np.empty(len(pairs.user))
-    levels = np.zeros(len(frame.edges) - 1)
-    divided[:] = 1.0
-    for _ in range(max(rounds, 1)):  # equal time division takes the time step for its prices only
-        share, divided = divided, share
-        fill_epochs(pairs, share, airtime)
-        partition(frame, airtime, sent)
-        divide_time(frame.law, frame.mobiles, pairs, share, airtime, sent, levels, divided, spare)
-    timetable, bits = _by_epoch(frame, pairs, divided if rounds else share, share, sent)
+    windows, iterate = windows_of(frame)
+    # Equal time division takes the time step for its prices only.
+    for step in range(max(rounds, 1) + 1):
+        if step:
+            data_step(windows, iterate, 0, len(frame.who))
+        for chunk in range(len(iterate.results)):
+            time_step(iterate, EXACT if step else START, chunk)
+    share = iterate.share if rounds else iterate.before
+    timetable, bits = _by_epoch(windows, iterate.tiles, share, iterate.before)
+    levels = iterate.levels.ravel()[: len(frame.edges) - 1]
     record(frame, timetable, bits, levels, Answers(*answers))
 
 
 @kernel
-def _by_epoch(
-    frame: Frame, pairs: Pairs, share: Floats, spread: Floats, sent: Floats
-) -> tuple[Slots, Floats]:
+def _by_epoch(windows: Windows, tiles: Tiles, share: Floats, spread: Floats) -> tuple[Slots, Floats]:
     """One slot a pair for ``share``, with each mobile's bits laid out as its ``spread`` is."""
-    offset, user, _, span, _ = pairs
-    mobile, bits = np.empty(len(user), np.int64), np.empty(len(user))
-    start, end = np.empty(len(user)), np.empty(len(user))
+    edges, sent, room, slots = windows.frame.edges, windows.sent, share.size, 0
+    mobile, bits, start, end = np.empty(room, np.int64), np.empty(room), np.empty(room), np.empty(room)
     length, bounds, total = np.empty(len(sent)), np.empty(len(sent) + 1), np.zeros(len(sent))
-    for n in range(len(span)):
-        begin, count = offset[n], offset[n + 1] - offset[n]
-        for i in range(count):
-            length[i] = share[begin + i] * span[n]
+    for n in range(len(edges) - 1):
+        (block, lane), count, span = divmod(n, LANES), 0, edges[n + 1] - edges[n]
+        for t in range(tiles.offset[block], tiles.offset[block + 1]):
+            if share[t, lane] > 0:
+                mobile[slots + count] = tiles.mobile[tiles.sender[t], lane]
+                length[count], bits[slots + count] = share[t, lane] * span, spread[t, lane] * span
+                count += 1
         if count:
-            divide(frame.edges[n], frame.edges[n + 1], count, length, length, bounds)
-        for i in range(begin, begin + count):
-            mobile[i], start[i], end[i] = user[i], bounds[i - begin], bounds[i - begin + 1]
-            bits[i] = spread[i] * span[n] if end[i] > start[i] else 0.0
-            total[user[i]] += bits[i]
-    for i in range(len(user)):
+            divide(edges[n], edges[n + 1], count, length, length, bounds)
+        for i in range(count):
+            start[slots], end[slots] = bounds[i], bounds[i + 1]
+            bits[slots] *= end[slots] > start[slots]
+            total[mobile[slots]] += bits[slots]
+            slots += 1
+    for i in range(slots):
         if bits[i]:
-            bits[i] = sent[user[i]] * (bits[i] / total[user[i]])
-    return Slots(mobile, start, end), bits
+            bits[i] = sent[mobile[i]] * (bits[i] / total[mobile[i]])
+    return Slots(mobile[:slots], start[:slots], end[:slots]), bits[:slots]

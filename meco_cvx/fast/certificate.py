@@ -6,7 +6,7 @@ import numpy as np
 
 from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.frame import Frame, partition
+from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.mobiles import least_airtime, least_bill, offer, pays_for, radio_energy
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first, within_peaks
 from meco_cvx.problem import Floats, Ints
@@ -69,7 +69,8 @@ def best_bits(frame: Frame, slots: Slots) -> Floats:
     airtime, sent, bits = np.zeros(count), np.empty(count), np.empty(len(slots.mobile))
     for i in range(len(bits)):
         airtime[slots.mobile[i]] += slots.end[i] - slots.start[i]
-    partition(frame, airtime, sent)
+    for k in range(count):
+        sent[k] = laws.bits_in(frame.law, frame.mobiles, k, frame.mobiles[k, laws.SCALE], airtime[k])
     for i in range(len(bits)):
         k = slots.mobile[i]
         bits[i] = sent[k] * ((slots.end[i] - slots.start[i]) / airtime[k])

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.laws import SCALE, Law, bits_in, law_at, local_energy
-from meco_cvx.fast.mobiles import mobiles_of, radio_energy
+from meco_cvx.fast.compiler import kernel
+from meco_cvx.fast.laws import Law, law_at
+from meco_cvx.fast.mobiles import mobiles_of
 from meco_cvx.problem import Floats, Ints, columns
 
 # An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
@@ -67,16 +67,3 @@ def frame_of(jobs: Jobs, job: int) -> Frame:
     for k in range(count):
         first[k] = scratch[base + by_deadline[k]]
     return Frame(law, mobiles, first, stop, edges[: last + 1], by_deadline, (job, begin, base))
-
-
-@leaf
-def partition(frame: Frame, airtime: Floats, sent: Floats) -> float:
-    """The data step: fill ``sent`` with the best bits for these airtimes. Returns the energy."""
-    law, mobiles = frame.law, frame.mobiles
-    energy = 0.0
-    for k in range(len(mobiles)):
-        sent[k] = bits = bits_in(law, mobiles, k, mobiles[k, SCALE], airtime[k])
-        energy += local_energy(mobiles, k, bits)
-        if bits > 0:
-            energy += radio_energy(law, mobiles, k, bits, airtime[k]) if airtime[k] else np.inf
-    return energy

@@ -18,7 +18,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.problem import Floats, Instance, Ints, Radio
@@ -274,43 +273,23 @@ def demand_at(
 
 
 @leaf
-def speed_of(law: Law, mobiles: Floats, k: int, rate: float) -> float:
-    """The rate, scaled as in Proposition 2's η, or in nats."""
-    return rate * (mobiles[k, SCALE] if law.radio == MONOMIAL else law.kappa)
-
-
-@leaf
 def is_proportional(law: Law) -> bool:
-    """Whether an epoch is best divided in proportion to share × speed, whose sum is its level."""
+    """Whether an epoch is best divided in proportion to share × `level_at`: Proposition 2's η."""
     return law.radio == MONOMIAL
 
 
 @leaf
-def divide_epoch(
-    law: Law,
-    mobiles: Floats,
-    user: NDArray[np.uint32],
-    share: Floats,
-    speed: Floats,
-    level: float,
-    new: Floats,
-) -> tuple[float, float]:
-    """Otherwise, Proposition 4's level, by Newton's method on log(time), convex in log(level)."""
-    bottom, top = level_range(law)
-    level, total = level if level else 1.0, 0.0
-    for _ in range(100):
-        total, slope = 0.0, 0.0
-        for i in range(len(user)):
-            if speed[user[i]] > 0:
-                nats, rise = nats_at(level * level / mobiles[user[i], SCALE])
-                new[i] = speed[user[i]] * share[i] / nats
-                total += new[i]
-                slope += new[i] * rise / nats
-        step = math.log(total) * total / slope
-        level, last = min(max(level * math.exp(min(max(step, -50.0), 50.0)), bottom), top), level
-        if not abs(step) > 1e-7 or level == last:
-            break
-    return level, total
+def level_at(law: Law, scale: float, rate: float) -> tuple[float, float]:
+    """The level at which this rate is best, and d log(rate) / d log(level) there."""
+    if law.radio == MONOMIAL:
+        return scale * rate, 1.0
+    y = law.kappa * rate
+    grown = math.expm1(y)
+    if y < 1e-3:  # (e^y·(y − 1) + 1) / y², without the cancellation
+        ratio = 1 / 2 + y * (1 / 3 + y * (1 / 8 + y / 30))
+    else:
+        ratio = (y + (y - 1) * grown) / (y * y)
+    return y * math.sqrt(scale * ratio), 2 * ratio / (1 + grown)
 
 
 # Water-filling: the data step where each (mobile, cell) pair has its own gain.

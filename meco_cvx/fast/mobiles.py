@@ -109,6 +109,22 @@ def _limited_offer(
 
 
 @leaf
+def tangent_at(law: Law, mobiles: Floats, k: int, rate: float, idles: bool) -> tuple[float, float]:
+    """(a, b), so that near this rate a mobile's best one is rate × (a + b·z).
+
+    z is the level, or the price if the channel `may_idle`: at the price 0 a circuit's rate is
+    flat in the level. A mobile that sends nothing wants no time at any price, so its a is infinite.
+    """
+    if not rate > 0:
+        return np.inf, 0.0
+    level, rise = laws.level_at(law, mobiles[k, SCALE], rate)
+    if not idles:
+        return max(1 - rise, 1e-9), rise / level
+    rise, rent = rise / law.order, laws.price_of(law, level)
+    return 1 - rise + rise * mobiles[k, CIRCUIT] / rent, rise / rent
+
+
+@leaf
 def bits_at(mobiles: Floats, k: int, cost: float) -> float:
     """The bits that a mobile sends when each costs this much, radio and airtime together."""
     if has_devices(mobiles) and mobiles[k, BETA] == 0:

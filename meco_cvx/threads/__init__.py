@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _local = threading.local()  # in a pool's thread, `halt` is the flag that asks its work to end
+_NEVER = np.frombuffer(bytes(8), np.int64)  # a flag is read-only to the work
 
 # CVXPY numbers its variables and constraints from one unguarded counter. A user's function is
 # called under this lock, and may itself solve.
@@ -47,23 +49,21 @@ def interruptible(work: Callable[[Ints], Result], brief: bool = False) -> Result
     Python handles signals only between bytecodes, so unless the work is ``brief`` the main thread
     hands it to another and waits.
     """
-    if hasattr(_local, "halt"):
-        return work(_local.halt)
-    if brief:
-        return work(np.zeros(1, np.int64))
+    if brief or hasattr(_local, "halt"):
+        return work(getattr(_local, "halt", _NEVER))
     return _in_pool(lambda _: interruptible(work), [None], 1)[0]
 
 
 def _in_pool(work: Callable[[Item], Result], items: list[Item], workers: int) -> list[Result]:
     halt = getattr(_local, "halt", None)
-    flag = np.zeros(1, np.int64) if halt is None else halt
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "halt", flag))
+    flag = np.zeros(1, np.int64)
+    seen = np.frombuffer(flag.data.toreadonly(), np.int64) if halt is None else halt
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "halt", seen))
     try:
-        futures = [pool.submit(work, item) for item in items]
+        futures = [pool.submit(copy_context().run, work, item) for item in items]
         return [_result(future) for future in futures]
     finally:
-        if halt is None:
-            flag[0] = 1
+        flag[0] = 1
         pool.shutdown(wait=False, cancel_futures=True)
 
 

@@ -1,18 +1,21 @@
 """Block coordinate descent: its options, its start, and the timetable of its last iterate."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import Rule, descent
-from meco_cvx.fast.bcd.time_division import PAIR_LIMIT, Pairs, pairs_of
+from meco_cvx.fast.bcd.partition import Windows, data_step, windows_of
+from meco_cvx.fast.bcd.tiles import CHUNK, PAIR_LIMIT, Iterate
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, dual_bound, record_airtimes
-from meco_cvx.fast.compiler import entry, kernel
-from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of, partition
+from meco_cvx.fast.compiler import entry, kernel, leaf
+from meco_cvx.fast.compiler.lanes import LANES
+from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
+from meco_cvx.fast.team import Team, in_team
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, above, whole
-from meco_cvx.threads import interruptible
 
 MAX_ROUNDS = 100_000
 MAX_HISTORY = 10_000_000
@@ -21,7 +24,6 @@ MAX_HISTORY = 10_000_000
 SEED = 1e-9
 
 _NO_SLOTS, _NO_HISTORY = np.empty((3, 0)), np.empty((0, 2))
-_descend = descent(partition, dual_bound, check_every=4)
 
 
 def solve(
@@ -34,6 +36,7 @@ def solve(
     accelerate: bool | None = None,
     warm_start: Solution | None = None,
     history: bool = False,
+    workers: int | None = None,
 ) -> list[Solution]:
     """Solve instances of equal size. docs/methods.md describes the options."""
     if stop not in ("gap", "decrease"):
@@ -53,24 +56,34 @@ def solve(
         max_rounds,
         on_gap if accelerate is None else bool(accelerate),
     )
+    if workers is not None:
+        whole("workers", workers, 1)
     if warm_start is None and not history:
-        return _solve(instances, tol, rule, _NO_SLOTS, _NO_HISTORY)
+        return _solve(instances, tol, rule, _NO_SLOTS, _NO_HISTORY, workers)
     solutions = []
     for instance in instances:  # a start and a history each belong to one instance
         start = _NO_SLOTS if warm_start is None else _slots_of(warm_start, instance)
-        solutions += _solve([instance], tol, rule, start, np.empty(((max_rounds + 1) * history, 2)))
+        log = np.empty(((max_rounds + 1) * history, 2))
+        solutions += _solve([instance], tol, rule, start, log, workers)
     return solutions
 
 
 def _solve(
-    instances: Sequence[Instance], tol: float, rule: Rule, start: Floats, log: Floats
+    instances: Sequence[Instance],
+    tol: float,
+    rule: Rule,
+    start: Floats,
+    log: Floats,
+    workers: int | None,
 ) -> list[Solution]:
     jobs = pack(instances)
     answers = room_for(jobs)
-    interruptible(
-        lambda halt: _run(tuple(jobs), tuple(answers), tuple(rule), start, log, halt),
-        brief=jobs.size * len(jobs.scratch) * rule.max_rounds <= 40 * 40 * MAX_ROUNDS,
-    )
+    run = partial(_run, tuple(jobs), tuple(answers), tuple(rule), start, log)
+    pairs = 2 * jobs.size**2
+    if workers != 1 and pairs > LANES * CHUNK:
+        pairs = max(instance.epochs.pair_count for instance in instances)
+    brief = jobs.size * len(jobs.scratch) * rule.max_rounds <= 40 * 40 * MAX_ROUNDS
+    in_team(run, pairs // (LANES * CHUNK), workers, brief)
 
     def details(rounds: int) -> dict[str, Any]:
         if not len(log):
@@ -92,23 +105,37 @@ def _slots_of(earlier: Solution, instance: Instance) -> Floats:
     return np.ascontiguousarray(slots[:, slots[1].argsort()])
 
 
+@leaf
+def _bound(windows: Windows, levels: Floats) -> float:
+    frame = windows.frame
+    return dual_bound(frame, levels[: len(frame.edges) - 1], windows.stack, windows.cheapest)
+
+
+_descend = descent(data_step, _bound, check_every=4)
+
+
 @entry
 def _run(
-    plain_jobs: Plain, plain_answers: Plain, stop: Plain, start: Floats, history: Floats, halt: Ints
+    plain_jobs: Plain,
+    plain_answers: Plain,
+    stop: Plain,
+    start: Floats,
+    history: Floats,
+    team: Team,
+    halt: Ints,
 ) -> None:
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     summary, (gap, decrease, max_rounds, accelerate) = answers.summary, stop
     for job in range(len(jobs.laws)):
         frame = frame_of(jobs, job)
-        pairs = pairs_of(frame)
         # Writing slots as doubles can widen the gap on a coarse clock; then aim lower.
         for aim in (0.98 * gap, 0.1 * gap, 0.001 * gap):
-            share = _first_weights(frame, pairs, start)
+            windows, iterate = windows_of(frame)
+            if start.shape[1]:
+                _weigh_by(start, frame, iterate)
             rule = Rule(aim, decrease, max_rounds, accelerate)
-            airtime, levels, rounds = _descend(
-                frame, frame.mobiles, pairs, share, rule, history, halt
-            )
-            record_airtimes(frame, airtime, levels, answers)
+            levels, rounds = _descend(windows, iterate, rule, history, team, halt)
+            record_airtimes(frame, windows.airtime, levels[: len(frame.edges) - 1], answers)
             summary[job, EFFORT] = rounds
             missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
             if not missed or rounds >= max_rounds or halt[0]:
@@ -116,9 +143,9 @@ def _run(
 
 
 @kernel
-def _first_weights(frame: Frame, pairs: Pairs, start: Floats) -> Floats:
-    """Each pair's part of the slots ``start``, plus a seed. With no slots: equal time division."""
-    weight, held = np.empty(len(pairs.user)), np.zeros(len(frame.who))
+def _weigh_by(start: Floats, frame: Frame, iterate: Iterate) -> None:
+    """Make each pair's first weight its part of the slots ``start``, plus a seed."""
+    tiles, weight, held = iterate.tiles, iterate.plain, np.zeros(len(frame.who))
     passed, count = 0, start.shape[1]
     for n in range(len(frame.edges) - 1):
         opens, closes = frame.edges[n], frame.edges[n + 1]
@@ -129,8 +156,9 @@ def _first_weights(frame: Frame, pairs: Pairs, start: Floats) -> Floats:
             overlap = min(start[2, reached], closes) - max(start[1, reached], opens)
             held[int(start[0, reached])] += max(overlap, 0.0)
             reached += 1
-        for i in range(pairs.offset[n], pairs.offset[n + 1]):
-            weight[i] = SEED + held[frame.who[pairs.user[i]]] / (closes - opens)
+        block, lane = divmod(n, LANES)
+        for t in range(tiles.offset[block], tiles.offset[block + 1]):
+            k = tiles.mobile[tiles.sender[t], lane]
+            weight[t, lane] *= SEED + held[frame.who[k]] / (closes - opens)
         for slot in range(passed, reached):
             held[int(start[0, slot])] = 0.0
-    return weight

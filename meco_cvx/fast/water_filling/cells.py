@@ -1,15 +1,17 @@
 """The cells of an instance, their best division, and the timetable for any division."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import Rule
-from meco_cvx.fast.bcd.time_division import Pairs
+from meco_cvx.fast.bcd.tiles import CHUNK
+from meco_cvx.fast.compiler.lanes import LANES
 from meco_cvx.fast.laws import link_numbers
+from meco_cvx.fast.team import in_team
 from meco_cvx.fast.water_filling import kernels
 from meco_cvx.problem import Epochs, Floats, Instance, Ints, Schedule
-from meco_cvx.threads import interruptible
 
 MAX_ROUNDS = 100_000
 
@@ -36,10 +38,9 @@ class Cells:
         self.mobile, self.cell, self.gain = k[order // lanes], cell[order], gains.ravel()[order]
         self.span = np.repeat(epochs.lengths, lanes)
 
-        offset, sums = _offsets(self.mobile, len(instance)), np.empty(len(self.span))
+        offset = _offsets(self.mobile, len(instance))
         self.best_gain = np.maximum.reduceat(gains.ravel(), offset[:-1])
-        users, cells = np.arange(len(cell), dtype=np.uint32), self.cell.astype(np.uint32)
-        self.pairs = Pairs(_offsets(self.cell, len(sums)), users, cells, self.span, sums)
+        self.pairs = kernels.Pairs(_offsets(self.cell, len(self.span)), self.cell, self.span)
         numbers = link_numbers(instance, self.best_gain, self.mobile, self.gain)
         self.links = kernels.Links(*numbers, offset, np.argsort(order), self.pairs)
 
@@ -58,8 +59,12 @@ class Cells:
 
     def descend(self, gap: float) -> tuple[Division, int]:
         """Block coordinate descent from equal shares, to a certified ``gap``; and its rounds."""
+        count, (block, lane) = len(self.instance), np.divmod(self.cell, LANES)
+        tiles, tile = np.unique(block * count + self.mobile, return_inverse=True)
+        offset = _offsets(tiles // count, -(-len(self.span) // LANES))
         rule = Rule(gap, -np.inf, MAX_ROUNDS, True)
-        time, prices, rounds = interruptible(lambda halt: kernels.descend(self.links, rule, halt))
+        run = partial(kernels.descend, self.links, tile * LANES + lane, offset, rule)
+        time, prices, rounds = in_team(run, len(tiles) // CHUNK, None)
         return Division(time, prices.reshape(-1, self.lanes).T), rounds
 
     def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:

@@ -5,12 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import Rule, descent
-from meco_cvx.fast.bcd.time_division import Pairs
+from meco_cvx.fast.bcd.tiles import Iterate, Tiles, chunks_of, iterate_of
 from meco_cvx.fast.compiler import entry, leaf
-from meco_cvx.fast.laws import Law, price_of, water_fill
-from meco_cvx.fast.mobiles import least_bill, offer
+from meco_cvx.fast.compiler.lanes import LANES
+from meco_cvx.fast.laws import SCALE, Law, level_at, price_of, water_fill
+from meco_cvx.fast.mobiles import least_bill, offer, tangent_at
+from meco_cvx.fast.team import Team
 from meco_cvx.fast.timetable import divide
 from meco_cvx.problem import Floats, Ints
+
+
+class Pairs(NamedTuple):
+    """Pair i lies in the cell ``epoch[i]``; cell n has those from ``offset[n]`` to the next."""
+
+    offset: Ints
+    epoch: Ints
+    span: Floats  # each cell's length
 
 
 class Links(NamedTuple):
@@ -22,7 +32,17 @@ class Links(NamedTuple):
     merit: Floats
     offset: Ints
     own: Ints
-    pairs: Pairs  # to the time step each pair is a mobile of its own, and each cell an epoch
+    pairs: Pairs
+
+
+class _Tiled(NamedTuple):
+    """To the time step each cell is an epoch, and each tile has a sender of its own."""
+
+    links: Links
+    size: int
+    place: Ints  # each pair's among the lanes of all tiles
+    time: Floats  # each pair's at the last data step, like the next
+    sent: Floats
 
 
 @entry
@@ -36,10 +56,31 @@ def partition(links: Links, time: Floats, sent: Floats) -> float:
 
 
 @leaf
-def _dual_bound(links: Links, levels: Floats, _stack: Ints, _spare: Floats) -> float:
+def _data_step(tiled: _Tiled, iterate: Iterate, begin: int, end: int) -> float:
+    links, _, place, time, sent = tiled
+    law, energy = links.law, 0.0
+    for k in range(begin, end):
+        own = links.own[links.offset[k] : links.offset[k + 1]]
+        for i in own:
+            time[i] = iterate.airtime[divmod(place[i], LANES)]
+        energy += water_fill(law, links.mobiles, k, links.merit, own, time, sent)[0]
+        for i in own:
+            lane, speed = divmod(place[i], LANES), sent[i] / time[i]
+            if iterate.proportional:
+                speed = level_at(law, links.senders[i, SCALE], speed)[0]
+            else:
+                tangent = tangent_at(law, links.senders, i, speed, False)
+                iterate.base[lane], iterate.slope[lane] = tangent
+            iterate.speed[lane] = speed
+    return energy
+
+
+@leaf
+def _dual_bound(tiled: _Tiled, levels: Floats) -> float:
     """Each mobile buys the cell with the least cost of a bit."""
+    links = tiled.links
     law, pairs, bound = links.law, links.pairs, 0.0
-    for n in range(len(levels)):
+    for n in range(len(pairs.span)):
         bound -= price_of(law, levels[n]) * pairs.span[n]
     for k in range(len(links.mobiles)):
         cost = np.inf
@@ -49,14 +90,36 @@ def _dual_bound(links: Links, levels: Floats, _stack: Ints, _spare: Floats) -> f
     return bound
 
 
-_descend = descent(partition, _dual_bound, check_every=8)
+_descend = descent(_data_step, _dual_bound, check_every=8)
 
 
 @entry
-def descend(links: Links, rule: Rule, halt: Ints) -> tuple[Floats, Floats, int]:
-    """From equal shares: each pair's time, each cell's price, and the number of rounds."""
-    share, history = np.ones(len(links.merit)), np.empty((0, 2))
-    time, prices, rounds = _descend(links, links.senders, links.pairs, share, rule, history, halt)
+def descend(
+    links: Links, place: Ints, offset: Ints, rule: Rule, team: Team, halt: Ints
+) -> tuple[Floats, Floats, int]:
+    """From equal shares: each pair's time, each cell's price, and the number of rounds.
+
+    Block b has the tiles from ``offset[b]`` on.
+    """
+    count, cells = offset[-1], len(links.pairs.span)
+    pair, weight = np.zeros((count, LANES), np.uint32), np.zeros((count, LANES))
+    for i in range(len(place)):
+        pair[divmod(place[i], LANES)], weight[divmod(place[i], LANES)] = i, 1.0
+    span, sender = np.zeros((len(offset) - 1, LANES)), np.empty(count, np.uint32)
+    for n in range(cells):
+        span[divmod(n, LANES)] = links.pairs.span[n]
+    for t in range(count):
+        sender[t] = t
+    blocks = chunks_of(offset)
+    senders = np.empty(len(blocks), np.int64)
+    for chunk in range(len(blocks)):
+        senders[chunk] = offset[blocks[chunk]]
+    tiles = Tiles(offset, span, sender, pair, blocks, senders)
+    time = np.empty(len(place))
+    tiled = _Tiled(links, len(links.mobiles), place, time, np.empty(len(place)))
+    iterate = iterate_of(links.law, links.senders, tiles, weight)
+    levels, rounds = _descend(tiled, iterate, rule, np.empty((0, 2)), team, halt)
+    prices = levels[:cells]
     for n in range(len(prices)):
         prices[n] = price_of(links.law, prices[n])
     return time, prices, rounds

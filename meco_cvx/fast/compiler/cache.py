@@ -1,7 +1,4 @@
-"""How kernels are compiled: lazily, without the GIL, cached on disk, and with a notice.
-
-In compiled code, division by zero gives inf or NaN, as in NumPy.
-"""
+"""Compiled code on disk: never stale, and never a reason to fail."""
 
 import pickle
 import re
@@ -10,18 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
-from numba.core import caching, event, serialize
-from numba.extending import register_jitable
+from numba.core import caching, serialize
 
-from meco_cvx.problem import log
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parents[1]
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"(?ms)^ *(?:from|import) meco_cvx([\w.]*)( import \(\n.*?\n *\)|[^\n]*)")
 
 
@@ -82,42 +72,18 @@ class _HealingCache(caching.FunctionCache):  # type: ignore[misc]
         with suppress(Exception):  # saving reads the index too
             super().save_overload(signature, compiled)
 
+    def is_filled(self) -> bool:
+        try:
+            return bool(self._cache_file._load_index())
+        except Exception:
+            return False
 
-def entry(function: Function) -> Function:
-    """Compiled code that Python calls. It is cached on disk together with all that it calls."""
+
+def cache_of(function: Callable[..., Any]) -> Any:
+    """What Numba's ``cache=True`` would make, or None if no folder can be written."""
     # Numba's cache notices edits to an entry's own file but not to its callees' files.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename)):08x}"
-    compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # no cache folder can be written
-        compiled._cache = _HealingCache(function)  # what cache=True does, with its own class
-    return cast(Function, compiled)
-
-
-def kernel(function: Function) -> Function:
-    """Compiled as part of each entry that calls it. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(_nrt=True, **_OPTIONS)(function))
-
-
-def leaf(function: Function) -> Function:
-    """A `kernel` that allocates and returns no array, and so needs no reference counting.
-
-    It is inlined, so that a test such as `has_devices` moves out of its caller's loop.
-    """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says, once a process, that the wait is a compilation. A cache hit raises no event."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("meco_cvx."):
-            self.said = True
-            log.warning("compiling the fast path: this takes some seconds once, and is then cached")
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is said at the end."""
-
-
-event.register("numba:compile", _Notice())
+    try:
+        return _HealingCache(function)
+    except RuntimeError:
+        return None

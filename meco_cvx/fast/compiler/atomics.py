@@ -1,0 +1,40 @@
+"""What threads need to share work inside compiled code. Plain Python shares none."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from meco_cvx.problem import Ints
+
+
+def peek(counters: Ints, index: int) -> int:
+    """A counter, and with it all that was written before it was last changed."""
+    return int(counters[index])
+
+
+def add(counters: Ints, index: int, amount: int) -> int:
+    """Raise a counter. Returns what it was."""
+    counters[index] += amount
+    return int(counters[index] - amount)
+
+
+def claim(counters: Ints, index: int, expected: int) -> bool:
+    """Add 1 only if the counter is as expected. Of threads that try at once, one succeeds."""
+    found = bool(counters[index] == expected)
+    counters[index] += found
+    return found
+
+
+def addresses(work: Callable[[Any, int], None], context: Any) -> tuple[int, int]:
+    """Where the code and a copy of its context are, until the caller returns. Plain: nowhere."""
+    return 0, 0
+
+
+def call(code: int, context: int, chunk: int) -> bool:
+    """``work(context, chunk)`` by its `addresses`. Returns whether it ended without an error."""
+    return False
+
+
+def give_way(nap: bool) -> None:
+    """Let another thread have this core: if one is waiting for it, or for a short nap."""
+    time.sleep(0.01)

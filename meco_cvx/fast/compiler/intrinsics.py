@@ -1,0 +1,172 @@
+"""The LLVM instructions for `lanes` and `atomics`."""
+
+import operator
+import os
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from meco_cvx.fast.compiler import atomics, lanes
+from meco_cvx.fast.compiler.lanes import LANES
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for lanes, or for the outcome of comparing them."""
+
+
+_LANES, _TEST = _Vector("lanes"), _Vector("test of lanes")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        held = _DOUBLES if kind is _LANES else ir.VectorType(ir.IntType(1), LANES)
+        super().__init__(manager, kind, held)
+
+
+def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], None]:
+    """Emit ``function`` for arguments of these kinds. A float may stand for lanes."""
+
+    def decorate(emit: Callable[..., Any]) -> None:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            operands = []
+            for kind, given, value in zip(kinds, signature.args, values, strict=True):
+                if kind is types.Array:
+                    value = _rows(context, builder, given, value)
+                elif given != kind:
+                    number = types.float64 if kind is _LANES else kind
+                    value = context.cast(builder, value, given, number)
+                    value = _spread(builder, value) if kind is _LANES else value
+                operands.append(value)
+            emitted = emit(builder, *operands)
+            return context.get_dummy_value() if result is types.none else emitted
+
+        def typer(*given: Any) -> Any:
+            is_ours = function.__module__ != "_operator" or _LANES in given
+            return result if is_ours and len(given) == len(kinds) else None
+
+        arity = [lambda: typer(), lambda a: typer(a), lambda a, b: typer(a, b)]
+        arity += [lambda a, b, c: typer(a, b, c)]
+        type_callable(function)(lambda _: arity[len(kinds)])
+        if function.__module__ == "_operator":
+            for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+                lower_builtin(function, *pair)(lower)
+        else:
+            lower_builtin(function, *[types.Any] * len(kinds))(lower)
+
+    return decorate
+
+
+def _rows(context: Any, builder: Any, kind: Any, value: Any) -> Callable[[Any], Any]:
+    """The address of each of an array's rows, checked if Numba checks indices."""
+    if kind.layout != "C":
+        raise TypeError("lanes and counters need contiguous arrays")
+    array = context.make_array(kind)(context, builder, value)
+
+    def address(row: Any) -> Any:
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, row, builder.extract_value(array.shape, 0))
+        rows = builder.bitcast(array.data, _DOUBLES.as_pointer()) if kind.ndim == 2 else array.data
+        return builder.gep(rows, [row])
+
+    return address
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_DOUBLES(None), number, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
+
+
+for _operator, _instruction in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
+):
+    _define(_operator, _LANES, _LANES, _LANES)(_instruction)
+_define(operator.gt, _TEST, _LANES, _LANES)(lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_define(lanes.where, _LANES, _TEST, _LANES, _LANES)(ir.IRBuilder.select)
+_define(lanes.spread, _LANES, _LANES)(lambda _, spread: spread)
+
+
+@_define(lanes.load, _LANES, types.Array, types.intp)
+def _load(builder: Any, address: Any, row: Any) -> Any:
+    return builder.load(address(row), align=8, typ=_DOUBLES)
+
+
+@_define(lanes.store, types.none, types.Array, types.intp, _LANES)
+def _store(builder: Any, address: Any, row: Any, value: Any) -> None:
+    builder.store(value, address(row), align=8)
+
+
+@_define(lanes.across, types.float64, _LANES)
+def _across(builder: Any, value: Any) -> Any:
+    a, b, c, d = (builder.extract_element(value, _INT32(lane)) for lane in range(LANES))
+    return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+
+@_define(atomics.peek, types.int64, types.Array, types.intp)
+def _peek(builder: Any, address: Any, index: Any) -> Any:
+    return builder.load_atomic(address(index), "acquire", 8)
+
+
+@_define(atomics.add, types.int64, types.Array, types.intp, types.int64)
+def _add(builder: Any, address: Any, index: Any, amount: Any) -> Any:
+    return builder.atomic_rmw("add", address(index), amount, "acq_rel")
+
+
+@_define(atomics.claim, types.boolean, types.Array, types.intp, types.int64)
+def _claim(builder: Any, address: Any, index: Any, expected: Any) -> Any:
+    new = builder.add(expected, _INT64(1))
+    outcome = builder.cmpxchg(address(index), expected, new, "acq_rel", "acquire")
+    return builder.extract_value(outcome, 1)
+
+
+@_define(atomics.give_way, types.none, types.boolean)
+def _give_way(builder: Any, nap: Any) -> None:
+    def system(name: str, *numbers: int) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [_INT32] * len(numbers))
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        builder.call(function, [_INT32(x) for x in numbers])
+
+    with builder.if_else(nap) as (napping, yielding):
+        with napping:
+            system("Sleep", 1) if os.name == "nt" else system("usleep", 50)
+        with yielding:
+            system("Sleep", 0) if os.name == "nt" else system("sched_yield")
+
+
+# Work is called through a function of two integers: its context's address, and the chunk.
+_TWO = types.UniTuple(types.int64, 2)
+type_callable(atomics.addresses)(lambda _: lambda work, context: _TWO)
+type_callable(atomics.call)(lambda _: lambda code, context, chunk: types.boolean)
+
+
+@lower_builtin(atomics.addresses, types.Any, types.Any)  # type: ignore[untyped-decorator]
+def _addresses(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (work, kind), convention = signature.args, target.call_conv
+    name, shape = builder.module.get_unique_name("chunk"), convention.get_function_type
+    code = ir.Function(builder.module, shape(types.none, _TWO), name)
+    code.linkage, inside = "internal", ir.IRBuilder(code.append_basic_block())
+    address, chunk = convention.get_arguments(code)
+    context = inside.load(inside.inttoptr(address, values[1].type.as_pointer()))
+    called = target.typing_context.resolve_function_type(work, (kind, types.int64), {})
+    target.get_function(work, called)(inside, (context, chunk))
+    convention.return_native_none(inside)
+    pointers = code, cgutils.alloca_once_value(builder, values[1])
+    return target.make_tuple(builder, _TWO, [builder.ptrtoint(x, _INT64) for x in pointers])
+
+
+@lower_builtin(atomics.call, types.int64, types.int64, types.int64)  # type: ignore[untyped-decorator]
+def _call(target: Any, builder: Any, _: Any, values: Any) -> Any:
+    shape = target.call_conv.get_function_type(types.none, _TWO)
+    code = builder.inttoptr(values[0], shape.as_pointer())
+    return target.call_conv.call_function(builder, code, types.none, _TWO, values[1:])[0].is_ok
