@@ -5,6 +5,7 @@ one has no closed form. A round does without the momentum when the plain step tu
 without either when the energy would rise, so energy never grows.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,6 +19,10 @@ from meco_cvx.problem import Floats, Ints
 
 # Rounds after which an energy that is still infinite is taken to overflow at the optimum too.
 OVERFLOW_ROUNDS = 500
+
+# Levels are taken to be uncertain by this many times the root of the energy's relative decrease.
+# Anything from 20 to 80 does about as well.
+BLUR = 30.0
 
 DATA = -1  # a task beside those of the time step
 
@@ -39,7 +44,8 @@ def descent(
     Args:
         data_step: (problem, iterate, begin, end). For these of the ``problem.size`` mobiles, it
             keeps the airtimes, tells their senders the best rates, and returns the energy.
-        dual_bound: (problem, levels).
+        dual_bound: (problem, levels, blur). It may first change the levels, which are still
+            uncertain by the share ``blur``.
         check_every: the rounds between two bounds, each of which costs a round or more.
     """
 
@@ -71,20 +77,23 @@ def descent(
         round. A non-zero ``halt[0]`` ends the descent. Returns the levels with the best bound, and
         the number of rounds.
         """
-        levels = iterate.levels.ravel()
-        best_levels, energy, previous, best = np.zeros(len(levels)), np.inf, np.inf, 0.0
+        levels, best_levels = np.zeros(iterate.levels.size), np.zeros(iterate.levels.size)
+        found, energy, previous, best = iterate.levels.ravel(), np.inf, np.inf, 0.0
         task, rounds, next_check = START + 0, -1, 0
         while True:
             saving = do(problem, iterate, task, team)
             if task < START and rounds >= 0:
-                done = rounds >= rule.max_rounds or (previous - energy) / previous < rule.decrease
+                decrease = (previous - energy) / previous  # NaN at first
+                done = rounds >= rule.max_rounds or decrease < rule.decrease
                 done |= halt[0] != 0 or (rounds >= OVERFLOW_ROUNDS and not energy < np.inf)
-                if done or rounds >= next_check or len(history):
-                    bound = dual_bound(problem, levels)
+                if done or len(history) or (rounds >= next_check and not decrease > 2 * rule.gap):
+                    for n in range(len(levels)):
+                        levels[n] = found[n]
+                    blurred = rule.accelerate and decrease > 0
+                    blur = min(BLUR * math.sqrt(decrease), 0.05) if blurred else 0.0
+                    bound = dual_bound(problem, levels, blur)
                     if best < bound < np.inf:
-                        best = bound
-                        for n in range(len(levels)):
-                            best_levels[n] = levels[n]
+                        best, best_levels, levels = bound, levels, best_levels
                     if len(history):
                         history[rounds, 0], history[rounds, 1] = energy, best
                     if done or energy == 0 or (energy - best) / energy <= rule.gap:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import Rule, descent
-from meco_cvx.fast.bcd.partition import Windows, data_step, windows_of
+from meco_cvx.fast.bcd.partition import data_step, pooled_bound, windows_of
 from meco_cvx.fast.bcd.tiles import CHUNK, PAIR_LIMIT, Iterate
-from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, dual_bound, record_airtimes
-from meco_cvx.fast.compiler import entry, kernel, leaf
+from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, Answers, record_airtimes
+from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.compiler.lanes import LANES
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
@@ -105,13 +105,7 @@ def _slots_of(earlier: Solution, instance: Instance) -> Floats:
     return np.ascontiguousarray(slots[:, slots[1].argsort()])
 
 
-@leaf
-def _bound(windows: Windows, levels: Floats) -> float:
-    frame = windows.frame
-    return dual_bound(frame, levels[: len(frame.edges) - 1], windows.stack, windows.cheapest)
-
-
-_descend = descent(data_step, _bound, check_every=4)
+_descend = descent(data_step, pooled_bound, check_every=4)
 
 
 @entry

@@ -1,10 +1,11 @@
-"""The tiles of mobiles that each have one gain, and their data step (Propositions 1, 3 and 5)."""
+"""BCD for mobiles with one gain each: their tiles, data step (Propositions 1, 3, 5) and bound."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.fast.bcd.tiles import Iterate, Tiles, chunks_of, iterate_of
+from meco_cvx.fast.certificate import dual_bound
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.compiler.lanes import LANES, across, load, spread, store
 from meco_cvx.fast.frame import Frame
@@ -22,8 +23,6 @@ class Windows(NamedTuple):
     earlier: Ints  # the sender before each, or −1
     airtime: Floats  # each mobile's at the last data step, like the next
     sent: Floats
-    stack: Ints  # working space for the bound, like the next
-    cheapest: Floats
 
 
 @kernel
@@ -62,8 +61,8 @@ def windows_of(frame: Frame) -> tuple[Windows, Iterate]:
                 total += 1
             sender[t] = last[k]
         senders[chunk + 1] = total
-    tiles, rows = Tiles(offset, span, sender, mobile[:total], cuts, senders), np.empty((3, count))
-    windows = Windows(frame, count, last, earlier, rows[0], rows[1], np.empty(epochs, np.int64), rows[2])
+    tiles = Tiles(offset, span, sender, mobile[:total], cuts, senders)
+    windows = Windows(frame, count, last, earlier, np.empty(count), np.empty(count))
     return windows, iterate_of(frame.law, frame.mobiles, tiles, weight)
 
 
@@ -91,3 +90,27 @@ def data_step(windows: Windows, iterate: Iterate, begin: int, end: int) -> float
                 store(iterate.slope, s, spread(slope))
             s = windows.earlier[s]
     return energy
+
+
+@kernel
+def pooled_bound(windows: Windows, levels: Floats, blur: float) -> float:
+    """The bound, once epochs whose levels agree to within ``blur`` have been given their mean.
+
+    A mobile pays its least price, so the bound loses in the first order where prices differ that
+    are equal at the optimum. Prices wrongly made equal cost only in the second order. A mobile can
+    link two epochs across dearer ones, but not across a cheaper one: hence the stack.
+    """
+    edges, epochs = windows.frame.edges, len(windows.frame.edges) - 1
+    stack, pool, length = np.empty(epochs, np.int64), np.empty(epochs, np.int64), np.empty(epochs)
+    height = 0
+    for n in range(epochs if blur else 0):  # a pool's mean and length are kept at its first epoch
+        while height and levels[stack[height - 1]] > levels[n] * (1 + blur):
+            height -= 1
+        if not height or levels[stack[height - 1]] < levels[n] * (1 - blur):
+            stack[height], length[n], height = n, 0.0, height + 1
+        pool[n] = head = stack[height - 1]
+        length[head] += edges[n + 1] - edges[n]
+        levels[head] += (levels[n] - levels[head]) * ((edges[n + 1] - edges[n]) / length[head])
+    for n in range(epochs if blur else 0):
+        levels[n] = levels[pool[n]]
+    return dual_bound(windows.frame, levels[:epochs], stack, np.empty(windows.size))

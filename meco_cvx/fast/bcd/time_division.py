@@ -58,10 +58,11 @@ def _weigh(iterate: Iterate, block: int, task: int) -> Lanes:
             store(iterate.before, t, weight)
             total += weight
         store(levels, block, total)
-    elif task != EXACT:
+    else:
         total, found = _along_tangents(iterate, block, prices if iterate.idles else levels)
         for lane in range(LANES * (found and iterate.idles)):
             levels[block, lane] = level_of(law, prices[block, lane])
+        found &= task != EXACT  # whose search starts from there
     if not found:
         for lane in range(LANES):
             prices[block, lane] = _search(iterate, block, lane)

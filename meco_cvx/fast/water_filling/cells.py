@@ -63,7 +63,8 @@ class Cells:
         tiles, tile = np.unique(block * count + self.mobile, return_inverse=True)
         offset = _offsets(tiles // count, -(-len(self.span) // LANES))
         rule = Rule(gap, -np.inf, MAX_ROUNDS, True)
-        run = partial(kernels.descend, self.links, tile * LANES + lane, offset, rule)
+        place = np.column_stack([tile, lane]).astype(np.uint32)
+        run = partial(kernels.descend, self.links, place, offset, rule)
         time, prices, rounds = in_team(run, len(tiles) // CHUNK, None)
         return Division(time, prices.reshape(-1, self.lanes).T), rounds
 

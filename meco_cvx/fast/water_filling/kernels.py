@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meco_cvx.fast.bcd.descent import Rule, descent
 from meco_cvx.fast.bcd.tiles import Iterate, Tiles, chunks_of, iterate_of
@@ -40,7 +41,7 @@ class _Tiled(NamedTuple):
 
     links: Links
     size: int
-    place: Ints  # each pair's among the lanes of all tiles
+    place: NDArray[np.uint32]  # each pair's tile and lane
     time: Floats  # each pair's at the last data step, like the next
     sent: Floats
 
@@ -62,10 +63,10 @@ def _data_step(tiled: _Tiled, iterate: Iterate, begin: int, end: int) -> float:
     for k in range(begin, end):
         own = links.own[links.offset[k] : links.offset[k + 1]]
         for i in own:
-            time[i] = iterate.airtime[divmod(place[i], LANES)]
+            time[i] = iterate.airtime[place[i, 0], place[i, 1]]
         energy += water_fill(law, links.mobiles, k, links.merit, own, time, sent)[0]
         for i in own:
-            lane, speed = divmod(place[i], LANES), sent[i] / time[i]
+            lane, speed = (place[i, 0], place[i, 1]), sent[i] / time[i]
             if iterate.proportional:
                 speed = level_at(law, links.senders[i, SCALE], speed)[0]
             else:
@@ -76,7 +77,7 @@ def _data_step(tiled: _Tiled, iterate: Iterate, begin: int, end: int) -> float:
 
 
 @leaf
-def _dual_bound(tiled: _Tiled, levels: Floats) -> float:
+def _dual_bound(tiled: _Tiled, levels: Floats, _blur: float) -> float:
     """Each mobile buys the cell with the least cost of a bit."""
     links = tiled.links
     law, pairs, bound = links.law, links.pairs, 0.0
@@ -95,7 +96,7 @@ _descend = descent(_data_step, _dual_bound, check_every=8)
 
 @entry
 def descend(
-    links: Links, place: Ints, offset: Ints, rule: Rule, team: Team, halt: Ints
+    links: Links, place: NDArray[np.uint32], offset: Ints, rule: Rule, team: Team, halt: Ints
 ) -> tuple[Floats, Floats, int]:
     """From equal shares: each pair's time, each cell's price, and the number of rounds.
 
@@ -104,7 +105,7 @@ def descend(
     count, cells = offset[-1], len(links.pairs.span)
     pair, weight = np.zeros((count, LANES), np.uint32), np.zeros((count, LANES))
     for i in range(len(place)):
-        pair[divmod(place[i], LANES)], weight[divmod(place[i], LANES)] = i, 1.0
+        pair[place[i, 0], place[i, 1]], weight[place[i, 0], place[i, 1]] = i, 1.0
     span, sender = np.zeros((len(offset) - 1, LANES)), np.empty(count, np.uint32)
     for n in range(cells):
         span[divmod(n, LANES)] = links.pairs.span[n]
