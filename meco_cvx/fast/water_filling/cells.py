@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import Rule
-from meco_cvx.fast.bcd.tiles import CHUNK
+from meco_cvx.fast.bcd.tiles import Tiles, chunks_of
 from meco_cvx.fast.compiler.lanes import LANES
-from meco_cvx.fast.laws import link_numbers
+from meco_cvx.fast.laws import SCALE, is_proportional, link_numbers
 from meco_cvx.fast.team import in_team
 from meco_cvx.fast.water_filling import kernels
 from meco_cvx.problem import Epochs, Floats, Instance, Ints, Schedule
@@ -59,14 +59,27 @@ class Cells:
 
     def descend(self, gap: float) -> tuple[Division, int]:
         """Block coordinate descent from equal shares, to a certified ``gap``; and its rounds."""
-        count, (block, lane) = len(self.instance), np.divmod(self.cell, LANES)
-        tiles, tile = np.unique(block * count + self.mobile, return_inverse=True)
-        offset = _offsets(tiles // count, -(-len(self.span) // LANES))
-        rule = Rule(gap, -np.inf, MAX_ROUNDS, True)
-        place = np.column_stack([tile, lane]).astype(np.uint32)
-        run = partial(kernels.descend, self.links, place, offset, rule)
-        time, prices, rounds = in_team(run, len(tiles) // CHUNK, None)
-        return Division(time, prices.reshape(-1, self.lanes).T), rounds
+        links, count, (block, lane) = self.links, len(self.instance), np.divmod(self.cell, LANES)
+        keys, tile = np.unique(block * count + self.mobile, return_inverse=True)
+        place, pair = tile * LANES + lane, np.zeros(len(keys) * LANES, np.int64)
+        weight, time, sent = np.zeros((3, len(keys), LANES))
+        pair[place], weight[tile, lane] = np.arange(len(place)), 1.0
+
+        span = np.append(self.span, np.zeros(-len(self.span) % LANES)).reshape(-1, LANES)
+        offset, lanes = _offsets(keys // count, len(span)), np.arange(len(pair), dtype=np.uint32)
+        blocks, sender = chunks_of(offset), lanes[: len(keys)]
+        tiles = Tiles(offset, span, sender, lanes.reshape(-1, LANES), blocks, offset[blocks])
+
+        pairs, senders = self.pairs._replace(epoch=self.cell[pair]), links.senders[pair]
+        links = links._replace(senders=senders, merit=links.merit[pair], pairs=pairs)
+        links = links._replace(own=place[links.own])
+        gearing = senders[:, SCALE].copy() if is_proportional(links.law) else np.ones(len(pair))
+        own = _offsets(keys % count, count), np.argsort(keys % count, kind="stable")
+        arrays = gearing.reshape(-1, LANES), time, sent, (time.ravel(), sent.ravel())
+        tiled, rule = kernels.Tiled(links, count, *own, *arrays), Rule(gap, -np.inf, MAX_ROUNDS, True)
+        run = partial(kernels.descend, tiled, tiles, weight, rule)
+        prices, rounds = in_team(run, len(blocks) - 1, None)
+        return Division(time[tile, lane], prices[: len(self.span)].reshape(-1, self.lanes).T), rounds
 
     def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:
         """Fix the slots' ends as doubles, then partition the data for them.

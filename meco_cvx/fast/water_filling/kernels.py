@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meco_cvx.fast.bcd.descent import Rule, descent
-from meco_cvx.fast.bcd.tiles import Iterate, Tiles, chunks_of, iterate_of
+from meco_cvx.fast.bcd.tiles import Iterate, Tiles, iterate_of
 from meco_cvx.fast.compiler import entry, leaf
-from meco_cvx.fast.compiler.lanes import LANES
-from meco_cvx.fast.laws import SCALE, Law, level_at, price_of, water_fill
+from meco_cvx.fast.compiler.lanes import LANES, load, store, where
+from meco_cvx.fast.laws import Law, price_of, water_fill
 from meco_cvx.fast.mobiles import least_bill, offer, tangent_at
 from meco_cvx.fast.team import Team
 from meco_cvx.fast.timetable import divide
@@ -36,14 +35,20 @@ class Links(NamedTuple):
     pairs: Pairs
 
 
-class _Tiled(NamedTuple):
-    """To the time step each cell is an epoch, and each tile has a sender of its own."""
+class Tiled(NamedTuple):
+    """For the time step, each cell is an epoch and each tile has a sender of its own.
+
+    The pairs of ``links`` are numbered as the lanes of all tiles are, with gaps.
+    """
 
     links: Links
     size: int
-    place: NDArray[np.uint32]  # each pair's tile and lane
-    time: Floats  # each pair's at the last data step, like the next
+    offset: Ints  # mobile k has the tiles ``own[offset[k]:offset[k + 1]]``
+    own: Ints
+    gearing: Floats  # what turns each pair's rate into its speed
+    time: Floats  # at the last data step, like the next
     sent: Floats
+    flat: tuple[Floats, Floats]  # those two, in one row each
 
 
 @entry
@@ -57,27 +62,26 @@ def partition(links: Links, time: Floats, sent: Floats) -> float:
 
 
 @leaf
-def _data_step(tiled: _Tiled, iterate: Iterate, begin: int, end: int) -> float:
-    links, _, place, time, sent = tiled
-    law, energy = links.law, 0.0
+def _data_step(tiled: Tiled, iterate: Iterate, begin: int, end: int) -> float:
+    links, law, (time, sent), energy = tiled.links, iterate.law, tiled.flat, 0.0
     for k in range(begin, end):
         own = links.own[links.offset[k] : links.offset[k + 1]]
-        for i in own:
-            time[i] = iterate.airtime[place[i, 0], place[i, 1]]
+        tiles = tiled.own[tiled.offset[k] : tiled.offset[k + 1]]
+        for t in tiles:
+            store(tiled.time, t, load(iterate.airtime, t))
         energy += water_fill(law, links.mobiles, k, links.merit, own, time, sent)[0]
-        for i in own:
-            lane, speed = (place[i, 0], place[i, 1]), sent[i] / time[i]
-            if iterate.proportional:
-                speed = level_at(law, links.senders[i, SCALE], speed)[0]
-            else:
-                tangent = tangent_at(law, links.senders, i, speed, False)
-                iterate.base[lane], iterate.slope[lane] = tangent
-            iterate.speed[lane] = speed
+        for t in tiles:
+            rate = where(load(tiled.time, t) > 0, load(tiled.sent, t) / load(tiled.time, t), 0.0)
+            store(iterate.speed, t, rate * load(tiled.gearing, t))
+        for i in own[: 0 if iterate.proportional else len(own)]:
+            lane = divmod(i, LANES)
+            tangent = tangent_at(law, links.senders, i, iterate.speed[lane], False)
+            iterate.base[lane], iterate.slope[lane] = tangent
     return energy
 
 
 @leaf
-def _dual_bound(tiled: _Tiled, levels: Floats, _blur: float) -> float:
+def _dual_bound(tiled: Tiled, levels: Floats, _blur: float) -> float:
     """Each mobile buys the cell with the least cost of a bit."""
     links = tiled.links
     law, pairs, bound = links.law, links.pairs, 0.0
@@ -96,34 +100,15 @@ _descend = descent(_data_step, _dual_bound, check_every=8)
 
 @entry
 def descend(
-    links: Links, place: NDArray[np.uint32], offset: Ints, rule: Rule, team: Team, halt: Ints
-) -> tuple[Floats, Floats, int]:
-    """From equal shares: each pair's time, each cell's price, and the number of rounds.
-
-    Block b has the tiles from ``offset[b]`` on.
-    """
-    count, cells = offset[-1], len(links.pairs.span)
-    pair, weight = np.zeros((count, LANES), np.uint32), np.zeros((count, LANES))
-    for i in range(len(place)):
-        pair[place[i, 0], place[i, 1]], weight[place[i, 0], place[i, 1]] = i, 1.0
-    span, sender = np.zeros((len(offset) - 1, LANES)), np.empty(count, np.uint32)
-    for n in range(cells):
-        span[divmod(n, LANES)] = links.pairs.span[n]
-    for t in range(count):
-        sender[t] = t
-    blocks = chunks_of(offset)
-    senders = np.empty(len(blocks), np.int64)
-    for chunk in range(len(blocks)):
-        senders[chunk] = offset[blocks[chunk]]
-    tiles = Tiles(offset, span, sender, pair, blocks, senders)
-    time = np.empty(len(place))
-    tiled = _Tiled(links, len(links.mobiles), place, time, np.empty(len(place)))
+    tiled: Tiled, tiles: Tiles, weight: Floats, rule: Rule, team: Team, halt: Ints
+) -> tuple[Floats, int]:
+    """From these weights: each cell's price, and the number of rounds. It sets ``tiled.time``."""
+    links = tiled.links
     iterate = iterate_of(links.law, links.senders, tiles, weight)
-    levels, rounds = _descend(tiled, iterate, rule, np.empty((0, 2)), team, halt)
-    prices = levels[:cells]
+    prices, rounds = _descend(tiled, iterate, rule, np.empty((0, 2)), team, halt)
     for n in range(len(prices)):
         prices[n] = price_of(links.law, prices[n])
-    return time, prices, rounds
+    return prices, rounds
 
 
 @entry
