@@ -16,6 +16,7 @@ from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.compiler.lanes import LANES
 from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
+from meco_cvx.fast.team import alone
 from meco_cvx.fast.timetable import Slots, divide
 from meco_cvx.problem import Floats, Instance, Solution
 
@@ -41,7 +42,7 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
 
 @entry
 def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
-    frame = frame_of(Jobs(*jobs), 0)
+    frame = frame_of(Jobs(*jobs), 0, alone())
     windows, iterate = windows_of(frame)
     # Equal time division takes the time step for its prices only.
     for step in range(max(rounds, 1) + 1):

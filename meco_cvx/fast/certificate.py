@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast import laws
-from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.fast.compiler import kernel, leaf, routine
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.mobiles import least_airtime, least_bill, offer, pays_for, radio_energy
+from meco_cvx.fast.team import each, grain, grains
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first, within_peaks
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
@@ -100,54 +101,84 @@ def _add_up_exactly(mobile: Ints, bits: Floats, sent: Floats, rest: Floats) -> N
 
 @kernel
 def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: Answers) -> None:
-    """Certify slots and levels, and write them out.
-
-    A mobile that must offload but has too little airtime for it gets a radio energy of NaN.
-    """
-    job, offset, base = frame.place[0], 2 * frame.place[1], frame.place[2]
-    law, mobiles, edges, who = frame.law, frame.mobiles, frame.edges, frame.who
-    used = np.zeros((len(mobiles), 3))
-    out = offset
-    for i in range(len(bits)):
-        if bits[i] > 0:
-            k, length = slots.mobile[i], slots.end[i] - slots.start[i]
-            used[k, 0] += bits[i]
-            used[k, 1] += length
-            used[k, 2] += radio_energy(law, mobiles, k, bits[i], length)
-            answers.mobile[out], answers.slots[2, out] = who[k], bits[i]
-            answers.slots[0, out], answers.slots[1, out] = slots.start[i], slots.end[i]
-            out += 1
-    answers.summary[job, SLOT_COUNT] = out - offset
-
-    energy = 0.0
-    for k in range(len(mobiles)):
-        local, j = laws.local_energy(mobiles, k, used[k, 0]), base + who[k]
-        floor = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
-        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] <= floor else used[k, 2]
-        weight = mobiles[k, laws.WEIGHT] if laws.has_devices(mobiles) else 1.0
-        answers.usage[0, j], answers.usage[1, j] = used[k, 0], used[k, 1]
-        answers.usage[2, j], answers.usage[3, j] = radio / weight, local / weight
-        energy += radio + local
-    answers.summary[job, ENERGY] = energy
-    stack, cheapest = np.empty(len(levels), np.int64), np.empty(len(mobiles))
-    answers.summary[job, BOUND] = dual_bound(frame, levels, stack, cheapest)
-
-    out = offset
-    for n in range(len(levels)):  # neighbours at one price become one interval
-        if n == 0 or levels[n] != levels[n - 1]:
-            answers.prices[0, out] = edges[n]
-            answers.prices[2, out] = min(laws.price_of(law, levels[n]), LARGEST)
-            out += 1
-        answers.prices[1, out - 1] = edges[n + 1]
-    answers.summary[job, PRICE_COUNT] = out - offset
+    """Certify slots and levels, and write them out."""
+    used = np.zeros((len(frame.who), 3))
+    _record_prices(frame, levels, answers)
+    _record_slots(frame, slots, bits, used, answers)
+    _record_energy(frame, used, answers)
 
 
 @kernel
 def record_airtimes(frame: Frame, airtime: Floats, levels: Floats, answers: Answers) -> None:
     """`record` the earliest-deadline-first timetable of these airtimes."""
+    used = np.zeros((len(frame.who), 3))
+    each(frame.team, _record_side, (frame, airtime, levels, used, answers), 2)
+    _record_energy(frame, used, answers)
+
+
+@kernel
+def _record_side(context: tuple[Frame, Floats, Floats, Floats, Answers], dual: int) -> None:
+    frame, airtime, levels, used, answers = context
+    if dual:
+        return _record_prices(frame, levels, answers)
     _drop_slivers(frame, airtime, levels)
     slots = within_peaks(frame, airtime, earliest_deadline_first(frame, airtime))
-    record(frame, slots, best_bits(frame, slots), levels, answers)
+    return _record_slots(frame, slots, best_bits(frame, slots), used, answers)
+
+
+@kernel
+def _record_slots(frame: Frame, slots: Slots, bits: Floats, used: Floats, answers: Answers) -> None:
+    """And add each mobile's bits, airtime and radio energy to its row of ``used``."""
+    out = offset = 2 * frame.place[1]
+    for i in range(len(bits)):
+        if bits[i] > 0:
+            k, length = slots.mobile[i], slots.end[i] - slots.start[i]
+            used[k, 0] += bits[i]
+            used[k, 1] += length
+            used[k, 2] += radio_energy(frame.law, frame.mobiles, k, bits[i], length)
+            answers.mobile[out], answers.slots[2, out] = frame.who[k], bits[i]
+            answers.slots[0, out], answers.slots[1, out] = slots.start[i], slots.end[i]
+            out += 1
+    answers.summary[frame.place[0], SLOT_COUNT] = out - offset
+
+
+@kernel
+def _record_energy(frame: Frame, used: Floats, answers: Answers) -> None:
+    energies, energy = np.empty(grains(len(used))), 0.0
+    each(frame.team, _record_usage, (frame, used, answers.usage, energies), len(energies))
+    for part in energies:
+        energy += part
+    answers.summary[frame.place[0], ENERGY] = energy
+
+
+@routine
+def _record_usage(context: tuple[Frame, Floats, Floats, Floats], chunk: int) -> None:
+    """A mobile that must offload but has too little airtime for it gets a radio energy of NaN."""
+    frame, used, usage, energies = context
+    mobiles, energy = frame.mobiles, 0.0
+    for k in range(*grain(len(used), chunk)):
+        local, j = laws.local_energy(mobiles, k, used[k, 0]), frame.place[2] + frame.who[k]
+        floor = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
+        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] <= floor else used[k, 2]
+        weight = mobiles[k, laws.WEIGHT] if laws.has_devices(mobiles) else 1.0
+        usage[0, j], usage[1, j] = used[k, 0], used[k, 1]
+        usage[2, j], usage[3, j] = radio / weight, local / weight
+        energy += radio + local
+    energies[chunk] = energy
+
+
+@kernel
+def _record_prices(frame: Frame, levels: Floats, answers: Answers) -> None:
+    job, offset, edges = frame.place[0], 2 * frame.place[1], frame.edges
+    stack, cheapest = np.empty(len(levels), np.int64), np.empty(len(frame.who))
+    answers.summary[job, BOUND], out = dual_bound(frame, levels, stack, cheapest), offset
+    for n in range(len(levels)):  # neighbours at one price become one interval
+        if n == 0 or levels[n] != levels[n - 1]:
+            answers.prices[0, out] = edges[n]
+            answers.prices[2, out] = min(laws.price_of(frame.law, levels[n]), LARGEST)
+            out += 1
+        answers.prices[1, out - 1] = edges[n + 1]
+    answers.summary[job, PRICE_COUNT] = out - offset
 
 
 @kernel

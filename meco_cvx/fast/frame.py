@@ -6,7 +6,8 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel
 from meco_cvx.fast.laws import Law, law_at
-from meco_cvx.fast.mobiles import mobiles_of
+from meco_cvx.fast.mobiles import fill_mobiles, room_for_mobiles
+from meco_cvx.fast.team import Team, each, grain, grains
 from meco_cvx.problem import Floats, Ints, columns
 
 # An entry takes `Jobs` and `Answers` as plain tuples: Numba is slow to dispatch on named ones.
@@ -39,20 +40,39 @@ class Frame(NamedTuple):
     edges: Floats
     who: Ints  # each mobile's index in its instance
     place: tuple[int, int, int]  # the job, and the columns at which it and its instance begin
+    team: Team
 
 
 @kernel
-def frame_of(jobs: Jobs, job: int) -> Frame:
-    table, scratch, law = jobs.table, jobs.scratch, law_at(jobs.laws, job)
+def frame_of(jobs: Jobs, job: int, team: Team) -> Frame:
     begin, end = jobs.cuts[job], jobs.cuts[job + 1]
-    by_arrival, by_deadline = jobs.order[0, begin:end], jobs.order[1, begin:end]
-    count, base = end - begin, begin - begin % jobs.size
-    mobiles, edges = mobiles_of(law, table, base, by_deadline), np.empty(2 * count)
-    first, stop = np.empty(count, np.int64), np.empty(count, np.int64)
-    arrivals, deadlines = np.empty(count), np.empty(count)
+    count, place = end - begin, (job, begin, begin - begin % jobs.size)
+    law, mobiles = law_at(jobs.laws, job), room_for_mobiles(jobs.table, count)
+    first, stop, edges = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(2 * count)
+    frame = Frame(law, mobiles, first, stop, edges, jobs.order[1, begin:end], place, team)
+    each(team, _fill, (jobs, frame), 1 + grains(count))
+    return Frame(law, mobiles, first, stop, edges[: stop[-1] + 1], frame.who, place, team)
+
+
+@kernel
+def _fill(context: tuple[Jobs, Frame], task: int) -> None:
+    """Task 0 makes the epochs, and each other a chunk of the mobiles."""
+    jobs, frame = context
+    if task:
+        own = slice(*grain(len(frame.who), task - 1))
+        fill_mobiles(frame.law, jobs.table, frame.place[2], frame.who[own], frame.mobiles[own])
+    else:
+        _merge(jobs, frame)
+
+
+@kernel
+def _merge(jobs: Jobs, frame: Frame) -> None:
+    (_, begin, base), edges, count = frame.place, frame.edges, len(frame.who)
+    table, scratch, by_arrival = jobs.table, jobs.scratch, jobs.order[0, begin : begin + count]
+    arrivals, deadlines = edges[count:], np.empty(count)  # the edges never catch up with them
     for k in range(count):
         arrivals[k] = table[columns.ARRIVAL, base + by_arrival[k]]
-        deadlines[k] = table[columns.DEADLINE, base + by_deadline[k]]
+        deadlines[k] = table[columns.DEADLINE, base + frame.who[k]]
     last, opened = 0, 0
     edges[0] = arrivals[0]
     for k in range(count):
@@ -63,7 +83,6 @@ def frame_of(jobs: Jobs, job: int) -> Frame:
             opened += 1
         last += deadlines[k] > edges[last]
         edges[last] = deadlines[k]
-        stop[k] = last
+        frame.stop[k] = last
     for k in range(count):
-        first[k] = scratch[base + by_deadline[k]]
-    return Frame(law, mobiles, first, stop, edges[: last + 1], by_deadline, (job, begin, base))
+        frame.first[k] = scratch[base + frame.who[k]]

@@ -18,8 +18,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.fast.compiler import leaf
 from meco_cvx.problem import Floats, Instance, Ints, Radio
 from meco_cvx.problem.clock import NOISE
 from meco_cvx.problem.radio import LN2
@@ -28,6 +29,8 @@ from meco_cvx.problem.radio import LN2
 # PER_BIT in place of BETA. In a demand curve, KEEP is the factor of the bits kept local.
 SIZE, LEAST, MOST, BETA, SCALE, PER_BIT, CIRCUIT, TOP, WEIGHT = range(9)
 KEEP, WIDTH = BETA, 5
+
+Indices = NDArray[np.int32]
 
 # Prices are sought within this factor of 1 J/s, which keeps them finite.
 PRICE_RANGE = 1e305
@@ -218,45 +221,40 @@ def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> 
 # The demand for airtime at a price, for the exact method: the quick form for the paper's mobiles.
 
 
-@kernel
-def demand_curves(law: Law, mobiles: Floats) -> Floats:
-    """Each mobile's numbers in the units where its demand needs the fewest operations.
+@leaf
+def demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None:
+    """A mobile's numbers in the units where its demand needs the fewest operations.
 
     monomial:     clip(SIZE − KEEP·x^((m − 1)/2), LEAST, MOST) / x
     exponential:  clip(SIZE − KEEP·e^(y/2), LEAST, MOST) / y
     """
-    curves = np.empty((len(mobiles), WIDTH))
-    for k in range(len(mobiles)):
-        curves[k, SCALE] = scale = mobiles[k, SCALE]
-        unit, factor = (scale, law.order) if law.radio == MONOMIAL else (law.kappa, law.kappa)
-        curves[k, SIZE] = unit * mobiles[k, SIZE]
-        curves[k, LEAST], curves[k, MOST] = unit * mobiles[k, LEAST], unit * mobiles[k, MOST]
-        curves[k, KEEP] = unit * math.sqrt(scale * factor / (3 * mobiles[k, BETA]))
-    return curves
+    curves[k, SCALE] = scale = mobiles[k, SCALE]
+    unit, factor = (scale, law.order) if law.radio == MONOMIAL else (law.kappa, law.kappa)
+    curves[k, SIZE] = unit * mobiles[k, SIZE]
+    curves[k, LEAST], curves[k, MOST] = unit * mobiles[k, LEAST], unit * mobiles[k, MOST]
+    curves[k, KEEP] = unit * math.sqrt(scale * factor / (3 * mobiles[k, BETA]))
 
 
 @leaf
 def demand_at(
-    law: Law, curves: Floats, who: Ints, level: float, supply: float, demand: Floats
+    law: Law, curves: Floats, who: Indices, level: float, demand: Floats
 ) -> tuple[float, float]:
-    """Fill in the demand of the mobiles ``who``. Returns its sum and Newton's next level."""
+    """Fill in the demand of the mobiles ``who``. Returns its sum, and a slope for `next_level`."""
     total, slope = 0.0, 0.0
     if law.radio == MONOMIAL:
         exponent = (law.order - 1) / 2
         growth, inverse = raised(level, exponent), 1 / level
         for i in range(len(who)):
-            k = who[i]
+            k = np.uint32(who[i])
             kept = curves[k, KEEP] * growth
             free = curves[k, SIZE] - kept
             sent = min(max(free, curves[k, LEAST]), curves[k, MOST])
             demand[i] = sent * inverse
             total += sent
             slope += kept if sent == free else 0.0
-        # Newton's step on level × demand, which is piecewise linear when m = 3.
-        slope *= exponent
-        return total * inverse, (total + slope) / (supply + slope * inverse)
+        return total * inverse, slope * exponent
     for i in range(len(who)):
-        k = who[i]
+        k = np.uint32(who[i])
         nats, rise = nats_at(level * level / curves[k, SCALE])
         kept = curves[k, KEEP] * math.exp(nats / 2)
         free = curves[k, SIZE] - kept
@@ -264,9 +262,21 @@ def demand_at(
         demand[i] = sent / nats
         total += demand[i]
         slope += (demand[i] + (kept / 2 if sent == free else 0.0)) * rise / nats
-    if not 0 < total < np.inf:
-        return total, 0.0
-    return total, level * math.exp(min(math.log(total / supply) * total / slope, 100.0))
+    return total, slope
+
+
+@leaf
+def next_level(law: Law, level: float, total: float, slope: float, supply: float) -> float:
+    """Newton's step on level × demand, which is piecewise linear when m = 3, or on logarithms."""
+    if law.radio == MONOMIAL:
+        return (total * level + slope) / (supply + slope / level)
+    return newton_on_logarithms(level, total, slope, supply) if 0 < total < np.inf else 0.0
+
+
+@leaf
+def newton_on_logarithms(level: float, total: float, slope: float, supply: float) -> float:
+    """``slope`` is the total's fall for a rise in log(level)."""
+    return level * math.exp(min(math.log(total / supply) * total / slope, 100.0))
 
 
 # The time step of BCD: the best division of an epoch for given bits.

@@ -28,10 +28,14 @@ from meco_cvx.problem.clock import LEAST_AIRTIME
 
 
 @kernel
-def mobiles_of(law: Law, table: Floats, base: int, order: Ints) -> Floats:
+def room_for_mobiles(table: Floats, count: int) -> Floats:
+    return np.empty((count, WEIGHT + 1 if len(table) > columns.GAMMA else WIDTH))
+
+
+@leaf
+def fill_mobiles(law: Law, table: Floats, base: int, order: Ints, mobiles: Floats) -> None:
     """From the columns ``base + order``. One that gains from airtime at no price gets MOST = 0."""
-    devices = len(table) > columns.GAMMA
-    mobiles = np.empty((len(order), WEIGHT + 1 if devices else WIDTH))
+    devices = has_devices(mobiles)
     for k in range(len(order)):
         j = base + order[k]
         mobiles[k, SIZE], mobiles[k, BETA] = table[columns.BITS, j], table[columns.BETA, j]
@@ -52,7 +56,6 @@ def mobiles_of(law: Law, table: Floats, base: int, order: Ints) -> Floats:
             first_bit, last_bit = offer(law, mobiles, k, 0.0)[1], last_bit + mobiles[k, PER_BIT]
         if mobiles[k, LEAST] == 0 and not last_bit > first_bit:
             mobiles[k, MOST] = 0.0
-    return mobiles
 
 
 @leaf

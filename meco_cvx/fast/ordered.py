@@ -14,6 +14,7 @@ from meco_cvx.fast.exact import method as exact
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, room_for, unpack
 from meco_cvx.fast.laws import law_of, level_of
+from meco_cvx.fast.team import alone
 from meco_cvx.fast.timetable import EPSILON, Slots, advance, within_peaks
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, columns
 from meco_cvx.problem.orders import arrival_order, order_breach, order_of
@@ -63,7 +64,7 @@ def _reverse(instance: Instance, ranked: Ints, tol: float) -> Answers:
 
 @entry
 def _run(jobs: Plain, answers: Plain, airtime: Floats, ring_price: Floats) -> None:
-    frame = frame_of(Jobs(*jobs), 0)
+    frame = frame_of(Jobs(*jobs), 0, alone())
     levels = np.empty(len(frame.edges) - 1)
     left = right = frame.stop[0]
     for k in range(len(airtime)):

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meco_cvx.fast.compiler import always_compiled, entry, leaf
+from meco_cvx.fast.compiler import always_compiled, entry, kernel, leaf
 from meco_cvx.fast.compiler.atomics import add, addresses, call, claim, give_way, peek
 from meco_cvx.problem import Ints
 from meco_cvx.threads import interruptible, worker_count
@@ -23,10 +23,13 @@ Team = Ints
 
 # The counters. Chunks are counted over all loops, so a slow helper cannot claim one of a past loop.
 HELPERS, OFFERED, CLAIMED, FINISHED, FAILED, BACK, CODE, CONTEXT, DISMISSED = range(9)
-ALONE = np.zeros(9, np.int64)
+ALONE = np.zeros(DISMISSED + 1, np.int64)
 
 # A helper that has found nothing to do this many times in a row naps between looks.
 EAGER = 1000
+
+# A loop over mobiles is cut into chunks of at least this many.
+GRAIN = 8192
 
 
 def in_team(
@@ -52,6 +55,12 @@ def in_team(
                 thread.join()
 
 
+@kernel
+def alone() -> Team:
+    """`ALONE`, for kernels."""
+    return np.zeros(DISMISSED + 1, np.int64)
+
+
 @leaf
 def each(team: Team, work: Callable[[Any, int], None], context: Any, count: int) -> None:
     """``work(context, chunk)`` for so many chunks, in any order. The work may not use the team."""
@@ -71,6 +80,18 @@ def each(team: Team, work: Callable[[Any, int], None], context: Any, count: int)
             give_way(False)
     if team[FAILED]:
         raise MemoryError("a thread of the fast path could not allocate an array")
+
+
+@leaf
+def grains(count: int) -> int:
+    """The number of chunks for a loop over so many mobiles."""
+    return max(count // GRAIN, 1)
+
+
+@leaf
+def grain(count: int, chunk: int) -> tuple[int, int]:
+    """Where one of them begins and ends."""
+    return chunk * GRAIN, count if chunk + 1 == grains(count) else (chunk + 1) * GRAIN
 
 
 @entry

@@ -121,7 +121,7 @@ def _run(
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     summary, (gap, decrease, max_rounds, accelerate) = answers.summary, stop
     for job in range(len(jobs.laws)):
-        frame = frame_of(jobs, job)
+        frame = frame_of(jobs, job, team)
         # Writing slots as doubles can widen the gap on a coarse clock; then aim lower.
         for aim in (0.98 * gap, 0.1 * gap, 0.001 * gap):
             windows, iterate = windows_of(frame)

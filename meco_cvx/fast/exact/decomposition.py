@@ -1,7 +1,7 @@
 """The exact method's kernel: split the mobiles by price until each part has one price.
 
-docs/theory.md derives it. A *part* is a run of mobiles and a run of epochs in working arrays that
-are partitioned in place, so there is no recursion and no (mobile, epoch) pair is ever listed.
+docs/theory.md derives it, and bounds its work. The parts lie side by side, each described at the
+place of its first mobile, so nothing recurses and threads can take any parts.
 """
 
 import math
@@ -9,181 +9,187 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.exact.price_search import clearing_level, demands
+from meco_cvx.fast.compiler import kernel, leaf, routine
+from meco_cvx.fast.exact.cut import FIRST, SHORT, STOP, WHO, Part, Work, overload, split
+from meco_cvx.fast.exact.price_search import CLOSED, Buyers, blend, clearing_level, demands
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MOST, demand_curves, has_devices, level_range
+from meco_cvx.fast.laws import MOST, Indices, Law, demand_curve, has_devices, level_range
+from meco_cvx.fast.team import GRAIN, Team, alone, each, grain, grains
 from meco_cvx.problem import Floats, Ints
 
-# Demands are placed a hair short, so that rounding alone never looks like an overload.
-SHORT = 1 - 1e-13
+# Where a part is cut next. After two lopsided cuts at the clearing level it is probed at the level
+# of a typical mobile, for as long as that works. Otherwise the last three take turns.
+DONE, CLEARING, CLEARING_AGAIN, TYPICAL, CLEARING_BETWEEN, MIDDLE = range(6)
 
-# After this many lopsided splits in a row, every other split of a part is made at the middle of
-# its range of levels. That range can halve only about 60 times, which bounds the depth.
-PATIENCE = 3
-SMALL = 32
+# A cut is lopsided for a side that keeps over 3/4 of the mobiles. Parts of FEW are only cleared,
+# and below MANY the middle stands in for the typical level.
+FEW, MANY = 4, 256
 
-WHO, FIRST, STOP = range(3)
+# A large part's search starts from the level at which one mobile in this many clears.
+SAMPLE = 32
 
-Two = tuple[int, int]
-Part = tuple[int, int, int, int]  # the mobiles from begin to end, the epochs from left to right
-Stack = tuple[Ints, Floats]  # a row each: a part and its streak; its level and that level's range
+END, LEFT, RIGHT, NEXT = range(4)
+
+# A part's last level; the range of its levels; and where that has closed, of its `blend`.
+Ranges = tuple[float, float, float, float, float]
 
 
-class Work(NamedTuple):
-    windows: Ints  # rows WHO, FIRST and STOP
-    demand: Floats  # of one part's mobiles
-    epoch: Ints  # each place's epoch, and its length
-    length: Floats
-    inside: Ints  # see `_overload`
-    spare: Floats  # working space, like the next
-    held: Ints
+class State(NamedTuple):
+    law: Law
+    curves: Floats
+    work: Work
+    parts: Indices  # rows of END, LEFT, RIGHT and NEXT
+    ranges: Floats  # rows of `Ranges`
+    sums: Floats  # working space for `Buyers`
+    airtime: Floats
+    levels: Floats
 
 
 @kernel
 def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     """Optimal airtimes, each epoch's price level, and the work done, in mobiles visited."""
-    law, edges = frame.law, frame.edges
-    count, epochs = len(frame.mobiles), len(edges) - 1
-    devices, limits = has_devices(frame.mobiles), level_range(law)
-    curves = frame.mobiles if devices else demand_curves(law, frame.mobiles)
-    airtime, levels = np.zeros(count), np.zeros(epochs)
-    demand, spare = np.empty(count), np.empty(2 * count)
-    windows, held = np.empty((3, count), np.int64), np.empty((3, 2 * count), np.int64)
-    epoch, length = np.empty(epochs, np.int64), np.empty(epochs)
-    inside = np.empty(epochs + 1, np.int64)
-    parts, ranges = stack = np.empty((count, 5), np.int64), np.empty((count, 3))
-    work = Work(windows, demand, epoch, length, inside, spare, held)
+    state, active = _start(frame)
+    parts, team, lone = state.parts, frame.team, alone()
+    runs, visits = np.empty((grains(active) + 1, 3), np.int64), 0
+    runs[0, 0], runs[0, 1], count = 0, active, 1
+    while count:  # cut the large parts once each, until there are none
+        last, count, largest, total = runs[:count].copy(), 0, 0, 0
+        for run in range(len(last) * (active > GRAIN)):
+            begin = last[run, 0]
+            while begin < last[run, 1]:
+                end = parts[begin, END]
+                if end - begin > GRAIN and parts[begin, NEXT] != DONE:
+                    runs[count, 0], runs[count, 1], count = begin, end, count + 1
+                    largest, total = max(largest, end - begin), total + end - begin
+                begin = end
+        outer, inner = (lone, team) if 4 * largest > 3 * total else (team, lone)
+        each(outer, _advance, (state, runs, inner, count > 0), count)
+        visits += total
+    begin = 0
+    while begin < active:  # finish the rest, in runs of parts
+        end = begin
+        while end < min(begin + GRAIN, active):
+            end = parts[end, END]
+        runs[count, 0], runs[count, 1], begin, count = begin, end, end, count + 1
+    each(team, _advance, (state, runs, lone, count < 0), count)
+    for run in range(count):
+        visits += runs[run, 2]
+    return state.airtime, state.levels, visits
 
-    for n in range(epochs):
-        epoch[n], length[n] = n, edges[n + 1] - edges[n]
-    active = 0
+
+@kernel
+def _start(frame: Frame) -> tuple[State, int]:
+    """The first parts, and the number of mobiles that can gain from airtime."""
+    law, count, epochs, active = frame.law, len(frame.mobiles), len(frame.edges) - 1, 0
+    curves = frame.mobiles if has_devices(frame.mobiles) else np.empty(frame.mobiles.shape)
+    windows, held = np.empty((3, count), np.int32), np.empty((4, count + epochs), np.int32)
+    epoch, length = np.empty(epochs, np.int32), np.empty(epochs)
+    work = Work(windows, np.empty(count), epoch, length, np.empty(count + epochs), held)
+    parts, ranges = np.empty((count, 4), np.int32), np.empty((count, 5))
+    sums, airtime, levels = np.empty((grains(count), 2)), np.empty(count), np.empty(epochs)
+    state = State(law, curves, work, parts, ranges, sums, airtime, levels)
+    each(frame.team, _prepare, (frame, state), grains(count))
     for k in range(count):
         if frame.mobiles[k, MOST] > 0:
             windows[WHO, active] = k
             windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
             active += 1
-    visits, top = 0, _push(stack, 0, windows, (0, active), (count, 0), (1.0, *limits))
+    _describe(state, (0, active), count, (CLEARING, CLEARING), (1.0, *level_range(law), 1e-300, 1.0))
+    return state, active
 
-    while top:
-        top -= 1
-        begin, end, left, right = part = parts[top, 0], parts[top, 1], parts[top, 2], parts[top, 3]
-        streak, level, below, above = parts[top, 4], ranges[top, 0], ranges[top, 1], ranges[top, 2]
-        who, size = windows[WHO, begin:end], end - begin
-        visits += size
-        supply = 0.0
-        for n in range(left, right):
-            supply += length[n]
-        probing = streak >= PATIENCE and streak % 2 == 1 and above > below * (1 + 1e-14)
-        if probing:
-            level = math.sqrt(below) * math.sqrt(above)
-            demands(law, curves, who, level, supply, demand)
-        else:
-            # Where many levels clear, one outside the part's range would upset its neighbours.
-            own = max(below * SHORT, limits[0]), above / SHORT if above > limits[0] else above
-            within = own if devices else limits
-            level = clearing_level(law, curves, who, level, within, supply, demand, spare)
-        cut = _overload(work, part) if size > 1 else 0
-        if not probing and (cut == 0 or cut == right - left):
-            for i in range(size):
-                airtime[who[i]] = demand[i]
-            for n in range(left, right):
-                levels[epoch[n]] = level
+
+@routine
+def _prepare(context: tuple[Frame, State], chunk: int) -> None:
+    frame, state = context
+    begin, end = grain(len(frame.mobiles), chunk)
+    for k in range(begin, end):
+        state.airtime[k] = 0.0
+        if not has_devices(frame.mobiles):
+            demand_curve(frame.law, frame.mobiles, k, state.curves)
+    for n in range(frame.stop[begin - 1] if begin else 0, frame.stop[end - 1]):
+        state.work.epoch[n], state.levels[n] = n, 0.0
+        state.work.length[n] = frame.edges[n + 1] - frame.edges[n]
+
+
+@routine
+def _advance(context: tuple[State, Ints, Team, bool], run: int) -> None:
+    """Cut the parts of a run until they are done, or only once."""
+    state, runs, team, once = context
+    (windows, demand, epoch, length, _, _), parts = state.work, state.parts
+    begin, visits = runs[run, 0], 0
+    while begin < runs[run, 1] and not (once and visits):
+        end, how = np.int64(parts[begin, END]), parts[begin, NEXT]
+        if how == DONE:
+            begin = end
             continue
-        (middle, end), level = _split(work, part), max(level, limits[0])
-        top = _push(stack, top, windows, (begin, middle), (size, streak), (level, below, level))
-        top = _push(stack, top, windows, (middle, end), (size, streak), (level, level, above))
-    return airtime, levels, visits
+        left, right = np.int64(parts[begin, LEFT]), np.int64(parts[begin, RIGHT])
+        part, size, probing = (begin, end, left, right), end - begin, how in (TYPICAL, MIDDLE)
+        level, cheap, dear = _choose_level(state, part, team)
+        cut, visits = overload(state.work, part) if size > 1 else 0, visits + size
+        if not probing and (cut == 0 or cut == right - left):
+            for i in range(begin, end):
+                state.airtime[windows[WHO, i]] = demand[i]
+            for n in range(left, right):
+                state.levels[epoch[n]] = level
+            parts[begin, NEXT] = DONE
+            continue
+        middle, kept = split(state.work, part)
+        after = TYPICAL if probing else CLEARING, TYPICAL if how == MIDDLE else how + 1
+        _describe(state, (begin, middle), size, after, cheap)
+        _describe(state, (middle, kept), size, after, dear)
+        if kept < end:
+            parts[kept, END], parts[kept, NEXT] = end, DONE
+    runs[run, 2] = visits
 
 
 @leaf
-def _push(
-    stack: Stack, top: int, windows: Ints, run: Two, parent: Two, levels: tuple[float, ...]
-) -> int:
-    """Stack these mobiles as parts, one for each group of windows that overlap in a chain."""
-    (parts, ranges), (begin, end), (parent_size, streak), left = stack, run, parent, 1 << 62
+def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, Ranges]:
+    """Fill in the demands for a part's next cut. Returns their level, and its sides' `Ranges`."""
+    law, curves, (windows, demand, _, length, spare, held) = state.law, state.curves, state.work
+    (begin, end, left, right), how, ranges = part, state.parts[part[0], NEXT], state.ranges[part[0]]
+    level, below, above, light, heavy = ranges[0], ranges[1], ranges[2], ranges[3], ranges[4]
+    who, size, supply = windows[WHO][begin:end], end - begin, 0.0
+    for n in range(left, right):
+        supply += length[n]
+    room = demand[begin:end], spare[begin + left :], state.sums[begin // GRAIN :], team
+    buyers, limits = Buyers(law, curves, who, *room), level_range(law)
+    bottom, probing = limits[0], how in (TYPICAL, MIDDLE)
+    if probing and above <= below * CLOSED:
+        weight = math.sqrt(light) * math.sqrt(heavy)
+        blend(buyers, below, above, weight, supply)
+        return level, (level, below, above, weight, heavy), (level, below, above, light, weight)
+    if has_devices(curves):
+        # Where many levels clear, one outside the part's range would upset its neighbours.
+        limits = max(below * SHORT, bottom), above / SHORT if above > bottom else above
+    if size > MANY and how != MIDDLE:
+        sample = held[0][begin + left : begin + left + (1 if probing else size // SAMPLE)]
+        for i in range(len(sample)):
+            sample[i] = who[(2 * i + 1) * size // (2 * len(sample))]
+        share = supply * (len(sample) / size)
+        level = max(clearing_level(Buyers(law, curves, sample, *room), level, limits, share), bottom)
+    if not probing:
+        level = clearing_level(buyers, level, limits, supply)
+    else:
+        level = level if below < level < above else math.sqrt(below) * math.sqrt(above)
+        demands(buyers, level)
+    at = min(max(level, below), above)
+    return level, (at, below, at, light, heavy), (at, at, above, light, heavy)
+
+
+@leaf
+def _describe(
+    state: State, run: tuple[int, int], parent: int, after: tuple[int, int], ranges: Ranges
+) -> None:
+    """Make parts of these mobiles, one for each group of windows that overlap in a chain.
+
+    ``after`` says how to cut one next: if it is well below its ``parent``'s size, and if not.
+    """
+    windows, parts, (begin, end), left = state.work.windows, state.parts, run, 1 << 30
     for i in range(end - 1, begin - 1, -1):
         left = min(left, windows[FIRST, i])
         if i == begin or windows[STOP, i - 1] <= left:
-            lopsided = end - i > SMALL and 4 * (end - i) > 3 * parent_size
-            parts[top, 0], parts[top, 1], parts[top, 2] = i, end, left
-            parts[top, 3], parts[top, 4] = windows[STOP, end - 1], streak + 1 if lopsided else 0
-            ranges[top, 0], ranges[top, 1], ranges[top, 2] = levels
-            top, end = top + 1, i
-    return top
-
-
-@leaf
-def _overload(work: Work, part: Part) -> int:
-    """Place the demands earliest deadline first, and count the overloaded epochs: the minimum cut.
-
-    Afterwards ``inside[n]`` is the number of overloaded epochs from n to the part's right end.
-    """
-    (windows, demand, _, length, inside, free, held), (begin, end, left, right) = work, part
-    following, reach, wanted = held[0], held[1], held[2]
-    for n in range(left, right):
-        free[n], following[n], reach[n], wanted[n] = length[n], n, n, right
-    following[right] = right
-    for i in range(begin, end):
-        need, first, stop = demand[i - begin] * SHORT, windows[FIRST, i], windows[STOP, i]
-        n = first
-        while need > 0:
-            while following[n] != n:  # union-find: the first epoch from n on with time to spare
-                following[n] = following[following[n]]
-                n = following[n]
-            if n >= stop:
-                wanted[stop - 1] = min(wanted[stop - 1], first)
-                break
-            reach[n] = min(reach[n], first)
-            if need < free[n]:
-                free[n] -= need
-                break
-            need -= free[n]
-            following[n] = n + 1
-    # The window of each mobile left short, extended through the windows of those placed there.
-    border = right
-    inside[right] = 0
-    for n in range(right - 1, left - 1, -1):
-        border = min(border, wanted[n])
-        inside[n] = inside[n + 1] + (n >= border)
-        if n >= border:
-            border = min(border, reach[n])
-    return int(inside[left])
-
-
-@leaf
-def _split(work: Work, part: Part) -> Two:
-    """Move the overloaded epochs, and the mobiles wholly inside them, to the right of the rest.
-
-    Both sides keep their order, and windows are renumbered. Prices inside can only rise, so a
-    mobile there that wants no airtime now is dropped. Returns the dear side's range of mobiles.
-    """
-    (windows, demand, epoch, length, inside, spare, held), (begin, end, left, right) = work, part
-    cut = inside[left]
-    cheap, dear = left, 0
-    for n in range(left, right):
-        if inside[n] > inside[n + 1]:
-            held[0, dear], spare[dear] = epoch[n], length[n]
-            dear += 1
-        else:
-            epoch[cheap], length[cheap] = epoch[n], length[n]
-            cheap += 1
-    for n in range(dear):
-        epoch[cheap + n], length[cheap + n] = held[0, n], spare[n]
-
-    cheap, dear = begin, 0
-    for i in range(begin, end):
-        who, first, stop = windows[WHO, i], windows[FIRST, i], windows[STOP, i]
-        if inside[first] - inside[stop] < stop - first:
-            windows[WHO, cheap] = who
-            windows[FIRST, cheap] = first - cut + inside[first]
-            windows[STOP, cheap] = stop - cut + inside[stop]
-            cheap += 1
-        elif demand[i - begin] > 0:
-            held[WHO, dear] = who
-            held[FIRST, dear], held[STOP, dear] = right - inside[first], right - inside[stop]
-            dear += 1
-    for row in range(3):
-        for i in range(dear):
-            windows[row, cheap + i] = held[row, i]
-    return cheap, cheap + dear
+            parts[i, END], parts[i, LEFT], parts[i, RIGHT] = end, left, windows[STOP, end - 1]
+            how = after[1] if 4 * (end - i) > 3 * parent else after[0]
+            parts[i, NEXT], end = how if end - i > FEW else CLEARING, i
+            for column in range(5):
+                state.ranges[i, column] = ranges[column]

@@ -1,6 +1,7 @@
 """The exact method: optimal airtimes by decomposition, then a timetable and its certificate."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, join, pack, room_for, unpack
 from meco_cvx.fast.laws import law_of
+from meco_cvx.fast.team import ALONE, GRAIN, Team, in_team
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, whole
-from meco_cvx.problem.columns import users_of
+from meco_cvx.problem.columns import ARRIVAL, DEADLINE, users_of
 from meco_cvx.problem.solution import BOUND_ROUNDING, settled_bound
-from meco_cvx.threads import in_threads
+from meco_cvx.threads import in_threads, worker_count
 
 # Stretches of time are gathered into jobs of about this many mobiles, which fit in cache.
 JOB_SIZE = 4096
@@ -43,7 +45,7 @@ def solve_table(
     def run(first: int) -> None:
         span = slice(2 * size * first, 2 * size * (first + step))
         answers.mobile[span], answers.slots[:, span], answers.prices[:, span] = -1, 0, 0
-        _run(tuple(jobs), tuple(answers), first, min(first + step, count))
+        _run(tuple(jobs), tuple(answers), first, min(first + step, count), ALONE)
 
     in_threads(run, range(0, count, step), workers)
     energy, bound = answers.summary[:, ENERGY].copy(), answers.summary[:, BOUND]
@@ -58,7 +60,7 @@ def solve_table(
 
 def answer(jobs: Jobs) -> Answers:
     answers = room_for(jobs)
-    _run(tuple(jobs), tuple(answers), 0, len(jobs.laws))
+    _run(tuple(jobs), tuple(answers), 0, len(jobs.laws), ALONE)
     return answers
 
 
@@ -68,23 +70,37 @@ def _details(effort: int) -> dict[str, int]:
 
 def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solution:
     size = len(instance)
-    order = np.array(in_threads(np.argsort, instance.table[:2], workers))
+    order = np.empty((2, size), np.int64)
+
+    def in_order(row: int) -> Floats:
+        order[row] = instance.table[row].argsort()
+        return instance.table[row].take(order[row])
+
     # A stretch ends where the first i mobiles to arrive are all due before the next one arrives.
-    arrival, deadline = instance.arrival[order[0]], instance.deadline[order[1]]
+    arrival, deadline = in_threads(in_order, (ARRIVAL, DEADLINE), workers)
     ends = np.append(np.flatnonzero(deadline[:-1] <= arrival[1:]) + 1, size)
     cuts = np.unique([0, *ends[np.searchsorted(ends, np.arange(JOB_SIZE, size, JOB_SIZE))], size])
     laws = np.tile(law_of(instance.radio), (len(cuts) - 1, 1))
     jobs = jobs_of(instance.table, laws, size, order, cuts)
     answers = room_for(jobs)
     plain = tuple(jobs), tuple(answers)
-    in_threads(lambda job: _run(*plain, job, job + 1), range(len(laws)), workers)
+
+    def run(job: int, team: Team = ALONE, _halt: Ints | None = None) -> None:
+        _run(*plain, job, job + 1, team)
+
+    # Jobs run side by side, but one that would keep the other threads waiting is shared by all.
+    sizes = np.diff(cuts)
+    shared = (sizes > 2 * GRAIN) & (2 * worker_count(workers) * sizes > size)
+    for job in np.flatnonzero(shared).tolist():
+        in_team(partial(run, job), sizes[job] // GRAIN, workers)
+    in_threads(run, np.flatnonzero(~shared).tolist(), workers)
     return unpack([instance], join(jobs, answers), "exact", tol, _details)[0]
 
 
 @entry
-def _run(plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int) -> None:
+def _run(plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int, team: Team) -> None:
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     for job in range(first_job, stop_job):
-        frame = frame_of(jobs, job)
+        frame = frame_of(jobs, job, team)
         airtime, levels, answers.summary[job, EFFORT] = decompose(frame)
         record_airtimes(frame, airtime, levels, answers)
