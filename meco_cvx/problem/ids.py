@@ -1,8 +1,12 @@
 """The mobiles' names."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, overload
 
+import numpy as np
+
+from meco_cvx.problem.arrays import Ints
 from meco_cvx.problem.errors import InputError, MobileError
 
 
@@ -28,8 +32,36 @@ class Numbered(Sequence[str]):
         return map(str, self._numbers)
 
 
-def as_names(ids: Iterable[Any]) -> tuple[str, ...]:
+class Numerals(Sequence[str]):
+    """Ids that are whole numbers, which become text on demand too."""
+
+    def __init__(self, numbers: Ints) -> None:
+        self._numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Numerals": ...
+    def __getitem__(self, index: int | slice) -> "str | Numerals":
+        if isinstance(index, slice):
+            return Numerals(self._numbers[index])
+        return str(self._numbers[index])
+
+    def __iter__(self) -> Any:
+        return map(str, self._numbers.data)
+
+    @cached_property
+    def are_distinct(self) -> bool:
+        return bool(np.diff(np.sort(self._numbers)).all())
+
+
+def as_names(ids: Iterable[Any]) -> Sequence[str]:
     """Ids as text. A lone string or number is one id."""
+    if isinstance(ids, Numerals):
+        return ids
     return (str(ids),) if isinstance(ids, str | int) else tuple(map(str, ids))
 
 
@@ -37,6 +69,8 @@ def require_distinct(names: Sequence[str], count: int) -> None:
     """Raise unless there is one non-empty name for each of ``count`` mobiles, and no repeat."""
     if len(names) != count:
         raise InputError(f"there are {len(names)} ids for {count} mobiles")
+    if isinstance(names, Numerals) and names.are_distinct:
+        return
     distinct = set(names)
     if "" in distinct:
         raise MobileError(names.index(""), "", "id", f"is empty (number {names.index('') + 1})")

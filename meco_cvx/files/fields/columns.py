@@ -21,11 +21,11 @@ from meco_cvx.files.formats.table import Packed, Table, Unreadable, count_number
 from meco_cvx.problem import Bools, Floats, InputError, log
 
 
-def _texts(columns: Sequence[Any]) -> Iterator[str]:
+def _texts(columns: Sequence[Any], plain: bool) -> Iterator[str]:
     for cells in columns:
         if isinstance(cells, Packed):
-            yield cells.text
-        elif isinstance(cells, list | np.ndarray):
+            yield from (cells if plain else cells.words).parts()
+        elif isinstance(cells, list) or (isinstance(cells, np.ndarray) and cells.dtype.kind != "f"):
             yield "\0".join(cell for cell in cells if isinstance(cell, str))
 
 
@@ -84,7 +84,7 @@ class Columns:
     def _marks(self) -> Marks:
         # A bound method here would be a reference cycle, which keeps the file's cells in memory.
         numeric = [self.table.columns[j] for x, j in self.found.items() if self.fields[x].units]
-        return Marks(partial(_texts, numeric), self.hints.decimal, self.table.delimiter != ";")
+        return Marks(self.hints.decimal, self.table.delimiter != ";", partial(_texts, numeric))
 
     def _assign(self, field: Field, wanted: str) -> None:
         name, table = field.name, self.table
@@ -223,8 +223,6 @@ class Columns:
     def text(self, name: str, blank: str | None = None) -> list[str]:
         """A column of text. An empty cell is ``blank``, or an error if that is ``None``."""
         count, cells = self.count, self.cells(name)
-        if isinstance(cells, Packed):
-            cells = cells.text.split("\0")
         try:
             names = parse_names(
                 cells.tolist() if hasattr(cells, "tolist") else cells, self.table.typed
@@ -241,7 +239,7 @@ class Columns:
         """A column in SI units. An empty cell is ``blank``, or an error if that is ``None``."""
         count, marks = self.count, self._marks
         if name in self.hints.constants:
-            marks = Marks(list, self.hints.decimal, True)
+            marks = Marks(self.hints.decimal)
         try:
             kind = self._kind(name)
             in_cells = kind if units.same(self._units.get(name, ""), "", kind) else None

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.files.fields.numbers import CellError
+from meco_cvx.files.formats.scanning import Scanned
+from meco_cvx.files.formats.table import Packed
+from meco_cvx.problem.ids import Numerals
 
 # What a spreadsheet would run as a formula or turn into a number, date or truth value, and what
 # the reader would trim or skip. Whole numbers of up to 11 digits come to no harm.
@@ -68,12 +71,25 @@ def _name(row: int, cell: Any) -> str:
     return str(cell)
 
 
-def parse_names(cells: Iterable[Any], typed: bool) -> list[str]:
+def as_numerals(cells: Any) -> Numerals | None:
+    """What `parse_names` would give, if a text file's cells are all bare whole numbers."""
+    if not isinstance(cells, Scanned):
+        return None
+    if not all(x.isascii() and x.encode().replace(b"\0", b"0").isdigit() for x in cells.parts()):
+        return None
+    numbers = cells.numbers()  # 007 is not among them
+    return Numerals(numbers.astype(np.int64)) if numbers.max() < 2**53 else None
+
+
+def parse_names(cells: Iterable[Any] | Packed, typed: bool) -> list[str]:
     """Cells as text. The number 3.0 is "3", as workbooks and numpy.savetxt store whole numbers."""
-    names = list(cells)
-    if set(map(type, names)) != {str}:
-        names = [_name(row, cell) for row, cell in enumerate(names)]
-    joined = "".join(names)
+    if isinstance(cells, Packed):
+        names = (joined := cells.text).split("\0")
+    else:
+        names = list(cells)
+        if set(map(type, names)) != {str}:
+            names = [_name(row, cell) for row, cell in enumerate(names)]
+        joined = "".join(names)
     if not joined.isascii() and _SURROGATE.search(joined):
         row = next(row for row, name in enumerate(names) if _SURROGATE.search(name))
         raise CellError(row, f"{names[row]!a:.60} is not valid Unicode")

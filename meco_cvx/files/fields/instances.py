@@ -1,6 +1,6 @@
 """Read an instance."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from meco_cvx.files.fields import parameters
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import INSTANCE_FIELDS, SYMBOL, hints_for, vocabulary
+from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.numbers import NUMBER
 from meco_cvx.files.fields.row_labels import take_index
 from meco_cvx.files.fields.summaries import refuse_summary_row
@@ -136,11 +137,13 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
         raise InputError(f"{found.place(name, error.index)}: {reason}") from None
 
 
-def _ids(found: Columns) -> list[str] | None:
+def _ids(found: Columns) -> Sequence[str] | None:
     take_index(found)
     if "id" not in found:
         return None
     if not found.table.strict:
+        if (numerals := as_numerals(found.raw("id"))) and numerals.are_distinct:
+            return numerals
         if not found.ranks.get("id"):
             return found.text("id")
         ids = found.text("id", "")  # a column such as "device" need not tell the tasks apart

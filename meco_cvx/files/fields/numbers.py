@@ -13,8 +13,9 @@ import orjson
 
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.units import Units
-from meco_cvx.files.formats.table import Packed
-from meco_cvx.problem import Floats
+from meco_cvx.files.formats.scanning import Scanned
+from meco_cvx.files.formats.table import Packed, as_doubles
+from meco_cvx.problem import Bools, Floats
 
 NUMBER, NAIVE, ZONED = "a number", "a timestamp with no time zone", "a timestamp with a time zone"
 
@@ -38,6 +39,10 @@ _YEAR_FIRST = re.compile(
 )
 _DATED = re.compile(r"\d{4}([-/.])\d\d?\1\d|\d{4}年|\d{8}T\d")
 _OTHER_DATE = re.compile(r"\d{1,4}([/.-]\d\d?[/.-]|[ -][A-Za-z]{3,9}[ -])\d{1,4}\b")
+_MINUS_ZERO = re.compile(r"-0 *(?:\0|$)")  # to JSON an integer, which has no sign
+_SAMPLE = 1000
+
+Parsed = tuple[Floats, Bools, dict[str, int]]
 
 
 class CellError(ValueError):
@@ -50,25 +55,31 @@ class Marks:
     """What "1,234" and "1.234" mean in one table, as far as its other numbers show.
 
     Args:
-        texts: yields each numeric column's text, with NUL between cells.
         stated: the decimal mark, if the user has named it.
         usual: whether a point is a decimal point unless something speaks against it.
+        texts: yields the numeric columns' text, with NUL between cells. Given False, it may leave
+            out plain numbers such as 1.5.
     """
 
-    def __init__(self, texts: Callable[[], Iterable[str]], stated: str | None, usual: bool) -> None:
+    def __init__(
+        self,
+        stated: str | None,
+        usual: bool = True,
+        texts: Callable[[bool], Iterable[str]] = lambda _: (),
+    ) -> None:
         self._texts, self._stated, self._usual = texts, stated, usual
         self._seen: dict[str, bool] = {}
 
-    def _shows(self, mark: str, pattern: str) -> bool:
+    def _shows(self, mark: str, pattern: str, plain: bool = False) -> bool:
         if pattern not in self._seen:
             cell = re.compile(rf"\0 *(?:{pattern}) *\0")
-            texts = (f"\0{text}\0" for text in self._texts() if mark in text)
+            texts = (f"\0{text}\0" for text in self._texts(plain) if mark in text)
             self._seen[pattern] = any(map(cell.search, texts))
         return self._seen[pattern]
 
     def _shows_decimal(self, mark: str) -> bool:
         certain = rf"(?!{_EITHER.pattern} *\0)[-+]?\d*[{mark}]\d+(?:[eE][-+]?\d+)?"
-        return self._shows(mark, certain)
+        return self._shows(mark, certain, plain=mark == ".")
 
     def _shows_groups(self, mark: str) -> bool:
         other = "," if mark == "." else "."
@@ -89,19 +100,57 @@ class Marks:
         return None
 
 
-def parse_column(cells: Any, marks: Marks, kind: Units | None) -> tuple[Floats, Any, Any]:
+def parse_column(cells: Any, marks: Marks, kind: Units | None) -> Parsed:
     """Parse a list, an array or `Packed` text. ``kind`` holds the units that a cell may name.
 
     Returns:
         The values; which cells are empty; and the first row of each form, such as `NUMBER`.
     """
+    if isinstance(cells, Scanned) and (scanned := _around_words(cells, marks, kind)):
+        return scanned
     values = _plain(cells, marks)
     if values is not None:
         return values, np.zeros(len(values), bool), {NUMBER: 0} if len(values) else {}
     if isinstance(cells, Packed):
-        cells = cells.text.split("\0")
-    elif isinstance(cells, np.ndarray) and cells.dtype.kind not in "mM":
+        return _by_distinct(cells.text.split("\0"), marks, kind)
+    if isinstance(cells, np.ndarray) and cells.dtype.kind not in "mM":
         cells = cells.tolist()
+    return _one_by_one(cells, marks, kind)
+
+
+def _around_words(cells: Scanned, marks: Marks, kind: Units | None) -> Parsed | None:
+    """The numbers that are parsed already, with the other cells put between them."""
+    values = cells.numbers()
+    words, empty = np.isnan(values), np.zeros(len(values), bool)
+    if words.all() or not marks.is_decimal("."):
+        return None
+    forms = {NUMBER: int(words.argmin())}
+    if len(rows := words.nonzero()[0]):
+        try:
+            values[rows], empty[rows], others = parse_column(cells.words, marks, kind)
+        except CellError as error:
+            raise CellError(int(rows[error.row]), str(error)) from None
+        for form, k in others.items():
+            forms[form] = min(int(rows[k]), forms.get(form, len(values)))
+    return values, empty, dict(sorted(forms.items(), key=lambda item: item[1]))
+
+
+def _by_distinct(cells: list[str], marks: Marks, kind: Units | None) -> Parsed:
+    """Each text once, if few differ, as with empty cells and inf."""
+    if len(set(cells[:_SAMPLE])) > _SAMPLE // 10:
+        return _one_by_one(cells, marks, kind)
+    texts = list(dict.fromkeys(cells))
+    try:
+        values, empty, forms = _one_by_one(texts, marks, kind)
+    except CellError as error:
+        raise CellError(cells.index(texts[error.row]), str(error)) from None
+    which = np.zeros(len(cells), int)
+    if len(texts) > 1:
+        which[:] = list(map({text: k for k, text in enumerate(texts)}.get, cells))
+    return values[which], empty[which], {x: cells.index(texts[k]) for x, k in forms.items()}
+
+
+def _one_by_one(cells: Any, marks: Marks, kind: Units | None) -> Parsed:
     parsed: list[float] = []
     forms: dict[str, int] = {}
     empty = np.zeros(len(cells), bool)
@@ -129,11 +178,13 @@ def _plain(cells: Any, marks: Marks) -> Floats | None:
             return None
         if len(present) > 1 or not all(map(marks.is_decimal, present)):
             return None
+        if _MINUS_ZERO.search(text):
+            return None
         try:  # several times as fast as float(), and as exact
             cells = orjson.loads("[" + text.replace(",", ".").replace("\0", ",") + "]")
         except orjson.JSONDecodeError:
             return None
-        return np.array(cells, float) if cells else None
+        return as_doubles(cells).copy() if cells else None
     if set(map(type, cells)) <= {float, int}:
         with suppress(OverflowError):
             return np.array(cells, float)
@@ -152,7 +203,7 @@ def _parse(cell: Any, marks: Marks, kind: Units | None) -> tuple[float, str | No
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return np.nan, None
     if isinstance(cell, timedelta):
-        return _parse_text(f"{cell / _SECOND!r}s", Marks(list, ".", True), kind)
+        return _parse_text(f"{cell / _SECOND!r}s", Marks("."), kind)
     if isinstance(cell, date | time):
         return _parse_text(cell.isoformat(), marks, kind)
     raise ValueError(f"{cell!r:.60} is not a number")
@@ -196,7 +247,7 @@ def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str
     if clock := _CLOCK.fullmatch(text) or _PERIOD.fullmatch(text):
         days, hours, minutes, rest = (Decimal(x.replace(",", ".")) for x in clock.groups("0"))
         seconds = ((days * 24 + hours) * 60 + minutes) * 60 + rest
-        return _parse_text(f"{seconds}s", Marks(list, ".", True), kind)
+        return _parse_text(f"{seconds}s", Marks("."), kind)
     if (split := _WITH_UNIT.fullmatch(text[:100])) and (
         number := _number(split[1], marks)
     ) is not None:

@@ -16,10 +16,11 @@ _FRACTION = re.compile(r"[^\0]*([.,])(\d+) *(?:\0|$)")
 def _decimals(found: Columns, name: str) -> int:
     """How many decimals every cell of a column of text has; 0 if they differ."""
     cells = found.raw(name)
-    if not isinstance(cells, Packed) or not (first := _FRACTION.match(cells.text)):
+    if not isinstance(cells, Packed) or not (first := _FRACTION.match(next(cells.parts()))):
         return 0
     alike = re.compile(rf"[{first[1]}]\d{{{len(first[2])}}} *(?:\0|$)")
-    return len(first[2]) if len(alike.findall(cells.text)) == found.count else 0
+    all_alike = all(len(alike.findall(part)) == part.count("\0") + 1 for part in cells.parts())
+    return len(first[2]) if all_alike else 0
 
 
 def digits_of(found: Columns, values: Floats, *names: str) -> Digits:

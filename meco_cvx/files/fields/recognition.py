@@ -32,7 +32,7 @@ _SAMPLE = 1000
 def sample(cells: Any, most: int = _SAMPLE) -> list[Any]:
     """The first cells of a column that are not empty."""
     if isinstance(cells, Packed):
-        cells = (cell[0] for cell in _CELL.finditer(cells.text))
+        cells = (cell[0] for part in cells.parts() for cell in _CELL.finditer(part))
     elif isinstance(cells, np.ndarray):
         cells = cells.flat
     elif not isinstance(cells, list):

@@ -20,8 +20,7 @@ _UNNAMED = re.compile(r"\s*|Unnamed: 0|\.\.\.1|__index_level_0__")  # as pandas,
 
 def _labels(found: Columns, j: int) -> list[str]:
     cells = found.table.columns[j]
-    cells = cells.text.split("\0") if isinstance(cells, Packed) else cells
-    if is_column(cells) and len(cells) == found.count:
+    if isinstance(cells, Packed) or (is_column(cells) and len(cells) == found.count):
         with suppress(CellError):
             return parse_names(cells, found.table.typed)
     return []

@@ -5,15 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice, repeat
-from typing import Any
+from itertools import chain, islice
 
 from meco_cvx.files.formats.hints import Vocabulary
-from meco_cvx.files.formats.limits import require_table_within, require_within
+from meco_cvx.files.formats.limits import LONGEST_LINE, occurrences, require_within
+from meco_cvx.files.formats.scanning import scan
 from meco_cvx.files.formats.table import (
     SEARCHED_ROWS,
     SURE,
-    Packed,
     Table,
     count_numbers,
     find_header,
@@ -27,15 +26,12 @@ from meco_cvx.problem import InputError, log
 _SPACES = " "
 _GAPS = "  "  # between the headers of aligned columns, which may then hold single spaces
 _DELIMITERS = (",", ";", "\t", "|", _GAPS, _SPACES)
-_LONGEST_LINE = 2**20
-_BLOCK = 2**16
 _LONGEST_SEARCHED = 4000  # of a line, while the header is sought
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _COMMENT = re.compile(r"\s*(?:[#%]+|//) *(?=[^,;\t|])")
 _WORD = re.compile(
     r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\s\])]*[\])])?)'
 )
-_ODD_START = re.compile(r"\n(?!-?\w)")
 _RULE = re.compile(r"[-=+:|\s]*|```\w*")
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -43,15 +39,10 @@ Rows = Iterator[tuple[int, list[str]]]
 
 def _lines(text: str, origin: str) -> Iterator[str]:
     """Lines with their endings. Unlike `str.splitlines`, only CR and LF end one."""
-    start = 0
-    while start < len(text):
-        block = _LINE.findall(text, start, start + _LONGEST_LINE)
-        if start + _LONGEST_LINE < len(text):
-            block.pop()  # it may be cut short
-        if not block:
-            raise InputError(f"{origin}: a row is longer than {_LONGEST_LINE:,} characters")
-        start += sum(map(len, block))
-        yield from block
+    for line in _LINE.finditer(text):
+        if line.end() - line.start() > LONGEST_LINE:
+            raise InputError(f"{origin}: a row is longer than {LONGEST_LINE:,} characters")
+        yield line[0]
 
 
 def _words(line: str) -> list[str]:
@@ -137,39 +128,6 @@ def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origi
         log.warning(f"{origin}, row {hashed[0]}: read as data; a comment begins with '# '")
 
 
-def _regular(
-    text: str, start: int, headers: list[str], delimiter: str, first: int, origin: str
-) -> Table | None:
-    """The table from ``start`` on, if every line is a full row with nothing for `_data` to do.
-
-    This is several times as fast, since it handles blocks of rows at once.
-    """
-    width, count = len(headers), 0
-    odd = ['"', "\r", f"\n{headers[0]}{delimiter}", *(("  ", "\t", ":") * (delimiter == _SPACES))]
-    parts: list[Any] = [[] for _ in headers]
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        block = "\n" + text[start:end].replace("\r\n", "\n").removesuffix("\n")
-        if end == len(text):
-            block = block.rstrip("\n")
-        if end - start > _LONGEST_LINE or _ODD_START.search(block) or any(x in block for x in odd):
-            return None
-        lines = block.split("\n")[1:]
-        if set(map(str.count, lines, repeat(delimiter))) - {width - 1}:
-            return None
-        cells = delimiter.join(lines).split(delimiter)
-        if not count and not count_numbers(cells[:width]):
-            return None
-        start, count = end, count + len(lines)
-        require_table_within(count, width, origin)
-        for j in range(width if lines else 0):
-            parts[j].append("\0".join(cells[j::width]))
-    for j in range(width):
-        parts[j] = Packed("\0".join(parts[j]))
-    numbers = range(first, first + count)
-    return Table(origin, headers, parts, numbers, delimiter, typed=False) if count else None
-
-
 def _ragged(origin: str, number: int, length: int, width: int, delimiter: str) -> InputError:
     if delimiter == _SPACES:
         fix = "between spaces no cell can be empty (write inf for no limit), and text needs quotes"
@@ -212,7 +170,7 @@ def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool)
     Args:
         by_position: whether a file with no header may have its columns called "1", "2", ...
     """
-    require_within("rows", text.count("\n" if "\n" in text else "\r") - 1, origin)
+    require_within("rows", occurrences("\n" if "\n" in text else "\r", text) - 1, origin)
     head = list(islice(_lines(text, origin), SEARCHED_ROWS))
     starts = [_uncommented(line[:_LONGEST_SEARCHED]) for line in head]
     ways = ([_split(line, delimiter) for delimiter in _DELIMITERS] for line in starts)
@@ -246,7 +204,7 @@ def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool)
             headers = ["", *headers]
     if is_blank(headers):
         raise InputError(f"{origin}: there is no header row")
-    table = _regular(text, sum(map(len, head[:index])), headers, delimiter, index + 1, origin)
+    table = scan(text, sum(map(len, head[:index])), headers, delimiter, index + 1, origin)
     if table is None:
         rows = _rows(lines, delimiter, index + 1, origin)
         rows = _data(rows, headers, delimiter, commented, origin)

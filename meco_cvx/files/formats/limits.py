@@ -1,5 +1,7 @@
 """The limits on what is read. Each lies well above a million mobiles."""
 
+import numpy as np
+
 from meco_cvx.problem import InputError
 
 LIMITS = {
@@ -10,6 +12,14 @@ LIMITS = {
     "cells": 100_000_000,
     "levels of nesting": 32,
 }
+LONGEST_LINE = 2**20
+_BLOCK = 2**18
+
+
+def occurrences(mark: str, text: str) -> int:
+    """``text.count(mark)`` for an ASCII character, in a fraction of the time."""
+    blocks = (text[i : i + _BLOCK].encode(errors="ignore") for i in range(0, len(text), _BLOCK))
+    return sum(int(np.count_nonzero(np.frombuffer(x, np.uint8) == ord(mark))) for x in blocks)
 
 
 def beyond(what: str) -> str:

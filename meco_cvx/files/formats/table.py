@@ -1,6 +1,7 @@
 """A table as a file holds it: headers and raw cells, which know their place."""
 
 import re
+import struct
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from meco_cvx.files.formats.hints import Vocabulary
 from meco_cvx.files.formats.limits import require_table_within, require_within
-from meco_cvx.problem import InputError
+from meco_cvx.problem import Floats, InputError
 
 SEARCHED_ROWS = 200  # for the header
 SURE = 3  # a row that names this many fields is a header, not a title
@@ -24,10 +25,24 @@ _QUANTITY = re.compile(r"[-+]?[.,]?\d[\d.,eE+-]* ?[^\W\d]{0,7}")
 Skipped = dict[str, Sequence[str]]
 
 
-class Packed(NamedTuple):
-    """A column of text as one string, with NUL between cells: a quarter of a list's memory."""
+class Packed:
+    """A column of text, with NUL between cells: a quarter of a list's memory."""
 
-    text: str
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def parts(self) -> Iterator[str]:
+        """The text in runs of whole cells, for those who may not need all."""
+        yield self._text
+
+    @property
+    def text(self) -> str:
+        return "\0".join(self.parts())
+
+    @property
+    def words(self) -> "Packed":
+        """All cells that are not plain numbers, and perhaps others."""
+        return self
 
 
 class Unreadable(NamedTuple):
@@ -81,6 +96,11 @@ def listed(names: Iterable[Any], most: int = 20) -> str:
 
 def is_column(cells: Any) -> bool:
     return isinstance(cells, Packed | list | np.ndarray)
+
+
+def as_doubles(numbers: Sequence[float]) -> Floats:
+    """A read-only ``np.array(numbers, float)``, in a third of the time."""
+    return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers))
 
 
 def is_blank(cells: Iterable[Any]) -> bool:
@@ -202,9 +222,9 @@ def without_margins(table: Table) -> Table:
     """The table without the columns that have neither a header nor a cell."""
 
     def is_margin(header: str, cells: Any) -> bool:
-        return not header.strip() and (
-            not cells.text.strip("\0 \t") if isinstance(cells, Packed) else is_blank(cells)
-        )
+        if isinstance(cells, Packed):
+            cells = (part.replace("\0", "") for part in cells.parts())
+        return not header.strip() and is_blank(cells)
 
     kept = [x for x in zip(table.headers, table.columns, strict=True) if not is_margin(*x)]
     return replace(table, headers=[x[0] for x in kept], columns=[x[1] for x in kept])
