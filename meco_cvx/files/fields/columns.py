@@ -122,7 +122,8 @@ class Columns:
         header, cells = self.table.headers[j], self.table.columns[j]
         known = any(match.rank <= SYMBOL for _, match in matches(header, self.fields.values()))
         if not known and not self.hints.ignores(header):
-            rows = enumerate(cells) if isinstance(cells, list) else ()
+            by_row = isinstance(cells, list) or (self.table.lines and is_column(cells))
+            rows = enumerate(cells) if by_row else ()
             row = next((row for row, cell in rows if cell is not None), None)
             raise unknown_key(self.table.place(row), header, list(self.fields))
 

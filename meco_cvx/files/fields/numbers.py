@@ -1,6 +1,7 @@
 """Cells to doubles: decimal marks, digit groups, units in a cell, and timestamps."""
 
 import re
+import struct
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
@@ -186,8 +187,8 @@ def _plain(cells: Any, marks: Marks) -> Floats | None:
             return None
         return as_doubles(cells).copy() if cells else None
     if set(map(type, cells)) <= {float, int}:
-        with suppress(OverflowError):
-            return np.array(cells, float)
+        with suppress(struct.error):  # too large
+            return as_doubles(cells).copy()
     return None
 
 

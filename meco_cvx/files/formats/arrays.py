@@ -9,7 +9,7 @@ import numpy as np
 
 from meco_cvx.files.formats.compression import members
 from meco_cvx.files.formats.limits import require_within
-from meco_cvx.files.formats.table import Skipped, Unreadable
+from meco_cvx.files.formats.table import OUR_TABLES, Skipped, Unreadable
 from meco_cvx.problem import InputError
 
 Tables = Mapping[str, Mapping[str, Any]]
@@ -53,7 +53,7 @@ def read_npz(archive: zipfile.ZipFile, origin: str) -> tuple[dict[str, Any], Ski
             value = read_npy(file, f"{origin}, {name!r:.60}")
         table, _, column = name.partition(".")
         holder = values
-        if column and table in ("mobiles", "slots", "prices"):
+        if column and table in OUR_TABLES:
             holder, name = values.setdefault(table, {}), column
         if not isinstance(holder, dict) or name in holder:
             raise InputError(f"{origin}: the name {name!r:.60} is repeated")

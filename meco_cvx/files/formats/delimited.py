@@ -1,6 +1,7 @@
 """Text tables: CSV, TSV and columns set apart by spaces."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -27,7 +28,6 @@ _SPACES = " "
 _GAPS = "  "  # between the headers of aligned columns, which may then hold single spaces
 _DELIMITERS = (",", ";", "\t", "|", _GAPS, _SPACES)
 _LONGEST_SEARCHED = 4000  # of a line, while the header is sought
-_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _COMMENT = re.compile(r"\s*(?:[#%]+|//) *(?=[^,;\t|])")
 _WORD = re.compile(
     r'"((?:[^"]|"")*)"(?!\S)|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\s\])]*[\])])?)'
@@ -37,12 +37,12 @@ _RULE = re.compile(r"[-=+:|\s]*|```\w*")
 Rows = Iterator[tuple[int, list[str]]]
 
 
-def _lines(text: str, origin: str) -> Iterator[str]:
+def _lines(data: bytes, origin: str) -> Iterator[str]:
     """Lines with their endings. Unlike `str.splitlines`, only CR and LF end one."""
-    for line in _LINE.finditer(text):
-        if line.end() - line.start() > LONGEST_LINE:
+    for line in io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass", newline=""):
+        if len(line) > LONGEST_LINE:
             raise InputError(f"{origin}: a row is longer than {LONGEST_LINE:,} characters")
-        yield line[0]
+        yield line
 
 
 def _words(line: str) -> list[str]:
@@ -164,19 +164,19 @@ def _has_row_names(
     return True
 
 
-def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool) -> Table:
+def read_delimited(data: bytes, origin: str, words: Vocabulary, by_position: bool) -> Table:
     """Find the header and the delimiter, and split the rest.
 
     Args:
         by_position: whether a file with no header may have its columns called "1", "2", ...
     """
-    require_within("rows", occurrences("\n" if "\n" in text else "\r", text) - 1, origin)
-    head = list(islice(_lines(text, origin), SEARCHED_ROWS))
+    require_within("rows", occurrences(b"\n" if b"\n" in data else b"\r", data) - 1, origin)
+    head = list(islice(_lines(data, origin), SEARCHED_ROWS))
     starts = [_uncommented(line[:_LONGEST_SEARCHED]) for line in head]
     ways = ([_split(line, delimiter) for delimiter in _DELIMITERS] for line in starts)
     named, index, way = find_header(origin, ways, words)
     delimiter, commented = _DELIMITERS[way], bool(_COMMENT.match(head[index]))
-    lines = _lines(text, origin)
+    lines = _lines(data, origin)
     body = (line for line in head[index + 1 :] if line.strip() and not _COMMENT.match(line))
     skipped = {}
     if by_position and (not named or count_numbers(_split(starts[index], delimiter)) >= 2):
@@ -204,7 +204,8 @@ def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool)
             headers = ["", *headers]
     if is_blank(headers):
         raise InputError(f"{origin}: there is no header row")
-    table = scan(text, sum(map(len, head[:index])), headers, delimiter, index + 1, origin)
+    start = len("".join(head[:index]).encode(errors="surrogatepass"))
+    table = scan(data, start, headers, delimiter, index + 1, origin)
     if table is None:
         rows = _rows(lines, delimiter, index + 1, origin)
         rows = _data(rows, headers, delimiter, commented, origin)
@@ -212,9 +213,9 @@ def read_delimited(text: str, origin: str, words: Vocabulary, by_position: bool)
     return replace(without_margins(table), skipped=skipped)
 
 
-def begins_with_numbers(text: str, origin: str) -> bool:
+def begins_with_numbers(data: bytes, origin: str) -> bool:
     """Whether the first row is mostly numbers, and no header that counts the columns."""
-    lines = (line for line in _lines(text, origin) if line.strip() and not _COMMENT.match(line))
+    lines = (line for line in _lines(data, origin) if line.strip() and not _COMMENT.match(line))
     first = next(lines, "")
     cells = [cell.strip() for cell in _split(first, _widest(first)) if cell.strip()]
     numbers = [cell for cell in cells if count_numbers([cell])]

@@ -1,4 +1,4 @@
-"""Bytes to text, whatever the encoding."""
+"""Text in any encoding, as UTF-8."""
 
 import codecs
 import re
@@ -17,7 +17,19 @@ _CODE_PAGES += ["mac_roman", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE = 2**20
 
 
-def decode(data: bytes, origin: str, encoding: str | None) -> str:
+def as_utf8(data: bytes, origin: str, encoding: str | None) -> bytes:
+    """The text with no byte-order mark. A large file in ASCII is not even copied."""
+    if not encoding and data.isascii() and b"\0" not in data:
+        return data.rstrip(b"\x1a")
+    return _decode(data, origin, encoding).encode(errors="surrogatepass")
+
+
+def as_text(utf8: bytes) -> str:
+    """Some encodings let half a character through. It is refused only where it is used."""
+    return utf8.decode(errors="surrogatepass")
+
+
+def _decode(data: bytes, origin: str, encoding: str | None) -> str:
     """Decode by the byte-order mark, else ``encoding``, else as UTF-8, else by a stated guess."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
@@ -60,8 +72,8 @@ def _legacy(data: bytes, origin: str, start: int) -> str:
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         guess = best.encoding if best else guess
-    as_utf8 = data[:_SAMPLE].decode(errors="replace")
-    mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", as_utf8)) >= 2 * as_utf8.count("\ufffd") > 0
+    tried = data[:_SAMPLE].decode(errors="replace")
+    mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", tried)) >= 2 * tried.count("\ufffd") > 0
     try:
         text = data.decode("utf-8" if mostly_utf8 else guess)
     except UnicodeDecodeError:

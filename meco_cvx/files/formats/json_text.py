@@ -1,25 +1,43 @@
-"""JSON text to plain values or a table, within the limits."""
+"""JSON text to plain values or a table, within the limits.
+
+Python's own parser says what the text means, and what is wrong with it. Long lists go to orjson
+piece by piece, wherever it is sure to give the same.
+"""
 
 import json
 import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from meco_cvx.files.formats.limits import LIMITS, beyond, require_within
-from meco_cvx.files.formats.table import Table, from_record_blocks
+import numpy as np
+import orjson
+
+from meco_cvx.files.formats.limits import LIMITS, beyond, occurrences, require_within
+from meco_cvx.files.formats.table import OUR_TABLES, Table, from_record_blocks
 from meco_cvx.problem import InputError
 
 _BLOCK, _STRIDE = 1000, 2**16  # rows; characters
+_MOST_MEMBERS = 200  # an object with more holds rows, not tables or columns
 _SPACE = re.compile(r"\s*")
-_LIST_OF_ROWS = re.compile(r"\s*\[\s*(?=\{)")
-_BETWEEN_ROWS = re.compile(r"(?<=\})\s*,\s*(?=\{)")
-_AFTER_ITEM = re.compile(r"\s*([,\]]?)\s*")
+_GAP = r"[ \t\r\n]*"  # JSON's own spaces
+_LIST_OF_ROWS = re.compile(rf"\[{_GAP}(?=\{{)")
+_BETWEEN_ROWS = re.compile(rf"\}}{_GAP},{_GAP}(?=\{{)")
+_AFTER_ROW = re.compile(r"\s*([,\]]?)\s*")
+_AFTER_ITEM = re.compile(rf"{_GAP}([,\]}}]?){_GAP}")
+_KEY = re.compile(rf'{_GAP}"([^"\\\0-\x1f]*)"{_GAP}:{_GAP}')
 
 
-def _decoder(text: str, origin: str) -> json.JSONDecoder:
+def require_small_enough(data: bytes, origin: str) -> None:
+    """Refuse the worst before any memory is spent on it. A result has three tables."""
+    require_within("rows", occurrences(b"{", data) // 3, origin)
+    require_within("cells", occurrences(b",", data), origin)
+
+
+def _decoder(origin: str) -> json.JSONDecoder:
     def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
         if len(record) < len(pairs):
@@ -28,9 +46,6 @@ def _decoder(text: str, origin: str) -> json.JSONDecoder:
             raise InputError(f"{origin}: the key {key!r:.60} is repeated in {where}")
         return record
 
-    # A result has three tables. This refuses the worst before any memory is spent on it.
-    require_within("rows", text.count("{") // 3, origin)
-    require_within("cells", text.count(","), origin)
     return json.JSONDecoder(object_pairs_hook=distinct)
 
 
@@ -56,9 +71,9 @@ def _past_space(text: str, start: int) -> int:
     return space.end() if space else start
 
 
-def _shallow(values: list[Any], origin: str) -> list[Any]:
+def _shallow(values: list[Any], origin: str, depth: int = 0) -> list[Any]:
     level: list[Any] = [values]
-    for _ in range(LIMITS["levels of nesting"] + 1):
+    for _ in range(LIMITS["levels of nesting"] + 1 - depth):
         level = [x.values() if type(x) is dict else x for x in level]
         if {dict, list}.isdisjoint(map(type, chain.from_iterable(level))):
             return values
@@ -66,50 +81,150 @@ def _shallow(values: list[Any], origin: str) -> list[Any]:
     raise InputError(f"{origin}: {beyond('levels of nesting')}")
 
 
-def _lines(decoder: json.JSONDecoder, text: str) -> Iterator[Any]:
-    """One value, or objects that follow one another."""
-    start = _past_space(text, 0)
-    while True:
-        value, end = decoder.raw_decode(text, start)
-        yield value
-        if (start := _past_space(text, end)) == len(text):
-            return
-        if text[start] != "{" or type(value) is not dict:
-            raise json.JSONDecodeError("Extra data", text, start)
+def _has_long_integer(codes: Any) -> bool:
+    """Whether 19 digits follow one another before any point. orjson may round such a number."""
+    run = digits = codes - ord("0") < 10
+    for step in (1, 2, 4, 8, 3):
+        run = run[step:] & run[:-step]
+    before = slice(max(len(run) - 1, 0))
+    return bool((run[1:] & ~digits[before] & (codes[before] != ord("."))).any())
 
 
-def _items(decoder: json.JSONDecoder, text: str, start: int) -> Iterator[Any]:
-    """The values of the list that ends the text, from its first at ``start``."""
-    # Many at once is faster. A cut that is not between two rows cannot give valid JSON.
-    with suppress(json.JSONDecodeError):
-        while cut := _BETWEEN_ROWS.search(text, start + _STRIDE):
-            yield from decoder.decode(f"[{text[start : cut.start()]}]")
-            start = cut.end()
-    mark = ","
-    while mark == ",":
-        value, end = decoder.raw_decode(text, start)
-        yield value
-        after = _AFTER_ITEM.match(text, end)
+def _quick(piece: str, lines: bool = False) -> Any:
+    """A list of flat objects (or one a line), or one flat list or object. Otherwise ``None``.
+
+    orjson passes over a repeated key, so the keys that it gives are held against the colons.
+    """
+    try:
+        data = piece.encode()
+        value = list(map(orjson.loads, data.splitlines())) if lines else orjson.loads(data)
+    except ValueError:
+        return None
+    codes = np.frombuffer(data, np.uint8)
+    inner = np.count_nonzero(codes | 32 == ord("{")) - (not lines)  # that counts [ too
+    keys = np.count_nonzero((codes[1:] == ord(":")) & (codes[:-1] <= ord('"')))
+    if inner or lines:
+        flat = inner == len(value) and set(map(type, value)) == {dict}
+        flat = flat and keys == sum(map(len, value))
+    else:
+        flat = type(value) is list or keys == len(value)
+    return value if flat and not _has_long_integer(codes) else None
+
+
+class _Reader:
+    """Moves through a text. ``at`` is how far it has come."""
+
+    def __init__(self, text: str, origin: str) -> None:
+        self.decoder, self.text, self.origin, self.at = _decoder(origin), text, origin, 0
+
+    def _blocks(self, values: Iterator[Any], depth: int = 0) -> Iterator[list[Any]]:
+        return iter(lambda: _shallow(list(islice(values, _BLOCK)), self.origin, depth), [])
+
+    def _mark(self, depth: int) -> str:
+        """The comma or bracket after a value. Around a bare list's rows any space will do."""
+        after = (_AFTER_ITEM if depth else _AFTER_ROW).match(self.text, self.at)
         assert after
-        mark, start = after[1], after.end()
-    if not mark or start < len(text):
-        raise json.JSONDecodeError("Extra data" if mark else "Expecting ',' delimiter", text, start)
+        self.at = after.end()
+        return after[1]
+
+    def _values(self) -> Iterator[Any]:
+        text = self.text
+        while True:
+            value, end = self.decoder.raw_decode(text, _past_space(text, self.at))
+            yield value
+            self.at = _past_space(text, end)
+            if self.at == len(text):
+                return
+            if text[self.at] != "{" or type(value) is not dict:
+                raise json.JSONDecodeError("Extra data", text, self.at)
+
+    def lines(self) -> Iterator[list[Any]]:
+        """In blocks: one value, or objects that follow one another."""
+        while (cut := self.text.find("\n{", self.at + _STRIDE, self.at + 2 * _STRIDE)) > 0:
+            if not (rows := _quick(self.text[self.at : cut], lines=True)):
+                break
+            yield rows
+            self.at = cut + 1
+        yield from self._blocks(self._values())
+
+    def _items(self, depth: int) -> Iterator[Any]:
+        mark = ","
+        while mark == ",":
+            value, end = self.decoder.raw_decode(self.text, self.at)
+            yield value
+            self.at = end
+            mark = self._mark(depth)
+        if mark != "]":
+            at = _past_space(self.text, end)
+            raise json.JSONDecodeError("Expecting ',' delimiter", self.text, at)
+
+    def rows(self, depth: int = 0) -> Iterator[list[Any]]:
+        """In blocks: the values of a list, from its first on."""
+        # A cut that is not between two rows of this list cannot give valid JSON.
+        quick = True
+        with suppress(json.JSONDecodeError):
+            while cut := _BETWEEN_ROWS.search(self.text, self.at + _STRIDE):
+                piece = f"[{self.text[self.at : cut.start()]}}}]"
+                quick = quick and (rows := _quick(piece)) is not None
+                yield rows if quick else _shallow(self.decoder.decode(piece), self.origin, depth)
+                self.at = cut.end()
+        yield from self._blocks(self._items(depth), depth)
+
+    def _member(self, key: str, ours: bool) -> Any:
+        text = self.text
+        if opening := _LIST_OF_ROWS.match(text, self.at):
+            self.at = opening.end()
+            if ours and key in OUR_TABLES:
+                table = from_record_blocks(f"{self.origin}, {key}", self.rows(2))
+                return replace(table, strict=True)
+            return list(chain.from_iterable(self.rows(2)))
+        if closing := {"[": "]", "{": "}"}.get(text[self.at : self.at + 1]):
+            end = text.find(closing, self.at) + 1
+            if (value := _quick(text[self.at : end])) is not None:
+                self.at = end
+                return value
+        value, self.at = self.decoder.raw_decode(text, self.at)
+        return _shallow([value], self.origin, 1)[0]
+
+    def members(self) -> dict[str, Any] | None:
+        """The text as one object of long lists, or ``None`` if it is anything else, or faulty."""
+        values: dict[str, Any] = {}
+        self.at, mark = _past_space(self.text, 0) + 1, ","
+        with suppress(ValueError, RecursionError, InputError):
+            while mark == "," and len(values) < _MOST_MEMBERS:
+                if not (key := _KEY.match(self.text, self.at)) or key[1] in values:
+                    break
+                self.at = key.end()
+                values[key[1]] = self._member(key[1], isinstance(values.get("format"), str))
+                mark = self._mark(1)
+            if mark == "}" and self.at == len(self.text):
+                return values
+        self.at = 0
+        return None
 
 
 def parse_json(text: str, origin: str) -> Any:
     """One JSON value. A repeated key is an error."""
+    require_small_enough(text.encode(errors="ignore"), origin)
     with _explained(text, origin):
-        return _shallow([_decoder(text, origin).decode(text)], origin)[0]
+        return _shallow([_decoder(origin).decode(text)], origin)[0]
 
 
 def read_json(text: str, origin: str) -> Table | dict[str, Any]:
     """An object, or a table from a list of rows or one row a line, a block of rows at a time."""
-    decoder, opening = _decoder(text, origin), _LIST_OF_ROWS.match(text)
-    values = _items(decoder, text, opening.end()) if opening else _lines(decoder, text)
-    blocks = iter(lambda: _shallow(list(islice(values, _BLOCK)), origin), [])
+    reader, start = _Reader(text, origin), _past_space(text, 0)
     with _explained(text, origin):
+        if text.startswith("[", start) and text.startswith("{", _past_space(text, start + 1)):
+            reader.at = _past_space(text, start + 1)
+            table = from_record_blocks(origin, reader.rows())
+            if reader.at < len(text):
+                raise json.JSONDecodeError("Extra data", text, reader.at)
+            return table
+        if len(text) > _STRIDE and text.startswith("{", start) and (values := reader.members()):
+            return values
+        blocks = reader.lines()
         first = next(blocks)
-        if opening or len(first) > 1:
+        if len(first) > 1 or reader.at < len(text):
             return from_record_blocks(origin, chain([first], blocks))
     if isinstance(first[0], list):
         return from_record_blocks(origin, first)

@@ -16,10 +16,10 @@ LONGEST_LINE = 2**20
 _BLOCK = 2**18
 
 
-def occurrences(mark: str, text: str) -> int:
-    """``text.count(mark)`` for an ASCII character, in a fraction of the time."""
-    blocks = (text[i : i + _BLOCK].encode(errors="ignore") for i in range(0, len(text), _BLOCK))
-    return sum(int(np.count_nonzero(np.frombuffer(x, np.uint8) == ord(mark))) for x in blocks)
+def occurrences(mark: bytes, data: bytes) -> int:
+    """``data.count(mark)`` for one byte, in a fraction of the time."""
+    codes, starts = np.frombuffer(data, np.uint8), range(0, len(data), _BLOCK)
+    return sum(int(np.count_nonzero(codes[i : i + _BLOCK] == ord(mark))) for i in starts)
 
 
 def beyond(what: str) -> str:

@@ -6,6 +6,8 @@ A tuple stands for an array, as (shape, type, bytes), or for what cannot be read
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -50,17 +52,18 @@ def _plain(value: Any, faults: list[str], depth: int = 0) -> Any:
     if not value.size:
         return "" if value.dtype.kind == "U" else _EMPTY
     if names := value.dtype.names:
-        rows = [{x: _plain(row[x], faults, depth + 1) for x in names} for row in value.ravel()]
-        if len(rows) == 1:
-            return _without_empties(rows[0])
-        return [{x: None if cell is _EMPTY else cell for x, cell in row.items()} for row in rows]
+        columns = [_cells(value[x], faults, depth + 1) for x in names]
+        if value.size == 1:
+            return _without_empties({x: cell for x, (cell,) in zip(names, columns, strict=True)})
+        rows = zip(*map(_with_blanks, columns), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
     if value.dtype.kind in "OT":
         if value.size not in value.shape:
             return ("an array of cells or strings must be one row or one column",)
-        cells = [_plain(cell, faults, depth + 1) for cell in value.ravel()]
+        cells = _cells(value, faults, depth + 1)
         if value.dtype.kind == "T" and len(cells) == 1:
             return cells[0]
-        return [None if cell is _EMPTY else cell for cell in cells]
+        return _with_blanks(cells)
     if value.dtype.kind == "U":  # the rows of a character matrix are padded with spaces
         texts = value.ravel().tolist()
         return [text.rstrip() for text in texts] if len(texts) > 1 else texts[0]
@@ -73,6 +76,24 @@ def _plain(value: Any, faults: list[str], depth: int = 0) -> Any:
     if value.dtype.kind != "f" and value.itemsize < 8:  # MATLAB stores small doubles as integers
         value = value.astype(float)
     return value.shape, value.dtype.str, value.tobytes()
+
+
+def _cells(array: Any, faults: list[str], depth: int) -> list[Any]:
+    """`_plain` of each cell. That is slow for a million, so single texts and doubles go at once."""
+    require_within("levels of nesting", depth)
+    cells = array.ravel().tolist()
+    if set(map(type, cells)) == {np.ndarray}:
+        with suppress(ValueError):  # a cell with several values, or none
+            items = list(map(np.ndarray.item, cells))
+            if (kinds := set(map(attrgetter("dtype.kind"), cells))) == {"U"}:
+                return items
+            if kinds == {"f"}:
+                return [x + 0 for x in items]
+    return [_plain(cell, faults, depth) for cell in cells]
+
+
+def _with_blanks(cells: list[Any]) -> list[Any]:
+    return [None if cell is _EMPTY else cell for cell in cells]
 
 
 def _without_empties(fields: dict[str, Any]) -> dict[str, Any]:
@@ -184,7 +205,8 @@ def restored(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: restored(x) for key, x in value.items()}
     if isinstance(value, list):
-        return list(map(restored, value))
+        nested = not {dict, list, tuple}.isdisjoint(map(type, value))
+        return list(map(restored, value)) if nested else value
     if not isinstance(value, tuple):
         return value
     if len(value) == 1:

@@ -7,16 +7,17 @@ times as fast as float() and as exact. The rest, called words here, stay text.
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import orjson
 
+from meco_cvx.files.formats.encodings import as_text
 from meco_cvx.files.formats.limits import LONGEST_LINE, require_table_within
 from meco_cvx.files.formats.table import Packed, Table, as_doubles, count_numbers
 from meco_cvx.problem import Bools, Floats, Ints
 
-_BLOCK = 2**18  # characters
+_BLOCK = 2**18  # bytes
 _TRIES = 8  # to find the columns of a block that only begin like numbers, such as dates
 _ODD_START = re.compile(r"\n(?!-?\w)")
 _NOT_BETWEEN_SPACES = re.compile(r'[^\S \n]|[:\[(]| [ \n]')
@@ -26,14 +27,15 @@ _NEWLINE, _SPACE, _COMMA, _MINUS, _ZERO = b"\n ,-0"
 class _Cells:
     """Where the cells of some lines stand. Each ends with a delimiter or a newline."""
 
-    def __init__(self, lines: str, delimiter: str) -> None:
-        self.codes = np.frombuffer(lines.encode(errors="surrogatepass"), np.uint8)
+    def __init__(self, lines: bytes, delimiter: str, width: int) -> None:
+        self.codes = np.frombuffer(lines, np.uint8)
         breaks = self.codes == _NEWLINE
         self.rows = int(np.count_nonzero(breaks))
         edges = np.ones(len(breaks) + 1, bool)
         np.logical_or(breaks, self.codes == ord(delimiter), out=edges[1:])
         bounds = edges.nonzero()[0]
         self.starts, self.stops = bounds[:-1], bounds[1:]
+        self._not_commas = self.stops[width - 1 :: width] if delimiter == "," else self.stops
         self.initials = self.codes.take(self.starts)
 
     def places(self, which: slice | Ints) -> tuple[Ints, Ints]:
@@ -48,7 +50,7 @@ class _Cells:
         places, stops = self.places(which)
         codes = self.codes.take(places)
         codes[stops - 1] = 0
-        return codes[:-1].tobytes().decode(errors="surrogatepass")
+        return as_text(codes[:-1].tobytes())
 
     def numbers(self, words: Bools) -> Floats:
         """The other cells' values, and NaN for the words.
@@ -58,17 +60,18 @@ class _Cells:
         """
         array = np.empty(len(self.codes) + 1, np.uint8)
         array[0], array[1:] = ord("["), self.codes
-        array[self.stops] = _COMMA
-        which: Any = slice(None)
+        array[self._not_commas] = _COMMA
         if words.any():
             array[1:][self.places(words.nonzero()[0])[0]] = _SPACE
-            which = (~words).nonzero()[0]
-        values = np.full(len(words), np.nan)
-        if len(stops := self.stops[which]):
-            array[stops[-1]] = ord("]")
-            values[which] = as_doubles(orjson.loads(array.data))
+            values, others = np.full(len(words), np.nan), (~words).nonzero()[0]
+            if len(others):
+                array[self.stops[others[-1]]] = ord("]")
+                values[others] = as_doubles(orjson.loads(array.data))
+        else:
+            array[-1] = ord("]")
+            values = as_doubles(orjson.loads(array.data))
         if (signed := self.initials == _MINUS).any():
-            values[signed & (values == 0)] = -0.0  # JSON's -0 is an integer
+            values = np.where(signed & (values == 0), -0.0, values)  # JSON's -0 is an integer
         return values
 
 
@@ -84,14 +87,15 @@ class _Block(NamedTuple):
 class Scanned(Packed):
     """A column whose plain numbers are parsed. Its text is cut from the file's only on demand."""
 
-    def __init__(self, source: str, delimiter: str, blocks: list[_Block], place: int) -> None:
+    def __init__(self, source: bytes, delimiter: str, blocks: list[_Block], place: int) -> None:
         self._source, self._delimiter, self._blocks, self._j = source, delimiter, blocks, place
 
     def parts(self) -> Iterator[str]:
         for block in self._blocks:
             if self._j not in block.whole:
-                cells = _Cells(_lines(self._source, block.span), self._delimiter)
-                block.whole[self._j] = cells.text(slice(self._j, None, len(block.numbers)))
+                width = len(block.numbers)
+                cells = _Cells(_lines(self._source, block.span), self._delimiter, width)
+                block.whole[self._j] = cells.text(slice(self._j, None, width))
             yield block.whole[self._j]
 
     def numbers(self) -> Floats:
@@ -103,26 +107,26 @@ class Scanned(Packed):
         return Packed("\0".join(x.words[self._j] for x in self._blocks if self._j in x.words))
 
 
-def _lines(text: str, span: slice) -> str:
-    lines = text[span]
-    lines = lines.replace("\r\n", "\n") if "\r" in lines else lines
-    return lines.rstrip("\n") + "\n" if span.stop == len(text) else lines
+def _lines(data: bytes, span: slice) -> bytes:
+    lines = data[span]
+    lines = lines.replace(b"\r\n", b"\n") if b"\r" in lines else lines
+    return lines.rstrip(b"\n") + b"\n" if span.stop == len(data) else lines
 
 
-def _is_regular(lines: str, cells: _Cells, headers: list[str], delimiter: str) -> bool:
+def _is_regular(lines: bytes, cells: _Cells, headers: list[str], delimiter: str) -> bool:
     """Whether every line is a full row: no comment, rule or header, and nothing in quotes."""
     width = len(headers)
-    if '"' in lines or "\r" in lines or len(cells.starts) != cells.rows * width:
+    if b'"' in lines or b"\r" in lines or len(cells.starts) != cells.rows * width:
         return False
     if (cells.codes.take(cells.stops[width - 1 :: width] - 1) != _NEWLINE).any():
         return False
-    if delimiter == " " and _NOT_BETWEEN_SPACES.search(lines):
+    if delimiter == " " and _NOT_BETWEEN_SPACES.search(as_text(lines)):
         return False
-    initials = cells.initials[::width].tobytes()
-    if initials.isalnum() and headers[0][:1].isascii() and headers[0][:1].encode() not in initials:
+    initials, header = cells.initials[::width].tobytes(), headers[0] + delimiter
+    if initials.isalnum() and header[0] not in initials.decode():
         return True
-    lines = "\n" + lines[:-1]
-    return not _ODD_START.search(lines) and f"\n{headers[0]}{delimiter}" not in lines
+    text = "\n" + as_text(lines[:-1])
+    return not _ODD_START.search(text) and f"\n{header}" not in text
 
 
 def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block:
@@ -148,31 +152,31 @@ def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block:
 
 
 def scan(
-    text: str, start: int, headers: list[str], delimiter: str, first: int, origin: str
+    data: bytes, start: int, headers: list[str], delimiter: str, first: int, origin: str
 ) -> Table | None:
     """The table from ``start`` on, if all its rows are regular. ``first`` numbers the first."""
     width, count, blocks = len(headers), 0, []
     wordy, numbered = np.zeros(width, bool), False
-    while start < len(text):
-        span = slice(start, text.find("\n", start + _BLOCK) + 1 or len(text))
+    while start < len(data):
+        span = slice(start, data.find(b"\n", start + _BLOCK) + 1 or len(data))
         if span.stop - start > LONGEST_LINE:
             return None
-        if (lines := _lines(text, span)) == "\n" and span.stop == len(text):
+        if (lines := _lines(data, span)) == b"\n" and span.stop == len(data):
             break
-        cells = _Cells(lines, delimiter)
+        cells = _Cells(lines, delimiter, width)
         if not _is_regular(lines, cells, headers, delimiter):
             return None
         if not count:
-            row = lines[: lines.index("\n")].split(delimiter)
+            row = as_text(lines[: lines.index(b"\n")]).split(delimiter)
             if not count_numbers(row):  # it may hold units
                 return None
             numbered = row[0].isdigit()
         start, count = span.stop, count + cells.rows
         require_table_within(count, width, origin)
-        wordy |= delimiter != "," and "," in lines  # JSON would split a cell at a decimal comma
+        wordy |= delimiter != "," and b"," in lines  # JSON would split a cell at a decimal comma
         blocks.append(_scanned(cells, span, wordy))
         if numbered and 0 not in blocks[-1].whole:  # likely ids, whose text will be wanted
             blocks[-1].whole[0] = cells.text(slice(0, None, width))
-    columns = [Scanned(text, delimiter, blocks, j) for j in range(width)]
+    columns = [Scanned(data, delimiter, blocks, j) for j in range(width)]
     numbers = range(first, first + count)
     return Table(origin, headers, columns, numbers, delimiter, typed=False) if count else None

@@ -14,10 +14,10 @@ from meco_cvx.files.formats import arrays
 from meco_cvx.files.formats.compression import ZIP_MARKS, is_npz, is_workbook, open_zip, unpacked
 from meco_cvx.files.formats.delimited import begins_with_numbers, read_delimited
 from meco_cvx.files.formats.documents import Document
-from meco_cvx.files.formats.encodings import decode
+from meco_cvx.files.formats.encodings import as_text, as_utf8
 from meco_cvx.files.formats.frames import frame_columns
 from meco_cvx.files.formats.hints import Hints, Vocabulary
-from meco_cvx.files.formats.json_text import read_json
+from meco_cvx.files.formats.json_text import read_json, require_small_enough
 from meco_cvx.files.formats.limits import LIMITS, require_within
 from meco_cvx.files.formats.matlab import read_mat
 from meco_cvx.files.formats.table import Table, Unreadable, from_columns, from_records, is_records
@@ -39,6 +39,7 @@ _NO_NAMES = (
     "mobiles by time slots pass --set slot_length=SECONDS"
 )
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+_OPENING = 2**16  # bytes, in which to look for that
 
 
 def load(source: Any, words: Vocabulary, hints: Hints, bare: str | None = None) -> Table | Document:
@@ -106,13 +107,15 @@ def _load_file(path: str, words: Vocabulary, hints: Hints, bare: str | None) -> 
             raise InputError(f"{origin}: this file is {what}")
     if data.startswith((b"ustar\0", b"ustar  \0"), 257):
         raise InputError(f"{origin}: this file is a tar archive; unpack it first")
-    text = decode(data, origin, hints.encoding)
-    del data
-    if not text or text.isspace():
+    data = as_utf8(data, origin, hints.encoding)
+    if not re.search(rb"[!-~]", data) and not as_text(data).strip():
         raise InputError(f"{origin}: the file is empty")
-    if suffix != ".json" and not _JSON.match(text):
+    if suffix != ".json" and not _JSON.match(data[:_OPENING].decode(errors="replace")):
         by_position = any(x.partition(":")[0].isdecimal() for x in hints.columns.values())
-        by_position = by_position or bool(bare and begins_with_numbers(text, origin))
-        return read_delimited(text, origin, words, by_position)
+        by_position = by_position or bool(bare and begins_with_numbers(data, origin))
+        return read_delimited(data, origin, words, by_position)
+    require_small_enough(data, origin)
+    text = as_text(data)
+    del data
     content = read_json(text, origin)
     return content if isinstance(content, Table) else Document(origin, content)

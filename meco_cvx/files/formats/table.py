@@ -4,9 +4,10 @@ import re
 import struct
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from operator import methodcaller
+from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from meco_cvx.problem import Floats, InputError
 
 SEARCHED_ROWS = 200  # for the header
 SURE = 3  # a row that names this many fields is a header, not a title
+OUR_TABLES = ("mobiles", "slots", "prices")  # in the package's documents
 _CHUNK = 2000
 _MOST_LABELS, _LONGEST_LABEL = 200, 60
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[\d.,:eE+TZ -]*")
@@ -242,6 +244,10 @@ def from_records(origin: str, records: Sequence[Any]) -> Table:
 
 
 def _by_key(origin: str, records: Sequence[Any], above: int) -> dict[Any, list[Any]]:
+    if set(map(type, records)) == {dict} and len(set(map(len, records))) == 1:
+        require_table_within(len(records), len(records[0]), origin)
+        with suppress(KeyError):  # as a rule all have the same keys
+            return {key: list(map(itemgetter(key), records)) for key in records[0]}
     keys: dict[Any, Any] = {}
     for row, record in enumerate(records, above + 1):
         if not isinstance(record, dict | Mapping):
@@ -255,7 +261,7 @@ def _compact(cells: list[Any]) -> Any:
     """Plain numbers as doubles, in a quarter of the memory, unless a whole one would change."""
     types = set(map(type, cells))
     if types == {float} or (types <= {int, float} and max(map(abs, cells)) < 2**53):
-        return np.array(cells, float)
+        return as_doubles(cells)
     return cells
 
 
