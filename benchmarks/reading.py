@@ -1,6 +1,7 @@
 """Time and peak memory of reading and verifying, at 100,000 and a million rows.
 
-Each step runs in a fresh process. Writes benchmarks/results/reading.md.
+Each step runs in a fresh process, and so does the library that it is held against.
+Writes benchmarks/results/reading.md.
 """
 
 import argparse
@@ -8,17 +9,47 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import apart, peak_megabytes, publish
+import numpy as np
+from harness import apart, peak_megabytes, publish, timed
 
 import meco_cvx as meco
 from meco_cvx.display import Table
 
 SUFFIXES = (".csv", ".json", ".npz", ".mat", ".xlsx")
+LIBRARIES = {".csv": "pandas.read_csv", ".json": "orjson.loads", ".mat": "scipy.io.loadmat"}
+FOREIGN = {
+    "pandas.csv": "by pandas, with its index",
+    "short.csv": "6 digits, no ids",
+    "named.csv": "6 digits, names as ids",
+    "devices.csv": "6 digits, names, devices with empty cells",
+    "vectors.mat": "five vectors, compressed",
+}
 
 
 def first_slots(schedule: meco.Schedule, count: int) -> meco.Schedule:
     columns = schedule.to_columns()
     return meco.Schedule(*(columns[key][:count] for key in ("id", "start", "end", "bits")))
+
+
+def write_foreign(folder: Path, instance: meco.Instance) -> None:
+    """The files of `FOREIGN`."""
+    import pandas as pd
+    from scipy.io import savemat
+
+    columns = dict(list(instance.fields().items())[:5])
+    savemat(folder / "vectors.mat", columns, do_compression=True)
+    frame = pd.DataFrame(columns)
+    frame.to_csv(folder / "pandas.csv")
+    # Six digits cannot tell a late deadline from its arrival.
+    frame = frame.drop(columns="deadline").assign(latency=instance.latency)
+    short = {"index": False, "float_format": "%.6g"}
+    frame.to_csv(folder / "short.csv", **short)
+    frame.insert(0, "id", [f"ue{name}" for name in instance.ids])
+    frame.to_csv(folder / "named.csv", **short)
+    draws = np.random.default_rng(0).random((3, len(frame)))
+    peak = np.where(draws[0] < 0.5, np.nan, 0.2)
+    frame = frame.assign(max_power_w=peak, circuit_power_w=draws[1] / 10, weight=1 + draws[2])
+    frame.to_csv(folder / "devices.csv", **short)
 
 
 def prepare(folder: Path, rows: int, suffixes: list[str]) -> None:
@@ -27,6 +58,7 @@ def prepare(folder: Path, rows: int, suffixes: list[str]) -> None:
     solution = meco.solve(instance)
     for suffix in {".csv", *suffixes}:
         meco.write(instance, folder / f"instance{suffix}")
+    write_foreign(folder, instance)
     meco.write(solution, folder / "optimum.csv")
     meco.write(first_slots(solution.schedule, rows), folder / "slots.csv")
     zeros = 0 * instance.bits
@@ -47,16 +79,35 @@ def measure(step: str, path: Path) -> tuple[float, float]:
     return time.perf_counter() - began, peak_megabytes()
 
 
+def measure_library(path: Path) -> float:
+    """Seconds in which a library parses the file, and checks nothing."""
+    import orjson
+    import pandas as pd
+    from scipy.io import loadmat
+
+    parsers = {
+        ".csv": pd.read_csv,
+        ".json": lambda x: orjson.loads(x.read_bytes()),
+        ".mat": loadmat,
+    }
+    return timed(lambda: parsers[path.suffix](path))[0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs=2, default=[100_000, 1_000_000])
     parser.add_argument("--formats", nargs="+", default=SUFFIXES, choices=SUFFIXES)
     options = parser.parse_args()
     steps = {f"read an instance, {x}": ("instance", f"instance{x}") for x in options.formats}
+    for name, kind in FOREIGN.items():
+        if (suffix := Path(name).suffix) in options.formats:
+            steps[f"read an instance, {suffix}: {kind}"] = "instance", name
     steps["read a slot table, .csv"] = "schedule", "slots.csv"
     steps["read both, verify the optimum"] = "verify", "optimum.csv"
     steps["read both, verify slots that all overlap"] = "verify", "overlap.csv"
     figures: dict[str, list[tuple[float, float]]] = {label: [] for label in steps}
+    few, many = options.rows
+    against = []
     for rows in options.rows:
         with tempfile.TemporaryDirectory() as folder:
             apart(prepare, Path(folder), rows, options.formats)
@@ -64,10 +115,14 @@ def main() -> None:
                 seconds, megabytes = apart(measure, step, Path(folder, name))
                 figures[label].append((seconds, megabytes))
                 print(f"{rows:,} rows, {label}: {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
-    few, many = options.rows
+                if rows == many and step != "verify" and (by := LIBRARIES.get(Path(name).suffix)):
+                    theirs = apart(measure_library, Path(folder, name))
+                    times = f"{seconds:.2f} s", by, f"{theirs:.2f} s", f"{seconds / theirs:.1f}"
+                    against.append([label, *times])
     method = (
         "`python benchmarks/reading.py`: one run a step, each in a fresh process. Instances follow "
-        "the paper's laws at ten arrivals a second, with 17 digits a number. Verifying includes "
+        "the paper's laws at ten arrivals a second, with 17 digits a number unless a row says "
+        "otherwise. Our time includes checking every value. Verifying includes "
         "solving for the optimum, whose timetable has up to two slots a mobile. Memory is the peak "
         "of the calling process; .mat and .xlsx files are unpacked in a second one, whose time "
         "counts and whose memory does not."
@@ -77,7 +132,15 @@ def main() -> None:
     for label, (small, large) in figures.items():
         cells = [f"{seconds:.2f} s, {megabytes:,.0f} MB" for seconds, megabytes in (small, large)]
         lines.append([label, *cells, f"{large[0] / small[0]:.1f}"])
-    publish("reading", "Reading and verifying", method, Table("Time and memory", headers, lines))
+    tables = [
+        Table("Time and memory", headers, lines),
+        Table(
+            f"Against a parser, at {many:,} rows",
+            ["step", "ours", "parser", "its time", "ratio"],
+            against,
+        ),
+    ]
+    publish("reading", "Reading and verifying", method, *tables)
 
 
 if __name__ == "__main__":

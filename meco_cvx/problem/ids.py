@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
 
 from meco_cvx.problem.arrays import Ints
 from meco_cvx.problem.errors import InputError, MobileError
+
+_MANY = 50_000
 
 
 class Numbered(Sequence[str]):
@@ -55,7 +58,12 @@ class Numerals(Sequence[str]):
 
     @cached_property
     def are_distinct(self) -> bool:
-        return bool(np.diff(np.sort(self._numbers)).all())
+        return _are_distinct(self._numbers)
+
+
+def _are_distinct(numbers: Ints) -> bool:
+    ordered = np.sort(numbers)
+    return bool((ordered[1:] != ordered[:-1]).all())
 
 
 def as_names(ids: Iterable[Any]) -> Sequence[str]:
@@ -69,8 +77,13 @@ def require_distinct(names: Sequence[str], count: int) -> None:
     """Raise unless there is one non-empty name for each of ``count`` mobiles, and no repeat."""
     if len(names) != count:
         raise InputError(f"there are {len(names)} ids for {count} mobiles")
-    if isinstance(names, Numerals) and names.are_distinct:
-        return
+    if isinstance(names, Numerals):
+        if names.are_distinct:
+            return
+    elif count > _MANY:  # sorting their hashes takes half the time of a set, and less memory
+        hashes = np.fromiter(map(hash, chain(names, [""])), np.int64, count + 1)
+        if _are_distinct(hashes):
+            return
     distinct = set(names)
     if "" in distinct:
         raise MobileError(names.index(""), "", "id", f"is empty (number {names.index('') + 1})")

@@ -20,7 +20,7 @@ from meco_cvx.problem import Bools, Floats, Ints
 _BLOCK = 2**18  # bytes
 _TRIES = 8  # to find the columns of a block that only begin like numbers, such as dates
 _ODD_START = re.compile(r"\n(?!-?\w)")
-_NOT_BETWEEN_SPACES = re.compile(r'[^\S \n]|[:\[(]| [ \n]')
+_NOT_BETWEEN_SPACES = re.compile(r"[^\S \n]|[:\[(]| [ \n]")
 _NEWLINE, _SPACE, _COMMA, _MINUS, _ZERO = b"\n ,-0"
 
 
@@ -143,7 +143,7 @@ def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block:
         except orjson.JSONDecodeError as error:
             wordy[cells.stops.searchsorted(error.pos) % width] = True
     block = _Block(span, numbers, {}, {})
-    for j in np.isnan(numbers).any(axis=1).nonzero()[0].tolist():
+    for j in np.isnan(numbers).any(axis=1).nonzero()[0].tolist() if words.any() else ():
         rows = by_column[j].nonzero()[0]
         block.words[j] = cells.text(rows * width + j)
         if len(rows) == cells.rows:
