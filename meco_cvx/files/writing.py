@@ -18,14 +18,13 @@ from meco_cvx.files.fields.parameters import as_options
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, SCHEDULE_VERSION
 from meco_cvx.files.formats.arrays import write_npz
 from meco_cvx.files.formats.matlab_writing import write_mat
-from meco_cvx.files.formats.workbooks import write_workbook
 from meco_cvx.problem import NO_PRICES, InputError, Instance, Schedule, Solution
 from meco_cvx.problem.columns import DEFAULT_GAMMA, LIMITS
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import USAGE
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
-_BINARY = {".xlsx": write_workbook, ".mat": write_mat, ".npz": write_npz}
+_BINARY = (".xlsx", ".mat", ".npz")
 SUFFIXES = (".json", *_DELIMITERS, *_BINARY)
 _CHUNK = 20_000
 
@@ -43,9 +42,12 @@ def write(item: Writable, path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary:
         if suffix in _BINARY:
+            from meco_cvx.files.formats.workbooks import write_workbook  # slow to import
+
+            writers = {".xlsx": write_workbook, ".mat": write_mat, ".npz": write_npz}
             values, tables = _parts(item)
             flat = {key: _dumps(x).decode() if type(x) is dict else x for key, x in values.items()}
-            _BINARY[suffix](temporary, flat, tables)
+            writers[suffix](temporary, flat, tables)
         else:
             with temporary.open("wb") as file:
                 text = as_json(item) if suffix == ".json" else as_table(item, _DELIMITERS[suffix])

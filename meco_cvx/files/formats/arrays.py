@@ -1,9 +1,8 @@
 """NumPy's .npy and .npz files. Pickled objects are never loaded."""
 
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +10,9 @@ from meco_cvx.files.formats.compression import members
 from meco_cvx.files.formats.limits import require_within
 from meco_cvx.files.formats.table import OUR_TABLES, Skipped, Unreadable
 from meco_cvx.problem import InputError
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
 
 Tables = Mapping[str, Mapping[str, Any]]
 
@@ -35,7 +37,7 @@ def read_npy(file: IO[bytes], origin: str) -> Any:
     return array if array.ndim or array.dtype.kind in "mM" else array.item()
 
 
-def read_npz(archive: zipfile.ZipFile, origin: str) -> tuple[dict[str, Any], Skipped]:
+def read_npz(archive: "ZipFile", origin: str) -> tuple[dict[str, Any], Skipped]:
     """The arrays by name, and the other members. "slots.start" is a column of the table "slots"."""
     values: dict[str, Any] = {}
     skipped: Skipped = {}

@@ -3,13 +3,15 @@
 import io
 import os
 import re
-import zipfile
 from importlib import import_module
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from meco_cvx.files.formats.limits import require_within
 from meco_cvx.files.formats.table import listed
 from meco_cvx.problem import InputError
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _STREAMS = re.compile(
@@ -22,10 +24,12 @@ def _damaged(origin: str, error: Exception) -> InputError:
     return InputError(f"{origin}: the file is damaged or cut short ({error!s:.100})")
 
 
-def open_zip(data: bytes, origin: str) -> tuple[zipfile.ZipFile, int]:
+def open_zip(data: bytes, origin: str) -> tuple["ZipFile", int]:
     """The archive, and its size when unpacked."""
+    from zipfile import ZipFile
+
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        archive = ZipFile(io.BytesIO(data))
     except Exception as error:
         raise _damaged(origin, error) from None
     size = sum(member.file_size for member in archive.infolist())
@@ -33,17 +37,17 @@ def open_zip(data: bytes, origin: str) -> tuple[zipfile.ZipFile, int]:
     return archive, size
 
 
-def members(archive: zipfile.ZipFile) -> list[str]:
+def members(archive: "ZipFile") -> list[str]:
     """The files, without the folders and what macOS adds of its own."""
     names = (x for x in archive.namelist() if not x.endswith(("/", ".DS_Store")))
     return [name for name in names if not name.startswith("__MACOSX/")]
 
 
-def is_npz(archive: zipfile.ZipFile) -> bool:
+def is_npz(archive: "ZipFile") -> bool:
     return any(name.endswith(".npy") for name in members(archive))
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
+def is_workbook(archive: "ZipFile") -> bool:
     return any(name.lower().endswith("workbook.xml") for name in members(archive))
 
 

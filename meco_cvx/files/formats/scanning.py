@@ -18,9 +18,11 @@ from meco_cvx.files.formats.table import Packed, Table, as_doubles, count_number
 from meco_cvx.problem import Bools, Floats, Ints
 
 _BLOCK = 2**18  # bytes
-_TRIES = 8  # to find the columns of a block that only begin like numbers, such as dates
+_MOST_WORDY = 8  # columns that only begin like numbers, such as dates; beyond, all are words
+_WIDE = 32  # columns; to cut more from the text one by one would take quadratic time
 _ODD_START = re.compile(r"\n(?!-?\w)")
-_NOT_BETWEEN_SPACES = re.compile(r"[^\S \n]|[:\[(]| [ \n]")
+_NOT_BETWEEN_SPACES = b":[(\t\v\f\x1c\x1d\x1e\x1f"  # what joins two cells, or parts one
+_OTHER_SPACE = re.compile(r"[^\S \n]")
 _NEWLINE, _SPACE, _COMMA, _MINUS, _ZERO = b"\n ,-0"
 
 
@@ -93,9 +95,12 @@ class Scanned(Packed):
     def parts(self) -> Iterator[str]:
         for block in self._blocks:
             if self._j not in block.whole:
-                width = len(block.numbers)
-                cells = _Cells(_lines(self._source, block.span), self._delimiter, width)
-                block.whole[self._j] = cells.text(slice(self._j, None, width))
+                lines, width = _lines(self._source, block.span), len(block.numbers)
+                if width > _WIDE:
+                    block.whole.update(_split(lines, self._delimiter, width))
+                else:
+                    cells = _Cells(lines, self._delimiter, width)
+                    block.whole[self._j] = cells.text(slice(self._j, None, width))
             yield block.whole[self._j]
 
     def numbers(self) -> Floats:
@@ -113,6 +118,12 @@ def _lines(data: bytes, span: slice) -> bytes:
     return lines.rstrip(b"\n") + b"\n" if span.stop == len(data) else lines
 
 
+def _split(lines: bytes, delimiter: str, width: int) -> dict[int, str]:
+    """The text of every column."""
+    cells = as_text(lines[:-1]).replace("\n", delimiter).split(delimiter)
+    return {j: "\0".join(cells[j::width]) for j in range(width)}
+
+
 def _is_regular(lines: bytes, cells: _Cells, headers: list[str], delimiter: str) -> bool:
     """Whether every line is a full row: no comment, rule or header, and nothing in quotes."""
     width = len(headers)
@@ -120,7 +131,11 @@ def _is_regular(lines: bytes, cells: _Cells, headers: list[str], delimiter: str)
         return False
     if (cells.codes.take(cells.stops[width - 1 :: width] - 1) != _NEWLINE).any():
         return False
-    if delimiter == " " and _NOT_BETWEEN_SPACES.search(as_text(lines)):
+    if delimiter == " " and (
+        cells.initials.min() <= _SPACE
+        or any(code in lines for code in _NOT_BETWEEN_SPACES)
+        or (not lines.isascii() and _OTHER_SPACE.search(as_text(lines)))
+    ):
         return False
     initials, header = cells.initials[::width].tobytes(), headers[0] + delimiter
     if initials.isalnum() and header[0] not in initials.decode():
@@ -129,26 +144,26 @@ def _is_regular(lines: bytes, cells: _Cells, headers: list[str], delimiter: str)
     return not _ODD_START.search(text) and f"\n{header}" not in text
 
 
-def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block:
+def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block | None:
     """``wordy`` marks the columns that are all taken as words, and gains those that must be."""
     width = len(wordy)
     words = (cells.initials - _ZERO > 9) & (cells.initials != _MINUS)
     by_column = words.reshape(-1, width).T
-    for attempt in range(_TRIES + 1):
-        wordy |= attempt == _TRIES
+    while np.count_nonzero(wordy) <= min(_MOST_WORDY, width - 1):
         by_column[wordy] = True
         try:
-            numbers = cells.numbers(words).reshape(-1, width).T.copy()
-            break
+            block = _Block(span, cells.numbers(words).reshape(-1, width).T.copy(), {}, {})
         except orjson.JSONDecodeError as error:
-            wordy[cells.stops.searchsorted(error.pos) % width] = True
-    block = _Block(span, numbers, {}, {})
-    for j in np.isnan(numbers).any(axis=1).nonzero()[0].tolist() if words.any() else ():
-        rows = by_column[j].nonzero()[0]
-        block.words[j] = cells.text(rows * width + j)
-        if len(rows) == cells.rows:
-            block.whole[j] = block.words[j]
-    return block
+            j = int(cells.stops.searchsorted(error.pos)) % width
+            wordy[slice(None) if wordy[j] else j] = True
+            continue
+        for j in np.flatnonzero(np.isnan(block.numbers).any(axis=1)).tolist():
+            rows = by_column[j].nonzero()[0]
+            block.words[j] = cells.text(rows * width + j)
+            if len(rows) == cells.rows:
+                block.whole[j] = block.words[j]
+        return block
+    return None
 
 
 def scan(
@@ -173,10 +188,14 @@ def scan(
             numbered = row[0].isdigit()
         start, count = span.stop, count + cells.rows
         require_table_within(count, width, origin)
-        wordy |= delimiter != "," and b"," in lines  # JSON would split a cell at a decimal comma
-        blocks.append(_scanned(cells, span, wordy))
-        if numbered and 0 not in blocks[-1].whole:  # likely ids, whose text will be wanted
-            blocks[-1].whole[0] = cells.text(slice(0, None, width))
+        # JSON would split a cell at a decimal comma. Padded cells are words in any case.
+        wordy |= (delimiter != "," and b"," in lines) or cells.initials[-1] == _SPACE
+        if (block := _scanned(cells, span, wordy)) is None:
+            texts = _split(lines, delimiter, width)
+            block = _Block(span, np.broadcast_to(np.nan, (width, cells.rows)), texts, texts)
+        elif numbered and 0 not in block.whole:  # likely ids, whose text will be wanted
+            block.whole[0] = cells.text(slice(0, None, width))
+        blocks.append(block)
     columns = [Scanned(data, delimiter, blocks, j) for j in range(width)]
     numbers = range(first, first + count)
     return Table(origin, headers, columns, numbers, delimiter, typed=False) if count else None

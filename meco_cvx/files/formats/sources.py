@@ -1,4 +1,7 @@
-"""From a path, a mapping or a data frame to a `Table` or a `Document`, by its content."""
+"""From a path, a mapping or a data frame to a `Table` or a `Document`, by its content.
+
+The readers that need a second process are imported late, to spare a small table the wait.
+"""
 
 import io
 import os
@@ -19,9 +22,7 @@ from meco_cvx.files.formats.frames import frame_columns
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.json_text import read_json, require_small_enough
 from meco_cvx.files.formats.limits import LIMITS, require_within
-from meco_cvx.files.formats.matlab import read_mat
 from meco_cvx.files.formats.table import Table, Unreadable, from_columns, from_records, is_records
-from meco_cvx.files.formats.workbooks import read_workbook
 from meco_cvx.problem import InputError
 
 _REFUSED = {
@@ -93,8 +94,12 @@ def _load_file(path: str, words: Vocabulary, hints: Hints, bare: str | None) -> 
                 values, skipped = arrays.read_npz(archive, origin)
                 return Document(origin, values, arrays=True, nan_is_empty=True, skipped=skipped)
             if is_workbook(archive):
+                from meco_cvx.files.formats.workbooks import read_workbook
+
                 return read_workbook(data, size, origin, words, hints)
     if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", data):
+        from meco_cvx.files.formats.matlab import read_mat
+
         return Document(origin, read_mat(data, origin), arrays=True, nan_is_empty=True)
     if data.startswith(b"\x93NUMPY"):
         columns = arrays.read_npy(io.BytesIO(data), origin)

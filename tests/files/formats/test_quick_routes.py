@@ -105,6 +105,7 @@ def test_text_tables(tmp_path, monkeypatch, caplog, seed):
         read, content = random_text(rng)
         path = saved(tmp_path, content.encode())
         monkeypatch.setattr(scanning, "_BLOCK", rng.choice([1, 150, 10_000]))
+        monkeypatch.setattr(scanning, "_WIDE", rng.choice([1, 32]))
         with monkeypatch.context() as careful:
             careful.setattr(delimited, "scan", lambda *_: None)
             careful.setattr(numbers, "_plain", lambda *_: None)

@@ -132,6 +132,7 @@ def test_faults_in_a_json_list(tmp_path, content, message):
 
 def test_json_rows_take_less_memory_than_their_text(monkeypatch):
     monkeypatch.setattr(json_text, "_BLOCK", 50)
+    monkeypatch.setattr(json_text, "_STRIDE", 3000)  # as many rows
     lines = as_lines({"arrival": k / 3, "deadline": k / 7} for k in range(5000))
     tracemalloc.start()
     try:
