@@ -54,7 +54,7 @@ class Numerals(Sequence[str]):
         return str(self._numbers[index])
 
     def __iter__(self) -> Any:
-        return map(str, self._numbers.data)
+        return map(str, self._numbers.tolist())
 
     @cached_property
     def are_distinct(self) -> bool:

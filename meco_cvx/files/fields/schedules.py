@@ -10,6 +10,7 @@ from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.grids import is_slotted, read_epoch_arrays, read_slotted
 from meco_cvx.files.fields.headers import END, SCHEDULE_FIELDS, START, Field, hints_for, vocabulary
+from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.kinds import read_kinds
 from meco_cvx.files.fields.precision import digits_of, totals_precision
 from meco_cvx.files.fields.row_labels import find_schedule_ids
@@ -120,7 +121,8 @@ def _slots(found: Columns) -> Schedule:
             subchannel[np.isnan(subchannel) & (np.array(kind, object) == "local")] = 0
         whole = (subchannel >= 0) & (subchannel < 2**31) & (subchannel == np.floor(subchannel))
         found.check("subchannel", whole, "a whole number from 0", subchannel)
-    ids, bits = found.text("id"), _finite(found, "bits")
+    ids = as_numerals(found.raw("id")) or found.text("id")
+    bits = _finite(found, "bits")
     refuse_summary_row(found, ids, bits)
     schedule = Schedule(ids, start, end, bits, kind, subchannel)
     if by_length:
