@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+_DOUBLE = np.dtype(np.float64)
+
 
 class Row:
     """One row of the array that its owner calls ``table``, as a read-only attribute.
@@ -32,6 +34,10 @@ class Row:
 
 def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:
     """Convert a scalar or sequence to doubles; ``None`` becomes ``blank``."""
+    if type(values) is np.ndarray and values.dtype is _DOUBLE:
+        return values
+    if values is None:
+        return np.array(blank)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -47,6 +53,15 @@ def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name}[{place}] is not a number: {value!r:.60}") from None
     return numbers.reshape(array.shape)
+
+
+def ranked(values: Floats) -> tuple[Floats, Ints]:
+    """The distinct values in order, and each value's place there: `np.unique` with no overhead."""
+    order, place = values.argsort(), np.empty(len(values), np.int64)
+    ordered, new = values[order], np.empty(len(values), bool)
+    new[:1], new[1:] = True, ordered[1:] != ordered[:-1]
+    place[order] = new.cumsum() - 1
+    return ordered[new], place
 
 
 def above(name: str, value: Any, floor: float = 0.0) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.problem.arrays import Floats, Ints, ranked
 from meco_cvx.problem.errors import TooLargeError
 
 
@@ -23,7 +23,7 @@ class Epochs:
 
     @classmethod
     def of(cls, arrival: Floats, deadline: Floats) -> "Epochs":
-        edges, place = np.unique(np.concatenate([arrival, deadline]), return_inverse=True)
+        edges, place = ranked(np.concatenate([arrival, deadline]))
         edges.flags.writeable = place.flags.writeable = False
         return cls(edges, place[: len(arrival)], place[len(arrival) :])
 
@@ -33,7 +33,7 @@ class Epochs:
     @property
     def lengths(self) -> Floats:
         """τ_n, in seconds."""
-        return np.diff(self.edges)
+        return self.edges[1:] - self.edges[:-1]
 
     def epoch_set(self, mobile: int) -> range:
         """A_k: the epochs inside the window of the mobile at this index."""

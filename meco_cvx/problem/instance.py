@@ -94,8 +94,7 @@ class Instance(Tabular):
         if given is not None:
             require_distinct(given, table.shape[1])
         names = given or Numbered(table.shape[1])
-        columns.complete(table, radio, common, names.__getitem__)
-        solvable = len(table) == columns.GAMMA and columns.is_solvable(table, radio)
+        solvable = columns.complete(table, radio, common, names.__getitem__)
         self.__dict__.update(table=table, names=names, radio=radio, _solvable=solvable)
         self.__dict__["gamma"] = common or table[columns.GAMMA]
 

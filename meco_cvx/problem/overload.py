@@ -10,7 +10,7 @@ from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.errors import InfeasibleError, Overload, Shortfall
-from meco_cvx.problem.load import earliest_deadline_first, members_of
+from meco_cvx.problem.load import members_of, overloaded_ranges
 from meco_cvx.problem.radio import Radio
 
 _SIX_DIGITS_UP = Context(6, ROUND_CEILING)
@@ -18,31 +18,24 @@ _SIX_DIGITS_UP = Context(6, ROUND_CEILING)
 
 def overloaded(table: Floats, radio: Radio) -> Ints:
     """The mobiles in an interval too short to send, at peak power, what their CPUs leave over."""
-    if len(table) == columns.GAMMA:
+    if (cell := _Forced.of(table, radio)) is None or not len(ranges := cell.crowded(cell.need)):
         return np.empty(0, np.int64)
-    forced = np.flatnonzero((table[columns.LEAST] > 0) & (table[columns.TOP_RATE] < np.inf))
-    if not len(forced):
-        return forced
-    with np.errstate(all="ignore"):
-        cell = _Forced(table[:, forced], radio)
-        left, right = cell.crowded(need := cell.least / cell.top)
-    return forced[members_of(cell.epochs, left, right, need)[0] if len(left) else left]
+    return cell.mobiles[members_of(cell.epochs, ranges[:, 0], ranges[:, 1], cell.need)[0]]
 
 
 def require_room(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
     """Raise `InfeasibleError` if any mobile is `overloaded`."""
-    if not len(forced := overloaded(table, radio)):
+    if (cell := _Forced.of(table, radio)) is None or not len(ranges := cell.crowded(cell.need)):
         return
+    (left, right), need = ranges.T, cell.need
     with np.errstate(all="ignore"):
-        cell = _Forced(table[:, forced], radio)
-        left, right = cell.crowded(need := cell.least / cell.top)
         inside, place = members_of(cell.epochs, left, right, need)
         start, end = cell.epochs.edges[left], cell.epochs.edges[right]
         missing = np.bincount(place, need[inside]) - (end - start)
         power = np.zeros(len(left))
-        np.maximum.at(power, place, cell.sufficient_power()[inside])
+        np.maximum.at(power, place, cell.sufficient_power(ranges)[inside])
         short = np.fmin(missing[place] * cell.top[inside], cell.least[inside])
-    names = [name_of(k) for k in forced[inside].tolist()]
+    names = [name_of(k) for k in cell.mobiles[inside].tolist()]
     members: list[list[str]] = [[] for _ in left]
     for name, i in zip(names, place.tolist(), strict=True):
         members[i].append(name)
@@ -61,40 +54,45 @@ def require_room(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
 class _Forced:
     """The mobiles that must offload and have a peak power."""
 
-    def __init__(self, table: Floats, radio: Radio) -> None:
-        self.radio, self.gain = radio, table[columns.GAIN]
-        self.least, self.top = table[columns.LEAST], table[columns.TOP_RATE]
-        self.window = table[columns.DEADLINE] - table[columns.ARRIVAL]
-        self.epochs = Epochs.of(table[columns.ARRIVAL], table[columns.DEADLINE])
+    @np.errstate(all="ignore")
+    def __init__(self, table: Floats, radio: Radio, mobiles: Ints) -> None:
+        arrival, deadline = table[columns.ARRIVAL][mobiles], table[columns.DEADLINE][mobiles]
+        self.mobiles, self.radio, self.gain = mobiles, radio, table[columns.GAIN][mobiles]
+        self.least, self.top = table[columns.LEAST][mobiles], table[columns.TOP_RATE][mobiles]
+        self.window, self.need = deadline - arrival, self.least / self.top
+        self.epochs = Epochs.of(arrival, deadline)
 
-    def airtime(self, power: Floats | float, k: Ints | slice = slice(None)) -> Floats:
-        """The least that each needs if its peak is raised to this power."""
+    @classmethod
+    def of(cls, table: Floats, radio: Radio) -> "_Forced | None":
+        if len(table) == columns.GAMMA:
+            return None
+        mobiles = ((table[columns.LEAST] > 0) & (table[columns.TOP_RATE] < np.inf)).nonzero()[0]
+        return cls(table, radio, mobiles) if len(mobiles) else None
+
+    def airtime(self, power: Floats, k: Ints) -> Floats:
+        """The least that each of these needs if its peak is raised to this power."""
         rate = np.maximum(self.top[k], self.radio.rate(power, self.gain[k]))
         return np.asarray(self.least[k] / rate)
 
-    def crowded(self, need: Floats) -> tuple[Ints, Ints]:
-        """The overloaded ranges of epochs, in order of time."""
-        epochs, edges = self.epochs, len(self.epochs) + 1
-        # If each could spread its need evenly over its window, all fit. Most cells end here.
-        share = np.minimum(need / self.window, 2)
-        load = np.cumsum(
-            np.bincount(epochs.first, share, edges) - np.bincount(epochs.stop, share, edges)
-        )
-        if not load.max() > 0.999:
-            return np.empty(0, np.int64), np.empty(0, np.int64)
-        left, right = earliest_deadline_first(epochs, need * (1 - OVERFILL))[1].T
-        return left, right
+    @np.errstate(all="ignore")
+    def crowded(self, need: Floats) -> Ints:
+        """The overloaded ranges of epochs in order of time, as rows (left, right)."""
+        return overloaded_ranges(self.epochs, self.window, need * (1 - OVERFILL))
 
-    def sufficient_power(self) -> Floats:
+    def sufficient_power(self, ranges: Ints) -> Floats:
         """Peaks at which all fit. Curing a range can leave a shorter one inside it overloaded."""
-        power, edges = np.zeros(len(self.least)), self.epochs.edges
-        while len((ranges := self.crowded(need := self.airtime(power)))[0]):
-            k, place = members_of(self.epochs, *ranges, need)
-            length = edges[ranges[1]] - edges[ranges[0]]
+        power, need, edges = np.zeros(len(self.need)), self.need, self.epochs.edges
+        while len(ranges):
+            left, right = ranges.T
+            k, place = members_of(self.epochs, left, right, need)
+            length = edges[right] - edges[left]
             low, high = np.full(len(length), -745.0), np.full(len(length), 710.0)
             for _ in range(44):  # bisection on the logarithm of each range's power
                 middle = (low + high) / 2
                 fits = np.bincount(place, self.airtime(np.exp(middle)[place], k)) <= length
                 low, high = np.where(fits, low, middle), np.where(fits, middle, high)
             power[k] = np.maximum(power[k], np.exp(high)[place])
+            need = np.zeros(len(need))  # those outside the ranges fit already
+            need[k] = self.airtime(power[k], k)
+            ranges = self.crowded(need)
         return power
