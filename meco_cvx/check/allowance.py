@@ -1,8 +1,11 @@
 """What is forgiven: a share of each mobile's own window and task, and the schedule's rounding."""
 
+from functools import cached_property
+
 import numpy as np
 
 from meco_cvx.check.certificate import BITS_ROUNDING
+from meco_cvx.check.shown_precision import ShownPrecision
 from meco_cvx.problem import Floats, Instance, Ints, Schedule
 from meco_cvx.problem.digits import EXACT, SECONDS, Precision
 
@@ -14,20 +17,28 @@ MOST_FORGIVEN = 0.1
 
 
 class Allowance:
-    """The misses that pass for rounding. With no slack there are none.
+    """The misses that pass for rounding. With no slack there are none."""
 
-    Attributes:
-        time_slack: for each mobile, ``slack`` of its window plus two steps of a double there.
-        bit_slack: for each mobile, ``slack`` of its task.
-    """
+    def __init__(
+        self, instance: Instance, slack: float, precision: Precision | ShownPrecision
+    ) -> None:
+        self._instance, self._slack = instance, slack
+        self.precision = precision if slack else EXACT
 
-    def __init__(self, instance: Instance, slack: float, precision: Precision) -> None:
-        self._instance, self.precision = instance, precision if slack else EXACT
-        self.time_slack = slack * instance.latency + 2 * instance.tick * bool(slack)
-        self.bit_slack = max(slack, BITS_ROUNDING) * instance.bits
+    @cached_property
+    def time_slack(self) -> Floats:
+        """For each mobile, ``slack`` of its window plus two steps of a double there."""
+        return self._slack * self._instance.latency + 2 * self._instance.tick * bool(self._slack)
+
+    @cached_property
+    def bit_slack(self) -> Floats:
+        """For each mobile, ``slack`` of its task."""
+        return max(self._slack, BITS_ROUNDING) * self._instance.bits
 
     def instant(self, mobile: Ints, time: Floats) -> Floats:
         """How far rounding may have moved these instants. Coarse digits excuse no whole window."""
+        if self.precision.instant.exact:
+            return np.zeros(len(time))
         most = np.maximum(MOST_FORGIVEN * self._instance.latency[mobile], SECONDS)
         return np.minimum(self.precision.instant.error(time), most)
 
@@ -47,9 +58,12 @@ class Allowance:
 
         Rounding keeps instants in order, so that takes an end that was found by a sum.
         """
+        noise = 2 * self.precision.instant.noise(slots.end)
+        if self.precision.length.exact:
+            return noise
         summed = self.precision.length.error(slots.end - slots.start) > 0
         apart = self.instant(slots.mobile, slots.start) + self.end(slots)
-        return np.where(summed, apart, 2 * self.precision.instant.noise(slots.end))
+        return np.where(summed, apart, noise)
 
     def bits(self, slots: Schedule) -> Floats:
         """By how much each mobile's bits may miss in all."""

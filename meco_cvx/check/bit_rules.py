@@ -7,7 +7,7 @@ import numpy as np
 from meco_cvx.check.allowance import MOST_FORGIVEN
 from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.energy import slot_energy, usage_of
-from meco_cvx.check.violations import Description, Findings
+from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
 from meco_cvx.problem.errors import Shortfall
 
@@ -41,14 +41,15 @@ def known_slots(found: Findings, slots: Schedule) -> Schedule:
         return slots
     index = {name: k for k, name in enumerate(names)}
     place = np.array([index.get(name, -1) for name in slots.names], np.int64)
-    strangers = np.unique(slots.mobile[place[slots.mobile] < 0])
-    bits = np.bincount(slots.mobile, np.abs(slots.bits))
-    found.tally("unknown_id", len(strangers), 0)
-    for i in strangers[: found.max_listed].tolist():
-        message = f"the instance has no mobile {slots.names[i]!r}; its first id is {names[0]!r}"
-        found.record("unknown_id", bits[i], ([slots.names[i]], message, None))
-    known = slots.select(place[slots.mobile] >= 0)
+    known = slots.select(is_known := place[slots.mobile] >= 0)
     known.names, known.mobile = names, place[known.mobile]
+    if len(known) < len(slots):
+        strangers = np.unique(slots.mobile[~is_known])
+        bits = np.bincount(slots.mobile, np.abs(slots.bits))
+        found.tally("unknown_id", len(strangers), 0)
+        for i in strangers[: found.max_listed].tolist():
+            message = f"the instance has no mobile {slots.names[i]!r}; its first id is {names[0]!r}"
+            found.record("unknown_id", bits[i], ([slots.names[i]], message, None))
     return known
 
 
@@ -59,9 +60,13 @@ def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule
     ``timed`` is false when only the slots' lengths mean anything.
     """
     k, bits, length = slots.mobile, slots.bits, slots.end - slots.start
+    charged = slots.select(np.arange(len(slots)))
+    if not np.count_nonzero((length < 0) | (bits < 0) | ((length == 0) & (bits > 0))):
+        check_limits(found, charged)
+        return charged
     bit_slack = found.allowed.bit_slack
 
-    def check(kind: str, amount: Floats, allowed: Floats | float, fault: str) -> None:
+    def check(kind: str, amount: Floats, allowed: Allowed, fault: str) -> None:
         def describe(i: int) -> Description:
             name, span = slots.names[k[i]], (slots.start[i], slots.end[i])
             return [name], f"mobile {name!r} {fault.format(amount[i])}", span if timed else None
@@ -77,9 +82,8 @@ def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule
     backwards = "has a slot that ends {:.6g} s before it starts"
     nil = found.allowed.time_slack[k] + found.allowed.crossing(slots) * timed
     check("backwards_slot", -length, nil, backwards if timed else "has airtime -{:g} s")
-    check("negative_bits", -bits, bit_allowance(-bits), "is given -{:.6g} bits")
+    check("negative_bits", -bits, lambda: bit_allowance(-bits), "is given -{:.6g} bits")
     timeless = np.where((length <= 0) & (length >= -nil), bits, 0)
-    charged = slots.select(np.ones(len(slots), bool))
     charged.bits[bits < 0] = 0
     vanished = _restore_lengths(found, charged, timeless > 0)
     allowed = np.where(vanished, np.inf, bit_allowance(timeless * ~vanished))
@@ -112,41 +116,53 @@ def _restore_lengths(found: Findings, slots: Schedule, timeless: Bools) -> Bools
 
 def check_limits(found: Findings, slots: Schedule) -> None:
     """Each mobile's totals against its task, its CPU and its VM."""
-    instance, k, local = found.instance, slots.mobile, slots.is_local
-    bits, cycles = slots.bits, instance.cycles_per_bit
-    bit_slack = found.allowed.bits(slots)
+    instance, k, local, bits = found.instance, slots.mobile, slots.is_local, slots.bits
+    size, cycles, least = instance.bits, instance.cycles_per_bit, instance.min_offload
 
     def total(values: Floats | Bools) -> Floats:
-        return np.bincount(k, values, len(instance)).astype(float)
+        return np.bincount(k, values, len(size)).astype(float)
 
-    def check(kind: str, amount: Floats, fault: str, *values: Floats) -> None:
+    def check(
+        kind: str,
+        amount: Floats,
+        fault: str,
+        *values: Floats,
+        scale: Floats = size,
+        more: Floats | float = 0.0,
+    ) -> None:
         def describe(i: int) -> Description:
             text = fault.format(*(x[i] for x in (amount, *values)))
             return [instance.names[i]], f"mobile {instance.names[i]!r} {text}", None
 
-        allowed = bit_slack + (rounded_time if kind == "cpu_limit" else 0)
-        # The last bits that a mobile must send can be dear, however few they are.
-        size = np.where(states_local | (kind != "cpu_limit"), instance.bits, instance.min_offload)
-        found.check(kind, amount, allowed, describe, BITS_ROUNDING * size)
+        noise = BITS_ROUNDING * scale
+        found.check(kind, amount, lambda: found.allowed.bits(slots) + more, describe, noise)
 
-    sent, handled, states_local = total(bits * ~local), total(bits), total(local) > 0
-    length = slots.end - slots.start
-    running = np.flatnonzero(local & (length > 0))
-    owner, seconds = k[running], length[running]
-    limit = instance.top_cpu_hz
-    speed = limit[owner] / cycles[owner]
-    over, spare = np.zeros((2, len(slots)))
-    over[running] = np.maximum(bits[running] - speed * seconds, 0)
-    spare[running] = speed * found.allowed.stretch(slots)[running] if found.slack else 0
-    rounded_time = total(np.minimum(over, spare))
-    hertz = np.where(states_local, 0, (instance.bits - sent) * cycles / instance.latency)
-    np.maximum.at(hertz, owner, bits[running] * cycles[owner] / seconds)
+    handled, has_local = total(bits), np.count_nonzero(local)
+    sent = total(bits * ~local) if has_local else handled
+    limit, hertz = instance.top_cpu_hz, (size - sent) * cycles / instance.latency
+    # The last bits that a mobile must send can be dear, however few they are.
+    left, scale = np.where(hertz > 0, least - sent, 0), least
+    rounded_time: Floats | float = 0.0
+    if has_local:
+        states_local, length = total(local) > 0, slots.end - slots.start
+        running = np.flatnonzero(local & (length > 0))
+        owner, seconds = k[running], length[running]
+        speed = limit[owner] / cycles[owner]
+        over, spare = np.zeros((2, len(slots)))
+        over[running] = np.maximum(bits[running] - speed * seconds, 0)
+        spare[running] = speed * found.allowed.stretch(slots)[running] if found.slack else 0
+        rounded_time = total(np.minimum(over, spare))
+        hertz[states_local] = 0
+        np.maximum.at(hertz, owner, bits[running] * cycles[owner] / seconds)
+        left, scale = np.where(states_local, total(over), left), np.where(states_local, size, least)
     check(
         "cpu_limit",
-        np.where(states_local, total(over), np.where(hertz > 0, instance.min_offload - sent, 0)),
+        left,
         "leaves {:.6g} bits too many to its CPU, which would run at {:.6g} Hz (limit {:.6g})",
         hertz,
         limit,
+        scale=scale,
+        more=rounded_time,
     )
     check(
         "vm_limit",
@@ -155,11 +171,7 @@ def check_limits(found: Findings, slots: Schedule) -> None:
         sent * cycles,
         instance.vm_cycles,
     )
-    surplus = handled - instance.bits
-    check("too_many_bits", surplus, "handles {:.6g} bits more than its {:.6g}", instance.bits)
-    check(
-        "unaccounted_bits",
-        np.where(states_local, -surplus, 0),
-        "has local rows, but no row handles {:.6g} of its {:.6g} bits",
-        instance.bits,
-    )
+    check("too_many_bits", handled - size, "handles {:.6g} bits more than its {:.6g}", size)
+    if has_local:
+        fault = "has local rows, but no row handles {:.6g} of its {:.6g} bits"
+        check("unaccounted_bits", np.where(states_local, size - handled, 0), fault, size)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meco_cvx.check.laws import cpu_energy, local_energy, radio_energy
-from meco_cvx.problem import Floats, Instance, Schedule
+from meco_cvx.problem import Bools, Floats, Instance, Schedule
 
 
 def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:
@@ -14,8 +14,9 @@ def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = No
     k, bits, local = schedule.mobile, schedule.bits, schedule.is_local
     length = np.maximum(schedule.end - schedule.start, 0)
     with np.errstate(all="ignore"):
-        sending = radio_energy(instance, bits, length, k, gain)
-        joules = np.where(local, cpu_energy(instance, bits, length, k), sending)
+        joules = radio_energy(instance, bits, length, k, gain)
+        if np.count_nonzero(local):
+            joules = np.where(local, cpu_energy(instance, bits, length, k), joules)
         idle = length * instance.circuit_power_w[k] * ~local if instance.devices else 0.0
         return np.where(bits > 0, np.where(length > 0, joules, np.inf), idle)
 
@@ -25,12 +26,15 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
     k, local, joules = schedule.mobile, schedule.is_local, slot_energy(instance, schedule, gain)
     length = np.maximum(schedule.end - schedule.start, 0)
 
-    def total(values: Floats, rows: np.ndarray) -> Floats:
-        return np.bincount(k[rows], values[rows], len(instance)).astype(float)
+    def total(values: Floats, rows: Bools | slice) -> Floats:
+        return np.asarray(np.bincount(k[rows], values[rows], usage.shape[1]), float)
 
+    usage, has_local = np.empty((4, len(instance))), np.count_nonzero(local)
+    radio = ~local if has_local else slice(None)
+    for row, values in enumerate((schedule.bits, length, joules)):
+        usage[row] = total(values, radio)
     with np.errstate(all="ignore"):
-        sent = total(schedule.bits, ~local)
-        steady = local_energy(instance, sent)
-    states_local = total(np.ones(len(k)), local) > 0
-    cpu = np.where(states_local, total(joules, local), steady)
-    return np.array([sent, total(length, ~local), total(joules, ~local), cpu])
+        usage[3] = local_energy(instance, usage[0])
+    if has_local:
+        usage[3, k[local]] = total(joules, local)[k[local]]
+    return usage

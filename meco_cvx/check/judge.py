@@ -15,7 +15,6 @@ from meco_cvx.check.slotted import Cells
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Floats, InputError, Instance, Schedule, as_floats
-from meco_cvx.problem.digits import BITS, SECONDS, Digits, Precision
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.ids import as_names, require_distinct
 from meco_cvx.problem.load import Shares
@@ -65,19 +64,6 @@ class BaseRules:
     @staticmethod
     def mend(instance: Instance, judged: Judged) -> Schedule:
         return mend(instance, judged.charged, judged.timed)
-
-
-def precision_of(policy: Form) -> Precision:
-    """The rounding that its file had, or else that its numbers show."""
-    if policy.precision is not None:
-        return policy.precision
-    with np.errstate(all="ignore"):
-        bits = Digits.of(as_floats("bits", policy.bits), BITS)
-        if isinstance(policy, Schedule):
-            instants = np.append(policy.start, policy.end)
-            return Precision(Digits.of(instants, SECONDS, zero=False), bits=bits)
-        airtime = as_floats("airtime", 0 if policy.airtime is None else policy.airtime)
-        return Precision(length=Digits.of(airtime, SECONDS), bits=bits)
 
 
 def _charge(found: Findings, rows: Schedule) -> Schedule:
@@ -158,6 +144,7 @@ def _numbers(name: str, values: ArrayLike, shapes: Sequence[tuple[int, ...]], ne
     if array.shape not in shapes:
         hint = "; transpose it" if array.shape[::-1] in shapes else ""
         raise InputError(f"{name} must have {need}, but its shape is {array.shape}{hint}")
-    for place in np.argwhere(~np.isfinite(array))[:1].tolist():
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name}{place} must be a finite number, not {array[tuple(place)]}")
     return array

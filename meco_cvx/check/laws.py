@@ -61,7 +61,9 @@ class _Exponential:
         y = np.minimum(np.sqrt(2 * target), 1 + np.log1p(target))
         for _ in range(16):
             decay = np.exp(-y)  # both sides are divided by e^y, which alone could overflow
-            value = np.where(y < 0.25, y * y * np.polyval(_SERIES, y) * decay, y - 1 + decay)
+            value = y - 1 + decay
+            if np.count_nonzero(small := (y < 0.25) & (y != 0)):
+                value = np.where(small, y * y * np.polyval(_SERIES, y) * decay, value)
             y = y - (value - target * decay) / np.maximum(y, 1e-300)
         return y * self.bandwidth / LN2, self.noise * LN2 / (gain * self.bandwidth) * np.exp(y)
 

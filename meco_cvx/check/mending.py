@@ -9,6 +9,7 @@ import numpy as np
 
 from meco_cvx.check.laws import radio_energy
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
+from meco_cvx.problem.arrays import ranked
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 from meco_cvx.problem.epochs import Epochs
 
@@ -95,7 +96,7 @@ def _trimmed(
 ) -> tuple[Schedule, Ints]:
     """What is left of each slot inside its window, after earlier ones; and which they were."""
     start, end = np.maximum(slots.start, opens), np.minimum(slots.end, closes)
-    times, rank = np.unique(np.concatenate([start, end]), return_inverse=True)
+    times, rank = ranked(np.concatenate([start, end]))
     first, last = rank.reshape(2, -1) + (0 if lane is None else lane * len(times))
     source = np.flatnonzero(first < last)
     source = source[np.lexsort((last[source], first[source]))]

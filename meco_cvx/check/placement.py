@@ -4,7 +4,7 @@ import numpy as np
 
 from meco_cvx.check.allowance import MOST_FORGIVEN
 from meco_cvx.check.slotted import Cells
-from meco_cvx.check.violations import Description, Findings
+from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.display import during, some_of
 from meco_cvx.problem import Bools, Floats, Schedule
 from meco_cvx.problem.epochs import Epochs
@@ -54,12 +54,15 @@ def place_shares(found: Findings, edges: Floats, shares: Shares, bits: Floats) -
     rows = Schedule.indexed(instance.names, k, np.zeros(len(k)), seconds, bits)
     outside = edges[n] < instance.arrival[k], edges[n + 1] > instance.deadline[k]
     _check_outside(found, rows, "epoch", edges[n], edges[n + 1], *outside)
-    count = len(edges) - 1
-    over = np.maximum(np.bincount(n, seconds, count) - np.diff(edges), 0)
-    blame = over[n] * seconds / np.bincount(n, seconds)[n]
-    each = found.allowed.seconds(rows, blame, found.allowed.length(rows))
-    # A mobile is forgiven no more than it has there, so none can lend its slack to another.
-    allowed = np.bincount(n, np.minimum(each, seconds), count).astype(float)
+
+    def allowed() -> Floats:
+        count = len(edges) - 1
+        over = np.maximum(np.bincount(n, seconds, count) - np.diff(edges), 0)
+        blame = over[n] * seconds / np.bincount(n, seconds)[n]
+        each = found.allowed.seconds(rows, blame, found.allowed.length(rows))
+        # A mobile is forgiven no more than it has there, so none can lend its slack to another.
+        return np.bincount(n, np.minimum(each, seconds), count).astype(float)
+
     check_load(found, edges[:-1], edges[1:], shares, allowed)
     return lay_out(found, edges, shares, bits)
 
@@ -81,15 +84,13 @@ def _check_outside(
             text = f"mobile {name!r} has {miss[i]:.6g} s of the {what} {during(*span)}, {side}"
             return [name], text, span
 
-        found.check(kind, miss, found.allowed.seconds(rows, miss, 0 * miss), describe)
+        found.check(kind, miss, lambda: found.allowed.seconds(rows, miss, 0 * miss), describe)
 
     check("before_arrival", rows.end * early, "before its arrival")
     check("after_deadline", rows.end * late, "after its deadline")
 
 
-def check_load(
-    found: Findings, start: Floats, end: Floats, load: Shares, allowed: Floats | float
-) -> None:
+def check_load(found: Findings, start: Floats, end: Floats, load: Shares, allowed: Allowed) -> None:
     """Name the intervals that hold more airtime than they last; ``load.epoch`` indexes them."""
     demand, length = np.bincount(load.epoch, load.seconds, len(start)), end - start
 

@@ -17,8 +17,11 @@ def check_power(
     if not instance.peaked:
         return
     k, length = slots.mobile, slots.end - slots.start
-    top, peak = top_rate(instance, k, gain), instance.max_power_w[k]
+    top = top_rate(instance, k, gain)
     over = ~slots.is_local & (length > 0) & (slots.bits > top * length * (1 + RATE_ROUNDING))
+    if not np.count_nonzero(over):
+        return
+    peak = instance.max_power_w[k]
     power = instance.radio.power(slots.bits / length, instance.gain[k] if gain is None else gain)
     # Rounding may have shortened each slot, and added to all of a mobile's bits together.
     reach = length + found.allowed.stretch(slots)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from meco_cvx import display
+from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.claims import Claim
+from meco_cvx.check.deferred import Deferred
 from meco_cvx.check.excess import CAUSES, Excess
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.violations import Findings, Violation
@@ -51,11 +54,11 @@ class Report(display.Tabular):
     counts: Mapping[str, int]
     forgiven: Mapping[str, int]
     slack: float
-    time_slack: float
-    rounding: tuple[float, float]
+    time_slack: Deferred[float] = Deferred()  # noqa: RUF009
+    rounding: Deferred[tuple[float, float]] = Deferred()  # noqa: RUF009
     optimum: float | None = None
     best: Solution | None = None
-    excess: Excess | None = None
+    excess: Deferred[Excess | None] = Deferred()  # noqa: RUF009
     claims: tuple[Claim, ...] = ()
     proof: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
@@ -65,8 +68,6 @@ class Report(display.Tabular):
     @classmethod
     def of(cls, found: Findings, judged: Judged) -> "Report":
         """The report on legality and energy alone, before any mending."""
-        allowed, rows = found.allowed, judged.charged
-        errors = allowed.end(rows), allowed.precision.bits.error(rows.bits)
         kinds = sorted(found.counts, key=lambda kind: kind != "infeasible_instance")
         return cls(
             instance=found.instance,
@@ -78,10 +79,16 @@ class Report(display.Tabular):
             counts={kind: found.counts[kind] for kind in kinds},
             forgiven=dict(found.forgiven),
             slack=found.slack,
-            time_slack=float(np.median(allowed.time_slack)),
-            rounding=(float(errors[0].max(initial=0)), float(errors[1].max(initial=0))),
+            time_slack=partial(_median_slack, found.allowed),
+            rounding=partial(_most_rounding, found.allowed, judged.charged),
             notes=judged.notes,
         )
+
+    def amended(self, **changes: Any) -> "Report":
+        """As `dataclasses.replace`, which would compute the deferred fields."""
+        report = object.__new__(Report)
+        vars(report).update(vars(self), **changes)
+        return report
 
     @property
     def feasible(self) -> bool:
@@ -115,7 +122,7 @@ class Report(display.Tabular):
         """With an optimum that is known to ``tol``. A legal schedule may improve on it that far."""
         own = self.legal_objective
         better = own is not None and optimum - tol * abs(optimum) <= own < optimum
-        return replace(self, optimum=own if better else optimum)
+        return self.amended(optimum=own if better else optimum)
 
     @property
     def ratio(self) -> float | None:
@@ -229,6 +236,15 @@ class Report(display.Tabular):
         facts.append(("slack", f"{slack}; it forgave {forgiven or 'nothing'}"))
         facts += [("claim" if x.holds else "FALSE CLAIM", x.message) for x in self.claims]
         return facts + [("note", note) for note in self.notes]
+
+
+def _median_slack(allowed: Allowance) -> float:
+    return float(np.median(allowed.time_slack))
+
+
+def _most_rounding(allowed: Allowance, rows: Schedule) -> tuple[float, float]:
+    seconds, bits = allowed.end(rows), allowed.precision.bits.error(rows.bits)
+    return float(seconds.max(initial=0)), float(bits.max(initial=0))
 
 
 def finite(value: float | None) -> float | None:

@@ -1,51 +1,63 @@
 """The rules about time: windows, and one user at a time on the channel and on each CPU."""
 
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
 
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
-from meco_cvx.problem import Floats, Ints, Schedule
+from meco_cvx.problem import Bools, Floats, Ints, Schedule
+from meco_cvx.problem.arrays import ranked
 
 
 def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
     """Apply every rule about time. A slot of no length takes none, and its place matters only
     if it is ``charged`` for a length that was rounded away.
     """
-    check_windows(found, slots.select(charged.end > charged.start))
-    slots = slots.select(slots.end > slots.start)
-    local = slots.is_local
-    radio, cpu = slots.select(~local), slots.select(local)
-    check_overlaps(found, "overlap", radio, np.zeros(len(radio), np.int64))
-    check_overlaps(found, "cpu_overlap", cpu, cpu.mobile)
+    check_windows(found, _only(slots, charged.end > charged.start))
+    timed, local = slots.end > slots.start, slots.is_local
+    check_overlaps(found, "overlap", _only(slots, timed & ~local))
+    if np.count_nonzero(local):
+        cpu = slots.select(timed & local)
+        check_overlaps(found, "cpu_overlap", cpu, cpu.mobile)
+
+
+def _only(slots: Schedule, rows: Bools) -> Schedule:
+    """As `Schedule.select`, with no copy if all are chosen."""
+    return slots if np.count_nonzero(rows) == len(rows) else slots.select(rows)
 
 
 def check_windows(found: Findings, slots: Schedule) -> None:
-    k, start, end, local = slots.mobile, slots.start, slots.end, slots.is_local
+    k, start, end, allowed = slots.mobile, slots.start, slots.end, found.allowed
     arrival, deadline = found.instance.arrival[k], found.instance.deadline[k]
 
-    def check(kind: str, miss: Floats, rounding: Floats, fault: str, *span: Floats) -> None:
+    def check(
+        kind: str, miss: Floats, rounding: Callable[[], Floats], fault: str, *span: Floats
+    ) -> None:
         def describe(i: int) -> Description:
-            name, slot = slots.names[k[i]], "local slot" if local[i] else "slot"
+            name = slots.names[k[i]]
+            slot = "local slot" if slots.local is not None and slots.local[i] else "slot"
             text = f"mobile {name!r} {fault.format(miss[i])} ({slot} {during(start[i], end[i])})"
             return [name], text, (span[0][i], span[1][i])
 
-        found.check(kind, miss, found.allowed.seconds(slots, miss, rounding), describe)
+        found.check(kind, miss, lambda: allowed.seconds(slots, miss, rounding()), describe)
 
     early, late = "starts {:.6g} s before its arrival", "ends {:.6g} s after its deadline"
-    rounding = found.allowed.instant(k, start), found.allowed.end(slots)
-    check("before_arrival", arrival - start, rounding[0], early, start, np.minimum(arrival, end))
-    check("after_deadline", end - deadline, rounding[1], late, np.maximum(deadline, start), end)
+    before, after = (start, np.minimum(arrival, end)), (np.maximum(deadline, start), end)
+    check("before_arrival", arrival - start, lambda: allowed.instant(k, start), early, *before)
+    check("after_deadline", end - deadline, lambda: allowed.end(slots), late, *after)
 
 
-def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints) -> None:
+def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints | int = 0) -> None:
     """Count every pair of overlapping slots in one lane, without enumerating the pairs.
 
     Slots must have positive length. The earliest pairs are listed.
     """
+    if not np.count_nonzero(np.sort(slots.start)[1:] < np.sort(slots.end)[:-1]):
+        return  # none would overlap even if all were in one lane
     # Ranks stand in for times, so that lanes can be laid end to end without rounding.
-    times, rank = np.unique(np.concatenate([slots.start, slots.end]), return_inverse=True)
+    times, rank = ranked(np.concatenate([slots.start, slots.end]))
     first, last = rank.reshape(2, -1) + lane * len(times)
     order = np.lexsort((last, first))
     slots, first, last = slots.select(order), first[order], last[order]
@@ -58,12 +70,11 @@ def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints) -> N
     rows = rows[np.argsort(first[rows], kind="stable")]
     partners = np.searchsorted(first[rows], last[rows]) - np.arange(1, len(rows) + 1)
     found.tally(kind, int(partners.sum()), int(forgiven.sum()))
-    pairs = (
-        (rows[i], j) for i in np.flatnonzero(partners) for j in rows[i + 1 : i + 1 + partners[i]]
-    )
-    for i, j in islice(pairs, found.max_listed):
-        start, end = max(slots.start[[i, j]]), min(slots.end[[i, j]])
-        one, other = slots.names[slots.mobile[i]], slots.names[slots.mobile[j]]
+    pairs = ((i, j) for i in partners.nonzero()[0] for j in range(i + 1, i + 1 + partners[i]))
+    earlier, later = rows[np.array([*islice(pairs, found.max_listed)], np.int64).reshape(-1, 2).T]
+    a, b = slots.select(earlier), slots.select(later)
+    shared = np.maximum(a.start, b.start).tolist(), np.minimum(a.end, b.end).tolist()
+    for one, other, start, end in zip(a.ids, b.ids, *shared, strict=True):
         if one == other:
             ids, who = [one], f"two {'local ' * (kind == 'cpu_overlap')}slots of mobile {one!r}"
         else:

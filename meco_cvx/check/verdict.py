@@ -1,13 +1,13 @@
 """From the judge's findings to a report, in which forgiving gives nothing away."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from meco_cvx.check.judge import Judged, precision_of
+from meco_cvx.check.judge import Judged
 from meco_cvx.check.report import Report
+from meco_cvx.check.shown_precision import precision_of
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Instance, Schedule
 
@@ -27,6 +27,19 @@ class Rules(Protocol):
     def mend(self, instance: Instance, judged: Judged, /) -> Schedule: ...
 
 
+class _BrokenRuleError(Exception):
+    pass
+
+
+class _Trial(Findings):
+    """Findings that end at the first violation, for when only a yes or no is wanted."""
+
+    def tally(self, kind: str, broken: int, forgiven: int) -> None:
+        if broken:
+            raise _BrokenRuleError
+        super().tally(kind, broken, forgiven)
+
+
 def verdict(
     rules: Rules,
     instance: Instance,
@@ -38,8 +51,7 @@ def verdict(
     """The report on legality and energy. ``also`` adds findings that no mending can remove."""
     precision = precision_of(given)
 
-    def report_at(slack: float, max_listed: int) -> tuple[Report, Judged]:
-        found = Findings(instance, slack, max_listed, precision)
+    def report_on(found: Findings) -> tuple[Report, Judged]:
         judged = rules.judge(found, given)
         also(found, judged)
         return Report.of(found, judged), judged
@@ -50,16 +62,18 @@ def verdict(
         with np.errstate(all="ignore"):
             slots = rules.mend(instance, judged)
         usage = rules.judge(strict := Findings(instance, 0.0, 1), slots).usage
-        return None if strict.counts else replace(report, legal_schedule=slots, legal_usage=usage)
+        return None if strict.counts else report.amended(legal_schedule=slots, legal_usage=usage)
 
     def passes(slack: float) -> bool:
-        report = mended(*report_at(slack, 1))
-        return report is not None and report.feasible
+        try:
+            return mended(*report_on(_Trial(instance, slack, 1, precision))) is not None
+        except _BrokenRuleError:
+            return False
 
-    report = mended(*report_at(slack, max_listed))
+    report = mended(*report_on(Findings(instance, slack, max_listed, precision)))
     if report is None:
-        report = replace(report_at(0.0, max_listed)[0], slack=slack)
-        return replace(report, notes=(*report.notes, _UNMENDED))
+        report = report_on(Findings(instance, 0.0, max_listed))[0].amended(slack=slack)
+        return report.amended(notes=(*report.notes, _UNMENDED))
     wider = [x for x in TINY if x > slack and "infeasible_instance" not in report.counts]
     if report.feasible or not wider or not passes(wider[-1]):
         return report
@@ -68,4 +82,4 @@ def verdict(
         f"every miss is tiny, and may be rounding: --slack {enough:g} (in Python, slack=) forgives "
         "them all; or save the schedule with more digits"
     )
-    return replace(report, notes=(*report.notes, note))
+    return report.amended(notes=(*report.notes, note))

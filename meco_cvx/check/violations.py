@@ -1,12 +1,12 @@
 """Violations, and a bounded record of those that count and those that were forgiven."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.check.allowance import DEFAULT_SLACK, Allowance
+from meco_cvx.check.shown_precision import ShownPrecision
 from meco_cvx.problem import Floats, Instance
 from meco_cvx.problem.digits import EXACT, Precision
 
@@ -21,6 +21,7 @@ UNITS["power_limit"] = "W"
 
 Span = tuple[float, float]
 Description = tuple[Sequence[str], str, Span | None]
+Allowed = Floats | float | Callable[[], Floats | float]
 
 
 class Violation(NamedTuple):
@@ -48,38 +49,41 @@ class Findings:
         instance: Instance,
         slack: float = DEFAULT_SLACK,
         max_listed: int = DEFAULT_LISTED,
-        precision: Precision = EXACT,
+        precision: Precision | ShownPrecision = EXACT,
     ) -> None:
         self.instance, self.slack, self.max_listed = instance, slack, max_listed
         self.allowed = Allowance(instance, slack, precision)
         self.violations: list[Violation] = []
-        self.counts: Counter[str] = Counter()
-        self.forgiven: Counter[str] = Counter()
+        self.counts: dict[str, int] = {}
+        self.forgiven: dict[str, int] = {}
 
     def check(
         self,
         kind: str,
         amount: Floats,
-        allowed: Floats | float,
+        allowed: Allowed,
         describe: Callable[[int], Description],
         noise: Floats | float = 0.0,
         unit: str = "",
     ) -> None:
         """Record each ``amount`` above ``allowed``, and list the largest.
 
+        A function for ``allowed`` is called only if there is a miss, which mostly there is not.
         An amount up to ``noise`` comes from our own arithmetic, and is not counted as forgiven.
         A kind that is not in `UNITS` states its ``unit``.
         """
         real = amount > noise
-        broken = np.flatnonzero(real & (amount > allowed))
-        self.tally(kind, len(broken), int(real.sum()) - len(broken))
+        if not (misses := int(np.count_nonzero(real))):
+            return
+        broken = (real & (amount > (allowed() if callable(allowed) else allowed))).nonzero()[0]
+        self.tally(kind, len(broken), misses - len(broken))
         for i in broken[np.argsort(-amount[broken], kind="stable")[: self.max_listed]].tolist():
             self.record(kind, amount[i], describe(i), unit)
 
     def tally(self, kind: str, broken: int, forgiven: int) -> None:
         for counter, count in (self.counts, broken), (self.forgiven, forgiven):
             if count:
-                counter[kind] += count
+                counter[kind] = counter.get(kind, 0) + count
 
     def record(self, kind: str, amount: float, description: Description, unit: str = "") -> None:
         ids, message, span = description

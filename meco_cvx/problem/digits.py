@@ -66,18 +66,22 @@ class Digits(NamedTuple):
         step = step if span * 1e-15 < step <= min(coarsest, span / STEPS) * (1 + 1e-9) else 0.0
         return cls(step, int(significant) if significant in SIGNIFICANT else 0, single, unit, span)
 
+    @property
+    def exact(self) -> bool:
+        return not (self.step or self.significant or self.single)
+
     def error(self, values: Floats) -> Floats:
         """The most by which rounding has moved each of these values."""
-        error = np.full(np.shape(values), self.step / 2)
+        error = np.zeros(values.shape) + self.step / 2
         if self.significant:
             written = np.maximum(np.abs(values) / self.unit, 1e-300)
             step = _decade(written) * 10.0 ** (1 - self.significant) * self.unit
             error = np.maximum(error, self._believed(step) / 2)
-        return np.asarray(error + self.noise(values))
+        return error + self.noise(values) if self.single else error
 
     def noise(self, values: Floats) -> Floats:
         """The part of `error` that comes from float32, in which sums are rounded too."""
-        return self._believed(np.abs(values) * 2.0**-23 * self.single)
+        return self._believed(np.abs(values) * 2.0**-23) if self.single else np.zeros(values.shape)
 
     def _believed(self, step: Floats) -> Floats:
         return np.where(step <= self.span / (10 * STEPS), step, 0.0)

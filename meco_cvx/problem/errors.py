@@ -1,7 +1,9 @@
 """The errors and the warning that the package raises, and the logger of its notices."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from math import inf
 from typing import Any, NamedTuple
 
@@ -9,6 +11,29 @@ from meco_cvx.display import counted, during, some_of
 
 log = logging.getLogger("meco_cvx")
 UNUSED = {"unused": True}  # the ``extra`` of a notice that names unused input; --json lists those
+
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+
+
+@contextmanager
+def notices_once(said: set[str]) -> Iterator[None]:
+    """In this thread, drop each notice that is in ``said``, and add the others to it."""
+    token = _said.set(said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
+def _is_new(notice: logging.LogRecord) -> bool:
+    if (said := _said.get()) is None:
+        return True
+    new = notice.getMessage() not in said
+    said.add(notice.getMessage())
+    return new
+
+
+log.addFilter(_is_new)
 
 
 class MecoError(Exception):

@@ -63,8 +63,8 @@ class Schedule(Tabular):
         self.local = self.subchannel = self.precision = None
         if kind is not None:
             kinds = np.array(as_names(kind), object)
-            self._require("kind", kinds, np.isin(kinds, ["offload", "local"]), "offload or local")
             self.local = kinds == "local"
+            self._require("kind", kinds, self.local | (kinds == "offload"), "offload or local")
         if subchannel is not None:
             numbers = self._column("subchannel", subchannel)
             valid = (numbers >= 0) & (numbers < 2**31) & (numbers % 1 == 0)
@@ -96,7 +96,8 @@ class Schedule(Tabular):
     def _require(self, name: str, column: Any, holds: Bools, rule: str) -> None:
         if column.shape != self.mobile.shape:
             raise InputError(f"there are {len(self)} ids but {column.size} values of {name}")
-        for i in np.flatnonzero(~holds)[:1]:
+        if np.count_nonzero(holds) < len(holds):
+            i = int(holds.argmin())
             slot = f"slot {i + 1} (mobile {self.names[self.mobile[i]]!r})"
             raise InputError(f"{slot}: {name} must be {rule}, not {column.tolist()[i]!r}")
 

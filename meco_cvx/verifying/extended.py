@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def variant_of(instance: Instance, extension: Mapping[str, Any]) -> Variant:
 def with_note(report: Report, variant: Variant) -> Report:
     note = f"judged under the rules of the {variant.name} extension"
     note += variant.note and f": {variant.note}"
-    return replace(report, notes=(note, *report.notes))
+    return report.amended(notes=(note, *report.notes))
 
 
 def report_on(
@@ -78,10 +77,10 @@ def report_on(
         bound, source = (best.lower_bound, "solving again") if searched else (own, "its prices")
         scale = best.energy if best.energy < np.inf else best.lower_bound
         stated.append(claims.bound_claim(stored.lower_bound, bound, source, scale))
-    report = replace(report, claims=tuple(stated))
+    report = report.amended(claims=tuple(stated))
     bound = max(own, best.lower_bound)
     if bound >= best.energy * (1 - DEFAULT_TOL):
-        return replace(report.against(best.energy, 2 * DEFAULT_TOL), best=best)
+        return report.against(best.energy, 2 * DEFAULT_TOL).amended(best=best)
     least = min(best.energy, np.inf if report.legal_energy is None else report.legal_energy)
     note = f"the optimum is not known: it lies between that bound and {max(least, bound):.9e} J"
-    return replace(report.against(bound), notes=(*report.notes, note))
+    return report.against(bound).amended(notes=(*report.notes, note))

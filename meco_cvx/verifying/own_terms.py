@@ -1,7 +1,5 @@
 """`verify` under a user's own constraints and objective, against the optimum under them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from meco_cvx.check import claims
@@ -44,7 +42,7 @@ def report_under(
         notes.append(f"the optimum is not known: {error}")
     own = terms.objective(report.usage) if terms.own_objective else None
     priced = _priced(terms, report.legal_usage, best)
-    report = replace(report, own_objective=own, priced=priced, notes=(*report.notes, *notes))
+    report = report.amended(own_objective=own, priced=priced, notes=(*report.notes, *notes))
     if best is not None:
         report = _against(report, best)
     if stored.terms != terms.digest:
@@ -52,8 +50,8 @@ def report_under(
         note = (
             "the result was not solved under these terms, so its bound and status are not checked"
         )
-        return replace(report, notes=(*report.notes, *[note] * (about != (None,) * 4)))
-    return replace(report, claims=tuple(_claims(report, stored, best)))
+        return report.amended(notes=(*report.notes, *[note] * (about != (None,) * 4)))
+    return report.amended(claims=tuple(_claims(report, stored, best)))
 
 
 def _priced(terms: Terms, usage: Floats, best: Solution | None) -> float:
@@ -69,11 +67,11 @@ def _priced(terms: Terms, usage: Floats, best: Solution | None) -> float:
 
 def _against(report: Report, best: Solution) -> Report:
     if best.status == "optimal":
-        return replace(report.against(best.objective, 2 * best.tol), best=best)
+        return report.against(best.objective, 2 * best.tol).amended(best=best)
     value = np.inf if report.legal_objective is None else report.legal_objective
     note = f"the optimum is not known: it is at most {min(best.objective, value):.9e}"
     report = report.against(best.lower_bound) if best.lower_bound > -np.inf else report
-    return replace(report, notes=(*report.notes, f"{note}; {best.details['note']}"))
+    return report.amended(notes=(*report.notes, f"{note}; {best.details['note']}"))
 
 
 def _claims(report: Report, stored: StoredResult, best: Solution | None) -> list[claims.Claim]:

@@ -9,10 +9,12 @@ import numpy as np
 
 from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.report import Report, finite
+from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.display import Table, Tabular, as_text, facts_table
 from meco_cvx.problem import Floats, InputError, Instance
+from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.policies import StoredResult
-from meco_cvx.verifying.verify import as_policy, checked_slack, verify
+from meco_cvx.verifying.verify import as_policy, checked_slack, report_for, terms_for
 
 if TYPE_CHECKING:
     from meco_cvx.terms.reading import Given
@@ -123,22 +125,25 @@ def score(
         raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
     if not isinstance(instances, Iterable):
         raise InputError(f"instances must be a sequence of instances, not {instances!r:.60}")
-    slack = checked_slack(slack)
+    limits = checked_slack(slack), DEFAULT_LISTED
+    said: set[str] = set()
     reports: list[Report | None] = []
     errors: dict[int, Exception] = {}
     for number, instance in enumerate(instances):
         if not isinstance(instance, Instance):
             raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
         report = None
-        if constraints is not None or objective is not None:
-            _require_readable(instance, number, constraints, objective)
         try:
-            answer = as_policy(policy(instance), instance)
+            terms = terms_for(instance, constraints, objective)
+        except InputError as error:  # the caller's fault, which must not count against the policy
+            raise InputError(f"instances[{number}]: {error}") from error.__cause__
+        try:
+            answer = policy(instance)
+            with notices_once(said):
+                answer = as_policy(answer, instance)
             if isinstance(answer, StoredResult) and answer.terms is not None:
                 answer = answer.schedule  # the policy's own terms are not those of the score
-            report = verify(
-                instance, answer, slack=slack, constraints=constraints, objective=objective
-            )
+            report = report_for(instance, answer, limits, terms)
         except Exception as error:
             error.add_note(f"while scoring instances[{number}]")
             errors[number] = error
@@ -153,15 +158,3 @@ def score(
             stacklevel=2,
         )
     return Score(tuple(reports), errors)
-
-
-def _require_readable(
-    instance: Instance, number: int, constraints: "Given", objective: "Given"
-) -> None:
-    """A fault in the terms is the caller's, and must not count against the policy."""
-    from meco_cvx.terms.reading import read_terms
-
-    try:
-        read_terms(instance, constraints, objective)
-    except InputError as error:
-        raise InputError(f"instances[{number}]: {error}") from error.__cause__

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,12 +25,14 @@ from meco_cvx.solving.solve import solve
 from meco_cvx.verifying.prove import prove as proved
 
 if TYPE_CHECKING:
+    from meco_cvx.terms.form import Terms
     from meco_cvx.terms.reading import Given
 
 _TERMS_UNKNOWN = (
     "the result was solved under extra terms, which are not checked here and move the optimum; "
     "give meco.verify the same constraints= and objective="
 )
+_NO_CLAIMS = StoredResult(Schedule([], [], [], []))
 
 
 def verify(
@@ -68,12 +71,29 @@ def verify(
     limits = checked_slack(slack), whole("max_listed", max_listed, 1)
     policy = as_policy(schedule, instance)
     policy = policy if extension is None else under_rules(policy, extension)
-    stored = policy if isinstance(policy, StoredResult) else StoredResult(Schedule([], [], [], []))
-    terms = None
-    if constraints is not None or objective is not None:
-        from meco_cvx.terms.reading import read_terms
+    terms = terms_for(instance, constraints, objective)
+    return report_for(instance, policy, limits, terms, claimed_energy, prove)
 
-        terms = read_terms(instance, constraints, objective)
+
+def terms_for(instance: Instance, constraints: "Given", objective: "Given") -> "Terms | None":
+    """`read_terms`, which imports CVXPY only if there are any."""
+    if constraints is None and objective is None:
+        return None
+    from meco_cvx.terms.reading import read_terms
+
+    return read_terms(instance, constraints, objective)
+
+
+def report_for(
+    instance: Instance,
+    policy: Policy,
+    limits: tuple[float, int],
+    terms: "Terms | None",
+    claimed_energy: float | None = None,
+    prove: bool = False,
+) -> Report:
+    """`verify` once its arguments are read. ``limits`` are the slack and the most to list."""
+    stored = policy if isinstance(policy, StoredResult) else _NO_CLAIMS
     if (terms or stored.terms) and (prove or stored.extension is not None):
         what = "a proof" if prove else "an extension"
         raise InputError(f"{what} does not go with constraints or an objective of your own")
@@ -85,13 +105,13 @@ def verify(
 
         report = report_under(terms, given, limits, stored)
         stated = [*_energy_claims(report, stored, claimed_energy), *report.claims]
-        return replace(report, claims=tuple(stated), notes=(*report.notes, *_below(report)))
+        return report.amended(claims=tuple(stated), notes=(*report.notes, *_below(report)))
     report = verdict(BaseRules, instance, given, *limits, lambda found, _: check_instance(found))
     stated = _energy_claims(report, stored, claimed_energy)
     solvable = "infeasible_instance" not in report.counts
     if not solvable or stored.terms is not None:
         notes = report.notes + (_TERMS_UNKNOWN,) * solvable
-        return replace(report, claims=tuple(stated), notes=notes)
+        return report.amended(claims=tuple(stated), notes=notes)
 
     prices = None
     if stored.prices is not None:
@@ -107,7 +127,7 @@ def verify(
         said.append("the stored proof was not checked; that takes --prove, or prove=True")
     if prove and prices is None and isinstance(policy, StoredResult):
         said.append("the result holds no prices, so the proof rests on the exact method's")
-    return replace(report, claims=tuple(stated), notes=(*report.notes, *said, *_below(report)))
+    return report.amended(claims=tuple(stated), notes=(*report.notes, *said, *_below(report)))
 
 
 def _verify_extension(
@@ -128,7 +148,7 @@ def _verify_extension(
     report = with_note(report_on(variant, stored, limits, prove), variant)
     energy = _energy_claims(report, stored, claimed_energy)
     stated = *energy, *report.claims, *_gap_claims(report, stored)
-    return replace(report, claims=stated, notes=(*report.notes, *_below(report)))
+    return report.amended(claims=stated, notes=(*report.notes, *_below(report)))
 
 
 def _energy_claims(report: Report, stored: StoredResult, typed: float | None) -> list[claims.Claim]:
@@ -140,19 +160,19 @@ def _energy_claims(report: Report, stored: StoredResult, typed: float | None) ->
 
 
 def _gap_claims(report: Report, stored: StoredResult) -> list[claims.Claim]:
-    return claims.overstated(stored, report.ratio) if report.ratio else []
+    return claims.overstated(stored, ratio) if (ratio := report.ratio) else []
 
 
 def _below(report: Report) -> list[str]:
     """A note, which is also a warning, if a legal schedule beats the optimum."""
-    if report.ratio is None or report.ratio >= 1:
+    if (ratio := report.ratio) is None or ratio >= 1:
         return []
     name = "energy" if report.own_objective is None else "objective"
     note = (
-        f"the {name} is {1 - report.ratio:.2g} below the optimum, relatively, which no legal "
+        f"the {name} is {1 - ratio:.2g} below the optimum, relatively, which no legal "
         "schedule can be: trust neither figure, since doubles cannot resolve this instance"
     )
-    warnings.warn(note, stacklevel=3)
+    warnings.warn(note, stacklevel=4)
     return [note]
 
 
@@ -204,7 +224,9 @@ def _from_rows(rows: Sequence[Any]) -> Schedule:
     slots: list[Any] = []
     for number, row in enumerate(rows, 1):
         try:
-            if isinstance(row, Mapping):
+            if type(row) is tuple:  # as most are; asking for a Mapping is slow
+                slots.append(Slot(*row))
+            elif isinstance(row, Mapping):
                 slots.append(Slot(**{key: row[key] for key in Slot._fields if key in row}))
             else:
                 slots.append(Slot(*(() if isinstance(row, str) else row)))
@@ -213,7 +235,7 @@ def _from_rows(rows: Sequence[Any]) -> Schedule:
                 f"slot {number} must hold id, start, end and bits (then kind, if any), "
                 f"not {row!r:.80}"
             ) from None
-    ids, start, end, bits, kind, lane = ([slot[i] for slot in slots] for i in range(6))
+    ids, start, end, bits, kind, lane = zip(*slots, strict=True) if slots else [()] * 6
     named = [x is not None or y == "local" for x, y in zip(lane, kind, strict=True)]
     lanes = [x or 0 for x in lane] if all(named) and "offload" in kind else None
     return Schedule(ids, start, end, bits, kind, lanes)
@@ -222,13 +244,15 @@ def _from_rows(rows: Sequence[Any]) -> Schedule:
 def _against_optimum(report: Report, prove: bool) -> Report:
     best = solve(report.instance, "exact")
     best = proved(best) if prove else best
-    report = replace(report.against(best.energy), best=best, proof=best.proof)
-    if report.legal_energy is None or not np.isfinite(report.legal_energy):
+    report = report.against(best.energy).amended(best=best, proof=best.proof)
+    if (energy := report.legal_energy) is None or not np.isfinite(energy):
         return report
     optimal = best.radio_energy + best.local_energy
     if report.optimum != best.energy:
-        optimal = optimal * (report.legal_energy / best.energy)
-    return replace(report, excess=split_excess(report.instance, report.legal_usage, optimal))
+        optimal = optimal * (energy / best.energy)
+    return report.amended(
+        excess=partial(split_excess, report.instance, report.legal_usage, optimal)
+    )
 
 
 def _against_own_proof(report: Report, prices: Prices) -> Report:
@@ -241,7 +265,7 @@ def _against_own_proof(report: Report, prices: Prices) -> Report:
             "the result's own slots and prices leave the proof wide, so the ratio is only an upper "
             "limit; verify without a proof for the true one"
         )
-    return replace(report.against(lower), proof=(lower, upper), notes=(*report.notes, *notes))
+    return report.against(lower).amended(proof=(lower, upper), notes=(*report.notes, *notes))
 
 
 def _bound_claims(
