@@ -1,9 +1,11 @@
+import itertools
 import pickle
 
 import numpy as np
 import pytest
 
 import meco_cvx as meco
+from meco_cvx.problem.columns import out_of_range
 from meco_cvx.problem.orders import order_of
 
 EXAMPLE = meco.Instance([0, 3, 4], [5, 7, 6], [3e4, 5e4, 2e4], 1000, 1e-3, ids=list("abc"))
@@ -123,3 +125,17 @@ def test_a_fit_recovers_a_monomial():
         meco.Monomial.fit([1, 2, 4], [1, 2, 4])
     with pytest.raises(meco.InputError, match=r"power\[0\] must be above 0"):
         meco.Monomial.fit([1, 2], [0, 1])
+
+
+@pytest.mark.parametrize(
+    "radio",
+    [meco.Monomial(), meco.Monomial(1e300, 9), meco.Exponential(), meco.Exponential(1, 1e-300)],
+)
+def test_no_instance_passes_for_solvable_whose_energy_a_double_cannot_hold(radio):
+    """At and beyond the corners of the ranges within which the constructor looks no further."""
+    sizes = 1e-200, 1e-30, 1.0, 1e30, 1e200
+    for window, bits, cycles, gain, gamma in itertools.product(sizes, repeat=5):
+        instance = meco.Instance(0, window, bits, cycles, gain, 0, radio=radio, gamma=gamma)
+        if out_of_range(instance.table, radio).any():
+            with pytest.raises(meco.InputError, match="overflows"):
+                instance.require_solvable()

@@ -50,3 +50,22 @@ def test_nothing_feasible_gives_no_quantiles():
 def test_bad_input_is_named(policy, instances, words):
     with pytest.raises(meco.InputError, match=words):
         meco.score(policy, instances)
+
+
+def test_a_note_on_unused_keys_comes_once_a_call(caplog):
+    rows = [{"id": INSTANCES[0].ids[0], "start": 0, "end": 1, "bits": 1, "reward": 7}]
+    for _ in range(2):
+        assert meco.score(lambda _: rows, INSTANCES[:2]).feasible_share == 1
+    meco.verify(INSTANCES[0], rows)
+    assert sum("'reward'" in x for x in caplog.messages) == 3
+
+
+def test_the_terms_are_read_once_an_instance():
+    read = []
+
+    def constraints(m):
+        read.append(m.instance)
+        return [m.airtime <= 1]
+
+    meco.score(lambda _: [], INSTANCES[:2], constraints=constraints)
+    assert read == INSTANCES[:2]
