@@ -8,6 +8,9 @@ from meco_cvx.problem.epochs import pairs_between
 # The most (mobile, epoch, subchannel) triples, or rows of a schedule, that an extension lists.
 MAX_PAIRS = 5_000_000
 
+# Beyond this many, one compiled step may take long enough that progress must be shown meanwhile.
+MANY_PAIRS = 5_000
+
 
 def require_within(count: float, limit: int, what: str, fix: str) -> None:
     """Refuse, before anything is allocated, a problem beyond an extension's size limit."""
