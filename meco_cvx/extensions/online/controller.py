@@ -6,35 +6,14 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.display import instant
-from meco_cvx.extensions.online.plans import (
-    LOCAL,
-    MOBILE,
-    START,
-    as_schedule,
-    between,
-    joules_of,
-    left_at,
-    rows_of,
-    table_of,
-)
+from meco_cvx.extensions.online.plans import LOCAL, NEWS, NUMBER, START, as_schedule, tasks_of
 from meco_cvx.extensions.online.rules import Online
 from meco_cvx.extensions.shared.known_gains import optimum
-from meco_cvx.problem import (
-    Floats,
-    Instance,
-    Ints,
-    Radio,
-    Schedule,
-    Solution,
-    above,
-    columns,
-    whole,
-)
+from meco_cvx.problem import Floats, Instance, Radio, Schedule, Solution, above, columns, whole
 from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.errors import InfeasibleError, InputError
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.solving.solve import solve
 
 
 class Controller:
@@ -73,16 +52,13 @@ class Controller:
         self._chance = _probability(update_probability)
         self._rng = np.random.default_rng(whole("seed", seed, 0))
         self._blank = Instance(0, 1, 1, 1, 1, radio=radio, gamma=above("gamma", gamma))
-        self._plain = True  # so far every mobile is one of the paper's
         self._number: dict[str, int] = {}
         self._names: list[str] = []
-        self._tasks: list[Floats] = []
+        self._arrived: list[Floats] = []
         self._changes: list[dict[str, Any]] = []
         self._done: list[Floats] = []
-        self._plan = np.empty((5, 0))
-        # The mobiles in the plan: their numbers, their fields as they now stand, and who has news.
-        self._live, self._fields = np.empty(0), np.empty((columns.TOP_RATE, 0))
-        self._news, self._undecided, self._forced = np.empty(0, bool), False, False
+        self._tasks, self._plan = np.empty((NEWS + 1, 0)), np.empty((5, 0))
+        self._undecided = self._forced = False
 
     def arrive(
         self,
@@ -111,31 +87,38 @@ class Controller:
         own = self._blank.gamma if gamma is None else gamma
         task = Instance(*fields, [id], self._blank.radio, own, *devices)
         task.require_solvable()
-        table = table_of(task)
-        if task.min_offload[0] > 0 and task.top_rate[0] < np.inf:
-            alive, _, known = self._left(between(self._plan, -np.inf, self.now))
-            names = [*(self._names[int(k)] for k in self._live[alive]), str(id)]
-            self._require_room(self._instance(np.hstack([known, table]), names, plain=False))
-        self._plain &= not task.devices and task.gamma == self._blank.gamma
-        self._admit(list(task.names), table)
+        new = tasks_of(task, len(self._names))
+        self._names.append(str(id))
+        try:
+            if task.min_offload[0] > 0 and task.top_rate[0] < np.inf:
+                self._remaining(*self._joined(new))
+        except BaseException:
+            self._names.pop()
+            raise
+        self._number[str(id)] = len(self._arrived)
+        self._arrived.append(new)
+        self._admit(new)
 
     def set_gain(self, id: Any, gain: float) -> None:
         """From now on this mobile has this gain. After its deadline that changes nothing."""
         if str(id) not in self._number:
             raise InputError(f"no mobile {str(id)!r} has arrived")
-        gain, due = above("gain", gain), self._fields[columns.DEADLINE]
-        for place in np.flatnonzero((self._live == self._number[str(id)]) & (due > self.now)):
-            self._fields[columns.GAIN, place], self._news[place] = gain, True
+        gain, tasks = above("gain", gain), self._tasks
+        due = tasks[columns.DEADLINE]
+        for k in np.flatnonzero((tasks[NUMBER] == self._number[str(id)]) & (due > self.now)):
+            tasks[columns.GAIN, k], tasks[NEWS, k] = gain, 1
             self._changes.append({"id": str(id), "time": self.now, "gain": gain})
             self._undecided = True
-            # On a weaker channel the old plan's rate could pass the peak.
-            self._forced |= bool(self._fields[columns.MAX_POWER, place] < np.inf)
+            if (peak := tasks[columns.MAX_POWER, k]) < np.inf:
+                with np.errstate(all="ignore"):
+                    tasks[columns.TOP_RATE, k] = self._blank.radio.rate(peak, gain)
+                self._forced = True  # on a weaker channel the old plan's rate could pass the peak
 
     @property
     def plan(self) -> Schedule:
         """What is to be sent and computed from now on, if no more news comes."""
         self._decide()
-        return as_schedule(self._names, between(self._plan, self.now, np.inf))
+        return as_schedule(self._names, self._between(self.now, np.inf))
 
     def advance(self, until: float) -> Schedule:
         """Follow the plan up to this instant. Returns what was sent and computed on the way."""
@@ -143,30 +126,30 @@ class Controller:
         if until < since:
             raise InputError(f"time cannot go back from {since!r} s to {until!r} s")
         self._run_until(until)
-        return as_schedule(self._names, between(self._plan, since, until))
+        return as_schedule(self._names, self._between(since, until))
 
     def finish(self, tol: float = DEFAULT_TOL) -> Solution:
         """Advance to the last deadline, and certify the whole run against the offline optimum."""
-        if not self._tasks:
+        if not self._arrived:
             raise InputError("no task has arrived")
-        instance = self._instance(np.hstack(self._tasks), self._names, plain=False)
+        table = np.hstack(self._arrived)
+        fields = {name: table[row] for name, row in columns.ROW.items()}
+        instance = self._blank.replace(ids=self._names, **fields)
         tol = above("tol", tol)
         return self._solution(instance, self._complete(), tol)
 
-    def _admit(self, names: list[str], table: Floats) -> None:
-        """Take in checked tasks, with a stand-by plan that offloads only what it must."""
-        numbers = np.arange(len(names)) + len(self._names)
-        self._number.update(zip(names, numbers.tolist(), strict=True))
-        self._names += names
-        self._tasks.append(table)
-        self._live = np.append(self._live, numbers)
-        self._fields = np.hstack([self._fields, table])
-        self._news = np.append(self._news, np.ones(len(names), bool))
-        least, due = table[columns.LEAST], table[columns.DEADLINE]
-        sending = rows_of(numbers, self.now, due, least, 0)
-        computing = rows_of(numbers, self.now, due, table[columns.BITS] - least, 1)
-        self._plan = np.hstack([self._plan, sending, computing])
-        self._undecided, self._forced = True, self._forced or bool(least.any())
+    def _admit(self, new: Floats) -> None:
+        """Take in checked tasks."""
+        self._plan, self._tasks = self._joined(new)
+        self._undecided, self._forced = True, self._forced or any(new[columns.LEAST].tolist())
+
+    def _joined(self, new: Floats) -> tuple[Floats, Floats]:
+        """The plan and the tasks with these too, which offload only what they must."""
+        from meco_cvx.extensions.online.replanning import stand_by
+
+        tasks = np.concatenate([self._tasks, new], axis=1)
+        added = stand_by(tasks, self._tasks.shape[1])
+        return np.concatenate([self._plan, added], axis=1), tasks
 
     def _run_until(self, until: float) -> None:
         if until > self.now:
@@ -175,52 +158,40 @@ class Controller:
 
     def _decide(self) -> None:
         if self._undecided:
-            chance = self._share_with_news() if self._chance is None else self._chance
+            if (chance := self._chance) is None:
+                from meco_cvx.extensions.online.replanning import share_with_news
+
+                chance = share_with_news(self.now, self._plan, self._tasks, self._blank.radio)
             if self._rng.random() < chance or self._forced:
                 self._replan()
             self._undecided = self._forced = False
 
-    def _share_with_news(self) -> float:
-        rest = between(self._plan, self.now, np.inf)
-        k = np.searchsorted(self._live, rest[MOBILE])
-        with np.errstate(over="ignore", invalid="ignore"):
-            joules = joules_of(rest, self._fields[:, k], self._blank.radio)
-            return float(np.fmin(joules[self._news[k]].sum() / joules.sum(), 1))
+    def _between(self, since: float, until: float) -> Floats:
+        from meco_cvx.extensions.online.replanning import between
 
-    def _instance(self, table: Floats, names: list[str], plain: bool) -> Instance:
-        devices = [self._blank.gamma] if plain else table[columns.GAMMA :]
-        arguments: list[Any] = [*table[: columns.BETA], names, self._blank.radio, *devices]
-        return Instance(*arguments)
+        return between(self._plan, self._tasks, since, until)
 
-    def _require_room(self, known: Instance) -> None:
+    def _remaining(self, plan: Floats, tasks: Floats) -> tuple[Floats, Floats]:
+        from meco_cvx.extensions.online.replanning import remaining
+
         try:
-            known.require_solvable()
+            return remaining(self.now, plan, tasks, self._blank.radio, self._names)
         except InfeasibleError as error:
             raise error.within(f"for the online plan at {instant(self.now)} s") from None
 
-    def _left(self, done: Floats) -> tuple[Ints, Floats, Floats]:
-        rest = between(self._plan, self.now, np.inf)
-        return left_at(self.now, done, rest, self._live, self._fields, self._blank.radio)
-
     def _replan(self) -> None:
-        alive, fields, known = self._left(done := between(self._plan, -np.inf, self.now))
-        live = self._live[alive]
-        instance = self._instance(known, [self._names[int(k)] for k in live], self._plain)
-        self._require_room(instance)
-        best, deadline = solve(instance, tol=1.0), instance.deadline
-        slots, kept = best.schedule, instance.bits - best.offloaded_bits
-        sending = rows_of(live[slots.mobile], slots.start, slots.end, slots.bits, 0)
-        cpu = np.minimum(fields[columns.MAX_CPU], fields[columns.FIXED_CPU])
-        kept = np.minimum(kept, cpu * (deadline - self.now) / instance.cycles_per_bit)
-        self._done.append(done)
-        self._plan = np.hstack([sending, rows_of(live, self.now, deadline, kept, 1)])
-        self._live, self._fields, self._news = live, fields, np.zeros(len(live), bool)
+        from meco_cvx.extensions.online.replanning import best_plan
+
+        tasks, table = self._remaining(self._plan, self._tasks)
+        plan = best_plan(tasks, table, self._blank.radio, self._names)
+        self._done.append(self._between(-np.inf, self.now))
+        self._plan, self._tasks = plan, tasks
         self.plans += 1
 
     def _complete(self) -> Floats:
-        self._run_until(float(self._fields[columns.DEADLINE].max()))
-        plan = np.hstack([*self._done, self._plan])
-        return plan[:, np.lexsort((plan[LOCAL], plan[START]))]
+        self._run_until(float(self._tasks[columns.DEADLINE].max()))
+        slots = np.hstack([*self._done, self._between(-np.inf, np.inf)])
+        return slots[:, np.lexsort((slots[LOCAL], slots[START]))]
 
     def _solution(self, instance: Instance, plan: Floats, tol: float) -> Solution:
         variant = Online(instance, self._changes)

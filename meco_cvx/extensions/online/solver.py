@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.extensions.online.controller import Controller
-from meco_cvx.extensions.online.plans import MOBILE, table_of
-from meco_cvx.extensions.shared.pairs import MAX_PAIRS, require_within
+from meco_cvx.extensions.online.plans import tasks_of
+from meco_cvx.extensions.shared.pairs import MANY_PAIRS, MAX_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import InfeasibleError, Instance, Solution, above
-from meco_cvx.problem.columns import GAMMA
+from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 
@@ -33,16 +33,21 @@ def online(
     require_within(int(plans.sum()), MAX_PAIRS // 2, "(mobile, plan) pairs", "split it in time")
     options: dict[str, Any] = {"update_probability": update_probability, "seed": seed}
     order, tol = np.argsort(instance.arrival, kind="stable"), above("tol", tol)
-    table = table_of(instance)
-    controller = Controller(instance.radio, table[GAMMA, 0], now=instants[0], **options)
-    controller._plain = not instance.devices
-    try:
-        for now, group in zip(instants.tolist(), np.split(order, first[1:]), strict=True):
-            controller._run_until(now)
-            controller._admit([instance.names[k] for k in group], table[:, group])
-        plan = controller._complete()
-    except InfeasibleError as error:
-        error.args = (f"{error}\nA schedule with foresight exists, and meco solve finds it.",)
-        raise
-    plan[MOBILE] = order[plan[MOBILE].astype(np.int64)]
-    return controller._solution(instance, plan, tol)
+    tasks, cuts = (
+        tasks_of(instance, np.arange(len(instance))).take(order, axis=1),
+        [*first, len(order)],
+    )
+    controller = Controller(instance.radio, now=instants[0], **options)
+    controller._names = list(instance.names)
+    with Progress("online", long_steps=plans.sum() > MANY_PAIRS) as progress:
+        try:
+            for i, now in enumerate(instants.tolist()):
+                progress.at("arrival", i + 1, len(instants))
+                controller._run_until(now)
+                controller._admit(tasks[:, cuts[i] : cuts[i + 1]])
+            slots = controller._complete()
+        except InfeasibleError as error:
+            error.args = (f"{error}\nA schedule with foresight exists, and meco solve finds it.",)
+            raise
+        progress.at("certifying")
+        return controller._solution(instance, slots, tol)
