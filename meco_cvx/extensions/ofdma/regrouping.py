@@ -3,6 +3,8 @@
 On a loaded cell each mobile has about one, so no single hand-over or swap can help.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from meco_cvx.fast.compiler import entry
@@ -21,17 +23,18 @@ MOST_GROUPS, PATIENCE = 1500, 150
 
 
 def regroup(
-    cells: Cells, winner: Ints, work: Floats, spare: float, rng: np.random.Generator
-) -> bool:
-    """Improve ``winner`` in place, and say whether it changed.
+    cells: Cells, winner: Ints, worth: Floats, spare: float, rng: np.random.Generator
+) -> Iterator[float]:
+    """Improve ``winner`` in place. After each group, yields the joules saved so far.
 
-    Groups are drawn only until ``spare`` joules are saved. The arrays are as `improve` leaves
-    them.
+    Groups are drawn only until ``spare`` joules are saved. ``worth`` is as `improve` returns it.
     """
     busy, count = np.flatnonzero(winner >= 0), len(cells.instance)
+    work = np.tile(cells.span[cells.cell], (2, 1))  # each pair's time, and room for its bits
     if np.log(count) + len(busy) * np.log(3) <= np.log(EXHAUSTIVE):
-        return _reassign(cells.links, winner, work, busy, np.arange(count)) > 0
-    offset, failed, start = cells.pairs.offset, 0, winner.copy()
+        yield _reassign(cells.links, winner, work, busy, np.arange(count))
+        return
+    offset, failed, total = cells.pairs.offset, 0, 0.0
     for _ in range(MOST_GROUPS):
         if spare <= 0 or failed >= PATIENCE:
             break
@@ -40,12 +43,13 @@ def regroup(
         group = rng.permutation(busy[first : first + width])[:GROUP]
         pairs = pairs_between(offset[group], offset[group + 1])[1]
         holders, wish = cells.mobile[winner[group]], np.zeros(count)
-        np.fmax.at(wish, cells.mobile[pairs], work[2, pairs])
+        k = cells.mobile[pairs]
+        np.fmax.at(wish, k, work[0, pairs] * worth[k, cells.cell[pairs] % cells.lanes])
         wish[holders] = 0
         others = np.argsort(-np.log(wish + 1e-300) - 3 * rng.random(count))[:OTHERS]
         saved = _reassign(cells.links, winner, work, group, np.union1d(holders, others))
         spare, failed = spare - saved, 0 if saved else failed + 1
-    return bool((winner != start).any())
+        yield (total := total + saved)
 
 
 @entry

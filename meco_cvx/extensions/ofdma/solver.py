@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meco_cvx.extensions.ofdma.rules import Ofdma, require_subchannels_within
-from meco_cvx.extensions.shared.pairs import ranges
+from meco_cvx.extensions.shared.pairs import MANY_PAIRS, ranges
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import (
-    Bools,
     Floats,
     InputError,
     Instance,
@@ -21,6 +20,7 @@ from meco_cvx.problem import (
     whole,
 )
 from meco_cvx.problem.draws import rayleigh
+from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import interruptible
 
@@ -70,82 +70,113 @@ def ofdma(
     if subchannels not in (None, count := variant.gains.shape[1]):
         raise InputError(f"subchannels is {subchannels!r}, but gains has {count} for each mobile")
 
-    from meco_cvx.extensions.ofdma.local_search import improve
-    from meco_cvx.extensions.ofdma.regrouping import regroup
     from meco_cvx.fast.water_filling.cells import Cells
 
     k, n = ranges(instance.epochs.first, instance.epochs.stop)
-    cells = Cells(instance, instance.epochs, k, n, variant.gains[k])
-    usable = _usable(cells)
-    _require_a_cell_each(variant, cells, usable)
-    (time, prices), rounds = cells.descend(tol / 2)
-    work = np.tile(cells.span[cells.cell], (3, 1))
-    share = time / work[0]
+    with Progress("ofdma", long_steps=len(k) * count > MANY_PAIRS) as progress:
+        cells = Cells(instance, instance.epochs, k, n, variant.gains[k])
+        _require_a_cell_each(variant, cells)
+        progress.at("solving the relaxation")
+        (time, prices), rounds = cells.descend(tol / 2)
+        winner = _assignment(cells, time, roundings, tol, rng, progress)
+        progress.at("certifying")
+        whole_cells = np.where(
+            winner[cells.cell] == np.arange(len(time)), cells.span[cells.cell], 0.0
+        )
+        details = {"subchannels": count, "rounds": rounds}
+        band = Prices.between(cells.edges, prices.sum(axis=0))
+        priced = Ofdma(instance, variant.gains, prices)
+        return priced.certify(cells.timetable(whole_cells), band, tol, details)
 
-    def improved(winner: Ints) -> tuple[float, Ints]:
-        return interruptible(partial(improve, cells.links, cells.mobile, winner, work)), winner
 
-    draws = (rng.exponential(size=len(share)) if x else 1 for x in range(roundings))
-    found = (improved(_rounded(cells, share / draw, usable)) for draw in draws)
-    energy, winner = min(found, key=lambda x: x[0])
-    relaxed = cells.partition(time)[1]
+def _assignment(
+    cells: "Cells",
+    time: Floats,
+    roundings: int,
+    tol: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Ints:
+    """Each cell's pair, from the relaxation's ``time``."""
+    from meco_cvx.extensions.ofdma.local_search import improve
+    from meco_cvx.extensions.ofdma.regrouping import regroup
+
+    share, relaxed = time / cells.span[cells.cell], cells.partition(time)[1]
+    forced = _forced_pairs(cells)
+
+    def improved(winner: Ints) -> tuple[float, Floats, Ints]:
+        search = partial(improve, cells.links, cells.mobile, cells.lanes, winner)
+        return *interruptible(search, brief=len(time) <= MANY_PAIRS), winner
+
+    def gap(energy: float) -> float | None:
+        return max(1 - relaxed / energy, 0) if 0 < energy < np.inf else None
+
+    progress.at("rounding", 1, roundings)
+    best = improved(_rounded(cells, share, forced))
+    for done in range(1, roundings):
+        progress.at("rounding", done + 1, roundings, gap(best[0]))
+        found = improved(_rounded(cells, share / rng.exponential(size=len(share)), forced))
+        best = found if found[0] < best[0] else best
+    energy, worth, winner = best
     if energy > relaxed * (1 + tol):
-        spare = energy - relaxed * (1 + CLOSE)
-        if spare > 0:
-            improved(winner)  # for what each cell is worth under this assignment
-        if regroup(cells, winner, work, spare, rng):
+        start = winner.copy()
+        for group, saved in enumerate(
+            regroup(cells, winner, worth, energy - relaxed * (1 + CLOSE), rng), 1
+        ):
+            progress.at("reassigning group", group, gap=gap(energy - saved))
+        if (winner != start).any():
             energy = improved(winner)[0]
     if not energy < np.inf:
         raise SolverError(
             "ofdma found no assignment whose energy a double can hold: some mobile that must "
             "offload gets only a brief epoch; add subchannels, or make close deadlines equal"
         )
-    whole_cells = np.where(np.isin(np.arange(len(share)), winner), work[0], 0.0)
-    details = {"subchannels": count, "rounds": rounds}
-    band = Prices.between(cells.edges, prices.sum(axis=0))
-    priced = Ofdma(instance, variant.gains, prices)
-    return priced.certify(cells.timetable(whole_cells), band, tol, details)
+    return winner
 
 
-def _usable(cells: "Cells") -> Bools:
-    """The pairs that can serve a mobile. An epoch between 0.3 and 0.1 + 0.2 is only rounding."""
+def _forced_pairs(cells: "Cells") -> Ints:
+    """The pairs that can serve a mobile that must offload.
+
+    An epoch between 0.3 and 0.1 + 0.2 is only rounding, and cannot.
+    """
     instance, k = cells.instance, cells.mobile
     sliver = np.clip(4 * instance.tick, 1e-12 * instance.latency, 1e-3 * instance.latency)
-    return np.asarray(cells.span[cells.cell] > sliver[k])
+    return np.flatnonzero((cells.span[cells.cell] > sliver[k]) & (instance.min_offload > 0)[k])
 
 
-def _forced(cells: "Cells", values: Floats, usable: Bools) -> tuple[Ints, Any]:
-    """The mobiles that must offload, and their usable pairs' values as a sparse matrix by cell."""
+def _graph(cells: "Cells", pairs: Ints, values: Floats) -> tuple[Ints, Any]:
+    """The mobiles that must offload, and the values of their pairs as a sparse matrix by cell."""
     from scipy import sparse
 
     forced = np.flatnonzero(cells.instance.min_offload > 0)
-    shape = len(cells.instance), len(cells.span)
-    places = cells.mobile[usable], cells.cell[usable]
-    return forced, sparse.csr_array((values[usable], places), shape)[forced]
+    places = np.searchsorted(forced, cells.mobile[pairs]), cells.cell[pairs]
+    return forced, sparse.csr_array((values, places), (len(forced), len(cells.span)))
 
 
-def _require_a_cell_each(variant: Ofdma, cells: "Cells", usable: Bools) -> None:
+def _require_a_cell_each(variant: Ofdma, cells: "Cells") -> None:
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     instance, stuck = cells.instance, np.zeros(len(cells.instance), bool)
-    forced, graph = _forced(cells, np.ones(len(cells.cell)), usable)
+    forced, graph = _graph(cells, pairs := _forced_pairs(cells), np.ones(len(pairs)))
     stuck[forced] = maximum_bipartite_matching(graph, "column") < 0
     why = "must offload, but others that must take every subchannel in the window; add subchannels"
     cpu = instance.bits * instance.cycles_per_bit / instance.latency
     variant.refuse(stuck, why, instance.min_offload, cpu, np.full(len(instance), np.inf))
 
 
-def _rounded(cells: "Cells", claim: Floats, usable: Bools) -> Ints:
-    """Each cell's pair: the largest claim, once every mobile that must offload has one cell."""
+def _rounded(cells: "Cells", claim: Floats, pairs: Ints) -> Ints:
+    """Each cell's pair: the largest claim, once each mobile in the forced ``pairs`` has a cell."""
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    winner, order = np.full(len(cells.span), -1), np.lexsort((-claim, cells.cell))
+    winner, largest = np.full(len(cells.span), -1), np.zeros(len(cells.span))
     busy = np.flatnonzero(np.diff(cells.pairs.offset))
-    winner[busy] = order[cells.pairs.offset[busy]]
-    regret = 1 - claim / claim[winner[cells.cell]]
-    forced, graph = _forced(cells, np.round(1 + 1000 * regret), usable)
-    if len(forced):
+    largest[busy] = np.fmax.reduceat(claim, cells.pairs.offset[busy])
+    leading = np.flatnonzero(~(claim < largest[cells.cell]))
+    winner[busy] = leading[np.searchsorted(leading, cells.pairs.offset[busy])]
+    if len(pairs):
+        regret = 1 - claim[pairs] / largest[cells.cell[pairs]]
+        forced, graph = _graph(cells, pairs, np.round(1 + 1000 * regret))
         rows, taken = min_weight_full_bipartite_matching(graph)
-        keys, count = cells.cell * len(cells.instance) + cells.mobile, len(cells.instance)
-        winner[taken] = np.searchsorted(keys, taken.astype(np.int64) * count + forced[rows])
+        own, first = cells.links.own, cells.links.offset[forced[rows]]
+        winner[taken] = own[first + taken - cells.cell[own[first]]]
     return winner

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
-from meco_cvx.extensions.shared.pairs import epochs_cut_at, ranges
+from meco_cvx.extensions.shared.pairs import MANY_PAIRS, epochs_cut_at, ranges
 from meco_cvx.problem import Instance, Prices, Solution
+from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
@@ -49,8 +50,11 @@ def cells_of(instance: Instance, channel: Channel) -> "Cells":
 
 
 def by_bcd(variant: VaryingGain, cells: "Cells", tol: float) -> Solution:
-    division, rounds = cells.descend(tol / 2)
-    return replace(certify_division(variant, cells, division, tol), details={"rounds": rounds})
+    with Progress(variant.name, long_steps=len(cells.cell) > MANY_PAIRS) as progress:
+        progress.at(f"dividing the time among {len(cells.cell):,} (mobile, epoch) pairs")
+        division, rounds = cells.descend(tol / 2)
+        progress.at("certifying")
+        return replace(certify_division(variant, cells, division, tol), details={"rounds": rounds})
 
 
 def certify_division(variant: VaryingGain, cells: "Cells", by: "Division", tol: float) -> Solution:
