@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from meco_cvx.models.conic import solvers
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.models.conic.cones import has_short_tower
+from meco_cvx.models.conic.laws import capacity_limits, law_of, local_energy, radio_energy
 from meco_cvx.models.conic.scale import Scale, Units
 from meco_cvx.models.conic.scaling import guess_airtime, units_around
 from meco_cvx.problem import Bools, Floats, Instance
@@ -65,12 +66,22 @@ def _solve(
     """The airtimes and bits that are best when only these runs are constrained."""
     arrival, count = mobiles.arrival, len(mobiles)
     last, opener = np.nonzero(chosen)
+    distinct = np.unique(
+        last * count + np.searchsorted(np.sort(arrival), arrival[opener]), return_index=True
+    )[1]
+    last, opener = (
+        last[distinct],
+        opener[distinct],
+    )  # mobiles that arrive together open the same runs
     room = mobiles.deadline[last] - arrival[opener]
     inside = (np.arange(count) <= last[:, None]) & (arrival >= arrival[opener, None])
     cloud = sparse.csr_array((per_bit[last], (np.arange(len(last)), last)), inside.shape)
 
+    # Where many runs are tight, Clarabel takes several times as many steps on power cones.
+    cones = "soc" if count > FEW and has_short_tower(law_of(mobiles).order) else "power"
+
     with CVXPY_LOCK:
-        scale = Scale(mobiles, unit)
+        scale = Scale(mobiles, unit, cones)
         sent, time = scale.bits(), scale.airtime()  # ℓ_k, t_k
         energy = mobiles.weight @ (radio_energy(scale, sent, time) + local_energy(scale, sent))
         runs = sparse.csr_array(inside * 1.0) @ time + cloud @ sent <= room

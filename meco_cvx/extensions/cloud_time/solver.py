@@ -10,10 +10,14 @@ from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
 from meco_cvx.problem import Floats, Instance, Ints, MobileError, Solution, above, whole
-from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.problem.progress import Progress
+from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 from meco_cvx.solving.solve import solve
 
 MAX_MOBILES = 200
+
+# Beyond this many, one order may take seconds.
+MANY_MOBILES = 50
 
 
 def cloud_time(
@@ -38,15 +42,17 @@ def cloud_time(
     """
     variant, max_orders = CloudTime(instance, seconds_per_bit), whole("max_orders", max_orders, 1)
     require_within(len(instance), MAX_MOBILES, "mobiles with cloud time", "split it at idle gaps")
-    search = OrderSearch(variant, above("tol", tol))
-    tried: set[bytes] = set()
-    while len(tried) < max_orders and search.best.status != "optimal":
-        order = next((x for x in search.neighbours() if x.tobytes() not in tried), None)
-        if order is None:
-            break
-        tried.add(order.tobytes())
-        search.solve_order(order)
-    return replace(search.solution(), details={"orders": len(tried)})
+    with Progress("cloud time", long_steps=len(instance) > MANY_MOBILES) as progress:
+        search = OrderSearch(variant, above("tol", tol))
+        tried: set[bytes] = set()
+        while len(tried) < max_orders and search.best.status != "optimal":
+            order = next((x for x in search.neighbours() if search.key(x) not in tried), None)
+            if order is None:
+                break
+            tried.add(search.key(order))
+            progress.at("order", len(tried), max_orders, search.so_far().gap)
+            search.solve_order(order)
+        return replace(search.solution(), details={"orders": len(tried)})
 
 
 class OrderSearch:
@@ -69,6 +75,12 @@ class OrderSearch:
         self.active = np.flatnonzero(may_offload(instance))
         self.best = self._within(np.minimum(self.base.offloaded_bits, (least + room) / 2))
         self.dual = self.best
+        numbers = np.vstack([instance.table, self.per_bit])
+        self.kind = np.unique(numbers, axis=1, return_inverse=True)[1].ravel()
+
+    def key(self, order: Ints) -> bytes:
+        """The same for orders in which only equal mobiles have changed places."""
+        return self.kind[order].tobytes()
 
     def _within(self, bits: Floats) -> Solution:
         """The best schedule in which each mobile sends at most ``bits`` and leaves time for them.
@@ -112,15 +124,17 @@ class OrderSearch:
         # For the two to change places one must send less or the other more, by this many seconds.
         apart, spare = due[other] - due[one], self.per_bit * self.most - work
         reach = (work - self.per_bit * self.instance.min_offload)[one] + spare[other]
-        possible = np.flatnonzero(apart < reach)
+        block = np.cumsum(np.diff(self.kind[order], prepend=0) != 0)  # of equal mobiles in a row
+        possible = np.flatnonzero((apart < reach) & (block[early] != block[late]))
         for i in possible[np.argsort(apart[possible] / reach[possible], kind="stable")]:
             yield np.insert(np.delete(order, early[i]), late[i], one[i])
             yield np.insert(np.delete(order, late[i]), early[i], other[i])
 
+    def so_far(self) -> Solution:
+        """The best schedule with the strongest prices of any order."""
+        return best_primal_and_dual(self.best, self.dual)
+
     def solution(self) -> Solution:
-        """The best schedule with the strongest prices, among which are the base optimum's."""
-        slots = self.best.schedule
-        found = (
-            self.variant.certify(slots, x.prices, self.tol, {}) for x in (self.dual, self.base)
-        )
-        return max(found, key=lambda x: x.lower_bound)
+        """The same, unless the base optimum's prices are stronger."""
+        other = self.variant.certify(self.best.schedule, self.base.prices, self.tol, {})
+        return best_primal_and_dual(self.so_far(), other)
