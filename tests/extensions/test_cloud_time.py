@@ -74,3 +74,24 @@ def test_a_vm_that_cannot_finish_is_named():
 def test_too_many_mobiles_are_refused():
     with pytest.raises(meco.InputError, match="limit is 200"):
         cloud_time(meco.random_instance(0, 201), 1e-7)
+
+
+def test_equal_mobiles_are_not_exchanged():
+    equal = meco.Instance(0, 1, np.full(6, 3e4), 1000, 1e-3)
+    assert cloud_time(equal, 4e-6).details["orders"] == 1
+    per_bit = np.array([4e-6, 4e-6, 4.1e-6, 4.1e-6])
+    four = equal.subset(np.arange(4))
+    solution = cloud_time(four, per_bit)
+    assert 1 < solution.details["orders"] <= 6
+    assert solution.energy == pytest.approx(cloud_optimum(four, per_bit), rel=1e-6)
+
+
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Monomial(order=np.e), meco.Exponential()])
+def test_the_model_for_many_mobiles_finds_the_same_over_several_orders(monkeypatch, radio):
+    instance = meco.random_instance(1, 12, duration=1, limits=False, radio=radio)
+    instance = instance.replace(arrival=np.floor(5 * instance.arrival) / 5)
+    few = cloud_time(instance, 3e-6, max_orders=4)
+    monkeypatch.setattr(cloud_model, "FEW", 0)
+    many = cloud_time(instance, 3e-6, max_orders=4)
+    assert many.details["orders"] > 1
+    assert many.energy == pytest.approx(few.energy, rel=1e-6)

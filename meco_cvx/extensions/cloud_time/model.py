@@ -26,10 +26,13 @@ ATTEMPTS = 3
 FEW = 40
 
 
-def best_bits(mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float) -> Floats | None:
+def best_bits(
+    mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float, needed: Bools
+) -> Floats | None:
     """The bits that each sends if they finish in the order given; ``None`` if they cannot.
 
-    The model's units are near this ``airtime``.
+    The model's units are near this ``airtime``. ``needed`` marks the runs that have proved too long
+    in other orders, and so are constrained from the start. It gains those that do so here.
     """
     # Entry [k, j] is of the run that opens when j arrives and ends with k.
     runs = np.tri(len(mobiles), dtype=bool)
@@ -43,13 +46,14 @@ def best_bits(mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float) -
         work = np.cumsum(later * time[:, None], axis=0) + (per_bit * sent)[:, None]
         return np.where(runs, work / room - 1, -np.inf)
 
-    chosen = runs if len(mobiles) <= FEW else _worst(overrun(unit.airtime, unit.sent))
-    chosen = chosen | np.eye(len(mobiles), dtype=bool)
+    first = runs if len(mobiles) <= FEW else _worst(overrun(unit.airtime, unit.sent))
+    chosen = (first | needed | np.eye(len(mobiles), dtype=bool)) & runs
     while (point := _solve(mobiles, per_bit, unit, chosen, tol)) is not None:
         excess = np.where(chosen, -np.inf, overrun(*point))
         if not excess.max() > tol / 10:
             return point[1]
-        chosen |= _worst(excess) & (excess > 0)
+        needed |= _worst(excess) & (excess > 0)
+        chosen |= needed & runs
     return None
 
 
@@ -66,13 +70,9 @@ def _solve(
     """The airtimes and bits that are best when only these runs are constrained."""
     arrival, count = mobiles.arrival, len(mobiles)
     last, opener = np.nonzero(chosen)
-    distinct = np.unique(
-        last * count + np.searchsorted(np.sort(arrival), arrival[opener]), return_index=True
-    )[1]
-    last, opener = (
-        last[distinct],
-        opener[distinct],
-    )  # mobiles that arrive together open the same runs
+    opens = np.searchsorted(np.sort(arrival), arrival)  # equal for mobiles that arrive together
+    distinct = np.sort(np.unique(last * count + opens[opener], return_index=True)[1])
+    last, opener = last[distinct], opener[distinct]
     room = mobiles.deadline[last] - arrival[opener]
     inside = (np.arange(count) <= last[:, None]) & (arrival >= arrival[opener, None])
     cloud = sparse.csr_array((per_bit[last], (np.arange(len(last)), last)), inside.shape)

@@ -35,7 +35,7 @@ def cloud_time(
     Args:
         seconds_per_bit: σ, the VM's time for an offloaded bit: one number, one for each mobile, or
             a mapping by id. VMs work in parallel.
-        max_orders: the most orders to solve.
+        max_orders: the most orders to solve. Those that only exchange equal mobiles count as one.
 
     Raises:
         InfeasibleError: naming each mobile whose forced offload keeps its VM past the deadline.
@@ -75,6 +75,7 @@ class OrderSearch:
         self.active = np.flatnonzero(may_offload(instance))
         self.best = self._within(np.minimum(self.base.offloaded_bits, (least + room) / 2))
         self.dual = self.best
+        self.needed = np.zeros((len(instance), len(instance)), bool)  # see `best_bits`
         numbers = np.vstack([instance.table, self.per_bit])
         self.kind = np.unique(numbers, axis=1, return_inverse=True)[1].ravel()
 
@@ -101,7 +102,9 @@ class OrderSearch:
         from meco_cvx.extensions.cloud_time.model import best_bits
 
         around = self.best.airtime[order]
-        sent = best_bits(self.instance.subset(order), self.per_bit[order], around, self.tol)
+        needed = self.needed[places := np.ix_(order, order)]
+        sent = best_bits(self.instance.subset(order), self.per_bit[order], around, self.tol, needed)
+        self.needed[places] = needed
         if sent is None:
             return
         bits = np.zeros(len(self.instance))
