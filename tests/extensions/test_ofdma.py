@@ -7,6 +7,7 @@ from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import ofdma
+from meco_cvx.fast.water_filling.cells import Cells
 
 FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.Monomial(1, 3))
 
@@ -93,3 +94,27 @@ def test_an_epoch_too_brief_for_a_double_to_hold_its_energy_is_named():
     instance = FORCED.replace(deadline=[1, 1.000001], radio=meco.Exponential(1, 1))
     with pytest.raises(meco.SolverError, match="only a brief epoch; add subchannels"):
         ofdma(instance, subchannels=1)
+
+
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
+def test_local_search_ends_where_no_hand_over_or_swap_saves(radio):
+    improve = import_module("meco_cvx.extensions.ofdma.local_search").improve
+    instance = meco.random_instance(0, 6, duration=0.2, limits=False, radio=radio)
+    k, n = instance.epochs.pairs()
+    gains = np.random.default_rng(0).exponential(1e-3, (6, 3))
+    cells = Cells(instance, instance.epochs, k, n, gains[k])
+    winner = np.where(np.diff(cells.pairs.offset), cells.pairs.offset[:-1], -1)
+    found = improve(cells.links, cells.mobile, 3, winner, np.zeros(1, np.int64))[0]
+    holder = cells.mobile[winner]
+
+    def energy(holder):
+        mine = holder[cells.cell] == cells.mobile
+        fits = mine.sum() == (winner >= 0).sum()
+        return cells.partition(mine * cells.span[cells.cell])[1] if fits else np.inf
+
+    assert found == pytest.approx(energy(holder), rel=1e-12)
+    for c, taker in zip(cells.cell, cells.mobile, strict=True):
+        for back in c, *np.flatnonzero(holder == taker):
+            traded = holder.copy()
+            traded[back], traded[c] = holder[c], taker
+            assert energy(traded) > found * (1 - 2e-9)

@@ -6,6 +6,9 @@ from helpers.hard_instances import device_instance, hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import Controller, online
+from meco_cvx.extensions.online.plans import tasks_of
+from meco_cvx.extensions.online.replanning import _complete
+from meco_cvx.problem import columns
 
 CUBIC = meco.Monomial(1, 3)
 
@@ -162,3 +165,29 @@ def test_rounding_never_overloads_a_plan_with_devices():
             missing, ran = 1, ran + meco.verify(instance, solution, slack=0).feasible
         assert missing > 1e-9
     assert ran > 45
+
+
+def test_a_plan_is_made_from_the_numbers_that_an_instance_would_derive():
+    for seed in range(40):
+        drawn = (device_instance if seed % 2 else hard_instance)(seed, 8)
+        tasks = tasks_of(drawn, np.arange(len(drawn)))
+        expected = tasks.copy()
+        tasks[columns.BETA : columns.GAMMA] = np.nan
+        height = _complete(tasks)[0]
+        assert (tasks == expected).all()
+        assert (height > columns.GAMMA) == bool(set(drawn.devices) - {"gamma"})
+
+
+def test_a_refused_task_leaves_no_trace():
+    station = Controller(CUBIC)
+    station.arrive("a", 1, 2, 1, 1, 0, max_power_w=8)
+    with pytest.raises(meco.InfeasibleError, match="'a', 'b'"):
+        station.arrive("b", 1, 1, 1, 1, 0, max_power_w=8)
+    station.arrive("c", 2, 1, 1, 1, 0, max_power_w=8)
+    assert [x.id for x in station.finish().schedule] == ["a", "c"]
+
+
+def test_an_energy_that_overflows_in_a_later_plan_names_its_mobile():
+    radio = meco.Exponential(1, 1)
+    with pytest.raises(meco.InputError, match=r"mobile '[12]'.*overflows"):
+        online(meco.Instance([0, 1], 2, [1000, 900], 1, 1, max_cpu_hz=0, radio=radio))

@@ -74,7 +74,8 @@ def improve(
     changed in place. Returns the energy, and what a second of each subchannel is then worth to each
     mobile.
     """
-    offset, own, cell, span = links.offset, links.own, links.pairs.epoch, links.pairs.span
+    offset, own, span = links.offset, links.own, links.pairs.span
+    cell = links.pairs.epoch.astype(np.int64)
     count, pairs, lane = len(links.mobiles), len(mobile), np.arange(len(span)) % lanes
     merit, worth, energy = np.empty((count, lanes)), np.empty((count, lanes)), np.empty(count)
     stop, held = offset[:-1].copy(), np.empty(pairs, np.int64)
@@ -97,7 +98,7 @@ def improve(
     traded, latest, turn, new = np.zeros(count, np.int64), 0, 0, -1
     while turn - latest < pairs and not halt[0]:
         turn, new = turn + 1, new + 1 if new + 1 < pairs else 0
-        c = np.int64(cell[new])
+        c = cell[new]
         a, b = mobile[winner[c]], mobile[new]
         if a == b or turn - max(traded[a], traded[b]) > pairs:
             continue

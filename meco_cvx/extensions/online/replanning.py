@@ -18,7 +18,7 @@ from meco_cvx.problem.overload import require_room
 def remaining(
     now: float, plan: Floats, tasks: Floats, radio: Radio, names: Sequence[str]
 ) -> tuple[Floats, Floats]:
-    """What is left of the tasks that are not yet due, and the table of a solvable instance of it."""
+    """What is left of the tasks that are not yet due, and the same as a solvable table."""
     left, raised = _left_at(now, plan, tasks)
     height, doubtful = _complete(raised)
     table = raised[:height]
@@ -75,7 +75,7 @@ def between(plan: Floats, tasks: Floats, since: float, until: float) -> Floats:
         count = _put(
             slots, count, tasks[NUMBER, int(plan[MOBILE, i])], start, end, bits, plan[LOCAL, i]
         )
-    return slots[:, :count]
+    return slots[:, :count].copy()
 
 
 @entry
