@@ -29,8 +29,12 @@ class Progress:
         self._thread = threading.Thread(target=self._repeat, daemon=True) if long_steps else None
 
     def __enter__(self) -> Self:
-        if self._thread:
-            self._thread.start()
+        try:
+            if self._thread:
+                self._thread.start()
+        except KeyboardInterrupt:
+            self._ended.set()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:

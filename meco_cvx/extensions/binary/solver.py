@@ -19,6 +19,7 @@ from meco_cvx.problem import (
     whole,
 )
 from meco_cvx.problem.clock import OVERFILL
+from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
@@ -72,10 +73,13 @@ def binary(
         except InfeasibleError as error:
             raise error.within("with whole tasks") from None
     share = solve(instance, tol=1.0).offloaded_bits / np.where(instance.bits > 0, instance.bits, 1)
-    _cross_entropy(choices, share, np.random.default_rng(seed), samples, rounds)
-    sampled = choices.energy
-    choices.must |= choices.may & (choices.local > choices.energy)
-    bound, nodes = _branch_and_bound(choices, max_nodes, tol) if max_nodes else (0.0, 0)
+    with Progress("binary") as progress:
+        _cross_entropy(choices, share, np.random.default_rng(seed), samples, rounds, progress)
+        sampled = choices.energy
+        choices.must |= choices.may & (choices.local > choices.energy)
+        bound, nodes = (
+            _branch_and_bound(choices, max_nodes, tol, progress) if max_nodes else (0.0, 0)
+        )
 
     slots = choices.solved(choices.best, choices.best).schedule
     schedule = Schedule.indexed(instance.names, slots.mobile, slots.start, slots.end, slots.bits)
@@ -145,10 +149,16 @@ class _Choices:
 
 
 def _cross_entropy(
-    choices: _Choices, probability: Floats, rng: np.random.Generator, samples: int, rounds: int
+    choices: _Choices,
+    probability: Floats,
+    rng: np.random.Generator,
+    samples: int,
+    rounds: int,
+    progress: Progress,
 ) -> None:
     """Draw choices, and move the probabilities towards those of the best few."""
-    for _ in range(rounds):
+    for done in range(rounds):
+        progress.at("sampling round", done + 1, rounds)
         drawn = (rng.random((samples, len(probability))) < probability) & choices.may | choices.must
         distinct, place = np.unique(drawn, axis=0, return_inverse=True)
         ranked = np.argsort(choices.score(distinct)[place], kind="stable")
@@ -158,7 +168,9 @@ def _cross_entropy(
         probability = np.clip(SMOOTHING * elite + (1 - SMOOTHING) * probability, floor, 1 - floor)
 
 
-def _branch_and_bound(choices: _Choices, max_nodes: int, tol: float) -> tuple[float, int]:
+def _branch_and_bound(
+    choices: _Choices, max_nodes: int, tol: float, progress: Progress
+) -> tuple[float, int]:
     """Best first, several nodes a step. Returns the least bound of any leaf, and the node count."""
     count = len(choices.local)
     fresh, inherited = np.array([[choices.must, choices.may]]), np.zeros(1)
@@ -177,6 +189,8 @@ def _branch_and_bound(choices: _Choices, max_nodes: int, tol: float) -> tuple[fl
         done = (bounds >= choices.energy * (1 - tol / 2)) | (pivots < 0)
         closed = min(closed, bounds[done].min(initial=np.inf))
         ranked = np.flatnonzero(~done)[np.argsort(bounds[~done], kind="stable")]
+        if len(ranked) and choices.energy:
+            progress.at("node", nodes, max_nodes, 1 - float(bounds[ranked[0]]) / choices.energy)
         taken, left = np.split(ranked, [min(STEP // count + 1, (max_nodes - nodes) // 2)])
         fresh, inherited = np.repeat(waiting[taken], 2, axis=0), np.repeat(bounds[taken], 2)
         pairs = 2 * np.arange(len(taken))

@@ -13,10 +13,11 @@ from meco_cvx.extensions.shared.known_gains import (
     cells_of,
     certify_division,
 )
-from meco_cvx.extensions.shared.pairs import require_within
+from meco_cvx.extensions.shared.pairs import MANY_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, SolverError, above
 from meco_cvx.problem.draws import rayleigh
+from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 
 if TYPE_CHECKING:
@@ -87,13 +88,16 @@ def _by_cvxpy(variant: Fading, cells: "Cells", tol: float) -> Solution:
 
     found: list[Solution] = []
     around = None
-    for attempt in range(ATTEMPTS):
-        division, status = solve_model(cells, around, tol, attempt)
-        if division is not None:
-            found.append(certify_division(variant, cells, division, tol))
-            around = division.time
-            if best_primal_and_dual(*found).status == "optimal":
-                break
+    with Progress("fading", long_steps=len(cells.cell) > MANY_PAIRS) as progress:
+        for attempt in range(ATTEMPTS):
+            gap = best_primal_and_dual(*found).gap if found else None
+            progress.at("Clarabel's attempt", attempt + 1, ATTEMPTS, gap)
+            division, status = solve_model(cells, around, tol, attempt)
+            if division is not None:
+                found.append(certify_division(variant, cells, division, tol))
+                around = division.time
+                if best_primal_and_dual(*found).status == "optimal":
+                    break
     if not found:
         raise SolverError(f"CLARABEL gave no usable point ({status}); try method 'bcd'")
     details = {"solver": "CLARABEL", "solver_status": status}

@@ -1,4 +1,6 @@
 import json
+import re
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,7 @@ from typer.testing import CliRunner
 import meco_cvx as meco
 from meco_cvx import extensions
 from meco_cvx.cli.app import app
+from meco_cvx.problem import progress
 
 INSTANCE = meco.Instance([0, 0.5], [1, 2], [3e4, 5e4], 1000, [1e-3, 2e-4], ids=["[red]", "=b"])
 HEADER, ROWS = (
@@ -128,3 +131,25 @@ def test_stored_version_1_results_still_verify(name):
     assert stored.extension["name"] == name
     assert report.passed
     assert report.energy == pytest.approx(stored.energy, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("online", "online, after .* s: arrival 2 of 8$"),
+        ("fading", r"fading, after .* s: dividing the time among \d+ "),
+        ("fading --method cvxpy", "fading, after .* s: Clarabel's attempt 1 of 5$"),
+        ("cloud-time --seconds-per-bit 1e-6", r"cloud time, after .* s: order 1 of 20, gap \d"),
+        ("ofdma", r"ofdma, after .* s: rounding 2 of 8, gap \d"),
+        ("binary", "binary, after .* s: sampling round 8 of 8$"),
+    ],
+)
+def test_long_work_shows_progress_on_stderr_alone(monkeypatch, words, line):
+    meco.write(meco.random_instance(0, 8, duration=0.5, limits=False), "eight.json")
+    monkeypatch.setattr(progress, "monotonic", lambda: 0.0)
+    quick = run(f"extend {words} eight.json --json")
+    monkeypatch.setattr(progress, "monotonic", (2.0**x for x in count(3)).__next__)
+    slow = run(f"extend {words} eight.json --json")
+    assert re.search(f"(?m)^note: {line}", slow.stderr)
+    assert "after" not in quick.stderr
+    assert json.loads(slow.stdout) == json.loads(quick.stdout)
