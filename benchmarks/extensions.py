@@ -2,7 +2,7 @@
 
     python benchmarks/extensions.py [--trace FILE]
 
-Writes results/extensions.md, and the table of gaps in docs/extensions.md. Exits 1 if a check fails.
+Writes results/extensions.md, and the timed tables in docs/extensions.md. Exits 1 if a check fails.
 FILE is an instance table made from the Azure trace that the report credits.
 """
 
@@ -67,6 +67,16 @@ def runs(solve, draws, draw=None):
             continue
     seconds, solutions = zip(*found, strict=True)
     return duration(np.median(seconds)), solutions
+
+
+def least_time(work):
+    """The least seconds of the runs that begin within a second, and the result."""
+    least, result = timed(work)
+    spent = least
+    while spent < 1:
+        seconds = timed(work)[0]
+        least, spent = min(least, seconds), spent + seconds
+    return least, result
 
 
 def gaps():
@@ -135,6 +145,45 @@ def gaps():
         "Times include the certificate. "
         "Each CVXPY answer is also held against BCD's: their intervals must meet.",
         table(headers, rows),
+    )
+
+
+def loaded():
+    draw, shannon = meco.random_instance, meco.Exponential()
+    equal = meco.Instance(0, 1, np.full(100, 3e4), 1000, 1e-3)
+    alike = equal.replace(bits=np.random.default_rng(0).uniform(2.7e4, 3.3e4, 100))
+    crowd = draw(1, 100, setting="cellular", duration=0.5, limits=False).replace(max_power_w=None)
+    cloud = partial(cloud_time, seconds_per_bit=1e-6)
+    rows = []
+    for name, instance, solve in (
+        ("online, 30 in 3 s", draw(0), online),
+        ("online, cellular, 30 in 3 s", cell(0), online),
+        ("online, 3,000 in 300 s", draw(0, 3000, duration=300), online),
+        ("online, 1,000 in 3 s", draw(0, 1000), online),
+        ("OFDMA, 4 subchannels, 100 in 0.3 s", draw(0, 100, duration=0.3), ofdma),
+        ("OFDMA, 4 subchannels, 200 in 0.5 s", draw(0, 200, duration=0.5), ofdma),
+        (
+            "OFDMA, 4 subchannels, exponential radio, 200 in 0.5 s",
+            draw(0, 200, duration=0.5, radio=shannon),
+            ofdma,
+        ),
+        (
+            "OFDMA, 8 subchannels, cellular, no limits, 100 in 0.5 s",
+            crowd,
+            partial(ofdma, subchannels=8),
+        ),
+        ("cloud time, 100 equal", equal, cloud),
+        ("cloud time, 100 with one window and sizes within 10%", alike, cloud),
+        ("cloud time, no limits, 100 in 3 s", draw(1, 100, limits=False), cloud),
+    ):
+        seconds, solution = least_time(partial(solve, instance))
+        ratio = seconds / least_time(partial(meco.solve, instance))[0]
+        rows.append([name, f"{solution.gap:.1e}", duration(seconds), f"{ratio:,.0f}"])
+    return (
+        "Single instances, by how many mobiles arrive in how long. Cloud time is 1 µs a bit. Each "
+        "time is the least of the runs that begin within a second. The last column divides it by "
+        "that of `meco.solve` on the same instance.",
+        table(["extension", "gap", "time", "in exact solves"], rows),
     )
 
 
@@ -258,11 +307,12 @@ def main():
     trace = meco.read_instance(path) if path else None
     sample = meco.random_instance(0, 5)
     (
+        online(sample, update_probability="adaptive"),
         ofdma(sample),
         ofdma(*cases.loaded_case(1)),
         fading(sample, method="both"),
     )  # compile and import before any clock runs
-    rewrite_docs(*gaps())
+    rewrite_docs(*gaps(), *loaded())
     blocks = [*robustness(), *control(trace), *enumerations()]
     verdict = f"Failed checks: {'; '.join(FAILED)}." if FAILED else "Every check passed."
     command = "Made by `python benchmarks/extensions.py" + " --trace FILE" * bool(trace) + "`."
