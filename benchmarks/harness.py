@@ -1,6 +1,7 @@
 """What the benchmark scripts share: a clock, a fresh process, and a results page."""
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -10,6 +11,8 @@ from pathlib import Path
 from meco_cvx.files.atomic import atomic_path
 from meco_cvx.studies.machine import hardware, versions
 from meco_cvx.studies.reports import markdown
+
+os.environ["MECO_ALWAYS_COMPILE"] = "1"  # or the first small jobs would run as plain Python
 
 RESULTS = Path(__file__).parent / "results"
 

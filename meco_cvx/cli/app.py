@@ -1,13 +1,16 @@
 """The ``meco`` program: every module in ``commands`` is one of its commands."""
 
+import gc
 import io
 import pkgutil
 import sys
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+from typer.main import get_group
 
 from meco_cvx import __version__
 from meco_cvx.cli import commands
@@ -16,7 +19,36 @@ from meco_cvx.cli.errors import guarded
 _FIRST = ("solve", "crosscheck", "verify", "generate")
 
 
+class _Commands(Mapping[str, Any]):
+    """Each command is imported and built when it is first asked for."""
+
+    def __init__(self) -> None:
+        found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+        self._built: dict[str, Any] = dict.fromkeys([*_FIRST, *found])
+
+    def __getitem__(self, name: str) -> Any:
+        if self._built[name] is None:
+            command = import_module(f"{commands.__name__}.{name}").command
+            holder = typer.Typer(pretty_exceptions_enable=False)
+            if isinstance(command, typer.Typer):
+                holder.add_typer(command, name=name)
+            else:
+                holder.command(name)(command)
+            self._built[name] = get_group(holder).commands[name]
+        return self._built[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._built)
+
+    def __len__(self) -> int:
+        return len(self._built)
+
+
 class _GuardedGroup(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.commands = _Commands()  # type: ignore[assignment]
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["json"] = "--json" in args and not {"--help", "-h"} & set(args)
         with guarded(ctx.meta["json"]):
@@ -25,9 +57,6 @@ class _GuardedGroup(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         with guarded(ctx.meta["json"]):
             return super().invoke(ctx)
-
-    def list_commands(self, ctx: Any) -> list[str]:
-        return [name for name in dict.fromkeys([*_FIRST, *self.commands]) if name in self.commands]
 
 
 app = typer.Typer(
@@ -59,16 +88,11 @@ def _program(
     """
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = import_module(f"{commands.__name__}.{_module.name}").command
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_module.name)
-    else:
-        app.command(_module.name)(_command)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # an id that the locale cannot spell
-    app(prog_name="meco")
+    try:
+        app(prog_name="meco")
+    finally:
+        gc.freeze()  # or Python's last collection takes a tenth of a small job's time

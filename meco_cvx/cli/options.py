@@ -16,7 +16,6 @@ from typing import Annotated, Any
 
 import typer
 
-from meco_cvx.cli.extension_data import extension_data, fields_of
 from meco_cvx.files.fields.headers import hints_for
 from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instance, read_instance
 from meco_cvx.files.fields.unused import account, note_idle_hints
@@ -100,6 +99,8 @@ class InstanceOptions(Parameters):
         self, path: Path, extension: str, flags: Mapping[str, Any]
     ) -> tuple[Instance, dict[str, Any]]:
         """The instance, and the extension's arguments: its ``flags``, or else the file's data."""
+        from meco_cvx.cli.extension_data import extension_data, fields_of
+
         hints = hints_for([*FIELDS_AND_PARAMETERS, *fields_of(extension)], **self.hints())
         instance, found, stored = open_instance(path, hints, self.parameters)
         data = extension_data(found, stored, extension, flags)

@@ -57,10 +57,17 @@ def _run(jobs: Plain, answers: Plain, rounds: int) -> None:
 
 
 @kernel
-def _by_epoch(windows: Windows, tiles: Tiles, share: Floats, spread: Floats) -> tuple[Slots, Floats]:
+def _by_epoch(
+    windows: Windows, tiles: Tiles, share: Floats, spread: Floats
+) -> tuple[Slots, Floats]:
     """One slot a pair for ``share``, with each mobile's bits laid out as its ``spread`` is."""
     edges, sent, room, slots = windows.frame.edges, windows.sent, share.size, 0
-    mobile, bits, start, end = np.empty(room, np.int64), np.empty(room), np.empty(room), np.empty(room)
+    mobile, bits, start, end = (
+        np.empty(room, np.int64),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+    )
     length, bounds, total = np.empty(len(sent)), np.empty(len(sent) + 1), np.zeros(len(sent))
     for n in range(len(edges) - 1):
         (block, lane), count, span = divmod(n, LANES), 0, edges[n + 1] - edges[n]

@@ -71,7 +71,9 @@ def best_bits(frame: Frame, slots: Slots) -> Floats:
     for i in range(len(bits)):
         airtime[slots.mobile[i]] += slots.end[i] - slots.start[i]
     for k in range(count):
-        sent[k] = laws.bits_in(frame.law, frame.mobiles, k, frame.mobiles[k, laws.SCALE], airtime[k])
+        sent[k] = laws.bits_in(
+            frame.law, frame.mobiles, k, frame.mobiles[k, laws.SCALE], airtime[k]
+        )
     for i in range(len(bits)):
         k = slots.mobile[i]
         bits[i] = sent[k] * ((slots.end[i] - slots.start[i]) / airtime[k])

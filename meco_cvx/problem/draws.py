@@ -20,7 +20,7 @@ _MAX_REDRAWS = 1000
 
 
 def _paper(
-    rng: np.random.Generator, count: int, duration: float, latency: float, mean_bits: float
+    rng: "np.random.Generator", count: int, duration: float, latency: float, mean_bits: float
 ) -> Floats:
     arrival = rng.uniform(0, duration, count)
     deadline = np.maximum(arrival + rng.exponential(latency, count), np.nextafter(arrival, np.inf))
@@ -33,7 +33,7 @@ def _paper(
 
 
 def _cellular(
-    rng: np.random.Generator, count: int, duration: float, latency: float, mean_bits: float
+    rng: "np.random.Generator", count: int, duration: float, latency: float, mean_bits: float
 ) -> Floats:
     arrival = rng.uniform(0, duration, count)
     deadline = arrival + latency * rng.uniform(1 / 3, 5 / 3, count)
@@ -46,7 +46,7 @@ def _cellular(
 
 
 class Setting(NamedTuple):
-    mobiles: Callable[[np.random.Generator, int, float, float, float], Floats]  # the seven fields
+    mobiles: Callable[["np.random.Generator", int, float, float, float], Floats]  # the seven fields
     mean_bits: float
     radio: Radio
     max_power_w: float | None = None

@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from meco_cvx import display
+from meco_cvx.fast.compiler import always_compiled
 from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
 from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
@@ -203,6 +204,7 @@ def _name(route: Route) -> str:
     return f"{model} {solver}" if model else method
 
 
+@always_compiled()
 def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | None) -> Run:
     method, model, solver = route
     try:

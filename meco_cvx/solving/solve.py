@@ -104,7 +104,10 @@ def solve_many(
     for (_, size), indices in by_shape.items():
         step = 1 if method == "cvxpy" else max(min(CHUNK // size, len(indices) // workers), 1)
         chunks += [indices[at : at + step] for at in range(0, len(indices), step)]
-    if method == "exact":  # one large instance may use the threads that the chunks leave idle
+    if method in (
+        "exact",
+        "bcd",
+    ):  # one large instance may use the threads that the chunks leave idle
         route = partial(route, workers=max(workers // max(len(chunks), 1), 1))
 
     def run(chunk: list[int]) -> list[Solution]:

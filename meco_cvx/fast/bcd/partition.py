@@ -46,7 +46,9 @@ def windows_of(frame: Frame) -> tuple[Windows, Iterate]:
             t, filled[block] = filled[block], filled[block] + 1
             sender[t] = k
             for lane in range(LANES):
-                weight[t, lane] = (first[k] <= block * LANES + lane) & (block * LANES + lane < stop[k])
+                weight[t, lane] = (first[k] <= block * LANES + lane) & (
+                    block * LANES + lane < stop[k]
+                )
 
     cuts, total = chunks_of(offset), 0
     room = min(len(sender), count * (len(cuts) - 1))

@@ -88,7 +88,7 @@ def _along_tangents(iterate: Iterate, block: int, unknown: Floats) -> tuple[Lane
             weight = load(iterate.share, t) * factor
             store(iterate.before, t, weight)
             total, fall = total + weight, fall + weight * (slope * factor)
-        miss = where(z > 0, total - 1, where(1 > total, 0.0, total - 1))
+        miss = where(z > 0, total - 1, _at_least(total - 1, 0.0))
         z = _at_least(z + total * miss / fall, 0.0)
         if across(miss * miss) < 1e-6:
             store(unknown, block, z)

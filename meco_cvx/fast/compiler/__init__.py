@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The seconds that an entry may run as plain Python, in all its calls, before it is loaded from the
 # cache, and before it is compiled. Each is a fraction of what that step takes.
-BEFORE_LOADING, BEFORE_COMPILING = 0.2, 3.0
+BEFORE_LOADING, BEFORE_COMPILING = 0.4, 3.0
 # About the least that plain Python takes for each number in an entry's arguments.
 SECONDS_A_NUMBER = 2e-6
 

@@ -94,7 +94,9 @@ def _start(frame: Frame) -> tuple[State, int]:
             windows[WHO, active] = k
             windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
             active += 1
-    _describe(state, (0, active), count, (CLEARING, CLEARING), (1.0, *level_range(law), 1e-300, 1.0))
+    _describe(
+        state, (0, active), count, (CLEARING, CLEARING), (1.0, *level_range(law), 1e-300, 1.0)
+    )
     return state, active
 
 
@@ -115,14 +117,14 @@ def _prepare(context: tuple[Frame, State], chunk: int) -> None:
 def _advance(context: tuple[State, Ints, Team, bool], run: int) -> None:
     """Cut the parts of a run until they are done, or only once."""
     state, runs, team, once = context
-    (windows, demand, epoch, length, _, _), parts = state.work, state.parts
+    (windows, demand, epoch, _, _, _), parts = state.work, state.parts
     begin, visits = runs[run, 0], 0
     while begin < runs[run, 1] and not (once and visits):
-        end, how = np.int64(parts[begin, END]), parts[begin, NEXT]
+        end, how = int(parts[begin, END]), parts[begin, NEXT]
         if how == DONE:
             begin = end
             continue
-        left, right = np.int64(parts[begin, LEFT]), np.int64(parts[begin, RIGHT])
+        left, right = int(parts[begin, LEFT]), int(parts[begin, RIGHT])
         part, size, probing = (begin, end, left, right), end - begin, how in (TYPICAL, MIDDLE)
         level, cheap, dear = _choose_level(state, part, team)
         cut, visits = overload(state.work, part) if size > 1 else 0, visits + size
@@ -166,7 +168,9 @@ def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, 
         for i in range(len(sample)):
             sample[i] = who[(2 * i + 1) * size // (2 * len(sample))]
         share = supply * (len(sample) / size)
-        level = max(clearing_level(Buyers(law, curves, sample, *room), level, limits, share), bottom)
+        level = max(
+            clearing_level(Buyers(law, curves, sample, *room), level, limits, share), bottom
+        )
     if not probing:
         level = clearing_level(buyers, level, limits, supply)
     else:

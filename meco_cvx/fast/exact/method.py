@@ -74,7 +74,7 @@ def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solutio
 
     def in_order(row: int) -> Floats:
         order[row] = instance.table[row].argsort()
-        return instance.table[row].take(order[row])
+        return np.asarray(instance.table[row].take(order[row]))
 
     # A stretch ends where the first i mobiles to arrive are all due before the next one arrives.
     arrival, deadline = in_threads(in_order, (ARRIVAL, DEADLINE), workers)
@@ -98,7 +98,9 @@ def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solutio
 
 
 @entry
-def _run(plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int, team: Team) -> None:
+def _run(
+    plain_jobs: Plain, plain_answers: Plain, first_job: int, stop_job: int, team: Team
+) -> None:
     jobs, answers = Jobs(*plain_jobs), Answers(*plain_answers)
     for job in range(first_job, stop_job):
         frame = frame_of(jobs, job, team)

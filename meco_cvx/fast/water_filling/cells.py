@@ -76,10 +76,15 @@ class Cells:
         gearing = senders[:, SCALE].copy() if is_proportional(links.law) else np.ones(len(pair))
         own = _offsets(keys % count, count), np.argsort(keys % count, kind="stable")
         arrays = gearing.reshape(-1, LANES), time, sent, (time.ravel(), sent.ravel())
-        tiled, rule = kernels.Tiled(links, count, *own, *arrays), Rule(gap, -np.inf, MAX_ROUNDS, True)
+        tiled, rule = (
+            kernels.Tiled(links, count, *own, *arrays),
+            Rule(gap, -np.inf, MAX_ROUNDS, True),
+        )
         run = partial(kernels.descend, tiled, tiles, weight, rule)
         prices, rounds = in_team(run, len(blocks) - 1, None)
-        return Division(time[tile, lane], prices[: len(self.span)].reshape(-1, self.lanes).T), rounds
+        return Division(
+            time[tile, lane], prices[: len(self.span)].reshape(-1, self.lanes).T
+        ), rounds
 
     def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:
         """Fix the slots' ends as doubles, then partition the data for them.

@@ -6,6 +6,7 @@ Otherwise every worker compiles the same kernels at once, and BCD's follow alone
 from functools import partial
 
 import meco_cvx as meco
+from meco_cvx.fast.compiler import always_compiled
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.pools import Local, Pool
 from meco_cvx.threads.sandbox import isolated
@@ -18,6 +19,7 @@ def precompile(pool: Pool, with_bcd: bool) -> None:
         list(pool.results({x[0]: partial(isolated, _compile, x) for x in shares}))
 
 
+@always_compiled()
 def _compile(methods: tuple[str, ...]) -> list[Row]:
     for method in methods:
         meco.solve(meco.random_instance(), method)

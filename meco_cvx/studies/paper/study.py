@@ -23,8 +23,11 @@ def reproduce(
 ) -> Outcome:
     """Run or resume the study, or ``only`` its "table" or "figures". Report all that is done."""
     timed, untimed = timings.tasks(design), energies.tasks(design)
-    needed = {**({} if only == "table" else untimed), **({} if only == "figures" else timed)}
+    older = timings.without_papers_bcd(timed)
+    needed = {**({} if only == "table" else untimed), **({} if only == "figures" else older)}
     with open_folder(out, "reproduce", asdict(design), machine.versions(), needed) as folder:
+        if timed.keys() & folder.done.keys() == older.keys():  # finished, and left as it is
+            timed = older
         if not folder.holds(needed):
             precompile(pool, with_bcd=only != "figures" and not folder.holds(timed))
         if only != "table":
@@ -65,10 +68,13 @@ def _table_section(
         "instance to a certified timetable, in one warmed-up process while the study does nothing "
         "else. Clarabel and SCS solve P1 through CVXPY, building and retries included; Clarabel "
         "stands for the paper's CVX.",
+        "The paper's BCD is its Algorithm 1 (`accelerate=False`, or `bcd-plain` in the CSV files). "
+        "Accelerated BCD, our default, adds momentum and a sharper bound; the figures in brackets "
+        "are those of the paper's one algorithm in both columns.",
         "The paper timed Matlab on a Core i5-4570 and states no accuracy, so compare the ratios, "
-        "not the times. Here SCS aims at a certified gap of 1e-3, and Clarabel, `bcd` and `exact` "
-        "at 1e-6. A baseline's gap is what its own prices prove; its true excess is in the energy "
-        "figures.",
+        "not the times. Here SCS aims at a certified gap of 1e-3, and Clarabel, both BCDs and the "
+        "exact method at 1e-6. A baseline's gap is what its own prices prove; its true excess is "
+        "in the energy figures.",
     ]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 import meco_cvx as meco
 from meco_cvx.display import Table
+from meco_cvx.fast.compiler import always_compiled
 from meco_cvx.problem import AccuracyWarning, Instance, Solution, SolverError
 from meco_cvx.studies.folder import Row, Tasks
 from meco_cvx.studies.paper.design import Design
@@ -21,22 +22,26 @@ LATENCIES = (0.2, 0.4, 0.6, 0.8, 1)
 
 
 class _Route(NamedTuple):
+    label: str
     arguments: dict[str, Any]
     published: tuple[float, ...] | None = None  # the paper's mean seconds at each latency
 
 
-REFERENCE = "Clarabel"
+_BCD = (0.1005, 0.1186, 0.1267, 0.1309, 0.1332)
+REFERENCE, PAPERS_BCD = "Clarabel", "bcd-plain"
 ROUTES = {
     REFERENCE: _Route(
+        "Clarabel",
         {"method": "cvxpy", "model": "p1", "solver": "CLARABEL"},
         (5.2939, 6.4734, 7.7099, 8.7704, 9.7536),
     ),
-    "SCS": _Route({"method": "cvxpy", "model": "p1", "solver": "SCS"}),
-    "bcd": _Route({"method": "bcd"}, (0.1005, 0.1186, 0.1267, 0.1309, 0.1332)),
-    "exact": _Route({"method": "exact"}),
-    "equal-time": _Route({"method": "equal-time"}, (0.0035,) * 5),
-    "one-round": _Route({"method": "one-round"}, (0.0044, 0.0045, 0.0045, 0.0045, 0.0045)),
-    "two-round": _Route({"method": "two-round"}, (0.0085, 0.0085, 0.0085, 0.0086, 0.0086)),
+    "SCS": _Route("SCS", {"method": "cvxpy", "model": "p1", "solver": "SCS"}),
+    PAPERS_BCD: _Route("paper's BCD", {"method": "bcd", "accelerate": False}, _BCD),
+    "bcd": _Route("accelerated BCD", {"method": "bcd"}, _BCD),
+    "exact": _Route("exact", {"method": "exact"}),
+    "equal-time": _Route("equal time", {"method": "equal-time"}, (0.0035,) * 5),
+    "one-round": _Route("one round", {"method": "one-round"}, (0.0044, *[0.0045] * 4)),
+    "two-round": _Route("two rounds", {"method": "two-round"}, (*[0.0085] * 3, 0.0086, 0.0086)),
 }
 _DRAWS_PER_TASK, _SCS_DRAWS_PER_TASK = 50, 5
 
@@ -59,6 +64,12 @@ def tasks(design: Design) -> Tasks:
     }
 
 
+def without_papers_bcd(timed: Tasks) -> Tasks:
+    """The tasks of a table as release 0.1.0 ran it."""
+    return {key: job for key, job in timed.items() if f"/{PAPERS_BCD}/" not in key}
+
+
+@always_compiled()
 def _time(design: Design, latency: float, route: str, seeds: range) -> list[Row]:
     solve: Callable[[Instance], Solution] = partial(meco.solve, **ROUTES[route].arguments)
     drawn = [design.draw(seed, latency=latency) for seed in seeds]
@@ -93,7 +104,8 @@ def summarise(rows: list[Row]) -> list[Row]:
     for place, latency in enumerate(LATENCIES):
         reference = {row["seed"]: row["seconds"] for row in cells[latency, REFERENCE]}
         for name, route in ROUTES.items():
-            draws = cells[latency, name]
+            if not (draws := cells.get((latency, name))):
+                continue
             seconds = column(draws, "seconds")
             row = {
                 "latency": latency,
@@ -127,15 +139,17 @@ def _accuracy(draws: list[Row]) -> Row:
 
 def tables(rows: list[Row], summary: list[Row]) -> list[Table]:
     """Ratios beside the paper's, the accuracy reached, then the times themselves."""
-    latencies = grouped(summary, "latency")
+    latencies, routes = grouped(summary, "latency"), grouped(rows, "route")
+    names = [name for name in ROUTES if (name,) in routes]
+    headers = [ROUTES[name].label for name in names]
 
     def by_latency(title: str, ours: str, paper: str = "", scale: float = 1) -> Table:
         def cell(row: Row) -> str:
             beside = f" ({figure(row[paper] * scale)})" if row.get(paper) else ""
             return figure(row[ours] * scale) + beside
 
-        lines = [[f"{x:g}", *map(cell, routes)] for (x,), routes in latencies.items()]
-        return Table(title, ["latency (s)", *ROUTES], lines)
+        lines = [[f"{x:g}", *map(cell, row)] for (x,), row in latencies.items()]
+        return Table(title, ["latency (s)", *headers], lines)
 
     def accuracy(draws: list[Row]) -> list[str]:
         return [f"{len(draws):,}"] + [
@@ -143,12 +157,11 @@ def tables(rows: list[Row], summary: list[Row]) -> list[Table]:
             for x in _accuracy(draws).values()
         ]
 
-    routes = grouped(rows, "route")
     labels = ["draws", "median gap", "worst gap", "gap ≤ 1e-3", "gap ≤ 1e-6", "no answer"]
-    reached = list(zip(labels, *(accuracy(routes[name,]) for name in ROUTES), strict=True))
+    reached = list(zip(labels, *(accuracy(routes[name,]) for name in names), strict=True))
     return [
         by_latency("Speed-up over Clarabel (the paper's over CVX)", "speedup", "paper_speedup"),
-        Table("Certified accuracy, over all latencies", ["", *ROUTES], reached),
+        Table("Certified accuracy, over all latencies", ["", *headers], reached),
         by_latency("Mean time in ms (the paper's)", "mean_seconds", "paper_seconds", 1e3),
         by_latency("Median time in ms", "median_seconds", scale=1e3),
     ]

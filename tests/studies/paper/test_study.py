@@ -37,7 +37,7 @@ def finished(tmp_path_factory):
 
 def test_the_report_holds_both_parts_and_no_machine_path(finished):
     out, result = finished
-    assert "table: 7 of 7 tasks are already stored" in result.stderr
+    assert "table: 8 of 8 tasks are already stored" in result.stderr
     assert "figures: 42 of 42 tasks" in result.stderr
     assert json.loads(result.stdout)["settings"]["seed"] == 3
     report = (out / "report.md").read_text()
@@ -66,6 +66,8 @@ def test_the_timed_routes_solve_one_instance_to_their_stated_gaps(finished):
     rows = {row["route"]: row for row in read(finished[0] / "table-rows.csv")}
     optimum = meco.solve(meco.random_instance(3, latency=0.2)).energy
     assert list(rows) == list(timings.ROUTES)
+    plain = meco.solve(meco.random_instance(3, latency=0.2), "bcd", accelerate=False)
+    assert float(rows["bcd-plain"]["energy"]) == plain.energy != float(rows["bcd"]["energy"])
     for route, tol in {"Clarabel": 1e-6, "SCS": 1e-3, "bcd": 1e-6, "exact": 1e-9}.items():
         assert float(rows[route]["gap"]) <= tol
         assert float(rows[route]["energy"]) == pytest.approx(optimum, rel=tol, abs=0)
@@ -111,11 +113,13 @@ def test_a_speed_up_compares_the_same_draws_and_failures_are_counted():
         for seed, (t, gap) in enumerate(draws.get(name, [(1, None)]))
     ]
     summary = timings.summarise(rows)
-    _, scs, bcd, exact, *_ = summary
+    _, scs, _, bcd, exact, *_ = summary
     assert (scs["speedup"], scs["within_1e-3"], scs["within_1e-6"]) == (0.25, 1, 0)
     assert (bcd["speedup"], bcd["failures"], bcd["within_1e-6"]) == (34, 1, 1)
     assert exact["worst_gap"] is None
-    assert "| 1 | 1.00 (1.00) | 0.250 | 34.0 (73.2) |" in markdown(timings.tables(rows, summary)[0])
+    text = markdown(timings.tables(rows, summary)[0])
+    assert "| SCS | paper's BCD | accelerated BCD |" in text
+    assert "| 1 | 1.00 (1.00) | 0.250 | 2.00 (73.2) | 34.0 (73.2) |" in text
 
 
 @pytest.mark.parametrize(("only", "bcd"), [("figures", False), ("table", True), (None, True)])
