@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meco_cvx.fast.compiler import always_compiled, entry, kernel, leaf
+from meco_cvx.fast.compiler import always_compiled, entry, kernel, leaf, routine
 from meco_cvx.fast.compiler.atomics import add, addresses, call, claim, give_way, peek
 from meco_cvx.problem import Ints
 from meco_cvx.threads import interruptible, worker_count
@@ -64,12 +64,23 @@ def alone() -> Team:
 @leaf
 def each(team: Team, work: Callable[[Any, int], None], context: Any, count: int) -> None:
     """``work(context, chunk)`` for so many chunks, in any order. The work may not use the team."""
-    code, place = addresses(work, context) if count > 1 and team[HELPERS] else (0, 0)
-    if not code:
-        for chunk in range(count):
-            work(context, chunk)
-        return
-    # The leader goes from the front and the helpers from the back, so each finds its data in cache.
+    code, place = addresses(work, context)
+    failed = _share(team, code, place, count) if count > 1 and team[HELPERS] else _do_all(code, place, count)
+    if failed:
+        raise MemoryError("the fast path could not allocate an array")
+
+
+@routine
+def _do_all(code: Any, place: Any, count: int) -> bool:
+    for chunk in range(count):  # noqa: SIM110
+        if not call(code, place, chunk):
+            return True
+    return False
+
+
+@routine
+def _share(team: Team, code: Any, place: Any, count: int) -> bool:
+    """The leader goes from the front and the helpers from the back, so data stay in cache."""
     team[CODE], team[CONTEXT], team[BACK], front = code, place, count - 1, 0
     offered = add(team, OFFERED, count) + count
     while peek(team, FINISHED) < offered:
@@ -78,8 +89,7 @@ def each(team: Team, work: Callable[[Any, int], None], context: Any, count: int)
             front += 1
         else:
             give_way(False)
-    if team[FAILED]:
-        raise MemoryError("a thread of the fast path could not allocate an array")
+    return bool(team[FAILED])
 
 
 @leaf

@@ -110,12 +110,12 @@ def entry(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compiled as part of each entry that calls it. Called from Python, it runs as plain Python."""
-    return _inner(function, _nrt=True)
+    return _inner(function, _nrt=True, forceinline=False)  # or it takes after its caller
 
 
 def routine(function: Function) -> Function:
     """A `kernel` that allocates and returns no array, and so needs no reference counting."""
-    return _inner(function, _nrt=False)
+    return _inner(function, _nrt=False, forceinline=False)
 
 
 def leaf(function: Function) -> Function:

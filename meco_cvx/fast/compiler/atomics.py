@@ -25,14 +25,15 @@ def claim(counters: Ints, index: int, expected: int) -> bool:
     return found
 
 
-def addresses(work: Callable[[Any, int], None], context: Any) -> tuple[int, int]:
-    """Where the code and a copy of its context are, until the caller returns. Plain: nowhere."""
-    return 0, 0
+def addresses(work: Callable[[Any, int], None], context: Any) -> tuple[Any, Any]:
+    """Compiled, two integers: where the code and a copy of its context are until we return."""
+    return work, context
 
 
-def call(code: int, context: int, chunk: int) -> bool:
-    """``work(context, chunk)`` by its `addresses`. Returns whether it ended without an error."""
-    return False
+def call(code: Any, context: Any, chunk: int) -> bool:
+    """``work(context, chunk)`` by its `addresses`. Compiled, it returns False in place of raising."""
+    code(context, chunk)
+    return True
 
 
 def give_way(nap: bool) -> None:

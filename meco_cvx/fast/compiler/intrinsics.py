@@ -156,6 +156,7 @@ def _addresses(target: Any, builder: Any, signature: Any, values: Any) -> Any:
     name, shape = builder.module.get_unique_name("chunk"), convention.get_function_type
     code = ir.Function(builder.module, shape(types.none, _TWO), name)
     code.linkage, inside = "internal", ir.IRBuilder(code.append_basic_block())
+    code.attributes.add("noinline")  # one copy of the work keeps compilation short
     address, chunk = convention.get_arguments(code)
     context = inside.load(inside.inttoptr(address, values[1].type.as_pointer()))
     called = target.typing_context.resolve_function_type(work, (kind, types.int64), {})

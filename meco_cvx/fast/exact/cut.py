@@ -104,3 +104,28 @@ def split(work: Work, part: Part) -> tuple[int, int]:
         for i in range(dear - room):
             windows[row, cheap + i] = held[row, room + i]
     return cheap, cheap + dear - room
+
+
+@leaf
+def coarsen(work: Work, part: Part, leader: Indices) -> int:
+    """Join neighbouring epochs that no window tells apart. Returns the part's new right end.
+
+    An epoch that is absorbed gets the earlier one as its ``leader``.
+    """
+    (windows, _, epoch, length, _, held), (begin, end, left, right) = work, part
+    place, last = held[0][begin:], left - 1
+    for n in range(left, right):
+        place[n] = 0
+    for i in range(begin, end):
+        place[windows[FIRST, i]] = place[windows[STOP, i]] = 1
+    for n in range(left, right):
+        if place[n]:
+            last += 1
+            place[n], epoch[last], length[last] = last, epoch[n], length[n]
+        else:
+            leader[epoch[n]] = epoch[last]
+            length[last] += length[n]
+    place[right] = last + 1
+    for i in range(begin, end):
+        windows[FIRST, i], windows[STOP, i] = place[windows[FIRST, i]], place[windows[STOP, i]]
+    return last + 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf, routine
-from meco_cvx.fast.exact.cut import FIRST, SHORT, STOP, WHO, Part, Work, overload, split
+from meco_cvx.fast.exact.cut import FIRST, SHORT, STOP, WHO, Part, Work, coarsen, overload, split
 from meco_cvx.fast.exact.price_search import CLOSED, Buyers, blend, clearing_level, demands
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import MOST, Indices, Law, demand_curve, has_devices, level_range
@@ -43,6 +43,7 @@ class State(NamedTuple):
     sums: Floats  # working space for `Buyers`
     airtime: Floats
     levels: Floats
+    leader: Indices  # see `coarsen`
 
 
 @kernel
@@ -74,6 +75,8 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     each(team, _advance, (state, runs, lone, count < 0), count)
     for run in range(count):
         visits += runs[run, 2]
+    for n in range(len(state.levels)):
+        state.levels[n] = state.levels[state.leader[n]]
     return state.airtime, state.levels, visits
 
 
@@ -87,7 +90,7 @@ def _start(frame: Frame) -> tuple[State, int]:
     work = Work(windows, np.empty(count), epoch, length, np.empty(count + epochs), held)
     parts, ranges = np.empty((count, 4), np.int32), np.empty((count, 5))
     sums, airtime, levels = np.empty((grains(count), 2)), np.empty(count), np.empty(epochs)
-    state = State(law, curves, work, parts, ranges, sums, airtime, levels)
+    state = State(law, curves, work, parts, ranges, sums, airtime, levels, np.empty(epochs, np.int32))
     each(frame.team, _prepare, (frame, state), grains(count))
     for k in range(count):
         if frame.mobiles[k, MOST] > 0:
@@ -109,7 +112,7 @@ def _prepare(context: tuple[Frame, State], chunk: int) -> None:
         if not has_devices(frame.mobiles):
             demand_curve(frame.law, frame.mobiles, k, state.curves)
     for n in range(frame.stop[begin - 1] if begin else 0, frame.stop[end - 1]):
-        state.work.epoch[n], state.levels[n] = n, 0.0
+        state.work.epoch[n], state.leader[n], state.levels[n] = n, n, 0.0
         state.work.length[n] = frame.edges[n + 1] - frame.edges[n]
 
 
@@ -125,6 +128,8 @@ def _advance(context: tuple[State, Ints, Team, bool], run: int) -> None:
             begin = end
             continue
         left, right = int(parts[begin, LEFT]), int(parts[begin, RIGHT])
+        if right - left > 3 * (end - begin) + MANY:
+            right = coarsen(state.work, (begin, end, left, right), state.leader)
         part, size, probing = (begin, end, left, right), end - begin, how in (TYPICAL, MIDDLE)
         level, cheap, dear = _choose_level(state, part, team)
         cut, visits = overload(state.work, part) if size > 1 else 0, visits + size

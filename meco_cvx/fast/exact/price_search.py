@@ -41,7 +41,7 @@ class Buyers(NamedTuple):
     team: Team
 
 
-@leaf
+@routine
 def demands(buyers: Buyers, level: float) -> tuple[float, float]:
     """Fill in the demands. Returns their sum, and a slope for Newton's method."""
     chunks = grains(len(buyers.who))
