@@ -189,8 +189,10 @@ def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
     law, mobiles, edges = frame.law, frame.mobiles, frame.edges
     cheapest, found = np.empty(len(airtime)), False
     for k in range(len(airtime)):
+        if not airtime[k] > 0:
+            continue
         tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
-        if 0 < airtime[k] < tick and mobiles[k, laws.LEAST] == 0:
+        if airtime[k] < tick and mobiles[k, laws.LEAST] == 0:
             if not found:
                 find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
                 found = True

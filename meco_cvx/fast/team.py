@@ -65,7 +65,11 @@ def alone() -> Team:
 def each(team: Team, work: Callable[[Any, int], None], context: Any, count: int) -> None:
     """``work(context, chunk)`` for so many chunks, in any order. The work may not use the team."""
     code, place = addresses(work, context)
-    failed = _share(team, code, place, count) if count > 1 and team[HELPERS] else _do_all(code, place, count)
+    failed = (
+        _share(team, code, place, count)
+        if count > 1 and team[HELPERS]
+        else _do_all(code, place, count)
+    )
     if failed:
         raise MemoryError("the fast path could not allocate an array")
 

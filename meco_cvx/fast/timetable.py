@@ -18,6 +18,8 @@ EPSILON = 2.0**-52
 # A piece below this share of its mobile's airtime is rounding noise, and gets no slot of its own.
 SLIVER = 1e-10
 
+UNUSED = -2  # an edge that bounds no window of a mobile with airtime
+
 
 class Slots(NamedTuple):
     """Slots in order of time; ``mobile`` indexes a frame."""
@@ -64,28 +66,30 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
     """Serve feasible airtimes in the frame's order. Only an arrival pre-empts: under 2K slots."""
     count, edges = len(airtime), frame.edges
     mobile, start, end = np.empty(2 * count, np.int64), np.empty(2 * count), np.empty(2 * count)
-    arriving, then = np.empty(len(edges), np.int64), np.empty(count, np.int64)
+    arriving, then = np.empty(len(edges), np.int32), np.empty(count, np.int32)
     heap, served = np.empty(count, np.int64), np.empty(count, np.int64)
     left, bounds = np.empty(count), np.empty(count + 2)
     length, whole, idles = np.empty(count + 1), np.empty(count + 1), may_idle(frame.mobiles)
-    arriving[:] = -1
+    arriving[:], arriving[-1] = UNUSED, -1
     for k in range(count):  # a linked list of the mobiles that arrive at each edge
         if airtime[k] > 0:
             left[k], then[k] = airtime[k], arriving[frame.first[k]]
-            arriving[frame.first[k]] = k
+            arriving[frame.first[k]], arriving[frame.stop[k]] = k, max(arriving[frame.stop[k]], -1)
 
-    slots, waiting = 0, 0
-    for n in range(len(edges) - 1):
-        k = arriving[n]
+    slots, waiting, to = 0, 0, 0
+    while to < len(edges) - 1:
+        n, to, k = to, to + 1, arriving[to]
+        while arriving[to] == UNUSED:
+            to += 1
         while k >= 0:
             _heap_push(heap, waiting, k)
             waiting, k = waiting + 1, then[k]
-        free = span = edges[n + 1] - edges[n]
-        tick = EPSILON * max(abs(edges[n]), abs(edges[n + 1]))
+        free = span = edges[to] - edges[n]
+        tick = EPSILON * max(abs(edges[n]), abs(edges[to]))
         pieces = 0
         while waiting:
             k = heap[0]
-            done = frame.stop[k] == n + 1 or left[k] <= max(free, 0.0) + min(tick, SLIVER * span)
+            done = frame.stop[k] == to or left[k] <= max(free, 0.0) + min(tick, SLIVER * span)
             piece = left[k] if done else max(free, 0.0)
             if piece >= min(SLIVER * airtime[k], span / 2):
                 served[pieces], length[pieces], whole[pieces] = k, piece, airtime[k]
@@ -98,7 +102,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
         if pieces:  # they fill the epoch, unless a circuit would pay for that
             length[pieces], whole[pieces] = free, np.inf
             idle = idles and not waiting and free > NOISE * span + 2 * tick
-            divide(edges[n], edges[n + 1], pieces + idle, length, whole, bounds)
+            divide(edges[n], edges[to], pieces + idle, length, whole, bounds)
         for i in range(pieces):
             if slots and mobile[slots - 1] == served[i] and end[slots - 1] == bounds[i]:
                 end[slots - 1] = bounds[i + 1]

@@ -90,13 +90,14 @@ def _start(frame: Frame) -> tuple[State, int]:
     work = Work(windows, np.empty(count), epoch, length, np.empty(count + epochs), held)
     parts, ranges = np.empty((count, 4), np.int32), np.empty((count, 5))
     sums, airtime, levels = np.empty((grains(count), 2)), np.empty(count), np.empty(epochs)
-    state = State(law, curves, work, parts, ranges, sums, airtime, levels, np.empty(epochs, np.int32))
+    state = State(
+        law, curves, work, parts, ranges, sums, airtime, levels, np.empty(epochs, np.int32)
+    )
     each(frame.team, _prepare, (frame, state), grains(count))
     for k in range(count):
-        if frame.mobiles[k, MOST] > 0:
-            windows[WHO, active] = k
-            windows[FIRST, active], windows[STOP, active] = frame.first[k], frame.stop[k]
-            active += 1
+        for row in WHO, FIRST, STOP:
+            windows[row, active] = windows[row, k]
+        active += windows[WHO, k] >= 0
     _describe(
         state, (0, active), count, (CLEARING, CLEARING), (1.0, *level_range(law), 1e-300, 1.0)
     )
@@ -106,14 +107,17 @@ def _start(frame: Frame) -> tuple[State, int]:
 @routine
 def _prepare(context: tuple[Frame, State], chunk: int) -> None:
     frame, state = context
-    begin, end = grain(len(frame.mobiles), chunk)
+    (begin, end), windows = grain(len(frame.mobiles), chunk), state.work.windows
     for k in range(begin, end):
-        state.airtime[k] = 0.0
+        windows[WHO, k], state.airtime[k] = k if frame.mobiles[k, MOST] > 0 else -1, 0.0
+        windows[FIRST, k], windows[STOP, k] = frame.first[k], frame.stop[k]
         if not has_devices(frame.mobiles):
             demand_curve(frame.law, frame.mobiles, k, state.curves)
     for n in range(frame.stop[begin - 1] if begin else 0, frame.stop[end - 1]):
         state.work.epoch[n], state.leader[n], state.levels[n] = n, n, 0.0
         state.work.length[n] = frame.edges[n + 1] - frame.edges[n]
+        for row in range(4):  # so that the threads share the page faults
+            state.work.spare[n] = state.work.held[row, n] = 0
 
 
 @routine
