@@ -17,7 +17,13 @@ from meco_cvx.problem.solution import settled_bound
 def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = None) -> Jobs:
     """By default one job for each ``size`` columns of a read-only table."""
     total = table.shape[1]
-    order = table[:2].reshape(2, -1, size).argsort().reshape(2, total) if order is None else order
+    if order is None:
+        times = table[:2]
+        order = (
+            times.argsort()
+            if total == size
+            else times.reshape(2, -1, size).argsort().reshape(2, -1)
+        )
     cuts = np.arange(0, total + 1, size) if cuts is None else cuts
     return Jobs(table, np.array(laws), order, cuts, size, np.empty(total, np.int64))
 
@@ -62,8 +68,6 @@ def unpack(
 ) -> list[Solution]:
     """One solution a job. ``details`` turns a job's effort into the solution's details."""
     usage, mobile, rows, priced, summary = answers
-    start, end, bits = rows[0], rows[1], rows[2]  # several times as fast as unpacking an array
-    opens, closes, price = priced[0], priced[1], priced[2]
     size, at = len(instances[0]), 0
     solutions = []
     for instance, (energy, bound, slots, prices, effort) in zip(
@@ -73,8 +77,8 @@ def unpack(
         if not math.isfinite(energy):
             refuse(used, instance.names.__getitem__)
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
-        schedule = Schedule.indexed(instance.names, mobile[s], start[s], end[s], bits[s])
-        paid = Prices(opens[p], closes[p], price[p])
+        schedule = Schedule.indexed(instance.names, mobile[s], rows[0, s], rows[1, s], rows[2, s])
+        paid = Prices(priced[0, p], priced[1, p], priced[2, p])
         bound, told = settled_bound(bound, energy, paid, instance.peaked), details(int(effort))
         solutions.append(Solution(instance, method, energy, bound, tol, schedule, paid, used, told))
         at += size

@@ -67,8 +67,10 @@ def solve(
     """
     route = route_for(method, tol, model, solver, options, constraints, objective)
     _require_solvable(instance)
-    _warn_of_misses(solutions := route([instance]))
-    return solutions[0]
+    (solution,) = route([instance])
+    if solution.gap > solution.tol:
+        _warn_of_misses([solution])
+    return solution
 
 
 def solve_many(

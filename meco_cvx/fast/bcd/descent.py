@@ -13,7 +13,7 @@ import numpy as np
 
 from meco_cvx.fast.bcd.tiles import Iterate
 from meco_cvx.fast.bcd.time_division import EXACT, PUSHED, QUICK, START, UNDO, UNPUSH, time_step
-from meco_cvx.fast.compiler import kernel, leaf, routine
+from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.team import Team, each
 from meco_cvx.problem import Floats, Ints
 
@@ -49,7 +49,7 @@ def descent(
         check_every: the rounds between two bounds, each of which costs a round or more.
     """
 
-    @routine
+    @leaf
     def work(context: tuple[Any, Iterate, int], chunk: int) -> None:
         problem, iterate, task = context
         if task == DATA:
@@ -61,7 +61,10 @@ def descent(
 
     @leaf
     def do(problem: Any, iterate: Iterate, task: int, team: Team) -> float:
-        each(team, work, (problem, iterate, task + 0), len(iterate.results))
+        if len(iterate.results) == 1:  # `each` would add a fifth to a small problem's time
+            work((problem, iterate, task + 0), 0)
+        else:
+            each(team, work, (problem, iterate, task + 0), len(iterate.results))
         total = 0.0
         for result in iterate.results:
             total += result

@@ -7,7 +7,7 @@ each pair's new share, not yet normalised, in ``before``; pushing puts the old s
 import math
 
 from meco_cvx.fast.bcd.tiles import Iterate
-from meco_cvx.fast.compiler import leaf, routine
+from meco_cvx.fast.compiler import leaf
 from meco_cvx.fast.compiler.lanes import LANES, Lanes, across, load, spread, store, where
 from meco_cvx.fast.laws import level_of, level_range, price_of
 from meco_cvx.fast.mobiles import offer
@@ -22,7 +22,7 @@ EXACT, QUICK, PUSHED = range(3)
 START, UNPUSH, UNDO = range(3, 6)
 
 
-@routine
+@leaf
 def time_step(iterate: Iterate, task: int, chunk: int) -> float:
     """Set a chunk's shares and airtimes. Returns what the momentum saves, to first order."""
     tiles, saving = iterate.tiles, spread(0.0)
@@ -96,7 +96,7 @@ def _along_tangents(iterate: Iterate, block: int, unknown: Floats) -> tuple[Lane
     return total, False
 
 
-@routine
+@leaf
 def _search(iterate: Iterate, block: int, lane: int) -> float:
     """One epoch's exact level, by Newton's method on log(time) inside a bracket. Returns the sum.
 

@@ -36,6 +36,7 @@ Ranges = tuple[float, float, float, float, float]
 
 class State(NamedTuple):
     law: Law
+    limits: tuple[float, float]  # its `level_range`
     curves: Floats
     work: Work
     parts: Indices  # rows of END, LEFT, RIGHT and NEXT
@@ -52,10 +53,10 @@ def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
     state, active = _start(frame)
     parts, team, lone = state.parts, frame.team, alone()
     runs, visits = np.empty((grains(active) + 1, 3), np.int64), 0
-    runs[0, 0], runs[0, 1], count = 0, active, 1
+    runs[0, 0], runs[0, 1], count = 0, active, int(active > GRAIN)
     while count:  # cut the large parts once each, until there are none
         last, count, largest, total = runs[:count].copy(), 0, 0, 0
-        for run in range(len(last) * (active > GRAIN)):
+        for run in range(len(last)):
             begin = last[run, 0]
             while begin < last[run, 1]:
                 end = parts[begin, END]
@@ -90,17 +91,14 @@ def _start(frame: Frame) -> tuple[State, int]:
     work = Work(windows, np.empty(count), epoch, length, np.empty(count + epochs), held)
     parts, ranges = np.empty((count, 4), np.int32), np.empty((count, 5))
     sums, airtime, levels = np.empty((grains(count), 2)), np.empty(count), np.empty(epochs)
-    state = State(
-        law, curves, work, parts, ranges, sums, airtime, levels, np.empty(epochs, np.int32)
-    )
+    leader = np.empty(epochs, np.int32)
+    state = State(law, level_range(law), curves, work, parts, ranges, sums, airtime, levels, leader)
     each(frame.team, _prepare, (frame, state), grains(count))
     for k in range(count):
         for row in WHO, FIRST, STOP:
             windows[row, active] = windows[row, k]
         active += windows[WHO, k] >= 0
-    _describe(
-        state, (0, active), count, (CLEARING, CLEARING), (1.0, *level_range(law), 1e-300, 1.0)
-    )
+    _describe(state, (0, active), count, (CLEARING, CLEARING), (1.0, *state.limits, 1e-300, 1.0))
     return state, active
 
 
@@ -163,7 +161,7 @@ def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, 
     for n in range(left, right):
         supply += length[n]
     room = demand[begin:end], spare[begin + left :], state.sums[begin // GRAIN :], team
-    buyers, limits = Buyers(law, curves, who, *room), level_range(law)
+    buyers, limits = Buyers(law, curves, who, *room), state.limits
     bottom, probing = limits[0], how in (TYPICAL, MIDDLE)
     if probing and above <= below * CLOSED:
         weight = math.sqrt(light) * math.sqrt(heavy)

@@ -41,12 +41,17 @@ class Buyers(NamedTuple):
     team: Team
 
 
-@routine
+@leaf
 def demands(buyers: Buyers, level: float) -> tuple[float, float]:
     """Fill in the demands. Returns their sum, and a slope for Newton's method."""
-    chunks = grains(len(buyers.who))
-    if chunks == 1:
+    if grains(len(buyers.who)) == 1:
         return _demands(buyers.law, buyers.curves, buyers.who, level, buyers.demand)
+    return _demands_in_chunks(buyers, level)
+
+
+@routine
+def _demands_in_chunks(buyers: Buyers, level: float) -> tuple[float, float]:
+    chunks = grains(len(buyers.who))
     each(buyers.team, _demands_of_chunk, (buyers, level), chunks)
     total, slope = 0.0, 0.0
     for chunk in range(chunks):
