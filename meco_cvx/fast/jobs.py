@@ -70,10 +70,8 @@ def unpack(
     usage, mobile, rows, priced, summary = answers
     size, at = len(instances[0]), 0
     solutions = []
-    for instance, (energy, bound, slots, prices, effort) in zip(
-        instances, summary.tolist(), strict=True
-    ):
-        used = usage[:, at : at + size]
+    for job, (energy, bound, slots, prices, effort) in enumerate(summary.tolist()):
+        instance, used = instances[job], usage if len(summary) == 1 else usage[:, at : at + size]
         if not math.isfinite(energy):
             refuse(used, instance.names.__getitem__)
         s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))

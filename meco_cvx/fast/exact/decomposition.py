@@ -114,7 +114,7 @@ def _prepare(context: tuple[Frame, State], chunk: int) -> None:
     for n in range(frame.stop[begin - 1] if begin else 0, frame.stop[end - 1]):
         state.work.epoch[n], state.leader[n], state.levels[n] = n, n, 0.0
         state.work.length[n] = frame.edges[n + 1] - frame.edges[n]
-        for row in range(4):  # so that the threads share the page faults
+        for row in range(4 * (len(state.sums) > 1)):  # so that the threads share the page faults
             state.work.spare[n] = state.work.held[row, n] = 0
 
 
@@ -172,12 +172,7 @@ def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, 
         limits = max(below * SHORT, bottom), above / SHORT if above > bottom else above
     if size > MANY and how != MIDDLE:
         sample = held[0][begin + left : begin + left + (1 if probing else size // SAMPLE)]
-        for i in range(len(sample)):
-            sample[i] = who[(2 * i + 1) * size // (2 * len(sample))]
-        share = supply * (len(sample) / size)
-        level = max(
-            clearing_level(Buyers(law, curves, sample, *room), level, limits, share), bottom
-        )
+        level = max(_sampled_level(buyers, sample, level, limits, supply), bottom)
     if not probing:
         level = clearing_level(buyers, level, limits, supply)
     else:
@@ -185,6 +180,18 @@ def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, 
         demands(buyers, level)
     at = min(max(level, below), above)
     return level, (at, below, at, light, heavy), (at, at, above, light, heavy)
+
+
+@routine
+def _sampled_level(
+    buyers: Buyers, sample: Indices, level: float, limits: tuple[float, float], supply: float
+) -> float:
+    """The level at which evenly spaced mobiles, put into ``sample``, fill their share."""
+    law, curves, who, demand, spare, sums, team = buyers
+    for i in range(len(sample)):
+        sample[i] = who[(2 * i + 1) * len(who) // (2 * len(sample))]
+    few = Buyers(law, curves, sample, demand, spare, sums, team)
+    return clearing_level(few, level, limits, supply * (len(sample) / len(who)))
 
 
 @leaf

@@ -110,7 +110,7 @@ def blend(buyers: Buyers, below: float, above: float, weight: float, supply: flo
     return total
 
 
-@routine
+@leaf
 def clearing_level(
     buyers: Buyers, level: float, limits: tuple[float, float], supply: float
 ) -> float:
