@@ -3,6 +3,7 @@
 import argparse
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import meco_cvx as meco
 from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from helpers.hard_instances import lopsided_instance
+from helpers.hard_instances import LOPSIDED, lopsided_instance
 
 MILLION = 1_000_000
 SIZES = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000, MILLION)
@@ -26,25 +27,75 @@ ROUTES = {
     "SCS, p1": ("cvxpy", {"model": "p1", "solver": "SCS", "time_limit": 40}),
     "SCS, compact": ("cvxpy", {"model": "compact", "solver": "SCS", "time_limit": 40}),
 }
-MILLIONS = {
-    "the paper's density": lambda: meco.random_instance(0, MILLION, duration=MILLION / 10),
-    "all arriving within 3 s": lambda: meco.random_instance(0, MILLION),
-    "within 3 s, no limits": lambda: meco.random_instance(0, MILLION, limits=False),
-    "built to split lopsidedly": lambda: lopsided_instance(MILLION, "steep"),
+RADIOS = {"monomial": meco.Monomial(), "exponential, 10 MHz": meco.Exponential(1e7)}
+TURNS = 9
+
+
+def crowd(**settings):
+    return meco.random_instance(0, MILLION, **settings)
+
+
+def with_devices():
+    instance, draws = crowd(), np.random.default_rng(0).random((3, MILLION))
+    return instance.replace(
+        weight=1 + draws[0],
+        circuit_power_w=1e-3 * draws[1],
+        fixed_cpu_hz=np.where(draws[2] < 0.5, instance.max_cpu_hz, np.inf),
+    )
+
+
+LARGE = {
+    "a million, all arriving within 3 s": crowd,
+    "the same, no limits": partial(crowd, limits=False),
+    "the same, with weights, circuits and fixed CPUs": with_devices,
+    "the same, Shannon's radio at 100 GHz": partial(crowd, radio=meco.Exponential(1e11, 1e-13)),
+    "a million, at the paper's density": partial(crowd, duration=MILLION / 10),
+    **{
+        f"300,000 lopsided: {kind}{', mirrored' * mirrored}": partial(
+            lopsided_instance, 300_000, kind, mirrored
+        )
+        for kind in LOPSIDED
+        for mirrored in (False, True)
+    },
 }
 
 
-def million(label):
-    instance, doubles = MILLIONS[label](), np.random.default_rng(0).random(2 * MILLION)
-    meco.solve(meco.random_instance())
-    sort, solve = [], []
-    for _ in range(3):
-        sort.append(timed(doubles.argsort)[0])
-        seconds, gap = timed(lambda: meco.solve(instance).gap)
-        solve.append(seconds)
-    sort, solve = np.median(sort), np.median(solve)
-    cells = duration(solve), duration(sort), f"{solve / sort:.1f}×", f"{peak_megabytes():,.0f} MB"
-    return [label, *cells, f"{gap:.1e}"]
+def in_turns(instance, method, turns, *others):
+    """Median seconds on one thread, on two, and of the other jobs; and the two-thread solution."""
+    meco.solve(instance, method, workers=2)
+    times = []
+    for _ in range(turns):
+        (one, energy), (two, solution) = (
+            timed(lambda: meco.solve(instance, method, workers=1).energy),
+            timed(lambda: meco.solve(instance, method, workers=2)),
+        )
+        assert solution.energy == energy
+        times.append([one, two, *(timed(work)[0] for work in others)])
+        facts = solution.gap, solution.details
+        del solution  # or two would count towards the peak
+    return np.median(times, axis=0), *facts
+
+
+def large(label):
+    instance = LARGE[label]()
+    doubles = np.random.default_rng(0).random(2 * len(instance))
+    (one, two, sort), gap, details = in_turns(instance, "exact", TURNS, doubles.argsort)
+    cells = duration(one), duration(two), f"{one / two:.2f}×", f"{two / sort:.1f}×"
+    visits = f"{details['visits'] / len(instance):.1f}"
+    return [label, *cells, visits, f"{peak_megabytes():,.0f} MB", f"{gap:.1e}"]
+
+
+def loaded_bcd(label):
+    instance = meco.random_instance(0, 1500, duration=10, radio=RADIOS[label])
+    (one, two), gap, details = in_turns(instance, "bcd", 5 * TURNS)
+    return [
+        label,
+        duration(one),
+        duration(two),
+        f"{one / two:.2f}×",
+        str(details["rounds"]),
+        f"{gap:.1e}",
+    ]
 
 
 def on_trace(path, method):
@@ -58,6 +109,7 @@ def on_trace(path, method):
 def curve(method, options):
     """The median time at each size, and why the route stopped."""
     times = {}
+    meco.solve(meco.random_instance(0, 1500, duration=10), "bcd")  # loads the threads' code
     meco.solve(meco.random_instance(), method, **options)
     for size in SIZES:
         runs = []
@@ -79,7 +131,8 @@ def draw(curves):
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes = figure.subplots()
     for (label, (times, _)), marker in zip(curves.items(), "osv^D*", strict=True):
-        axes.loglog(list(times), list(times.values()), marker=marker, markersize=5, label=label)
+        named = f"{label} (gap ≤ {'1e-3' if 'SCS' in label else '1e-6'})"
+        axes.loglog(list(times), list(times.values()), marker=marker, markersize=5, label=named)
     axes.set(xlabel="mobiles, at ten arrivals a second", ylabel="time to a certified answer [s]")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
@@ -90,12 +143,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trace", type=Path, help="the Azure trace as an instance table")
     trace = parser.parse_args().trace
-    headers = ("mobiles", "exact", "argsort", "ratio", "peak memory", "gap")
+    threads = "one thread", "two", "one over two"
+    headers = "mobiles", *threads, "two over the sort", "visits", "peak memory", "gap"
     blocks = [
-        "`python benchmarks/scale.py`. Each row runs in a fresh process: the median of three "
-        "solves, timetable and certificate included, beside `numpy.argsort` of two million random "
-        "doubles. Memory is the process's peak.",
-        Table("A million mobiles", headers, [apart(million, label) for label in MILLIONS]),
+        f"`python benchmarks/scale.py`. Each row runs in a fresh process. A time is the median of "
+        f"{TURNS} solves, timetable and certificate included, which take turns with "
+        "`numpy.argsort` of two random doubles a mobile. Visits are the cuts that a mobile takes "
+        "part in, on average. Memory is the process's peak. In the lopsided instances a cut at the "
+        "clearing price peels off only a few mobiles; mirrored, time runs backwards.",
+        Table("The exact method", headers, [apart(large, label) for label in LARGE]),
+        f"BCD on one instance of 1,500 mobiles that arrive within 10 s: the median of {5 * TURNS}.",
+        Table("BCD", ("radio", *threads, "rounds", "gap"), [apart(loaded_bcd, x) for x in RADIOS]),
     ]
     warnings.simplefilter("error", meco.AccuracyWarning)
     curves = {label: curve(*route) for label, route in ROUTES.items()}

@@ -9,39 +9,73 @@ from pathlib import Path
 import numpy as np
 from harness import duration, publish, timed
 
+import meco_cvx as meco
 from meco_cvx.display import Table
 
-EXAMPLE = str(Path(__file__).parents[1] / "examples" / "campus.csv")
-COMMANDS = {
-    "import meco_cvx": ["-c", "import meco_cvx"],
-    "meco --help": ["-m", "meco_cvx", "--help"],
-    "meco solve": ["-m", "meco_cvx", "solve", EXAMPLE],
-    "meco solve --method bcd": ["-m", "meco_cvx", "solve", EXAMPLE, "--method", "bcd"],
-    "meco solve --method cvxpy": ["-m", "meco_cvx", "solve", EXAMPLE, "--method", "cvxpy"],
-    "meco crosscheck": ["-m", "meco_cvx", "crosscheck", EXAMPLE],
-    "meco reproduce --quick": ["-m", "meco_cvx", "reproduce", "--quick", "--out", "study"],
-}
+UNIT, TURNS = 'python -c "import cvxpy"', 9
+SMALL = [
+    'python -c "import meco_cvx"',
+    "meco --help",
+    "meco solve 30.csv",
+    "meco solve 30.csv --method bcd",
+    "meco solve 1000.csv",
+]
+OTHERS = [
+    "meco solve 30.csv --method cvxpy",
+    "meco solve 100000.csv",
+    "meco solve 1000.csv --method bcd",
+    "meco crosscheck 30.csv",
+    "meco reproduce --quick --out STUDY",
+]
 
 
-def row(label, arguments):
-    with tempfile.TemporaryDirectory() as cache:
-
-        def run():
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            command = [sys.executable, *arguments]
-            with tempfile.TemporaryDirectory() as empty:
-                subprocess.run(command, cwd=empty, env=environment, check=True, capture_output=True)
-
-        cold, *cached = (timed(run)[0] for _ in range(6))
-    return [f"`{label}`", duration(cold), duration(np.median(cached))]
+def run(command, folder, cache):
+    """Seconds for a command, as an installed package runs it: with Python's bytecode at hand."""
+    unset = "MECO_ALWAYS_COMPILE", "PYTHONDONTWRITEBYTECODE"
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
+    environment |= {"NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    words = command.replace("STUDY", tempfile.mkdtemp(dir=folder)).split()
+    words = ["-m", "meco_cvx", *words[1:]] if words[0] == "meco" else ["-c", command.split('"')[1]]
+    options = {"cwd": folder, "env": environment, "check": True, "capture_output": True}
+    return timed(lambda: subprocess.run([sys.executable, *words], **options))[0]
 
 
-if __name__ == "__main__":
+def small_jobs(folder):
+    turns = [
+        [run(command, folder, tempfile.mkdtemp(dir=folder)) for command in (UNIT, *SMALL)]
+        for _ in range(TURNS + 1)
+    ]
+    times = np.median(turns[1:], axis=0)  # the first turn writes the bytecode
+    rows = [
+        [f"`{command}`", duration(time), f"{time / times[0]:.2f}×"]
+        for command, time in zip((UNIT, *SMALL), times, strict=True)
+    ]
+    return Table("Small jobs, with an empty cache", ("command", "time", "over the first"), rows)
+
+
+def other_job(command, folder):
+    cache = tempfile.mkdtemp(dir=folder)
+    cold, *cached = (run(command, folder, cache) for _ in range(4))
+    return [f"`{command}`", duration(cold), duration(np.median(cached))]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for size in 30, 1000, 100_000:
+            meco.write(meco.random_instance(0, size, duration=size / 10), folder / f"{size}.csv")
+        small, rows = small_jobs(folder), [other_job(command, folder) for command in OTHERS]
     publish(
         "startup",
         "Start-up",
-        "`python benchmarks/startup.py`: whole processes, on `examples/campus.csv` if they take an "
-        "instance. Cold is one run with an empty Numba cache; cached is the median of the five "
-        "runs after it.",
-        Table("Wall time", ("command", "cold", "cached"), [row(*x) for x in COMMANDS.items()]),
+        "`python benchmarks/startup.py`: whole processes. `N.csv` has N mobiles of the paper's "
+        f"setting, at ten arrivals a second. The small jobs take turns, {TURNS} times, each with "
+        "an empty Numba cache; a time is the median. For the others, cold is one run with an empty "
+        "cache, and cached is the median of the three runs after it.",
+        small,
+        Table("Jobs that may compile", ("command", "cold", "cached"), rows),
     )
+
+
+if __name__ == "__main__":
+    main()

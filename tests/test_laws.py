@@ -35,7 +35,9 @@ def drawn(radio, devices):
             fixed_cpu_hz=np.where(k % 3 == 0, instance.max_cpu_hz, np.inf),
         )
     law = fast.Law(*fast.law_of(radio))
-    return instance, law, rows.mobiles_of(law, instance.table, 0, np.arange(len(instance)))
+    mobiles = rows.room_for_mobiles(instance.table, len(instance))
+    rows.fill_mobiles(law, instance.table, 0, np.arange(len(instance)), mobiles)
+    return instance, law, mobiles
 
 
 @pytest.mark.parametrize("share", [0.02, 0.3, 1.0])

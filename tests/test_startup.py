@@ -3,6 +3,9 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
+
+CAMPUS = Path(__file__).parents[1] / "examples" / "campus.csv"
 
 HELP = """
 import runpy, sys
@@ -25,6 +28,16 @@ print(entry(double)(21))
 """
 
 
+SMALL_JOB = """
+import runpy, sys
+sys.argv = ["meco", "solve", sys.argv[1]]
+try:
+    runpy.run_module("meco_cvx", run_name="__main__")
+finally:
+    assert not {"numba", "cvxpy", "scipy", "meco_cvx.extensions"} & set(sys.modules)
+"""
+
+
 def python(*arguments, **environment):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
@@ -34,6 +47,12 @@ def test_importing_and_help_load_nothing_heavy():
     run = python("-c", HELP)
     assert (run.returncode, run.stderr) == (0, "")
     assert "crosscheck" in run.stdout
+
+
+def test_a_small_job_needs_no_compiler(tmp_path):
+    run = python("-c", SMALL_JOB, CAMPUS, MECO_ALWAYS_COMPILE="0", NUMBA_CACHE_DIR=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert "optimal" in run.stdout
 
 
 def test_a_compilation_is_announced_once_and_then_cached(tmp_path):

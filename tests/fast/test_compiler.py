@@ -3,8 +3,6 @@
 import ast
 import math
 import os
-import subprocess
-import sys
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
@@ -13,10 +11,12 @@ import pytest
 
 import meco_cvx as meco
 from meco_cvx.fast import compiler
+from meco_cvx.fast.compiler import cache
 from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import frame_of
 from meco_cvx.fast.jobs import pack
 from meco_cvx.fast.laws import nats_at
+from meco_cvx.fast.team import ALONE
 
 
 def test_python_can_call_a_leaf():
@@ -26,35 +26,15 @@ def test_python_can_call_a_leaf():
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
 def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
     instance = meco.random_instance(0, 8, radio=radio)
-    frame = frame_of(pack([instance]), 0)
+    frame = frame_of(pack([instance]), 0, ALONE)
     with np.errstate(all="ignore"):
         airtime = decompose(frame)[0]
     assert airtime == pytest.approx(meco.solve(instance).airtime[frame.who], rel=1e-9)
 
 
-ENERGIES = """
-import meco_cvx as meco
-for radio in meco.Monomial(), meco.Exponential():
-    x = meco.random_instance(0, 4, "reverse", radio=radio)
-    found = [meco.solve(x, method) for method in ("exact", "bcd", "ordered", "two-round")]
-    for solution in *found, meco.extensions.fading(x), meco.extensions.ofdma(x, subchannels=2):
-        print(solution.energy)
-"""
-
-
-def test_every_entry_also_runs_uncompiled(capsys):
-    command, plain = [sys.executable, "-c", ENERGIES], os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    uncompiled = subprocess.run(command, env=plain, capture_output=True, text=True)
-    assert uncompiled.returncode == 0, uncompiled.stderr
-    exec(ENERGIES, {})
-    energies = [list(map(float, x.split())) for x in (uncompiled.stdout, capsys.readouterr().out)]
-    assert len(energies[0]) == 12
-    assert energies[0] == pytest.approx(energies[1], rel=1e-6, abs=0)
-
-
 def imported_by(path):
     """The package's files that this one names in an import, by Python's own parser and finder."""
-    package = ".".join(path.relative_to(compiler._PACKAGE.parent).parent.parts)
+    package = ".".join(path.relative_to(cache._PACKAGE.parent).parent.parts)
     for node in ast.walk(ast.parse(path.read_bytes())):
         names = [x.name for x in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
@@ -66,8 +46,8 @@ def imported_by(path):
 
 
 def test_the_digest_covers_every_file_that_an_entry_can_reach():
-    entries = [x for x in compiler._PACKAGE.rglob("*.py") if b"\n@entry" in x.read_bytes()]
-    covered = {x: compiler._sources(x) for x in entries}
+    entries = [x for x in cache._PACKAGE.rglob("*.py") if b"\n@entry" in x.read_bytes()]
+    covered = {x: cache._sources(x) for x in entries}
     imports = {x: set(imported_by(x)) for x in set().union(*covered.values())}
     assert len(entries) > 5
     for path, files in covered.items():
@@ -86,12 +66,12 @@ def test_an_edit_two_imports_away_renames_the_cache(statement, tmp_path, monkeyp
     def digest(constant, unused):
         package = tmp_path / f"{constant}{unused}" / "meco_cvx"
         (package / "far").mkdir(parents=True)
-        monkeypatch.setattr(compiler, "_PACKAGE", package)
+        monkeypatch.setattr(cache, "_PACKAGE", package)
         (package / "method.py").write_text("from meco_cvx import helper")
         (package / "helper.py").write_text(statement)
         (package / "far/away.py").write_text(f"X = {constant}")
         (package / "far/unused.py").write_text(f"X = {unused}")
-        return compiler._digest(package / "method.py")
+        return cache._digest(package / "method.py")
 
     assert digest(1, 1) == digest(1, 2) != digest(2, 1)
 
@@ -111,7 +91,7 @@ def fresh_entry(tmp_path):
 
 
 def damage(entry, suffix, change):
-    (path,) = Path(entry.stats.cache_path).glob(f"small.*{suffix}")
+    (path,) = Path(entry.compiled.stats.cache_path).glob(f"small.*{suffix}")
     path.write_bytes(change(path.read_bytes()))
 
 
@@ -134,7 +114,7 @@ def test_a_damaged_cache_file_is_replaced(suffix, kind, fresh_entry):
     damage(first, suffix, DAMAGES[kind])
     for hits in 0, 1:
         again = fresh_entry()
-        assert (again(2.0), again.stats.cache_hits.total()) == (2469, hits)
+        assert (again(2.0), again.compiled.stats.cache_hits.total()) == (2469, hits)
 
 
 def test_a_damaged_cache_that_cannot_be_replaced_is_done_without(fresh_entry, monkeypatch):

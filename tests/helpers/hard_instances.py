@@ -125,9 +125,21 @@ def loaded_cell(seed):
     return meco.Instance(arrival, deadline, bits, cycles, gain, radio=radio)
 
 
-def lopsided_instance(count, kind):
+LOPSIDED = ("steep", "geometric", "tied")
+
+
+def lopsided_instance(count, kind, mirrored=False):
     """Instances on which a split at the clearing price peels off only a few mobiles."""
     k = np.arange(count)
+    if mirrored:  # in time
+        instance = lopsided_instance(count, kind)
+        return instance.replace(arrival=-instance.deadline, deadline=-instance.arrival)
+    if kind == "tied":
+        # Fixed CPUs of one speed, so that all demands jump at one price, over forty decades.
+        bits = 10 ** (40 - 40 * k / count)
+        return meco.Instance(
+            0, k + 1.0, bits, 1, 1, fixed_cpu_hz=1e41, radio=meco.Monomial(1, 2), gamma=1e-82
+        )
     if kind == "steep":
         # A chain of mobiles for which airtime is worth a nearly constant price, falling along the
         # chain. The dearest one alone wants all the time there is.

@@ -31,7 +31,7 @@ def addresses(work: Callable[[Any, int], None], context: Any) -> tuple[Any, Any]
 
 
 def call(code: Any, context: Any, chunk: int) -> bool:
-    """``work(context, chunk)`` by its `addresses`. Compiled, it returns False in place of raising."""
+    """``work(context, chunk)`` by its `addresses`. Compiled, an error makes it return False."""
     code(context, chunk)
     return True
 

@@ -59,32 +59,40 @@ class Cells:
 
     def descend(self, gap: float) -> tuple[Division, int]:
         """Block coordinate descent from equal shares, to a certified ``gap``; and its rounds."""
+        tiled, tiles, place = self._in_tiles()
+        weight = np.zeros(tiled.time.shape)
+        weight.flat[place] = 1.0
+        run = partial(kernels.descend, tiled, tiles, weight, Rule(gap, -np.inf, MAX_ROUNDS, True))
+        prices, rounds = in_team(run, len(tiles.blocks) - 1, None)
+        by_subchannel = prices[: len(self.span)].reshape(-1, self.lanes).T
+        return Division(tiled.time.ravel()[place], by_subchannel), rounds
+
+    def _in_tiles(self) -> tuple[kernels.Tiled, Tiles, Ints]:
+        """The problem as the descent takes it, and each pair's place among the tiles' lanes."""
         links, count, (block, lane) = self.links, len(self.instance), np.divmod(self.cell, LANES)
         keys, tile = np.unique(block * count + self.mobile, return_inverse=True)
-        place, pair = tile * LANES + lane, np.zeros(len(keys) * LANES, np.int64)
-        weight, time, sent = np.zeros((3, len(keys), LANES))
-        pair[place], weight[tile, lane] = np.arange(len(place)), 1.0
+        (block, mobile), place = np.divmod(keys, count), tile * LANES + lane
+        pair = np.zeros(len(keys) * LANES, np.int64)  # an unused lane borrows pair 0's numbers
+        pair[place] = np.arange(len(place))
 
         span = np.append(self.span, np.zeros(-len(self.span) % LANES)).reshape(-1, LANES)
-        offset, lanes = _offsets(keys // count, len(span)), np.arange(len(pair), dtype=np.uint32)
-        blocks, sender = chunks_of(offset), lanes[: len(keys)]
-        tiles = Tiles(offset, span, sender, lanes.reshape(-1, LANES), blocks, offset[blocks])
-
-        pairs, senders = self.pairs._replace(epoch=self.cell[pair]), links.senders[pair]
-        links = links._replace(senders=senders, merit=links.merit[pair], pairs=pairs)
-        links = links._replace(own=place[links.own])
-        gearing = senders[:, SCALE].copy() if is_proportional(links.law) else np.ones(len(pair))
-        own = _offsets(keys % count, count), np.argsort(keys % count, kind="stable")
-        arrays = gearing.reshape(-1, LANES), time, sent, (time.ravel(), sent.ravel())
-        tiled, rule = (
-            kernels.Tiled(links, count, *own, *arrays),
-            Rule(gap, -np.inf, MAX_ROUNDS, True),
+        offset, numbers = _offsets(block, len(span)), np.arange(len(pair), dtype=np.uint32)
+        cuts = chunks_of(offset)
+        tiles = Tiles(
+            offset, span, numbers[: len(keys)], numbers.reshape(-1, LANES), cuts, offset[cuts]
         )
-        run = partial(kernels.descend, tiled, tiles, weight, rule)
-        prices, rounds = in_team(run, len(blocks) - 1, None)
-        return Division(
-            time[tile, lane], prices[: len(self.span)].reshape(-1, self.lanes).T
-        ), rounds
+
+        links = links._replace(
+            senders=links.senders[pair],
+            merit=links.merit[pair],
+            own=place[links.own],
+            pairs=self.pairs._replace(epoch=self.cell[pair]),
+        )
+        time, sent, gearing = np.zeros((3, len(keys), LANES))
+        gearing.flat[:] = links.senders[:, SCALE] if is_proportional(links.law) else 1.0
+        own, flat = np.argsort(mobile, kind="stable"), (time.ravel(), sent.ravel())
+        tiled = kernels.Tiled(links, count, _offsets(mobile, count), own, gearing, time, sent, flat)
+        return tiled, tiles, place
 
     def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:
         """Fix the slots' ends as doubles, then partition the data for them.

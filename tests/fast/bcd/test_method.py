@@ -8,6 +8,8 @@ from helpers.paper_formulas import by_epoch
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
+from meco_cvx.fast.bcd.tiles import CHUNK
+from meco_cvx.fast.compiler.lanes import LANES
 
 RADIOS = [meco.Monomial(), meco.Monomial(1e-18, 1.5), meco.Exponential(1e5)]
 
@@ -71,6 +73,20 @@ def test_the_baselines_by_hand():
     assert once.energy == pytest.approx(27 + 8)
     # The second round spreads b's bits evenly: 3/4 in the common epoch, 9/4 in its own.
     assert meco.solve(instance, "two-round").energy == pytest.approx(2.75**3 + 2.25**3)
+
+
+@pytest.mark.parametrize("circuit", [None, 1e-3])
+@pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential(1e7)])
+def test_a_large_instance_does_not_depend_on_the_threads(radio, circuit):
+    instance = meco.random_instance(0, 600, duration=4, radio=radio).replace(
+        circuit_power_w=circuit
+    )
+    assert instance.epochs.pair_count > 4 * LANES * CHUNK
+    one, *others = (meco.solve(instance, "bcd", workers=workers) for workers in (1, 2, 5))
+    assert one.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6)
+    for other in others:
+        assert (one.energy, one.lower_bound) == (other.energy, other.lower_bound)
+        np.testing.assert_array_equal(one.schedule.end, other.schedule.end)
 
 
 @pytest.mark.parametrize("method", ["bcd", "equal-time"])

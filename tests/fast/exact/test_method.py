@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers.hard_instances import hard_instance, lopsided_instance
+from helpers.hard_instances import LOPSIDED, hard_instance, lopsided_instance
 from helpers.toy_instances import speed_scaling, toy
 
 import meco_cvx as meco
@@ -68,20 +68,33 @@ def test_baselines_carry_a_true_certificate(method):
     assert len(overflows) < 15
 
 
-@pytest.mark.parametrize("kind", ["steep", "geometric"])
-def test_lopsided_splits_do_not_make_the_work_quadratic(kind):
-    solution = meco.solve(lopsided_instance(20_000, kind), tol=1e-9)
-    assert judged(solution).status == "optimal"
-    assert solution.details["visits"] < 100 * 20_000
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("kind", LOPSIDED)
+def test_lopsided_splits_do_not_make_the_work_quadratic(kind, mirrored):
+    few, many = (meco.solve(lopsided_instance(n, kind, mirrored), tol=1e-9) for n in (2500, 20_000))
+    assert judged(many).status == "optimal"
+    assert many.details["visits"] < 2 * 8 * few.details["visits"] < 120 * 40_000
 
 
-@pytest.mark.parametrize("duration", [3, 3000])
-def test_a_large_instance_does_not_depend_on_the_threads(duration):
-    instance = meco.random_instance(1, 30_000, duration=duration, limits=False)
-    one, two = (meco.solve(instance, tol=1e-9, workers=workers) for workers in (1, 2))
-    assert judged(two).status == "optimal"
-    assert (one.energy, one.lower_bound) == (two.energy, two.lower_bound)
-    np.testing.assert_array_equal(one.schedule.end, two.schedule.end)
+LARGE = {
+    "one stretch": lambda: meco.random_instance(1, 40_000),
+    "no limits": lambda: meco.random_instance(1, 40_000, limits=False),
+    "many stretches": lambda: meco.random_instance(1, 40_000, duration=4000, limits=False),
+    "lopsided": lambda: lopsided_instance(40_000, "steep"),
+    "Shannon": lambda: meco.random_instance(1, 40_000, radio=meco.Exponential(1e9)),
+    "circuits": lambda: meco.random_instance(1, 40_000).replace(circuit_power_w=1e-3),
+}
+
+
+@pytest.mark.parametrize("case", LARGE)
+def test_a_large_instance_does_not_depend_on_the_threads(case):
+    instance = LARGE[case]()
+    one, *others = (meco.solve(instance, tol=1e-9, workers=workers) for workers in (1, 2, 5))
+    assert judged(one).status == "optimal"
+    for other in others:
+        assert (one.energy, one.lower_bound) == (other.energy, other.lower_bound)
+        np.testing.assert_array_equal(one.schedule.end, other.schedule.end)
+        np.testing.assert_array_equal(one.prices.price, other.prices.price)
 
 
 @pytest.mark.parametrize("method", ["exact", "bcd", "ordered", "two-round"])
