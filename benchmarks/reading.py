@@ -7,6 +7,7 @@ Writes benchmarks/results/reading.md.
 import argparse
 import tempfile
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from meco_cvx.display import Table
 
 SUFFIXES = (".csv", ".json", ".npz", ".mat", ".xlsx")
 LIBRARIES = {".csv": "pandas.read_csv", ".json": "orjson.loads", ".mat": "scipy.io.loadmat"}
+TURNS = 3
 FOREIGN = {
     "pandas.csv": "by pandas, with its index",
     "short.csv": "6 digits, no ids",
@@ -79,8 +81,8 @@ def measure(step: str, path: Path) -> tuple[float, float]:
     return time.perf_counter() - began, peak_megabytes()
 
 
-def measure_library(path: Path) -> float:
-    """Seconds in which a library parses the file, and checks nothing."""
+def measure_library(path: Path) -> tuple[float, float]:
+    """Seconds in which a library parses the file and checks nothing, and the cores' seconds."""
     import orjson
     import pandas as pd
     from scipy.io import loadmat
@@ -90,7 +92,8 @@ def measure_library(path: Path) -> float:
         ".json": lambda x: orjson.loads(x.read_bytes()),
         ".mat": loadmat,
     }
-    return timed(lambda: parsers[path.suffix](path))[0]
+    began = time.process_time()
+    return timed(lambda: parsers[path.suffix](path))[0], time.process_time() - began
 
 
 def main() -> None:
@@ -112,20 +115,25 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             apart(prepare, Path(folder), rows, options.formats)
             for label, (step, name) in steps.items():
-                seconds, megabytes = apart(measure, step, Path(folder, name))
+                path, runs = Path(folder, name), []
+                by = rows == many and step != "verify" and LIBRARIES.get(path.suffix)
+                for _ in range(TURNS):
+                    ours = apart(measure, step, path)
+                    runs.append([*ours, *(apart(measure_library, path) if by else (0, 0))])
+                seconds, megabytes, theirs, cores = np.median(runs, axis=0)
                 figures[label].append((seconds, megabytes))
                 print(f"{rows:,} rows, {label}: {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
-                if rows == many and step != "verify" and (by := LIBRARIES.get(Path(name).suffix)):
-                    theirs = apart(measure_library, Path(folder, name))
-                    times = f"{seconds:.2f} s", by, f"{theirs:.2f} s", f"{seconds / theirs:.1f}"
-                    against.append([label, *times])
+                if by:
+                    times = f"{seconds:.2f} s", by, f"{theirs:.2f} s", f"{cores:.2f} s"
+                    against.append([label, *times, f"{seconds / theirs:.1f}"])
     method = (
-        "`python benchmarks/reading.py`: one run a step, each in a fresh process. Instances follow "
+        f"`python benchmarks/reading.py`: the median of {TURNS} fresh processes. Instances follow "
         "the paper's laws at ten arrivals a second, with 17 digits a number unless a row says "
         "otherwise. Our time includes checking every value. Verifying includes "
         "solving for the optimum, whose timetable has up to two slots a mobile. Memory is the peak "
         "of the calling process; .mat and .xlsx files are unpacked in a second one, whose time "
-        "counts and whose memory does not."
+        "counts and whose memory does not. We read on one core; pandas "
+        f"{version('pandas')} may use several, as its processor time shows."
     )
     headers = ["step", f"{few:,} rows", f"{many:,} rows", f"time ratio (linear: {many / few:g})"]
     lines = []
@@ -136,7 +144,7 @@ def main() -> None:
         Table("Time and memory", headers, lines),
         Table(
             f"Against a parser, at {many:,} rows",
-            ["step", "ours", "parser", "its time", "ratio"],
+            ["step", "ours", "parser", "its time", "its processor time", "ratio"],
             against,
         ),
     ]

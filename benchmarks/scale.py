@@ -128,14 +128,14 @@ def curve(method, options):
 
 
 def draw(curves):
-    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    figure = Figure(figsize=(7, 5), layout="constrained")
     axes = figure.subplots()
     for (label, (times, _)), marker in zip(curves.items(), "osv^D*", strict=True):
         named = f"{label} (gap ≤ {'1e-3' if 'SCS' in label else '1e-6'})"
         axes.loglog(list(times), list(times.values()), marker=marker, markersize=5, label=named)
     axes.set(xlabel="mobiles, at ten arrivals a second", ylabel="time to a certified answer [s]")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2)
     figure.savefig(RESULTS / "scale.png", dpi=110)
 
 
