@@ -36,7 +36,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].__module__.startswith("meco_cvx."):
             self.said = True
-            log.warning("compiling the fast path: this takes some seconds once, and is then cached")
+            log.warning("compiling the fast path: this can take a minute, and is then cached")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""
