@@ -115,15 +115,17 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             apart(prepare, Path(folder), rows, options.formats)
             for label, (step, name) in steps.items():
-                path, runs = Path(folder, name), []
+                path, ours, parsed = Path(folder, name), [], []
                 by = rows == many and step != "verify" and LIBRARIES.get(path.suffix)
                 for _ in range(TURNS):
-                    ours = apart(measure, step, path)
-                    runs.append([*ours, *(apart(measure_library, path) if by else (0, 0))])
-                seconds, megabytes, theirs, cores = np.median(runs, axis=0)
+                    ours.append(apart(measure, step, path))
+                    if by:
+                        parsed.append(apart(measure_library, path))
+                seconds, megabytes = np.median(ours, axis=0)
                 figures[label].append((seconds, megabytes))
                 print(f"{rows:,} rows, {label}: {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
                 if by:
+                    theirs, cores = np.median(parsed, axis=0)
                     times = f"{seconds:.2f} s", by, f"{theirs:.2f} s", f"{cores:.2f} s"
                     against.append([label, *times, f"{seconds / theirs:.1f}"])
     method = (
