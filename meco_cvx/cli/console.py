@@ -6,10 +6,10 @@ a string, in tables too, and both show control characters as escapes. Style with
 
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from itertools import chain
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 import orjson
 from rich import box
@@ -18,6 +18,8 @@ from rich.table import Table
 from rich.text import Text
 
 from meco_cvx import display
+
+Item = TypeVar("Item")
 
 # Control characters but the newline, marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -75,6 +77,13 @@ def show(tables: Iterable[display.Table], colour: str) -> None:
         out.print(grid)
         if part.more:
             out.print(f"and {part.more:,} more")
+
+
+def progress(items: Sequence[Item], doing: str) -> Iterable[Item]:
+    """The items, with a bar on standard error if that is a terminal."""
+    from rich.progress import track
+
+    return track(items, doing, console=err, transient=True, disable=not err.is_terminal)
 
 
 def note(message: object, label: str = "note", style: str = "cyan") -> None:

@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -69,11 +69,13 @@ def open_folder(
     settings: Mapping[str, Any],
     versions: Mapping[str, str],
     tasks: Iterable[str] | None = None,
+    free: Collection[str] = (),
 ) -> Iterator[Folder]:
     """Start a study in a new or empty folder, or resume the same study, holding the folder's lock.
 
     Rows of different ``versions`` are never mixed. So a folder that others began opens only if it
     holds all the ``tasks`` that this run needs, and keeps the versions that measured them.
+    Only the packages ``free`` may change while a study goes on.
 
     Raises:
         InputError: the folder holds anything else, or another run is using it.
@@ -93,12 +95,15 @@ def open_folder(
             folder.header = wanted | {"runs": []}
             folder.write_header()
         elif changed := _differences(folder.header["versions"], versions):
-            if tasks is None or not folder.holds(tasks):
+            if tasks is not None and folder.holds(tasks):
+                log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
+            elif _differences(folder.header["versions"], versions, free):
                 raise InputError(
                     f"{path} holds a study with other versions ({changed}), and this run would add "
                     "rows to it; install those versions, or choose a new or empty folder"
                 )
-            log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
+            else:
+                log.warning(f"{path} was begun with other versions ({changed}), and goes on")
         folder.drop_torn_line()
         yield folder
 
@@ -110,11 +115,13 @@ def stored_settings(out: PathLike) -> dict[str, Any]:
     return {}
 
 
-def _differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
+def _differences(
+    there: Mapping[str, Any], here: Mapping[str, Any], free: Collection[str] = ()
+) -> str:
     return "; ".join(
         f"{name} is {there.get(name)!r:.80} there and {here.get(name)!r:.80} here"
         for name in {**here, **there}
-        if there.get(name) != here.get(name)
+        if there.get(name) != here.get(name) and name not in free
     )
 
 

@@ -60,6 +60,9 @@ def _pipe_table(table: Table) -> str:
 def write_report(folder: Folder, blocks: Iterable[str | Table]) -> Path:
     """Write the paragraphs and tables, followed by the versions and hardware behind them."""
     versions = ", ".join(f"{name} {number}" for name, number in folder.header["versions"].items())
+    later = {run.get("meco-cvx") for run in folder.header["runs"]}
+    for version in sorted(later - {None, folder.header["versions"].get("meco-cvx")}):
+        versions += f"; later rows by meco-cvx {version}"
     runs = dict.fromkeys(
         (
             run["stage"],

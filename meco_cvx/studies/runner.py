@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 from datetime import UTC, datetime
 
+from meco_cvx import __version__
 from meco_cvx.studies.folder import Folder, Row, Tasks
 from meco_cvx.studies.pools import Pool
 
@@ -19,7 +20,7 @@ def run(folder: Folder, stage: str, tasks: Tasks, pool: Pool, watch: Watcher) ->
         return
     started = datetime.now(UTC).isoformat(timespec="seconds")
     where = pool.describe(tuple(folder.header["versions"]))
-    folder.record_run({"stage": stage, "started": started, **where})
+    folder.record_run({"stage": stage, "started": started, "meco-cvx": __version__, **where})
     with closing(pool.results(missing)) as results:
         for key, rows in results:
             folder.store(key, rows)

@@ -1,15 +1,16 @@
-"""The benchmark's problems. Any change to them needs a new `VERSION`."""
+"""The benchmark's problems. A version never changes: a new one adds problems at the end."""
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meco_cvx.problem import Exponential, Instance, Monomial, Radio
-from meco_cvx.problem.draws import random_instance
+from meco_cvx.problem import Exponential, InputError, Instance, Monomial, Radio
+from meco_cvx.problem.draws import SETTINGS, random_instance
 
-NAME, VERSION = "meco-suite", 1
+NAME, VERSION = "meco-suite", 2
+VERSIONS = range(1, VERSION + 1)
 
 SIZES = (10, 20, 50, 100, 300, 1000, 3000)
 _ALSO_IN_SI = (10, 20, 100)  # raw units defeat solvers at small sizes already
@@ -39,6 +40,8 @@ _FAMILIES: tuple[tuple[str, str, Radio], ...] = (
     ("compact", "general", _monomial(5)),
     ("compact", "general", Exponential()),
 )
+# Version 2: the cellular setting with its peak power, and with every field of the devices.
+_CELLS = (("compact", "cellular"), ("compact", "devices"), ("p4-exp", "devices"))
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,14 @@ class Problem:
     mobiles: int
     seed: int
     scaled: bool
+    cones: str = "power"
+    cell: str | None = None
 
     @property
     def law(self) -> str:
-        """The radio law: "m3" for the monomial of order 3, "shannon" for the exponential."""
+        """The radio: "m3" for the monomial of order 3, "shannon", or the kind of cell."""
+        if self.cell:
+            return self.cell
         return f"m{self.radio.order:g}" if isinstance(self.radio, Monomial) else "shannon"
 
     @property
@@ -63,24 +70,55 @@ class Problem:
 
     @property
     def name(self) -> str:
-        return f"{self.model}_{self.law.replace('.', 'p')}_k{self.mobiles}_{self.units}"
+        form = "_soc" * (self.cones == "soc")
+        return f"{self.model}_{self.law.replace('.', 'p')}_k{self.mobiles}_{self.units}{form}"
 
     def instance(self) -> Instance:
         duration = self.mobiles / _MOBILES_PER_SECOND
+        if self.cell:
+            cell = random_instance(self.seed, self.mobiles, setting="cellular", duration=duration)
+            return _with_devices(cell, self.seed) if self.cell == "devices" else cell
         drawn = random_instance(self.seed, self.mobiles, self.order, duration=duration)
         extra = _EXTRA_WINDOW if self.order == "general" else 0
         return drawn.replace(deadline=drawn.deadline + extra, radio=self.radio)
 
 
-def problems(quick: bool = False) -> list[Problem]:
-    """The suite, smallest first. The quick suite is its problems of 10 mobiles."""
-    return [
+def _with_devices(cell: Instance, seed: int) -> Instance:
+    """A third of the CPUs run at their top speed alone, which leaves the cell feasible."""
+    rng, count = np.random.default_rng([seed, 1]), len(cell)
+    return cell.replace(
+        gamma=10 ** rng.uniform(-28, -27, count),
+        circuit_power_w=rng.uniform(0.01, 0.05, count),
+        weight=rng.uniform(0.5, 2, count),
+        fixed_cpu_hz=np.where(rng.random(count) < 1 / 3, cell.max_cpu_hz, np.inf),
+    )
+
+
+def problems(quick: bool = False, version: int = VERSION) -> list[Problem]:
+    """The problems of version 1, smallest first, and then those that ``version`` adds.
+
+    The quick suite is the problems of 10 mobiles.
+    """
+    if version not in VERSIONS:
+        raise InputError(f"the suite has versions 1 to {VERSION}, not {version!r:.20}")
+    sizes = SIZES[:1] if quick else SIZES
+    chosen = [
         Problem(model, order, radio, mobiles, 100 * mobiles + family, scaled)
-        for mobiles in (SIZES[:1] if quick else SIZES)
+        for mobiles in sizes
         for family, (model, order, radio) in enumerate(_FAMILIES)
         for scaled in (True, False)
-        if mobiles <= _LARGEST.get(model, mobiles) and (scaled or mobiles in _ALSO_IN_SI)
+        if scaled or mobiles in _ALSO_IN_SI
     ]
+    if version >= 2:
+        monomial = [p for p in chosen if p.scaled and isinstance(p.radio, Monomial)]
+        radio = SETTINGS["cellular"].radio
+        chosen += [
+            Problem(model, "general", radio, mobiles, 100 * mobiles + family, True, cell=cell)
+            for mobiles in sizes
+            for family, (model, cell) in enumerate(_CELLS, len(_FAMILIES))
+        ]
+        chosen += [replace(problem, cones="soc") for problem in monomial]
+    return [p for p in chosen if p.mobiles <= _LARGEST.get(p.model, p.mobiles)]
 
 
 def fingerprint(chosen: Sequence[Problem]) -> str:

@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -33,6 +33,7 @@ _ORPHAN_GRACE = 10.0  # seconds past its limit after which a child ends itself
 _EXIT_SECONDS = 5.0  # for a child that has closed its pipe to end, and so give its status
 _TRIES = 3
 _LISTENER = "meco-sandbox-listener"
+_serving = threading.Event()  # set in a sandbox, whose process group is its own
 
 # The exit statuses of a process that someone else ended. A crash has another, such as -SIGSEGV.
 if sys.platform == "win32":
@@ -102,6 +103,7 @@ class Sandbox:
     def _death(self) -> CrashError:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_EXIT_SECONDS)
+        _end_group(self._process.pid)
         status = self._process.returncode
         if status in _KILLED and not self._ended_by_us:
             return KilledError(
@@ -116,6 +118,8 @@ class Sandbox:
 
     def kill(self) -> None:
         self._ended_by_us = True
+        if self.alive:
+            _end_group(self._process.pid)
         self._process.kill()
         self._process.wait()
         assert self._process.stdin
@@ -180,13 +184,14 @@ def kill_all() -> None:
 
 def serve() -> None:
     """The child's loop."""
+    _serving.set()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # On Windows, a DLL that looks at standard input as it loads would wait for our read to end.
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)  # what a solver prints belongs on standard error
-    requests = _listen(pipe, at_end=lambda: os._exit(0))
+    requests = _listen(pipe, at_end=_orphaned)
     steps: Any = None
     while request := requests.get():
         try:
@@ -200,6 +205,39 @@ def serve() -> None:
             error.add_note(traceback.format_exc())
             _send(replies, (None, error))
         faulthandler.cancel_dump_traceback_later()
+
+
+def _orphaned() -> None:
+    _end_group(os.getpid())
+    os._exit(0)
+
+
+def _end_group(sandbox: int) -> None:
+    """Kill the sandbox with this process id, and whatever programs it has started."""
+    with suppress(OSError):
+        if sys.platform == "win32":
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(sandbox)], capture_output=True)
+        else:
+            os.killpg(sandbox, signal.SIGKILL)
+
+
+def run_program(words: Sequence[str], environment: Mapping[str, str], output: IO[bytes]) -> int:
+    """Inside a sandbox: run a program to its end, on one thread, and return its exit status.
+
+    Raises:
+        KilledError, CrashError: a signal ended it.
+    """
+    status = subprocess.run(
+        words, stdout=output, stderr=output, env={**environment, **_ONE_THREAD}
+    ).returncode
+    if sys.platform != "win32" and _serving.is_set():  # end what it left running
+        before = signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        os.killpg(os.getpid(), signal.SIGTERM)
+        signal.signal(signal.SIGTERM, before)
+    if status < 0:
+        kind = KilledError if status in _KILLED else CrashError
+        raise kind(f"a program was ended by signal {-status}")
+    return status
 
 
 def _send(stream: IO[bytes], message: Any) -> None:

@@ -24,7 +24,7 @@ def label(path):
 def a_later_release(monkeypatch):
     """Every version differs, no solver is installed, and the suite's seeds give other draws."""
     monkeypatch.setattr(machine, "versions", lambda *_: {"meco-cvx": "99.0", "numpy": "99.1"})
-    monkeypatch.setattr(attempt, "candidates", list)
+    monkeypatch.setattr(attempt, "candidates", lambda _: [])
     monkeypatch.setattr(suite, "fingerprint", lambda _: "other")
 
 

@@ -5,8 +5,6 @@ from typing import Annotated
 from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.cli.studies import OutFolder, Scheduler, Workers, show, watching
 
-_LIMIT, _QUICK_LIMIT = 5.0, 2.0
-
 
 def command(
     out: OutFolder,
@@ -14,13 +12,23 @@ def command(
     solver: Annotated[
         list[str] | None,
         flag(
-            "A CVXPY solver. Repeatable; by default the folder's, or all that have the cones.",
+            "A CVXPY solver. Repeatable; with no entrant named, the folder's or all installed.",
             "NAME[:OPTION=VALUE,...]",
         ),
     ] = None,
+    command: Annotated[
+        list[str] | None,
+        flag(
+            "An outside program, as 'NAME=PROGRAM {problem} {point}'. It reads a CBF file and "
+            "writes its point; {tol} is the accuracy asked for. Repeatable.",
+            "NAME=COMMAND",
+        ),
+    ] = None,
     time_limit: Annotated[
-        float | None,
-        flag(f"For each solve; default {_LIMIT:g}, or {_QUICK_LIMIT:g} with --quick.", "SECONDS"),
+        float | None, flag("For each solve: the folder's, or 30, or 2 with --quick.", "SECONDS")
+    ] = None,
+    suite_version: Annotated[
+        int | None, flag("By default the folder's, or the latest.", "N")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -32,10 +40,8 @@ def command(
     """
     from meco_cvx.studies.bench.study import bench
     from meco_cvx.studies.pools import open_pool
-    from meco_cvx.studies.suite import problems
 
-    if time_limit is None:
-        time_limit = _QUICK_LIMIT if quick else _LIMIT
+    entrants = solver or (), command or ()
     with open_pool(workers, scheduler) as pool, watching() as watch:
-        outcome = bench(out, problems(quick), solver or (), time_limit, pool, watch)
+        outcome = bench(out, quick, suite_version, *entrants, time_limit, pool, watch)
     show(outcome, as_json)

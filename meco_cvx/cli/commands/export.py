@@ -4,18 +4,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.progress import track
 
-from meco_cvx.cli.console import err, note, print_json, show
+from meco_cvx.cli.console import note, print_json, progress, show
 from meco_cvx.cli.options import InstanceOptions, JsonFlag, flag, switch, with_options
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import require_writable
-from meco_cvx.files.cbf import write_cbf
 from meco_cvx.files.writing import write_csv
 from meco_cvx.problem import InputError, Instance
-from meco_cvx.solving.solve import solve
 from meco_cvx.studies import suite as benchmark
-from meco_cvx.verifying.prove import prove as with_proof
 
 
 @with_options
@@ -34,19 +30,25 @@ def command(
     unscaled: Annotated[bool, switch("--unscaled", "Write the model in SI units.")] = False,
     suite: Annotated[bool, switch("--suite", "Write every problem of meco bench.")] = False,
     quick: Annotated[bool, switch("--quick", "With --suite: only its smallest problems.")] = False,
-    prove: Annotated[bool, switch("--prove", "Enclose each optimum rigorously.")] = False,
+    suite_version: Annotated[int | None, flag("With --suite; the latest by default.", "N")] = None,
+    prove: Annotated[
+        bool, switch("--prove", "Fail if an optimum cannot be proven, as without python-flint.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a model as CBF version 3, with its optimum and the scale of its objective."""
     if suite:
         if path or model or cones or unscaled or options != InstanceOptions():
             raise InputError("--suite has its own instances and models; give no others with it")
-        document = _export_suite(out, quick, prove)
-    elif path is None or quick:
-        raise InputError("give an instance file, or --suite; --quick goes with --suite")
+        version = benchmark.VERSION if suite_version is None else suite_version
+        document = _export_suite(out, quick, version, prove)
+    elif path is None or quick or suite_version is not None:
+        raise InputError(
+            "give an instance file, or --suite; --quick and --suite-version go with it"
+        )
     else:
         require_writable(out, [".cbf"], [path])
-        document = _export(options.read(path), model, not unscaled, prove, out, cones)
+        document = _export(options.read(path), model, not unscaled, cones, prove, out)
     note(out, "wrote")
     if as_json:
         print_json(document)
@@ -56,33 +58,26 @@ def command(
 
 
 def _export(
-    instance: Instance,
-    model: str | None,
-    scaled: bool,
-    prove: bool,
-    path: Path,
-    cones: str | None = None,
+    instance: Instance, model: str | None, scaled: bool, cones: str | None, prove: bool, path: Path
 ) -> dict[str, Any]:
     from meco_cvx.models import build
     from meco_cvx.models.conic.coverage import default_model
+    from meco_cvx.studies.bench.exported import export
 
     built = build(instance, model or default_model(instance), scaled, cones=cones)
-    best = solve(instance, "exact")
-    proof = with_proof(best).proof if prove else None
-    return write_cbf(built, proof or (best.lower_bound, best.energy), path) | {"proven": prove}
+    return export(built, path, prove)
 
 
-def _export_suite(folder: Path, quick: bool, prove: bool) -> dict[str, Any]:
-    folder = folder.expanduser()
+def _export_suite(folder: Path, quick: bool, version: int, prove: bool) -> dict[str, Any]:
+    folder, problems = folder.expanduser(), benchmark.problems(quick, version)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     rows = []
-    problems = benchmark.problems(quick)
-    for problem in track(problems, "exporting", console=err, disable=not err.is_terminal):
-        path = folder / f"{problem.name}.cbf"
-        facts = _export(problem.instance(), problem.model, problem.scaled, prove, path)
-        rows.append({"file": path.name, "scaled": problem.scaled} | facts)
+    for x in progress(problems, "exporting"):
+        path = folder / f"{x.name}.cbf"
+        facts = _export(x.instance(), x.model, x.scaled, x.cones, prove, path)
+        rows.append({"file": path.name, "scaled": x.scaled} | facts)
     write_csv(folder / "index.csv", rows)
-    return {"suite": benchmark.NAME, "version": benchmark.VERSION, "problems": rows}
+    return {"suite": benchmark.NAME, "version": version, "problems": rows}

@@ -81,12 +81,17 @@ def _read_bytes(path: str, origin: str) -> bytes:
     return data
 
 
-def _load_file(path: str, words: Vocabulary, hints: Hints, bare: str | None) -> Table | Document:
+def content_of(path: str) -> tuple[bytes, str, str]:
+    """A file's bytes, unpacked; the suffix of what was packed; and its name for messages."""
     origin = "standard input" if path == "-" else path
     data, name = unpacked(_read_bytes(path, origin), path, origin)
-    suffix = os.path.splitext(name)[1].lower()
     if not data:
         raise InputError(f"{origin}: the file is empty")
+    return data, os.path.splitext(name)[1].lower(), origin
+
+
+def _load_file(path: str, words: Vocabulary, hints: Hints, bare: str | None) -> Table | Document:
+    data, suffix, origin = content_of(path)
     if data.startswith(ZIP_MARKS):
         archive, size = open_zip(data, origin)
         with archive:

@@ -76,6 +76,7 @@ class Model:
             raise InputError(f"cones must be {' or '.join(CONES)}, not {cones!r:.60}")
         instance.require_solvable()
         self.instance, self.name, self.terms, self.cones = instance, name, terms, cones
+        self.scaled = bool(scaled)
         order = order_for(name)
         ranked = np.arange(len(instance)) if order is None else arrival_order(instance, order)
         self._active = ranked[_have_variables(instance, terms)[ranked]]

@@ -23,6 +23,15 @@ _STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
 
+# The options by which a solver is asked for an accuracy.
+_TOLERANCES = {
+    "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "MOREAU": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "SCS": ("eps_abs", "eps_rel"),
+    "ECOS": ("abstol", "reltol", "feastol"),
+    "QOCO": ("abstol", "reltol"),
+}
+
 
 class Outcome(NamedTuple):
     status: str
@@ -33,43 +42,53 @@ def solver_name(solver: object) -> str:
     """CVXPY's name for an installed solver."""
     name = str(solver).upper()
     if name not in TIME_LIMIT and name not in installed():
+        extra = " (it comes with meco-cvx's extra 'solvers')" * (name in _TOLERANCES)
         raise InputError(
-            f"solver {solver!r:.60} is not installed; CVXPY has {', '.join(installed())}"
+            f"solver {solver!r:.60} is not installed{extra}; CVXPY has {', '.join(installed())}"
         )
     return name
 
 
 def cones_for(solver: str) -> str:
     """The form of powers that suits a solver."""
-    return "power" if cp.PowCone3D in _taken_by(solver) else "soc"
+    return "power" if cp.PowCone3D in taken_by(solver) else "soc"
 
 
-def _taken_by(solver: str) -> set[type]:
+def taken_by(solver: str) -> set[type]:
+    """The kinds of constraint that a solver takes as they are."""
     return set(getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ()))
+
+
+def may_be_asked(solver: str, options: Mapping[str, Any]) -> bool:
+    """Whether we know how to ask for an accuracy, and these options do not already."""
+    return solver in _TOLERANCES and not {"eps", *_TOLERANCES[solver]} & options.keys()
+
+
+def asking(solver: str, eps: float) -> dict[str, Any]:
+    """The options that ask for the accuracy ``eps``, and for the last point of a stall."""
+    tolerances = dict.fromkeys(_TOLERANCES.get(solver, ()), eps)
+    stalled = {"accept_unknown": True} if solver in ("CLARABEL", "MOREAU") else {}
+    return ({"ipm_settings": tolerances} if solver == "MOREAU" else {**tolerances}) | stalled
 
 
 def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
     """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
     if solver == "SCS":
         eps = tol / 30 / 3**attempt
-        return {"eps_abs": eps, "eps_rel": eps, "scale": 0.02, "max_iters": 2500 * 2**attempt}
+        return asking(solver, eps) | {"scale": 0.02, "max_iters": 2500 * 2**attempt}
     eps = min(tol, 1e-4) / (10_000 if attempt else 100)
     if solver in ("ECOS", "QOCO"):
-        own = {"feastol": eps} if solver == "ECOS" else {"kkt_static_reg_P": 10.0 ** (-9 - attempt)}
-        return {"abstol": eps, "reltol": eps, "max_iters": 200} | own
+        own = {"kkt_static_reg_P": 10.0 ** (-9 - attempt)} if solver == "QOCO" else {}
+        return asking(solver, eps) | {"max_iters": 200} | own
     if solver != "CLARABEL":
-        return {}
+        return asking(solver, eps)
     fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
-    return {
+    return asking(solver, eps) | {
         "max_step_fraction": fraction,
         "linesearch_backtrack_step": backtrack,
         "min_switch_step_length": switch,
         "max_iter": 500,
         "iterative_refinement_enable": attempt > 0,  # half of the time, and seldom needed
-        "tol_gap_abs": eps,
-        "tol_gap_rel": eps,
-        "tol_feas": eps,
-        "accept_unknown": True,  # the point at which it stalls is still worth certifying
     }
 
 
@@ -111,6 +130,11 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     seconds = time.perf_counter() - began
     if raw is None:
         return Outcome(cp.SOLVER_ERROR, seconds)
+    return Outcome(unpack(problem, solver, raw, chain, inverse), seconds)
+
+
+def unpack(problem: cp.Problem, solver: str, raw: Any, chain: Any, inverse: Any) -> str:
+    """Put any point of a solver's ``raw`` answer into the variables, and return its status."""
     # Problem.solve would warn here of inaccuracy, which is for the certificate to judge.
     solution = chain.invert(raw, inverse)
     status = solution.status
@@ -122,11 +146,11 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
         solution = chain.invert(raw, inverse)
     if solution.status not in cp.settings.ERROR:
         problem.unpack(solution)
-    return Outcome(status, seconds)
+    return str(status)
 
 
 def _lacking(problem: cp.Problem, solver: str) -> str:
-    taken = _taken_by(solver)
+    taken = taken_by(solver)
     lacking = {type(rule) for rule in problem.constraints} - taken
     remedy = "use CLARABEL or SCS"
     if cp.ExpCone in lacking and cp.SOC in taken:

@@ -1,29 +1,36 @@
-"""One solver on one problem, as it runs inside a sandbox."""
+"""One solver on one problem, as it runs inside a sandbox.
+
+An attempt builds, solves and measures, yielding after each so that the parent can time it out.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
-from meco_cvx.check.certificate import certify
+from meco_cvx.display import LONGEST_TEXT, plain
+from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
-from meco_cvx.problem import Exponential, InputError, Instance, SolverError
-from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.studies.bench.residual import residual
+from meco_cvx.models.conic import solvers
+from meco_cvx.problem import Exponential, InputError, Instance
+from meco_cvx.studies.bench import grading
+from meco_cvx.studies.bench.exported import export
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.suite import Problem
+from meco_cvx.threads.sandbox import run_program
+
+_NEEDS = {"power": {cp.PowCone3D, cp.ExpCone}, "soc": {cp.SOC}}
 
 
 def steps(problem: Problem, solver: str, options: dict[str, Any]) -> Iterator[Row]:
-    """Build, solve and measure, yielding after each so that the parent can time the solver out."""
+    """The attempt of a CVXPY solver."""
     _warm_up(solver)
     instance, options = problem.instance(), dict(options)
     began = perf_counter()
-    model = build(instance, problem.model, problem.scaled)
+    model = build(instance, problem.model, problem.scaled, cones=problem.cones)
     data, chain, inverse = model.problem.get_problem_data(solver, solver_opts=options)
     yield {"build_seconds": perf_counter() - began}
 
@@ -31,28 +38,49 @@ def steps(problem: Problem, solver: str, options: dict[str, Any]) -> Iterator[Ro
     try:
         raw = _call(model, data, chain, options)
         seconds = perf_counter() - began
-        solution = chain.invert(raw, inverse)
+        status = solvers.unpack(model.problem, solver, raw, chain, inverse)
     except Exception:  # a solver may raise anything
-        yield {"status": cp.SOLVER_ERROR, "solve_seconds": perf_counter() - began}
-        yield {}
+        status, seconds = cp.SOLVER_ERROR, perf_counter() - began
+    yield {"status": status, "solve_seconds": seconds}
+    yield grading.measure(model)
+
+
+def program_steps(
+    problem: Problem, words: list[str], environment: dict[str, str], folder: Path
+) -> Iterator[Row]:
+    """The attempt of an outside program. Its files go into the empty ``folder``."""
+    cbf, point, output = folder / "problem.cbf", folder / "point.txt", folder / "output"
+    words = [x.replace("{problem}", str(cbf)).replace("{point}", str(point)) for x in words]
+    instance, began = problem.instance(), perf_counter()
+    model = build(instance, problem.model, problem.scaled, cones=problem.cones)
+    variables = export(model, cbf)["variables"]
+    yield {"build_seconds": perf_counter() - began}
+
+    with output.open("wb") as file:
+        began = perf_counter()
+        try:
+            exit_status = run_program(words, environment, file)
+        except OSError as error:
+            raise InputError(f"cannot run {words[0]}: {error.strerror}") from None
+    yield {"solve_seconds": perf_counter() - began}
+
+    try:
+        written = min(folder.glob("point*"), default=point)  # numpy.save adds a suffix
+        grading.place(model, read_point(written, variables))
+    except InputError as error:
+        reason = f"exit status {exit_status}: {_last_line(output)}" if exit_status else str(error)
+        # Some spreadsheets begin a cell at a semicolon, and would run a formula after it.
+        note = plain(reason.replace(str(folder / "_")[:-1], ""), LONGEST_TEXT).replace(";", ",")
+        yield {"status": cp.SOLVER_ERROR, "note": note}
         return
-    yield {"status": solution.status, "solve_seconds": seconds}
-
-    if solution.status in cp.settings.SOLUTION_PRESENT:
-        model.problem.unpack(solution)
-    yield measure(model)
+    yield {"status": cp.OPTIMAL_INACCURATE if exit_status else cp.OPTIMAL} | grading.measure(model)
 
 
-def measure(model: Model) -> Row:
-    """The objective and residual at the model's current point, and the energy of its schedule."""
-    if any(x.value is None or not np.isfinite(x.value).all() for x in model.problem.variables()):
-        return {}
-    with np.errstate(all="ignore"):
-        objective = float(model.problem.objective.value) * model.joules_per_unit
-        row = {"objective": objective, "residual": residual(model.problem)}
-        with suppress(SolverError):
-            row["energy"] = certify(model.instance, *model.point()[:2], "cvxpy", DEFAULT_TOL).energy
-    return row
+def _last_line(path: Path) -> str:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 300, 0))
+        lines = file.read().decode(errors="replace").strip().splitlines()
+    return lines[-1] if lines else "it printed nothing"
 
 
 def _call(model: Model, data: Any, chain: Any, options: dict[str, Any]) -> Any:
@@ -65,23 +93,26 @@ def _warm_up(solver: str) -> None:
 
 
 def try_out(solver: str, options: dict[str, Any]) -> None:
-    """Call the solver on a tiny problem with power and exponential cones, whatever its answer."""
-    tiny = build(Instance([0, 1], [2, 3], 3e4, 1000, 1e-3, radio=Exponential()), "p4-exp")
+    """Call the solver on a tiny problem, whatever its answer."""
+    tiny = Instance([0, 1], [2, 3], 3e4, 1000, 1e-3)
+    if takes(solver, "power"):
+        model = build(tiny.replace(radio=Exponential()), "p4-exp")
+    else:
+        model = build(tiny, "p1", cones="soc")
     options = dict(options)
     try:
-        data, chain, _ = tiny.problem.get_problem_data(solver, solver_opts=options)
-        _call(tiny, data, chain, options)
+        data, chain, _ = model.problem.get_problem_data(solver, solver_opts=options)
+        _call(model, data, chain, options)
     except Exception as error:
         raise InputError(" ".join(str(error).split())[:300]) from None
 
 
-def candidates() -> list[str]:
-    """The installed solvers that take both kinds of cone as they are."""
-    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+def takes(solver: str, cones: str) -> bool:
+    """Whether a solver takes the problems of this form as they are."""
+    return _NEEDS[cones] <= solvers.taken_by(solver)
 
-    return [
-        name
-        for name in cp.installed_solvers()
-        if name in SOLVER_MAP_CONIC
-        and {cp.PowCone3D, cp.ExpCone} <= set(SOLVER_MAP_CONIC[name].SUPPORTED_CONSTRAINTS)
-    ]
+
+def candidates(forms: set[str]) -> list[str]:
+    """The installed solvers that take one of these forms. ECOS_BB is ECOS again."""
+    installed = (name for name in solvers.installed() if name != "ECOS_BB")
+    return [name for name in installed if any(takes(name, form) for form in forms)]

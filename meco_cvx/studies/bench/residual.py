@@ -8,19 +8,24 @@ import numpy as np
 
 from meco_cvx.problem import Floats
 
-_LEVELS = [float(f"1e{power}") for power in range(-12, 1)]
+_LEAST = 1e-15
+_HALVINGS = 16  # of fifteen decades, which leaves three digits
 
 
 def residual(problem: cp.Problem) -> float:
-    """The least power of ten δ, from 1e-12 to 1, at which every constraint holds.
+    """The least δ, from 1e-15 to 1, at which every constraint holds.
 
     At δ, each side of a constraint may move by δ times its largest entry, or by δ if that is more.
     """
-    worst = _LEVELS[0]
+    worst = _LEAST
     for constraint in problem.constraints:
         sides = [np.asarray(side.value, float) for side in constraint.args]
-        levels = (level for level in _LEVELS if level >= worst)
-        worst = next((level for level in levels if _holds(constraint, sides, level)), 1.0)
+        if _holds(constraint, sides, worst):
+            continue
+        fails, worst = worst, 1.0
+        for _ in range(_HALVINGS):
+            middle = (fails * worst) ** 0.5
+            fails, worst = (fails, middle) if _holds(constraint, sides, middle) else (middle, worst)
     return worst
 
 
@@ -35,6 +40,9 @@ def _holds(constraint: cp.Constraint, sides: list[Floats], level: float) -> bool
         elif isinstance(constraint, cp.ExpCone):  # y·exp(x/y) ≤ z, which is least at y = x
             y = np.clip(low[0], np.maximum(low[1], 1e-300), high[1])
             holds = (y > 0) & (y * np.exp(low[0] / y) <= high[2])
+        elif isinstance(constraint, cp.SOC):  # ‖x‖ ≤ t
+            nearest = np.maximum(np.abs(sides[1]) - room[1], 0)
+            holds = np.hypot.reduce(nearest, axis=constraint.axis) <= high[0]
         elif isinstance(constraint, cp.constraints.Equality):
             holds = (low[0] <= high[1]) & (low[1] <= high[0])
         elif isinstance(constraint, cp.constraints.Inequality):

@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 import meco_cvx as meco
 from meco_cvx.cli.app import app
 from meco_cvx.studies import suite
-from meco_cvx.studies.bench import attempt, scores
-from meco_cvx.studies.bench.entrants import Entrant
+from meco_cvx.studies.bench import attempt, grading, scores
+from meco_cvx.studies.bench.entrants import Solver
 from meco_cvx.studies.bench.residual import residual
-from meco_cvx.studies.bench.study import trial
+from meco_cvx.studies.bench.trial import proof, trial
 
 PROBLEMS = {problem.name: problem for problem in suite.problems()}
 SMALL = PROBLEMS["p1_m3_k10_scaled"]
@@ -27,26 +27,56 @@ def bench(out, *more):
 
 def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
     names = ["p7_m3_k10_scaled", "p4_m3_k10_scaled", "compact_shannon_k10_si"]
-    monkeypatch.setattr(suite, "problems", lambda quick: [PROBLEMS[name] for name in names])
-    solvers = ["--solver=clarabel", "--solver=SCS:max_iters=2"]
+    monkeypatch.setattr(suite, "problems", lambda *_: [PROBLEMS[name] for name in names])
+    solvers = ["--solver=clarabel:max_iter=99,tol_feas=1e-8", "--solver=SCS:max_iters=2"]
     result = bench(tmp_path, *solvers, "--time-limit=60", "--json")
     assert result.exit_code == 0, result.output
     clarabel, stopped, *_ = json.loads(result.stdout)["solvers"]
-    assert (clarabel["solver"], clarabel["solved_1e-6"]) == ("CLARABEL", 2)
+    assert (clarabel["solver"], clarabel["solved_1e-6"]) == (
+        "CLARABEL:max_iter=99,tol_feas=1e-8",
+        2,
+    )
     assert (clarabel["optimal_claims"], clarabel["wrong_claims_1e-3"]) == (3, 1)
     assert (stopped["solver"], stopped["solved_1e-3"]) == ("SCS:max_iters=2", 0)
     with (tmp_path / "rows.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 6
+    # A solver whose options name an accuracy is asked for no other.
+    assert [row["asked"] for row in rows] == ["", "1e-3", "1e-6"] * 3
     for row in rows:
         proof = meco.prove(meco.solve(PROBLEMS[row["problem"]].instance())).proof
         assert (float(row["lower"]), float(row["upper"])) == proof
     report = (tmp_path / "report.md").read_text()
-    assert "| CLARABEL | all | 2/3 (67%) | 2/3 (67%) | 1/3 (33%) | 1/3 (33%) |" in report
-    assert "| p7 | 1 / 1 of 1 | 0 / 0 of 1 | – | – |" in report
+    scaled, si = report.split("In raw SI units: 1 problem")
+    assert "tol_feas=1e-8 | 2 (100%) | 2 | 0 | 0 |" in scaled
+    assert "tol_feas=1e-8 | 0 (0%) | 1 | 1 | 1 |" in si
+    assert "| model | p7 | 1 | 1 / 1 | 0 / 0 |" in report
     assert "The models are of revision 2. " in report
     assert (tmp_path / "profiles.png").exists()
-    assert "time_limit is 60.0 there" in bench(tmp_path, *solvers).stderr
+    assert "time_limit is 60.0 there" in bench(tmp_path, *solvers, "--time-limit=5").stderr
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS", "ECOS", "QOCO", "MOREAU"])
+def test_a_solver_is_asked_for_the_accuracy_that_it_is_judged_at(solver):
+    problem, entrant = PROBLEMS["p1_m3_k10_scaled_soc"], Solver(solver, solver, {})
+    (enclosure,) = proof(problem)
+    rows = [trial(problem, entrant, asked, 60)[0] | enclosure for asked in ("1e-2", "1e-7")]
+    loose, tight = map(grading.error_of, rows)
+    assert tight < min(1e-4, loose / 100)
+    assert len(trial(SMALL, entrant, "1e-3", 60)) == (solver not in ("ECOS", "QOCO"))
+
+
+def test_a_folder_begun_with_version_1_goes_on_with_it(tmp_path, monkeypatch):
+    whole = suite.problems
+    monkeypatch.setattr(suite, "problems", lambda *how: whole(*how)[:: 22 if how[1] == 1 else 11])
+    first = bench(tmp_path, "--quick", "--suite-version=1", "--solver=CLARABEL", "--json")
+    journal = tmp_path / "rows.jsonl"
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-1]))
+    again = bench(tmp_path, "--quick", "--json")
+    settings = json.loads(again.stdout)["settings"]
+    assert settings == json.loads(first.stdout)["settings"]
+    assert (settings["suite_version"], settings["problems"]) == (1, 1)
+    assert len(journal.read_text().splitlines()) == 3
+    assert "other settings" in bench(tmp_path, "--quick", "--suite-version=2").stderr
 
 
 @pytest.mark.parametrize(
@@ -55,6 +85,13 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
         ("--solver=OSQP", "not an installed CVXPY solver with power and exponential cones"),
         ("--solver=SCS:nonsense=1", "SCS:nonsense=1 does not run"),
         ("--solver=SCS:eps", "NAME:OPTION=VALUE"),
+        ("--suite-version=3", "the suite has versions 1 to 2"),
+        ("--command=solve {problem} {point}", "--command takes 'NAME=PROGRAM"),
+        ("--command=a=solve {problem}", "{point} must stand among"),
+        ("--command=a=solve {problem} > {point}", "> needs a shell"),
+        ("--command=a=solve {problem} {point} {eps}", "{eps} is none of"),
+        ("--command=a=solve '{problem} {point}", "no closing quotation"),
+        ("--command=a=no-such-solver {problem} {point}", "there is no program 'no-such-solver'"),
         ("--time-limit=nan", "time limit must be a finite number"),
         ("--time-limit=1e300", "time limit must be at most"),
     ],
@@ -73,15 +110,15 @@ def test_bad_options_are_refused_before_a_folder_is_made(tmp_path, option, messa
 def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, status):
     monkeypatch.setattr(attempt, "steps", steps)
     monkeypatch.setattr("meco_cvx.threads.sandbox._idle", [])  # spare the warm processes
-    (row,) = trial(SMALL, Entrant("SCS", "SCS", {}), limit)
+    (row,) = trial(SMALL, Solver("SCS", "SCS", {}), None, limit)
     assert (row["status"], row["build_seconds"], row["solve_seconds"]) == (status, 0.5, None)
-    assert scores.error_of(row) is None
+    assert grading.error_of(row) is None
 
 
 def test_a_solver_is_not_blamed_for_a_kill_from_outside(monkeypatch, tmp_path):
     monkeypatch.setattr(attempt, "steps", partial(study_jobs.solver_killed_once, tmp_path))
     monkeypatch.setattr("meco_cvx.threads.sandbox._idle", [])
-    assert trial(SMALL, Entrant("SCS", "SCS", {}), 60)[0]["status"] == "optimal"
+    assert trial(SMALL, Solver("SCS", "SCS", {}), None, 60)[0]["status"] == "optimal"
 
 
 def test_a_wrong_point_with_the_right_objective_is_not_solved():
@@ -89,13 +126,13 @@ def test_a_wrong_point_with_the_right_objective_is_not_solved():
     model.problem.solve("CLARABEL")
     optimum = meco.solve(model.instance).energy
     enclosure = {"lower": optimum, "upper": optimum}
-    assert scores.error_of(attempt.measure(model) | enclosure) <= 1e-6
+    assert grading.error_of(grading.measure(model) | enclosure) <= 1e-6
     # Repair mends the fault, so that objective and energy alone would let it pass.
     time = model.problem.var_dict["scaled_time"]
     time.value = 1.05 * time.value
-    row = attempt.measure(model) | enclosure
+    row = grading.measure(model) | enclosure
     assert [row["objective"], row["energy"]] == pytest.approx([optimum] * 2, rel=1e-6, abs=0)
-    assert scores.error_of(row) > 1e-3
+    assert grading.error_of(row) > 1e-3
 
 
 @pytest.mark.parametrize(
@@ -104,7 +141,7 @@ def test_a_wrong_point_with_the_right_objective_is_not_solved():
 )
 def test_the_error_holds_for_the_whole_enclosure(objective, energy, error):
     row = {"lower": 100, "upper": 101, "residual": 1e-9, "objective": objective, "energy": energy}
-    assert scores.error_of(row) == error
+    assert grading.error_of(row) == error
 
 
 @pytest.mark.parametrize(
@@ -114,6 +151,7 @@ def test_the_error_holds_for_the_whole_enclosure(objective, energy, error):
         (lambda x: cp.PowCone3D(*x, 1 / 3), [0, 0, 0], [1, -5e-4, 0]),
         (lambda x: cp.ExpCone(*x), [-1, 1, 1 / math.e], [-1, 1, 1 / math.e - 5e-4]),
         (lambda x: cp.ExpCone(*x), [-1, 0, 0], [-1, -5e-4, 0]),
+        (lambda x: cp.SOC(x[0], x[1:]), [1, 0.6, -0.8], [0, 2e-3, 0]),
         (lambda x: x[0] <= x[1], [0, 1, 0], [1e6 + 1e3, 1e6, 0]),
         (lambda x: x[0] == x[1], [1, 1, 0], [0, 1e-3, 0]),
     ],
@@ -121,9 +159,15 @@ def test_the_error_holds_for_the_whole_enclosure(objective, energy, error):
 def test_residuals_of_known_points(constraint, inside, outside):
     x = cp.Variable(3)
     problem = cp.Problem(cp.Minimize(0), [constraint(x)])
-    for point, expected in ((inside, 1e-12), (outside, 1e-3)):
-        x.value = np.array(point, float)
-        assert residual(problem) == expected
+    x.value = np.array(inside, float)
+    assert residual(problem) < 1e-14
+    x.value = np.array(outside, float)
+    assert 2e-4 < residual(problem) < 1.01e-3
+
+
+def test_the_residual_has_three_digits():
+    x = cp.Variable(value=1 + 3e-7)
+    assert residual(cp.Problem(cp.Minimize(0), [x <= 1])) == pytest.approx(1.5e-7, rel=1e-3)
 
 
 def test_scores_of_known_rows():

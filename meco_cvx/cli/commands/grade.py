@@ -1,0 +1,146 @@
+"""``meco grade``: judge the points that any solver found for exported problems."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from meco_cvx.cli.console import print_json, progress, show
+from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.options import JsonFlag, flag
+from meco_cvx.display import Table, counted, facts_table, plain, some_of
+from meco_cvx.problem import InputError, above, log
+from meco_cvx.problem.errors import UNUSED
+
+Row = dict[str, Any]
+
+_PARTS = {
+    "objective": "the objective at the point, against the optimum",
+    "energy": "the energy of the feasible schedule made from it",
+    "constraints": "the point's distance from the constraints",
+}
+
+
+def command(
+    problem: Annotated[
+        Path, typer.Argument(metavar="PROBLEM", help="A file of meco export, or a folder of them.")
+    ],
+    point: Annotated[
+        Path,
+        typer.Argument(
+            metavar="POINT",
+            help="The variables in the file's order: one a line, .npy or a JSON list. Or a "
+            "folder of such files, each named as its problem.",
+        ),
+    ],
+    tol: Annotated[float, flag("The relative error that counts as solved.", "T")] = 1e-6,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say whether a point truly solves an exported problem, and if not, which part fails.
+
+    Exits 1 unless every problem is solved.
+    """
+    above("--tol", tol)
+    problem, point = problem.expanduser(), point.expanduser()
+    if point.is_dir():
+        pairs = progress(list(_paired(problem, point).items()), "grading")
+        rows = [_attempt(file, points, tol) for file, points in pairs]
+        errors = [row["error"] for row in rows]
+        solved = sum(row["solved"] for row in rows)
+        document = {"error": None if None in errors else max(errors), "tolerance": tol}
+        document |= {"solved": solved == len(rows), "solved_problems": solved, "problems": rows}
+        tables = [_listing(rows, solved, tol)]
+    elif problem.is_dir():
+        raise InputError(f"{problem} is a folder, so {point} must be a folder of points")
+    else:
+        document = _grade(problem, point, tol) | {"tolerance": tol}
+        tables = _report(document, tol)
+    if as_json:
+        print_json(document)
+    else:
+        show(tables, "green" if document["solved"] else "red")
+    if not document["solved"]:
+        raise typer.Exit(NEGATIVE)
+
+
+def _grade(problem: Path, point: Path, tol: float) -> Row:
+    from meco_cvx.studies.bench.exported import grade
+
+    row = grade(problem, point)
+    failing = [name for name, error in row["parts"].items() if error is None or error > tol]
+    return {"solved": not failing, "failing": failing} | row
+
+
+def _paired(problems: Path, folder: Path) -> dict[Path, list[Path]]:
+    """Each problem NAME.cbf with the folder's files NAME and NAME.*. Others are named as unused."""
+    if not problems.exists():
+        raise InputError(f"{problems}: there is no such file or folder")
+    files = sorted(problems.glob("*.[cC][bB][fF]")) if problems.is_dir() else [problems]
+    if not files:
+        raise InputError(f"{problems} holds no .cbf file; meco export --suite writes them")
+    pairs: dict[Path, list[Path]] = {file: [] for file in files}
+    unused = []
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() == ".cbf" or path.name == "index.csv":  # the export's own files
+            continue
+        if owners := [x for x in files if f"{path.name}.".startswith(f"{x.stem}.")]:
+            pairs[max(owners, key=lambda x: len(x.stem))].append(path)
+        else:
+            unused.append(path.name)
+    if not any(pairs.values()):
+        example = f"{files[0].stem}.txt"
+        raise InputError(f"{folder} holds no point that is named as its problem, like {example}")
+    if unused:
+        names = some_of(unused, len(unused))
+        log.warning(f"{folder}: not used, as no problem is so named: {names}", extra=UNUSED)
+    return pairs
+
+
+def _attempt(problem: Path, points: list[Path], tol: float) -> Row:
+    """A problem's row. A bad file is told, and costs only that row."""
+    row = {"problem": problem.stem, "solved": False, "error": None}
+    try:
+        if len(points) > 1:
+            names = some_of([x.name for x in points], len(points))
+            raise InputError(f"{problem.stem} has several points: {names}; leave one")
+        return row | (_grade(problem, points[0], tol) if points else {"reason": "no point"})
+    except InputError as error:
+        log.warning(error)
+        return row | {"reason": "a bad file", "message": str(error)}
+
+
+def _figure(error: float | None) -> str:
+    return "–" if error is None else f"{error:.1e}"
+
+
+def _report(row: Row, tol: float) -> list[Table]:
+    def verdict(name: str, error: float | None) -> str:
+        if error is None:
+            return "fails: it has no finite value"
+        least = "at least " * (name == "constraints" and error >= 1)
+        return f"fails: {least}{error / tol:.3g} times ε" if name in row["failing"] else "passes"
+
+    parts = [(x, _PARTS[x], verdict(x, error), _figure(error)) for x, error in row["parts"].items()]
+    joules = [(x, f"{row[x]:.10g} J") for x in ("objective", "energy") if row[x] is not None]
+    kind = "proven" if row["proven"] else "certified"
+    joules.append(("optimum", f"{row['lower']:.10g} J to {row['upper']:.10g} J, {kind}"))
+    title = f"{'Truly solved' if row['solved'] else 'Not solved'} at ε = {tol:g}"
+    return [
+        Table(title, ("part", "what it measures", "verdict", "relative error"), parts, left=3),
+        facts_table("In joules", joules),
+    ]
+
+
+def _listing(rows: list[Row], solved: int, tol: float) -> Table:
+    lines = [
+        [
+            plain(row["problem"]),
+            "solved"
+            if row["solved"]
+            else row.get("reason") or f"fails: {', '.join(row['failing'])}",
+            *(_figure(row.get("parts", {}).get(name)) for name in _PARTS),
+        ]
+        for row in rows
+    ]
+    title = f"Truly solved at ε = {tol:g}: {solved:,} of {counted(len(rows), 'problem')}"
+    return Table(title, ("problem", "verdict", *_PARTS), lines, left=2)
