@@ -1,17 +1,20 @@
 """Read an instance and its schedule under one set of options."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from meco_cvx.cli.extension_data import extension_data, fields_of
+from meco_cvx.display import counted, some_of
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, field_named, hints_for
-from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instance
-from meco_cvx.files.fields.schedules import open_schedule, read_schedule
+from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instances
+from meco_cvx.files.fields.schedules import open_schedules, read_schedule
 from meco_cvx.files.fields.unused import account, names_used, note_idle_hints
-from meco_cvx.problem import InputError, Instance, log
+from meco_cvx.problem import InputError, Instance, Schedule, log
+from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.policies import Policy, StoredResult, under_rules
 
 _FIELDS = {
@@ -41,9 +44,10 @@ def _routed(given: Mapping[str, Any], share: bool) -> tuple[dict[str, dict[str, 
     return parts, shared
 
 
-def read_pair(
+def read_pairs(
     instance_source: Any,
     schedule_source: Any,
+    by: Sequence[str] = (),
     *,
     columns: Mapping[str, str],
     constants: Mapping[str, Any],
@@ -53,8 +57,8 @@ def read_pair(
     ignore: Sequence[str] | None = None,
     extension: str | None = None,
     **options: Any,
-) -> tuple[Instance, Policy]:
-    """Read both. The options are those of `read_instance`.
+) -> dict[Key, tuple[Instance, Policy]]:
+    """Read both, for each group of rows that agree in ``by``. Options are as in `read_instance`.
 
     Both kinds of table have ``id`` and ``bits``: such a column is taken from each table that has
     the header, and such a constant is the instance's. "schedule.bits" or "instance.bits" is exact.
@@ -68,29 +72,55 @@ def read_pair(
     used: set[str] = set()
     how = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "shared": shared, "used": used}
     hints = {x: hints_for(_FIELDS[x], headers[x], values[x], ignore, **how) for x in _FIELDS}
-    instance, found, stored = open_instance(instance_source, hints["instance"], options)
-    policy, slots = open_schedule(schedule_source, hints["schedule"], instance.names)
-    for name in sorted(shared - used):
-        wanted = sheet if name == "sheet" else hints["instance"].columns[name]
-        what = "sheet" if name == "sheet" else "column"
-        raise InputError(f"neither {instance_source} nor {schedule_source} has a {what} {wanted!r}")
-    if extension is not None:
-        policy = under_rules(policy, _rules_named(extension))
-    if isinstance(policy, StoredResult) and policy.extension is not None:
-        name = str(policy.extension.get("name"))
-        data = extension_data(found, stored, name)
-        if data and extension not in EXTENSIONS:
-            log.warning(f"{instance_source} gives {', '.join(data)}, in place of the result's own")
-        policy = under_rules(policy, {"name": name, **data})
-    for name in (x for x in headers["instance"] if _is_idle(x, found)):
-        raise InputError(f"--column {name} is for an extension; name it with --extension")
-    if instance_source == schedule_source:
+    with notices_once(set()):
+        opened = {
+            x[0]: x[1:] for x in open_instances(instance_source, hints["instance"], options, by)
+        }
+        names = {key: x[0].names for key, x in opened.items()}
+        plans = {x[0]: x[1:] for x in open_schedules(schedule_source, hints["schedule"], names, by)}
+        for name in sorted(shared - used):
+            wanted = sheet if name == "sheet" else hints["instance"].columns[name]
+            what = "sheet" if name == "sheet" else "column"
+            both = f"{instance_source} nor {schedule_source}"
+            raise InputError(f"neither {both} has a {what} {wanted!r}")
+        _match_groups(opened.keys(), plans.keys(), instance_source, schedule_source)
+        rules, pairs = None if extension is None else _rules_named(extension), {}
+        for key, (instance, found, stored) in opened.items():
+            policy, slots = plans.get(key, (Schedule([], [], [], []), None))
+            policy = under_rules(policy, rules) if rules else policy
+            if isinstance(policy, StoredResult) and policy.extension is not None:
+                name = str(policy.extension.get("name"))
+                data = extension_data(found, stored, name)
+                if data and extension not in EXTENSIONS:
+                    given = ", ".join(data)
+                    log.warning(f"{instance_source} gives {given}, in place of the result's own")
+                policy = under_rules(policy, {"name": name, **data})
+            for name in (x for x in headers["instance"] if _is_idle(x, found)):
+                raise InputError(f"--column {name} is for an extension; name it with --extension")
+            _account(found, slots, instance_source == schedule_source)
+            pairs[key] = instance, policy
+    note_idle_hints(hints["instance"], found, *[x[1] for x in plans.values()][:1])
+    return pairs
+
+
+def _match_groups(own: Set[Key], planned: Set[Key], instances: Any, schedules: Any) -> None:
+    def listed(keys: list[Key]) -> str:
+        return f"{counted(len(keys), 'group')}: {some_of(list(map(', '.join, keys)), len(keys))}"
+
+    if strangers := [key for key in planned if key not in own]:
+        raise InputError(
+            f"{schedules} has rows, and {instances} no mobiles, for {listed(strangers)}"
+        )
+    if idle := [key for key in own if key not in planned]:
+        log.warning(f"{schedules} has no rows, so all is computed locally, in {listed(idle)}")
+
+
+def _account(found: Columns, slots: Columns | None, one_file: bool) -> None:
+    if slots and one_file:
         account(slots, besides=account(found, names_used(slots, found)) | names_used(found, slots))
     else:
-        account(found)
-        account(slots)
-    note_idle_hints(hints["instance"], found, slots)
-    return instance, policy
+        for reading in filter(None, (found, slots)):
+            account(reading)
 
 
 def _is_idle(name: str, found: Columns) -> bool:

@@ -8,7 +8,7 @@ A command that reads an instance is written as::
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial, wraps
 from pathlib import Path
@@ -16,8 +16,9 @@ from typing import Annotated, Any
 
 import typer
 
+from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import hints_for
-from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instance, read_instance
+from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instances, read_groups
 from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.problem import InputError, Instance
 from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
@@ -42,6 +43,10 @@ _parameter = partial(flag, metavar="X", rich_help_panel="Parameters (these overr
 _adapter = partial(flag, rich_help_panel="Other people's tables")
 
 JsonFlag = Annotated[bool, switch("--json", "Print one JSON document on standard output.")]
+ByFlag = Annotated[
+    list[str] | None,
+    flag("Take each group of rows with one value here as an instance. Repeatable.", "COLUMN"),
+]
 
 _RADIOS = " or ".join(x + " (default)" * (x == DEFAULT_RADIO.model) for x in RADIOS)
 _PARAMETERS = {
@@ -93,7 +98,10 @@ class InstanceOptions(Parameters):
         return hints | how | {"ignore": self.ignore}
 
     def read(self, path: Path) -> Instance:
-        return read_instance(path, **self.hints(), **self.parameters)
+        return self.read_by(path, ())[()]
+
+    def read_by(self, path: Path, by: Sequence[str]) -> dict[Key, Instance]:
+        return read_groups(path, by, **self.hints(), **self.parameters)
 
     def read_for(
         self, path: Path, extension: str, flags: Mapping[str, Any]
@@ -102,7 +110,7 @@ class InstanceOptions(Parameters):
         from meco_cvx.cli.extension_data import extension_data, fields_of
 
         hints = hints_for([*FIELDS_AND_PARAMETERS, *fields_of(extension)], **self.hints())
-        instance, found, stored = open_instance(path, hints, self.parameters)
+        ((_, instance, found, stored),) = open_instances(path, hints, self.parameters)
         data = extension_data(found, stored, extension, flags)
         account(found)
         note_idle_hints(hints, found)

@@ -2,11 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -28,11 +28,20 @@ _BINARY = (".xlsx", ".mat", ".npz")
 SUFFIXES = (".json", *_DELIMITERS, *_BINARY)
 _CHUNK = 20_000
 
-Writable = Instance | Solution | Schedule
 _Table = dict[str, Any]  # lists of text, and arrays of numbers
 
 
-def write(item: Writable, path: PathLike) -> None:
+class Rows(NamedTuple):
+    """A plain table, under the name that its sheet, struct or key gets."""
+
+    name: str
+    columns: _Table
+
+
+Writable = Instance | Solution | Schedule
+
+
+def write(item: Writable | Rows, path: PathLike) -> None:
     """Write an instance, a solution or a schedule, in the format that the suffix names.
 
     JSON, .xlsx, .mat and .npz hold everything. Of a solution, .csv and .tsv hold the slots.
@@ -54,7 +63,7 @@ def write(item: Writable, path: PathLike) -> None:
                 file.writelines(text)
 
 
-def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
+def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
     """A document's single values, and its tables as columns, the main one first.
 
     A result's values come from ``to_dict`` of a copy cut to one mobile, since the whole would make
@@ -77,14 +86,20 @@ def _parts(item: Writable) -> tuple[dict[str, Any], dict[str, _Table]]:
     elif isinstance(item, Schedule):
         values = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION}
         tables = {"slots": item.columns()}
+    elif isinstance(item, Rows):
+        values, tables = {}, {item.name: item.columns}
     else:
         kind = type(item).__name__
         raise InputError(f"write takes an Instance, a Solution or a Schedule, not {kind}")
     for table in tables.values():
-        text = "".join(table.get("id", ()))
+        text = _text(table.values())
         if "\0" in text or text.encode(errors="replace").decode() != text:
             raise InputError("an id holds a NUL or invalid Unicode, which a file cannot keep")
     return {key: x for key, x in values.items() if key not in tables}, tables
+
+
+def _text(columns: Iterable[Any]) -> str:
+    return "".join("".join(column) for column in columns if type(column) is list)
 
 
 def _dumps(value: Any) -> bytes:
@@ -97,12 +112,12 @@ def _chunks(table: Mapping[str, Any]) -> Iterator[list[Any]]:
         yield [column[start : start + _CHUNK] for column in table.values()]
 
 
-def as_json(item: Writable) -> Iterator[bytes]:
+def as_json(item: Writable | Rows) -> Iterator[bytes]:
     """The document in pieces, one row a line. A limit that does not exist is left out."""
     values, tables = _parts(item)
     yield b"{" + b",".join(b"\n %b: %b" % (_dumps(k), _dumps(x)) for k, x in values.items())
-    for name, table in tables.items():
-        yield b",\n %b: [" % _dumps(name)
+    for place, (name, table) in enumerate(tables.items(), len(values)):
+        yield b"," * bool(place) + b"\n %b: [" % _dumps(name)
         for number, chunk in enumerate(_chunks(table)):
             rows = zip(*(x if type(x) is list else x.tolist() for x in chunk), strict=True)
             records = map(dict, map(partial(zip, table), rows))
@@ -120,7 +135,7 @@ def _cells(column: Any) -> list[str]:
     return _dumps(column.tolist())[1:-1].replace(b"null", b"").decode().split(",")
 
 
-def as_table(item: Writable, delimiter: str = ",") -> Iterator[bytes]:
+def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
     """The main table as UTF-8 text, in pieces. Parameters that are not the defaults get columns."""
     table = next(iter(_parts(item)[1].values()))
     constants: dict[str, Any] = {}
@@ -129,12 +144,12 @@ def as_table(item: Writable, delimiter: str = ",") -> Iterator[bytes]:
         if "gamma" not in table and item.gamma != DEFAULT_GAMMA:
             constants["gamma"] = item.gamma
     # Excel takes a file without the byte-order mark to be in the local code page.
-    mark = "" if all(map(str.isascii, table["id"])) else "\ufeff"
+    mark = "" if _text(table.values()).isascii() else "\ufeff"
     yield (mark + delimiter.join([*headers_for(table), *constants]) + "\n").encode()
     for chunk in _chunks(table):
         cells = [*map(_cells, chunk), *([str(x)] * len(chunk[0]) for x in constants.values())]
         # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
-        risky = any(mark in "".join(cells[0]) for mark in ";\t\r")
+        risky = any(mark in _text(chunk) for mark in ";\t\r")
         quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
         writer = csv.writer(
             text := io.StringIO(), delimiter=delimiter, lineterminator="\n", quoting=quoting

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,22 @@ if TYPE_CHECKING:
     from meco_cvx.terms.reading import Given
 
 QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
+
+
+class _Quantiles(dict[float, float]):
+    """It lists `QUANTILES`, and computes any other when asked."""
+
+    def __init__(self, ratios: Floats) -> None:
+        self._ratios = ratios
+        super().__init__({level: self.__missing__(level) for level in QUANTILES if len(ratios)})
+
+    def __missing__(self, level: float) -> float:
+        if not len(self._ratios):
+            raise KeyError("no schedule was feasible, so the ratio has no quantiles")
+        if not (isinstance(level, Real) and 0 <= level <= 1):
+            raise KeyError(f"a quantile's level is from 0 to 1, such as 0.9, not {level!r:.60}")
+        method: Any = "linear" if np.isfinite(self._ratios).all() else "inverted_cdf"
+        return float(np.quantile(self._ratios, level, method=method))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,14 +65,8 @@ class Score(Tabular):
 
     @property
     def quantiles(self) -> dict[float, float]:
-        """Quantiles of the ratio, over the feasible schedules alone; empty if there are none."""
-        ratios = self.ratios[~np.isnan(self.ratios)]
-        if not len(ratios):
-            return {}
-        method: Any = "linear" if np.isfinite(ratios).all() else "inverted_cdf"
-        return dict(
-            zip(QUANTILES, np.quantile(ratios, QUANTILES, method=method).tolist(), strict=True)
-        )
+        """Of the ratio, over the feasible schedules. Any level from 0 to 1 may be looked up."""
+        return _Quantiles(self.ratios[~np.isnan(self.ratios)])
 
     @property
     def violations(self) -> dict[str, list[int]]:

@@ -9,10 +9,18 @@ import typer
 from meco_cvx import plots
 from meco_cvx.cli.console import note, print_document, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
+from meco_cvx.cli.options import (
+    ByFlag,
+    InstanceOptions,
+    InstancePath,
+    JsonFlag,
+    flag,
+    switch,
+    with_options,
+)
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import PICTURES, require_writable
-from meco_cvx.problem import InputError, Solution
+from meco_cvx.problem import InputError, Instance, Solution
 from meco_cvx.solving.solve import BASELINES, METHODS, solve
 from meco_cvx.verifying.prove import prove as with_proof
 
@@ -29,10 +37,16 @@ def command(
     ] = None,
     out: Annotated[
         Path | None,
-        flag("Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv).", "FILE"),
+        flag(
+            "Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv). With --by: a "
+            "table of every mobile with its labels.",
+            "FILE",
+        ),
     ] = None,
     plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
     prove: Annotated[bool, switch("--prove", "Enclose the optimum rigorously.")] = False,
+    by: ByFlag = None,
+    slots: Annotated[Path | None, flag("With --by: write every group's slots.", "FILE")] = None,
     as_json: JsonFlag = False,
     max_rounds: Annotated[int | None, flag("Stop after this many rounds.", "N", **_BCD)] = None,
     stop: Annotated[
@@ -66,6 +80,10 @@ def command(
     Exits 1 if the instance is infeasible, or if a method that aims at the optimum misses it.
     """
     require_outputs(path, out, plot)
+    if plot if by else slots:
+        raise InputError("--plot is for one instance, and --slots for --by")
+    if slots is not None:
+        require_writable(slots, writing.SUFFIXES, [path, out])
     if epsilon is not None and stop == "gap":
         raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
     stop = stop or (None if epsilon is None else "decrease")
@@ -73,11 +91,19 @@ def command(
     tuning |= {"accelerate": False if plain else None, "history": history or None}
     tuning |= {"time_limit": time_limit, "scaled": False if unscaled else None, "cones": cones}
     tuning = {name: value for name, value in tuning.items() if value is not None}
-    solution = solve(options.read(path), method, tol, model=model, solver=solver, **tuning)
-    if prove:
-        solution = with_proof(solution)
-    deliver(solution, out, plot, as_json)
-    if solution.status != "optimal" and method not in BASELINES:
+    accepted = ["optimal"] + ["feasible"] * (method in BASELINES)
+
+    def answer(instance: Instance) -> Solution:
+        solution = solve(instance, method, tol, model=model, solver=solver, **tuning)
+        return with_proof(solution) if prove else solution
+
+    if by:
+        from meco_cvx.cli.groups import solve_each
+
+        solve_each(options.read_by(path, by), answer, by, (out, slots), accepted, as_json)
+        return
+    deliver(solution := answer(options.read(path)), out, plot, as_json)
+    if solution.status not in accepted:
         raise typer.Exit(NEGATIVE)
 
 

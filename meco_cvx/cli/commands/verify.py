@@ -10,9 +10,18 @@ from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.instance_and_schedule import read_pair
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, switch, with_options
+from meco_cvx.cli.instance_and_schedule import read_pairs
+from meco_cvx.cli.options import (
+    ByFlag,
+    InstanceOptions,
+    InstancePath,
+    JsonFlag,
+    flag,
+    switch,
+    with_options,
+)
 from meco_cvx.files.atomic import PICTURES, require_writable
+from meco_cvx.problem import InputError
 from meco_cvx.verifying.verify import verify
 
 
@@ -48,17 +57,28 @@ def command(
         str | None,
         flag("Judge by this extension's rules, or by those of this result.", "NAME|FILE"),
     ] = None,
+    by: ByFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Check a schedule: is it legal, what does it cost, and how far is it from the optimum?
 
     Exits 1 if the schedule is infeasible or a claim about it is false.
     """
+    if by and (plot or claimed_energy is not None):
+        raise InputError(
+            "--plot and --claimed-energy are for one instance, and do not go with --by"
+        )
     if plot is not None:
         require_writable(plot, PICTURES, (path, schedule))
-    both = read_pair(path, schedule, extension=extension, **options.hints(), **options.parameters)
-    limits: dict[str, Any] = {"slack": slack, "max_listed": max_listed}
-    report = verify(*both, claimed_energy=claimed_energy, prove=prove, **limits)
+    reading = options.hints() | options.parameters
+    pairs = read_pairs(path, schedule, by or (), extension=extension, **reading)
+    how: dict[str, Any] = {"slack": slack, "max_listed": max_listed, "prove": prove}
+    if by:
+        from meco_cvx.cli.groups import verify_each
+
+        verify_each(pairs, lambda pair: verify(*pair, **how), by, as_json)
+        return
+    report = verify(*pairs[()], claimed_energy=claimed_energy, **how)
     if plot is not None:
         plots.save(plots.comparison(report), plot)
     if as_json:

@@ -43,9 +43,14 @@ class Columns:
     """
 
     def __init__(
-        self, table: Table, fields: Sequence[Field], hints: Hints, exact: bool = False
+        self,
+        table: Table,
+        fields: Sequence[Field],
+        hints: Hints,
+        exact: bool = False,
+        marks: Marks | None = None,
     ) -> None:
-        self.table, self.hints, self.exact = table, hints, exact
+        self.table, self.hints, self.exact, self._given_marks = table, hints, exact, marks
         self.fields: dict[str, Field] = {}
         self.found: dict[str, int] = {}
         self.ranks: dict[str, int] = {}
@@ -75,13 +80,16 @@ class Columns:
             for name, (j, match) in recognise(self.table, self.free(), fields, known).items():
                 self.take(name, j, match.unit)
                 self.ranks[name], self._spelt[name] = match.rank, match.rank <= ALIAS
-        self.__dict__.pop("_marks", None)
+        self.__dict__.pop("marks", None)
 
     def take(self, name: str, place: int, unit: str = "") -> None:
         self.found[name], self._units[name] = place, unit
 
     @cached_property
-    def _marks(self) -> Marks:
+    def marks(self) -> Marks:
+        """The table's decimal mark; for a part of a table, that of the whole."""
+        if self._given_marks:
+            return self._given_marks
         # A bound method here would be a reference cycle, which keeps the file's cells in memory.
         numeric = [self.table.columns[j] for x, j in self.found.items() if self.fields[x].units]
         return Marks(self.hints.decimal, self.table.delimiter != ";", partial(_texts, numeric))
@@ -238,7 +246,7 @@ class Columns:
 
     def numbers(self, name: str, blank: float | None = None) -> Floats:
         """A column in SI units. An empty cell is ``blank``, or an error if that is ``None``."""
-        count, marks = self.count, self._marks
+        count, marks = self.count, self.marks
         if name in self.hints.constants:
             marks = Marks(self.hints.decimal)
         try:
@@ -263,7 +271,7 @@ class Columns:
 
     def as_written(self, name: str) -> Floats:
         """A column that has been read, in the unit of its header."""
-        return parse_column(self.cells(name), self._marks, self._kind(name))[0]
+        return parse_column(self.cells(name), self.marks, self._kind(name))[0]
 
     def _kind(self, name: str) -> units.Units:
         return self.fields[name].units_at(OWN_NAME if self._spelt.get(name, True) else SYMBOL)

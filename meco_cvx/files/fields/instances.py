@@ -1,6 +1,6 @@
 """Read an instance."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from meco_cvx.files.fields import parameters
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.groups import Key, groups_of
 from meco_cvx.files.fields.headers import INSTANCE_FIELDS, SYMBOL, hints_for, vocabulary
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.numbers import NUMBER
@@ -20,6 +21,7 @@ from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
 from meco_cvx.problem.columns import DEFAULTS, LIMITS
+from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
@@ -59,19 +61,36 @@ def read_instance(
         InputError: naming the file, row and column, the cause and the fix.
     """
     how: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    hints = hints_for(FIELDS_AND_PARAMETERS, columns, constants, ignore, **how)
     options = {"radio": radio, "coefficient": coefficient, "monomial_order": monomial_order}
     options |= {"bandwidth": bandwidth, "noise": noise, "gamma": gamma}
-    instance, found, _ = open_instance(source, hints, options)
-    account(found)
+    return read_groups(source, (), columns, constants, ignore, **how, **options)[()]
+
+
+def read_groups(
+    source: Any,
+    by: Sequence[str],
+    columns: Mapping[str, str] | None = None,
+    constants: Mapping[str, Any] | None = None,
+    ignore: Iterable[str] | str | None = None,
+    **options: Any,
+) -> dict[Key, Instance]:
+    """`read_instance` for each group of rows that agree in the columns ``by``."""
+    how = {name: options.pop(name, None) for name in ("sheet", "decimal", "encoding")}
+    for name in options.keys() - {"gamma", *(field.name for field in parameters.RADIO_FIELDS)}:
+        raise InputError(f"{name} is not among the options for reading a table")
+    hints, instances = hints_for(FIELDS_AND_PARAMETERS, columns, constants, ignore, **how), {}
+    with notices_once(set()):
+        for key, instance, found, _ in open_instances(source, hints, options, by):
+            account(found)
+            instances[key] = instance
     note_idle_hints(hints, found)
-    return instance
+    return instances
 
 
-def open_instance(
-    source: Any, hints: Hints, options: Mapping[str, Any]
-) -> tuple[Instance, Columns, Mapping[str, Any] | None]:
-    """The instance; its table, to claim more from and then to `account` for; its ``extension``."""
+def open_instances(
+    source: Any, hints: Hints, options: Mapping[str, Any], by: Sequence[str] = ()
+) -> Iterator[tuple[Key, Instance, Columns, Mapping[str, Any] | None]]:
+    """Each group's instance; its table, to claim more from and `account` for; its ``extension``."""
     given, words = parameters.given_options(options), vocabulary(INSTANCE_FIELDS, hints)
     content, exact = load(source, words, hints), False
     about = Document("", {})  # the keys that describe the instance as a whole
@@ -86,16 +105,17 @@ def open_instance(
         table = content.without(keys).loose_table(words, hints)
     about = about.without(filter(hints.hides, about.values))
     stored, extension = parameters.stored_in_document(about), about.part("extension")
-    found = Columns(table, INSTANCE_FIELDS, hints, exact)
-    found.spare_keys += ["extension"] * bool(extension)
-    if table.headers:
+    count = 0
+    for key, found in groups_of(table, INSTANCE_FIELDS, hints, exact, by) if table.headers else ():
+        found.spare_keys += ["extension"] * bool(extension)
         due = "latency" if "latency" in found else "deadline"
         work = "cycles" if "cycles" in found else "cycles_per_bit"
         found.require("arrival", due, "bits", work, "gain")
-    if not table.headers or not found.count:
+        if count := found.count:
+            instance = _instance(found, *parameters.read_parameters(found, given, stored))
+            yield key, instance, found, extension.values if extension else None
+    if not count:
         raise InputError(f"{table.origin}: there are no mobiles")
-    instance = _instance(found, *parameters.read_parameters(found, given, stored))
-    return instance, found, extension.values if extension else None
 
 
 def _is_ours(key: str, value: Any) -> bool:
@@ -130,6 +150,8 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
         reason = str(error)
         if error.field in LIMITS and "nan" in error.reason:
             reason += "; for no limit, leave it empty or write inf"
+        elif error.field == "id" and found.free():
+            reason += "; for a table of episodes or cells, solve and verify take --by COLUMN"
         elif error.field == "gain" and values["gain"][error.index] < 0:
             reason += "; for decibels, call the column 'gain [dB]'"
         elif error.field in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:

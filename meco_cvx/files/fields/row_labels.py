@@ -47,6 +47,14 @@ def _counts_rows(cells: object) -> bool:
     return False
 
 
+def row_counter(found: Columns) -> int | None:
+    """The place of an index that nobody wrote, and that says no more than the order of the rows."""
+    j = _index(found)
+    return (
+        j if j is not None and found.table.typed and _counts_rows(found.table.columns[j]) else None
+    )
+
+
 def _refuse(found: Columns, j: int, field: str) -> None:
     header = found.table.headers[j].strip()[:60]
     raise InputError(
@@ -61,8 +69,8 @@ def take_index(found: Columns, distinct: bool = True) -> int | None:
     if (j := _index(found)) is None:
         return None
     cells = found.table.columns[j]
-    if found.table.typed and _counts_rows(cells):
-        found.used.add(j)  # nobody wrote it, and it says no more than the order of the rows
+    if row_counter(found) is not None:
+        found.used.add(j)
     if "id" in found:
         return None
     ends = sample(cells) + ([cells.text.rpartition("\0")[2]] if isinstance(cells, Packed) else [])

@@ -1,6 +1,6 @@
 """Read a schedule, in any of the forms in which people hold one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ from meco_cvx.files.fields import units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.grids import is_slotted, read_epoch_arrays, read_slotted
+from meco_cvx.files.fields.groups import Key, groups_of
 from meco_cvx.files.fields.headers import END, SCHEDULE_FIELDS, START, Field, hints_for, vocabulary
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.kinds import read_kinds
 from meco_cvx.files.fields.precision import digits_of, totals_precision
 from meco_cvx.files.fields.row_labels import find_schedule_ids
+from meco_cvx.files.fields.spelling import locate
 from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, is_matrix, note_idle_hints
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, declares
@@ -56,34 +58,48 @@ def read_schedule(
 def schedule_for(names: Sequence[str] | None, source: Any, hints: Hints | None = None) -> Policy:
     """`read_schedule`, for an instance with these ids."""
     hints = hints or Hints()
-    policy, found = open_schedule(source, hints, names)
+    ((_, policy, found),) = open_schedules(source, hints, {} if names is None else {(): names})
     account(found)
     note_idle_hints(hints, found)
     return policy
 
 
-def open_schedule(
-    source: Any, hints: Hints, names: Sequence[str] | None = None
-) -> tuple[Policy, Columns]:
-    """The schedule, and its table to `account` for. ``names`` are the instance's ids, if known."""
+def open_schedules(
+    source: Any, hints: Hints, names: Mapping[Key, Sequence[str]], by: Sequence[str] = ()
+) -> Iterator[tuple[Key, Policy, Columns]]:
+    """Each group's schedule, and its table to `account` for. ``names`` are its instance's ids."""
     words = vocabulary(SCHEDULE_FIELDS, hints)
     content = load(source, words, hints, "bits" if "slot_length" in hints.constants else None)
     if isinstance(content, Document):
-        if declares(content, [RESULT_FORMAT, SCHEDULE_FORMAT], "slots"):
-            return _stored(content, hints)
-        content = content.loose_table(words, hints)
-    found = Columns(content, SCHEDULE_FIELDS, hints)
+        if not declares(content, [RESULT_FORMAT, SCHEDULE_FORMAT], "slots"):
+            content = content.loose_table(words, hints)
+        elif not by:
+            yield (), *_stored(content, hints)
+            return
+        elif content.values.keys() == {"slots"}:
+            content = content.table("slots")
+        else:
+            raise InputError(f"{content.origin}: this is for one instance, and --by needs a table")
+    for key, found in groups_of(content, SCHEDULE_FIELDS, hints, False, by):
+        yield key, _policy(found, names.get(key)), found
+
+
+def _policy(found: Columns, names: Sequence[str] | None) -> Policy:
+    if "bits" in found.ranks:  # beside offloaded_bits, a column called bits is the task's size
+        for j in set(locate("offloaded_bits", found.table.headers)[0]) & set(found.free()):
+            found.take("bits", j)
+            found.settle_unit("bits", "")
     slotted = is_slotted(found)
     has_slots = not slotted and ("airtime" not in found or "start" in found or "end" in found)
     find_schedule_ids(found, names, has_slots)
     if slotted:
-        return read_slotted(found, names), found
+        return read_slotted(found, names)
     if has_slots:
-        return _slots(found), found
+        return _slots(found)
     found.require("bits")
     if is_matrix(found.raw("bits")) or is_matrix(found.raw("airtime")):
-        return read_epoch_arrays(found, names), found
-    return _totals(found), found
+        return read_epoch_arrays(found, names)
+    return _totals(found)
 
 
 def _finite(found: Columns, name: str) -> Floats:

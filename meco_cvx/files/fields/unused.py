@@ -42,7 +42,7 @@ def is_matrix(cells: Any) -> bool:
     return isinstance(cells, np.ndarray) and cells.ndim > 1
 
 
-def _resembles(field: Field, label: str, matrix: bool = False) -> bool:
+def resembles(field: Field, label: str, matrix: bool = False) -> bool:
     """Whether a label is a field's name, that name qualified or misspelt, or fits its pattern."""
     if field.match(label):
         return True
@@ -75,7 +75,7 @@ def _core(words: Sequence[str]) -> list[str]:
 
 
 def _looks_like(field: Field, label: str, cells: Any) -> bool:
-    if not _resembles(field, label, is_matrix(cells)):
+    if not resembles(field, label, is_matrix(cells)):
         return False
     match = field.match(label)
     named = match is not None and (match.rank <= ALIAS or bool(match.unit))

@@ -55,7 +55,7 @@ def read_npz(archive: "ZipFile", origin: str) -> tuple[dict[str, Any], Skipped]:
             value = read_npy(file, f"{origin}, {name!r:.60}")
         table, _, column = name.partition(".")
         holder = values
-        if column and table in OUR_TABLES:
+        if column and table in (*OUR_TABLES, "labels"):
             holder, name = values.setdefault(table, {}), column
         if not isinstance(holder, dict) or name in holder:
             raise InputError(f"{origin}: the name {name!r:.60} is repeated")

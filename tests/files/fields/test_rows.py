@@ -7,11 +7,15 @@ import pytest
 from helpers.sample_table import COLUMNS, IDS, SAMPLE, saved, text
 
 import meco_cvx as meco
-from meco_cvx.cli.instance_and_schedule import read_pair
+from meco_cvx.cli.instance_and_schedule import read_pairs
 
 TOTALS = {"bits": [5.0, 7, 2], "airtime": [0.1, 0.2, 0.4]}
 SLOTS = {"id": ["a", "b", "c"], "start": [0, 1, 2], "end": [1, 2, 3], "bits": [5, 7, 2]}
 NO_OPTIONS = {"columns": {}, "constants": {}, "sheet": None, "decimal": None, "encoding": None}
+
+
+def read_pair(*sources, **options):
+    return read_pairs(*sources, **options)[()]
 
 
 @pytest.mark.parametrize("header", ["", "Unnamed: 0"])

@@ -9,10 +9,14 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 import meco_cvx as meco
-from meco_cvx.cli.instance_and_schedule import read_pair
+from meco_cvx.cli.instance_and_schedule import read_pairs
 
 BITS, AIRTIME = [[1.0, 2.0, 0.0], [0.0, 3.0, 4.0]], [[0.5, 0.25, 0.0], [0.0, 0.75, 1.0]]
 RESULT = {"format": "meco-result", "version": 1, "slots": []}
+
+
+def read_pair(*sources, **options):
+    return read_pairs(*sources, **options)[()]
 
 
 @pytest.mark.parametrize(

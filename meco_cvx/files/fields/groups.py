@@ -1,0 +1,93 @@
+"""A table of several episodes or cells, cut into groups that are each read like a file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.headers import Field
+from meco_cvx.files.fields.ids import parse_names
+from meco_cvx.files.fields.numbers import CellError
+from meco_cvx.files.fields.parameters import RADIO_FIELDS
+from meco_cvx.files.fields.row_labels import row_counter
+from meco_cvx.files.fields.spelling import locate
+from meco_cvx.files.fields.unused import resembles
+from meco_cvx.files.formats.hints import Hints
+from meco_cvx.files.formats.table import Packed, Table, is_column, listed
+from meco_cvx.problem import InputError
+
+Key = tuple[str, ...]  # a group's cell in each column of --by
+
+
+def groups_of(
+    table: Table, fields: Sequence[Field], hints: Hints, exact: bool, by: Sequence[str]
+) -> Iterator[tuple[Key, Columns]]:
+    """The groups in the order of their first rows. With no ``by``, the whole table is one."""
+    if not by:
+        yield (), Columns(table, fields, hints, exact)
+        return
+    places = [_place(table, name) for name in by]
+    labels = [_labels(table, j) for j in places]
+    # A column such as bandwidth can tell the groups apart, and still be a field.
+    optional = [field for field in (*fields, *RADIO_FIELDS) if field.like]
+    chosen = {j for x in hints.columns.values() for j in locate(x, table.headers)[0]}
+    chosen |= {j for j in places if any(resembles(x, table.headers[j]) for x in optional)}
+    whole = Columns(_without(table, set(places) - chosen), fields, hints, exact)
+    for j in (j for j, own in zip(places, labels, strict=True) if len(own) != whole.count):
+        raise InputError(f"{table.place(column=j)}: --by needs a value for each of the rows")
+    members: dict[Key, list[int]] = {}
+    for row, key in enumerate(zip(*labels, strict=True)):
+        members.setdefault(key, []).append(row)
+    table = _without(whole.table, {row_counter(whole)})
+    columns = [x.text.split("\0") if isinstance(x, Packed) else x for x in table.columns]
+    lines = table.lines or range(1, whole.count + 1)
+    for key, rows in members.items():
+        cut = [_rows(x, rows, whole.count) for x in columns]
+        pairs = zip(table.columns, cut, strict=True)
+        cut = [Packed("\0".join(x)) if isinstance(old, Packed) else x for old, x in pairs]
+        part = replace(table, columns=cut, lines=[lines[row] for row in rows])
+        yield key, Columns(part, fields, hints, exact, whole.marks)
+
+
+def _place(table: Table, name: str) -> int:
+    places, unit = locate(name, table.headers)
+    if len(places) != 1 or unit:
+        fault = "more than one column is" if len(places) > 1 else "no column is"
+        raise InputError(
+            f"{table.origin}: {fault} called {name!r:.60} (from --by); the columns are "
+            f"{listed(table.headers)}"
+        )
+    return places[0]
+
+
+def _labels(table: Table, j: int) -> list[str]:
+    cells = table.columns[j]
+    if not is_column(cells):
+        return []
+    if isinstance(cells, np.ndarray):
+        cells = (cells.astype(str) if cells.dtype.kind in "bmM" else cells).tolist()
+    try:
+        labels = parse_names(cells, table.typed)
+    except CellError as error:
+        raise InputError(f"{table.place(error.row, j)}: {error}") from None
+    if "" in labels:
+        raise InputError(
+            f"{table.place(labels.index(''), j)}: it is empty, so the row has no group"
+        )
+    return labels
+
+
+def _without(table: Table, places: set[Any]) -> Table:
+    kept = [j for j in range(len(table.headers)) if j not in places]
+    own = table.own and sum(j < table.own for j in kept)
+    headers, columns = ([x[j] for j in kept] for x in (table.headers, table.columns))
+    return replace(table, headers=headers, columns=columns, own=own)
+
+
+def _rows(cells: Any, rows: list[int], count: int) -> Any:
+    """These rows of a column. Anything else stands for all groups."""
+    if not is_column(cells) or len(cells) != count:
+        return cells
+    return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]
