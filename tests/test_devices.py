@@ -148,6 +148,11 @@ def limits(x):
     assert found.cpu_threshold == pytest.approx(x.bits - solution.offloaded_bits, abs=1e-9)
 
 
+def sensitivity(x):
+    slopes = insights.sensitivity(meco.solve(x))
+    assert (slopes.weight * x.weight).sum() == pytest.approx(optimum(x))
+
+
 def effective_computing(x):
     power = insights.effective_computing(meco.solve(x)).power
     assert power[0] == pytest.approx(power[1])
@@ -180,6 +185,7 @@ ENTRIES = {
     "solve_many": (reaches_optimum(lambda x: meco.solve_many([PAIR, x, PAIR])[1]), []),
     "solve_batch": (batch, []),
     **{f.__name__: (f, []) for f in (verify, score, prove, crosscheck, limits, binary)},
+    "sensitivity": (sensitivity, []),
     **{f.__name__: (f, [PEAK, CIRCUIT, WEIGHT, FIXED]) for f in (effective_computing, two_user)},
     "robust": (reaches_optimum(extensions.robust), []),
     "online": (reaches_optimum(extensions.online), []),

@@ -34,6 +34,10 @@ class _Monomial:
     def marginal(self, power: Floats, airtime: Floats, sent: Floats, gain: Floats) -> Floats:
         return self.order * power * airtime / sent
 
+    def rate_at_slope(self, slope: Floats, gain: Floats) -> Floats:
+        scale = (self.coefficient / gain) ** (1 / self.order)
+        return np.asarray((slope / (self.order * scale)) ** (1 / (self.order - 1)) / scale)
+
     def ball_power(self, rate: Ball, gain: Ball) -> Ball:
         return self.coefficient * rate ** type(gain)(self.order) / gain
 
@@ -69,6 +73,10 @@ class _Exponential:
 
     def marginal(self, power: Floats, airtime: Floats, sent: Floats, gain: Floats) -> Floats:
         return (power + self.noise / gain) * LN2 / self.bandwidth
+
+    def rate_at_slope(self, slope: Floats, gain: Floats) -> Floats:
+        ratio = slope * gain * self.bandwidth / (self.noise * LN2)
+        return self.bandwidth * np.log2(np.maximum(ratio, 1))
 
     def ball_power(self, rate: Ball, gain: Ball) -> Ball:
         return self.noise * (rate * gain.const_log2() / self.bandwidth).expm1() / gain
@@ -120,6 +128,15 @@ def _offer_within_peak(
         rate, cost = law_of(instance).offer(rent, instance.gain[mobile] if gain is None else gain)
         cost = np.where(rate > top, (instance.max_power_w[mobile] + rent) / top, cost)
     return np.minimum(rate, top), cost
+
+
+def highest_bid(instance: Instance, bit_cost: Floats) -> Floats:
+    """The highest price of airtime at which a bit costs no more than this, or 0 if none."""
+    with np.errstate(all="ignore"):
+        rate = law_of(instance).rate_at_slope(bit_cost / instance.weight, instance.gain)
+        rate = np.minimum(rate, instance.top_rate)
+        bid = bit_cost * rate - instance.weight * radio_energy(instance, rate, np.ones_like(rate))
+    return np.where(np.isnan(bid), np.inf, np.maximum(bid, 0))
 
 
 def radio_energy(

@@ -5,13 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from meco_cvx.check.bound import cheapest_price
-from meco_cvx.check.laws import free_split, local_airtime, rate_and_bit_cost, wanted_bits
+from meco_cvx.check.laws import free_split, local_airtime
+from meco_cvx.insights.margins import base_instance, margins
 from meco_cvx.problem import Bools, Floats, InputError, Instance, Monomial, Solution
 from meco_cvx.problem.clock import AT_PEAK
 from meco_cvx.problem.orders import arrival_order, order_breach
-
-__all__ = ["effective_computing", "limits", "two_user"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +55,15 @@ class TwoUser:
 
 def limits(solution: Solution) -> Limits:
     """Corollary 1: which capacity limit binds each mobile, for either radio model."""
-    instance = _base_instance(solution)
-    size, cycles = instance.bits, instance.cycles_per_bit
+    instance = base_instance(solution)
+    cycles = instance.cycles_per_bit
     sent, kept = free_split(instance, solution.airtime)
     cpu, vm = cycles * kept / instance.latency, cycles * sent
     rate = solution.offloaded_bits / np.where(solution.airtime > 0, solution.airtime, np.inf)
     power, at_peak = instance.radio.power(rate, instance.gain), rate >= AT_PEAK * instance.top_rate
     # A mobile at its peak, or one with no VM and so no airtime, cannot send more whatever its
     # limits. Its thresholds then say nothing, but the price of airtime does.
-    bit_cost = rate_and_bit_cost(instance, cheapest_price(instance, solution.prices))[1]
-    wanted, used = wanted_bits(instance, bit_cost), solution.offloaded_bits
-    least, most = instance.min_offload, instance.max_offload
-    forced = (wanted < least) & (least > 0) & np.isclose(used, least, 1e-6, 0)
-    held = (wanted > most) & (most < size) & np.isclose(used, most, 1e-6, 0)
+    *_, forced, held = margins(solution)
     binds = [
         np.where(at_peak, forced, instance.top_cpu_hz < cpu),
         np.where(at_peak | (instance.vm_cycles == 0), held, instance.vm_cycles < vm),
@@ -82,7 +76,7 @@ def limits(solution: Solution) -> Limits:
 
 def effective_computing(solution: Solution) -> EffectiveComputing:
     """Definition 3 and Corollary 2: what the optimal time division tends to equalise."""
-    instance = _base_instance(solution)
+    instance = base_instance(solution)
     duration = _local_airtime(instance, "effective computing power") + solution.airtime
     return EffectiveComputing(duration, (solution.radio_energy + solution.local_energy) / duration)
 
@@ -115,12 +109,6 @@ def two_user(instance: Instance) -> TwoUser:
     duration = local + airtime
     energy = float((weight**3 / duration**2).sum())
     return TwoUser(case, regions, airtime, instance.bits * airtime / duration, energy)
-
-
-def _base_instance(solution: Solution) -> Instance:
-    if not isinstance(solution, Solution) or solution.extension or solution.terms:
-        raise InputError("expected a Solution of the base problem, with no extension or own terms")
-    return solution.instance
 
 
 def _local_airtime(instance: Instance, subject: str) -> Floats:
