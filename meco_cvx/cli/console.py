@@ -60,7 +60,7 @@ err = _PlainConsole(markup=False, emoji=False, highlight=False, stderr=True)
 
 def table(*headers: str, left: int = 1) -> Table:
     """An empty table in the house style: ``left`` columns of text, then columns of numbers."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, header in enumerate(headers):
         grid.add_column(header, justify="left" if place < left else "right", overflow="fold")
     return grid

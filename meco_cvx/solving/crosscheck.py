@@ -31,6 +31,8 @@ SIZE_LIMITS = {
 }
 TIME_LIMIT = 300  # seconds for one CVXPY run, should its solver stall
 
+_TITLE = "Cross-check: the status is optimal if gap <= tol. The claim is the solver's own"
+
 Route = tuple[str, str | None, str | None]
 
 
@@ -44,7 +46,7 @@ class Run:
         seconds: from the instance to the certificate, without imports and compilation.
         note: why the status is not "optimal".
         objective: under a user's own terms, what was minimised; ``lower_bound`` is a bound on it.
-        tol: the share by which such a run may miss a constraint.
+        tol: the largest gap that is "optimal", and the share by which a constraint may be missed.
     """
 
     method: str
@@ -136,17 +138,17 @@ class Crosscheck:
             return "" if seconds is None else f"{1e3 * seconds:.{1 if seconds < 0.1 else 0}f}"
 
         interval = ("energy [J]", "bound [J]") if self.unit else ("objective", "bound")
-        headers = "route", "status", "solver", *interval, "gap", "ms"
+        headers = "route", "status", "claim", *interval, "gap", "tol", "ms"
         rows = [
             (
                 *(run.name, run.status, (run.solver_status or "").removeprefix("optimal_")),
                 *(cell(run.value, ".5e"), cell(run.lower_bound, ".5e")),
-                *(cell(run.gap, ".0e"), milliseconds(run.seconds)),
+                *(cell(run.gap, ".0e"), cell(run.tol or None, ".0e"), milliseconds(run.seconds)),
             )
             for run in self.runs
         ]
         notes = [(run.name, display.plain(run.note, 300)) for run in self.runs if run.note]
-        runs = display.Table("Cross-check", headers, rows, left=3)
+        runs = display.Table(_TITLE, headers, rows, left=3)
         return [runs] + [display.Table("Notes", (), notes, left=2)] * bool(notes)
 
     @property
@@ -233,8 +235,8 @@ def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | Non
         said = ", though its solver says optimal" * (claim == "optimal")
         note = f"its gap of {found.gap:.1e} misses the tolerance {found.tol:g}{said}"
     interval = found.energy, found.lower_bound, found.gap
-    own = (found.objective, found.tol) if terms else (None, 0.0)
-    return Run(*route, found.status, *interval, claim, seconds, note, *own)
+    objective = found.objective if terms else None
+    return Run(*route, found.status, *interval, claim, seconds, note, objective, found.tol)
 
 
 def _require_quick(instance: Instance, model: str, solver: str) -> None:

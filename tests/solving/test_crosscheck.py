@@ -97,6 +97,9 @@ def test_a_route_too_large_is_skipped_in_plain_sight(monkeypatch, tmp_path):
     result = command(tmp_path, GENERAL)
     assert result.exit_code == 0
     assert "skipped" in result.stdout
+    lines = [line.split() for line in result.stdout.splitlines()]
+    assert (lines[1][:3], lines[1][-3:]) == (["route", "status", "claim"], ["gap", "tol", "ms"])
+    assert next(x for x in lines if x[:2] == ["compact", "SCS"])[-2] == "1e-03"
     assert "pairs exceed its limit in a cross-check, 3" in result.stdout
     assert result.stdout.endswith(": agree\n")
 

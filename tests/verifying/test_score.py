@@ -19,6 +19,13 @@ def test_the_share_feasible_and_the_quantiles():
     assert "first on instances[2]" in str(score)
 
 
+def test_any_quantile_can_be_looked_up():
+    score = meco.score(lambda x: meco.solve(x) if x.bits[0] == 1 else [], INSTANCES)
+    assert score.quantiles[0.9] == pytest.approx(1 + 0.9 * 3)
+    with pytest.raises(KeyError, match=r"from 0 to 1, such as 0\.9, not 90"):
+        score.quantiles[90]
+
+
 def test_a_policy_that_raises_is_reported_with_the_instances_number():
     def policy(instance):
         if instance.bits[0] == 2:
@@ -36,6 +43,8 @@ def test_nothing_feasible_gives_no_quantiles():
     score = meco.score(lambda _: [], INSTANCES[2:])
     assert (score.feasible_share, score.quantiles) == (0, {})
     assert "0 of 2" in str(score)
+    with pytest.raises(KeyError, match="no schedule was feasible"):
+        score.quantiles[0.5]
 
 
 @pytest.mark.parametrize(

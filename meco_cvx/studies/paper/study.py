@@ -87,7 +87,8 @@ def _figures_section(
         "## Energy figures",
         f"Draws at each point: {design.draws:,}. The optimum is the `exact` method's, with a "
         f"certified gap of at most {column(rows, 'exact_gap').max():.1e}. Lines are medians and "
-        "bands span the quartiles. Ratios are paired: each divides by the same draw's optimum.",
+        "bands and bars span the quartiles. Ratios are paired: each divides by the same draw's "
+        "optimum.",
         "The paper plots means. At m = 3, energy grows as 1/T² in a window's length T. In the "
         "general and reverse orders T is close to 0 so often that the mean is infinite: a sample's "
         "mean follows its one worst draw. Means are listed here and, with more quantiles, in "
