@@ -167,3 +167,13 @@ def test_bad_input_is_refused_with_its_place(command, message):
     meco.write(meco.solve(EPISODES["a"]), "result.json")
     result = run(command)
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+
+
+@pytest.mark.parametrize(
+    "names", [("Noon", "noon"), ("noon", "noon."), ("caf\xe9", "cafe\u0301"), ("1", "1.0")]
+)
+def test_names_that_look_alike_stay_apart_and_are_pointed_out(names):
+    frame(dict(zip(names, EPISODES.values(), strict=False))).to_csv("t.csv", index=False)
+    assert list(rows("solve t.csv --by episode")) == list(names)
+    said = run("solve t.csv --by episode").stderr
+    assert f"row 3, column 'episode': {names[1]!a} and {names[0]!a} look alike" in said

@@ -1,5 +1,7 @@
 """A table of several episodes or cells, cut into groups that are each read like a file."""
 
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +18,7 @@ from meco_cvx.files.fields.spelling import locate
 from meco_cvx.files.fields.unused import resembles
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import Packed, Table, is_column, listed
-from meco_cvx.problem import InputError
+from meco_cvx.problem import InputError, log
 
 Key = tuple[str, ...]  # a group's cell in each column of --by
 
@@ -76,7 +78,21 @@ def _labels(table: Table, j: int) -> list[str]:
         raise InputError(
             f"{table.place(labels.index(''), j)}: it is empty, so the row has no group"
         )
+    first: dict[str | float, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := first.setdefault(_gist(label), label)) != label:
+            log.warning(
+                f"{table.place(labels.index(label), j)}: {label!a:.60} and {other!a:.60} look "
+                "alike, but are taken as two groups"
+            )
+            break
     return labels
+
+
+def _gist(label: str) -> str | float:
+    """What is left of a label without the ways in which people spell one name differently."""
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;").split())
+    return float(text) if re.fullmatch(r"\d{1,15}(\.0+)?", text, re.ASCII) else text
 
 
 def _without(table: Table, places: set[Any]) -> Table:
