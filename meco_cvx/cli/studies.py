@@ -61,7 +61,6 @@ def show(outcome: "Outcome", as_json: bool) -> None:
     for shown in outcome.tables:
         grid = table(*shown.headers, left=shown.left)
         if out.width < _ROOMY:  # Rich would break the words of some columns and pad the others
-            grid.collapse_padding = True
             for column, *cells in zip(grid.columns, shown.headers, *shown.rows, strict=True):
                 column.width = max(map(len, " ".join(cells).split()))
         for row in shown.rows:
