@@ -22,7 +22,7 @@ def difference(solution, field, k, step):
         energy = meco.solve(solution.instance.replace(**{field: moved})).energy
     except meco.InfeasibleError:
         energy = np.inf
-    return (energy - solution.energy) / (moved - given)[k]
+    return (energy - solution.energy) / (moved[k] - given[k])
 
 
 def compared(instance, share):
