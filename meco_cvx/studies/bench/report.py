@@ -8,7 +8,7 @@ from meco_cvx.files.writing import write_csv
 from meco_cvx.problem import log
 from meco_cvx.studies.bench import scores
 from meco_cvx.studies.bench.figures import profile_figure
-from meco_cvx.studies.bench.scores import FAR, GROUPS, TOLERANCES
+from meco_cvx.studies.bench.scores import GROUPS, NEAR, TOLERANCES
 from meco_cvx.studies.folder import Folder, Row
 from meco_cvx.studies.reports import Outcome, figure, grouped, write_report
 
@@ -18,12 +18,13 @@ _TEST = (
     "its point, and (3) the point meets every constraint to ε. All three are relative."
 )
 _COLUMNS = (
-    '*Claims* are answers with the status "optimal". A solver stops by its own residuals, which '
-    "are not this test, so a claim that is off by a little more than ε may be true on the "
-    f"solver's terms. The next column counts those that are off by more than {FAR}ε. Every problem "
-    "has an optimum, so *infeasible or unbounded* is always false. The time is the geometric mean "
-    f"of the solve times, shifted by {scores.SHIFT:g} s; a problem that is not truly solved is "
-    "charged the time limit."
+    "A solver stops by its own residuals, which are not this test. One that stops just as it "
+    "reaches ε by those can miss ours by a small factor, and be right on its own terms. So read "
+    f"*truly solved* together with *within {NEAR}ε*, which includes it. *Claims* are answers with "
+    'the status "optimal", and *worst claim* is the largest error among them, in multiples of ε. '
+    "*Inf. or unb.* counts the statuses infeasible and unbounded, which are always false here. "
+    f"The time is the geometric mean of the solve times, shifted by {scores.SHIFT:g} s; a problem "
+    "that is not truly solved is charged the time limit."
 )
 _RADIOS = (
     "`m3` is the monomial radio of order 3. The others have exponential cones too: `shannon` is "
@@ -50,8 +51,8 @@ def report(folder: Folder, rows: list[Row]) -> Outcome:
         _problems(folder, rows),
         _calls(settings),
         _TEST,
-        *tables,
         _COLUMNS,
+        *tables,
         "## Performance profiles",
         "![Performance profiles](profiles.png)",
         "## By kind of problem",
@@ -99,14 +100,17 @@ def _calls(settings: Row) -> str:
 
 
 def _table(title: str, group: list[Row]) -> Table:
-    headers = ["ε", "solver", "truly solved", "claims", "off by > ε", f"by > {FAR}ε"]
-    headers += ["infeasible or unbounded", "errors", "timeouts", "time [s]"]
+    headers = ["ε", "solver", "truly solved", f"within {NEAR}ε", "claims", "off by > ε"]
+    headers += ["worst claim", "inf. or unb.", "errors", "timed out", "time [s]"]
     lines = [
         [
             x["tolerance"],
             x["solver"],
-            f"{x['solved']} ({x['solved'] / x['problems']:.0%})",
-            *(str(x[name]) for name in ("optimal_claims", "wrong_claims", "far_claims")),
+            *(
+                str(x[name])
+                for name in ("solved", "nearly_solved", "optimal_claims", "wrong_claims")
+            ),
+            "–" if x["worst_claim"] is None else f"{x['worst_claim']:.2g}".replace("e+0", "e"),
             str(x["false_infeasible"] + x["false_unbounded"]),
             str(x["solver_errors"] + x["crashes"]),
             str(x["timeouts"]),

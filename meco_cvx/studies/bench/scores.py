@@ -8,7 +8,7 @@ from meco_cvx.studies.reports import column, grouped
 
 TOLERANCES = ("1e-3", "1e-6")
 SHIFT = 0.1  # seconds, of the shifted geometric mean
-FAR = 100  # times the tolerance: a miss that no difference between stopping rules explains
+NEAR = 10  # times the tolerance: a miss that a difference between stopping rules may explain
 TIMEOUT, CRASH = "timeout", "crash"
 
 # The sets of problems that are scored apart, by their units and cones.
@@ -89,8 +89,11 @@ def _score(rows: list[Row], tolerance: str, limit: float) -> Row:
     return {
         "problems": len(rows),
         "solved": int(np.isfinite(seconds).sum()),
+        "nearly_solved": int((column(rows, "error") <= NEAR * float(tolerance)).sum()),
         "wrong_claims": int((~(claims <= float(tolerance))).sum()),
-        "far_claims": int((~(claims <= FAR * float(tolerance))).sum()),
+        "worst_claim": float(np.where(np.isnan(claims), np.inf, claims).max() / float(tolerance))
+        if len(claims)
+        else None,
         "mean_seconds": float(np.exp(np.log(np.minimum(seconds, limit) + SHIFT).mean()) - SHIFT),
     } | _statuses(rows)
 

@@ -189,3 +189,12 @@ def test_scores_of_known_rows():
     assert (b["total_build_seconds"], b["total_solve_seconds"]) == (2, 1.05)
     ratios = {name: own.tolist() for name, own in scores.profiles(rows, "1e-3").items()}
     assert ratios == {"A": [2, math.inf, math.inf], "B": [1, math.inf, 1]}
+
+
+def test_each_call_is_scored_at_the_accuracy_that_it_was_asked_for():
+    runs = [("1e-3", "optimal", 4e-3), ("1e-3", "optimal", 5e-2), ("1e-6", "optimal", None)]
+    keys, common = ("asked", "status", "error"), {"solver": "A", "units": "si", "cones": "power"}
+    rows = [dict(zip(keys, run, strict=True), solve_seconds=1, **common) for run in runs]
+    names = "problems", "solved", "nearly_solved", "wrong_claims", "worst_claim"
+    found = [[x[name] for name in names] for x in scores.group_scores(rows, 30)]
+    assert found == [[2, 0, 1, 2, 50], [1, 0, 0, 1, math.inf]]
