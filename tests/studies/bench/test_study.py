@@ -47,8 +47,8 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
         assert (float(row["lower"]), float(row["upper"])) == proof
     report = (tmp_path / "report.md").read_text()
     scaled, si = report.split("In raw SI units: 1 problem")
-    assert "tol_feas=1e-8 | 2 (100%) | 2 | 0 | 0 |" in scaled
-    assert "tol_feas=1e-8 | 0 (0%) | 1 | 1 | 1 |" in si
+    assert "tol_feas=1e-8 | 2 | 2 | 2 | 0 |" in scaled
+    assert "tol_feas=1e-8 | 0 | 0 | 1 | 1 |" in si
     assert "| model | p7 | 1 | 1 / 1 | 0 / 0 |" in report
     assert "The models are of revision 2. " in report
     assert (tmp_path / "profiles.png").exists()
