@@ -160,9 +160,12 @@ class Report(display.Tabular):
                     for k, row in zip(worst, rows, strict=True)
                 ],
             }
+        heading = {"format": REPORT_FORMAT, "version": REPORT_VERSION}
+        return heading | self.findings() | {"excess": excess}
+
+    def findings(self) -> dict[str, Any]:
+        """`to_dict` without its heading, and without the excess, which takes time to split."""
         return {
-            "format": REPORT_FORMAT,
-            "version": REPORT_VERSION,
             "feasible": self.feasible,
             "passed": self.passed,
             "energy": finite(self.energy),
@@ -183,7 +186,6 @@ class Report(display.Tabular):
             "forgiven": dict(self.forgiven),
             "claims": [claim._asdict() for claim in self.claims],
             "notes": list(self.notes),
-            "excess": excess,
         }
 
     def __repr__(self) -> str:

@@ -71,12 +71,11 @@ def verify_each(
         row = {"group": ", ".join(key), "mobiles": len(instance), "feasible": False}
         row |= dict.fromkeys(("status", "energy", "optimum", "ratio"))
         if (x := reports.get(key)) is not None:
-            row |= {"status": "feasible" if x.passed else "infeasible"} | x.to_dict()
+            row |= {"status": "feasible" if x.passed else "infeasible"} | x.findings()
             row |= {"reason": x.violations[0].message} if x.violations else {}
-            del row["format"], row["version"], row["excess"]
         rows.append(row | failed.get(key, {}))
     score = Score(tuple(map(reports.get, pairs)), {})
-    summary = {name: score.to_dict()[name] for name in ("feasible_share", "quantiles")}
+    summary = {k: x for k, x in score.to_dict().items() if k in ("feasible_share", "quantiles")}
     facts = [(kind, f"in {counted(len(x), 'group')}") for kind, x in score.violations.items()]
     if score.quantiles:
         summary["worst"] = rows[int(np.nanargmax(score.ratios))]["group"]

@@ -149,7 +149,8 @@ def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
     for chunk in _chunks(table):
         cells = [*map(_cells, chunk), *([str(x)] * len(chunk[0]) for x in constants.values())]
         # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
-        risky = any(mark in _text(chunk) for mark in ";\t\r")
+        words = _text(chunk)
+        risky = any(mark in words for mark in ";\t\r")
         quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
         writer = csv.writer(
             text := io.StringIO(), delimiter=delimiter, lineterminator="\n", quoting=quoting
