@@ -1,7 +1,7 @@
 """Pin a release: ``python tests/releases/record.py`` on its commit, with nothing else changed.
 
 It writes a folder named after the commit, which the tests beside it hold every later release to:
-the public signatures and flags, and one file of each kind. Never edit or rewrite such a folder.
+the public signatures and flags, and files of each kind. Never edit or rewrite such a folder.
 """
 
 import inspect
@@ -14,6 +14,7 @@ from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
+import cvxpy as cp
 from typer.main import get_command
 
 import meco_cvx as meco
@@ -38,6 +39,21 @@ METHODS = {
 STUDIES = {
     "reproduce": ["reproduce", "--draws=1", "--seed=3"],
     "bench": ["bench", "--quick", "--solver=CLARABEL", "--solver=SCS:max_iters=50"],
+}
+
+# The options of meco export, by file name: an instance, and between them every kind of cone.
+EXPORTS = {
+    "p1": ["instance.json"],
+    "p1-unscaled": ["instance.json", "--unscaled"],
+    "p4-exp": ["instance-shannon.json"],
+    "compact-soc": ["instance-devices.json", "--model=compact", "--cones=soc"],
+}
+OUTSIDE_SOLVER = HERE.parents[1] / "examples" / "outside_solver.py"
+
+# A result does not hold its terms, so whoever verifies a stored one needs these. Never change them.
+TERMS = {
+    "constraints": lambda m: [cp.sum(m.airtime) <= 0.9, m.offloaded_bits <= 4e4],
+    "objective": lambda m: cp.max(m.radio_energy + m.local_energy),
 }
 
 
@@ -97,6 +113,13 @@ def items():
         gamma=2e-28,
     )
     shannon = instance.replace(radio=meco.Exponential(2e6, 1e-10))
+    devices = instance.replace(
+        gamma=[2e-28, 1e-28, 3e-28, 2e-28],
+        max_power_w=[None, 1e-5, 2e-5, None],
+        circuit_power_w=[1e-7, 0, 2e-7, 0],
+        weight=[1, 2, 0.5, 1],
+        fixed_cpu_hz=[None, None, 1e8, None],
+    )
     controller = extensions.Controller(instance.radio, instance.gamma)
     for mobile in instance.to_dict()["mobiles"]:
         controller.advance(mobile.pop("arrival"))
@@ -108,7 +131,10 @@ def items():
     everywhere = {
         "instance": instance,
         "instance-shannon": shannon,
+        "instance-devices": devices,
         "result": meco.prove(meco.solve(instance)),
+        "result-devices": meco.prove(meco.solve(devices)),
+        "result-terms": meco.solve(instance, "cvxpy", **TERMS),
         "result-online": online,
         "result-ofdma": ofdma,
         "schedule": meco.solve(instance, "equal-time").schedule,
@@ -127,6 +153,23 @@ def items():
     }
 
 
+def export(folder):
+    """Each CBF file, a solver's point for it, and the grade that this release gives that point."""
+
+    def run(*words):
+        command = [sys.executable, *words]
+        return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+    for name, options in EXPORTS.items():
+        problem = f"{name}.cbf"
+        point = f"{name}.point.txt"
+        run("-m", "meco_cvx", "export", *options, "--out", problem)
+        run(OUTSIDE_SOLVER, problem, point, "1e-9")
+        grade = json.loads(run("-m", "meco_cvx", "grade", problem, point, "--json"))
+        assert "parts" in grade, grade
+        (folder / f"{name}.grade.json").write_text(json.dumps(grade, indent=1) + "\n")
+
+
 def main():
     commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], text=True).strip()
     folder = HERE / commit
@@ -140,6 +183,7 @@ def main():
     for name, (item, suffixes) in items().items():
         for suffix in suffixes:
             meco.write(item, folder / f"{name}.{suffix}")
+    export(folder)
     for name, words in STUDIES.items():
         with tempfile.TemporaryDirectory() as out:
             command = [sys.executable, "-m", "meco_cvx", *words, "--workers=1", "--out", out]

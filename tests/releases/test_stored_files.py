@@ -3,9 +3,11 @@
 import json
 
 import pytest
-from releases.record import RELEASES, TABLES, WHOLE
+from releases.record import EXPORTS, HERE, RELEASES, TABLES, TERMS, WHOLE
+from typer.testing import CliRunner
 
 import meco_cvx as meco
+from meco_cvx.cli.app import app
 
 
 def stored(pattern, suffixes):
@@ -22,16 +24,25 @@ def twin(path):
 
 
 def instance_of(result):
-    name = "instance-shannon" if "shannon" in result.name else "instance"
-    return meco.read_instance(result.with_name(f"{name}.json"))
+    own = result.with_name(result.stem.replace("result", "instance") + ".json")
+    return meco.read_instance(own if own.exists() else result.with_name("instance.json"))
 
 
-def test_the_first_release_is_pinned_in_every_format_and_extension():
-    (first,) = (release for release in RELEASES if release.name == "0785eb1")
+@pytest.mark.parametrize("commit", ["0785eb1", "1fb9353"])
+def test_each_release_is_pinned_in_every_format_and_extension(commit):
+    release = HERE / commit
     for name in "instance", "result", "schedule":
-        assert {x.suffix[1:] for x in first.glob(f"{name}.*")} == {*WHOLE, *TABLES}
-    methods = {twin(path)["method"] for path in first.glob("result*.json")}
+        assert {x.suffix[1:] for x in release.glob(f"{name}.*")} == {*WHOLE, *TABLES}
+    methods = {twin(path)["method"] for path in release.glob("result*.json")}
     assert methods >= {"robust", "online", "fading", "cloud-time", "ofdma", "binary"}
+
+
+def test_the_second_release_is_pinned_in_its_new_versions():
+    release = HERE / "1fb9353"
+    assert twin(release / "instance-devices")["version"] == 2
+    assert twin(release / "result-terms")["version"] == 2
+    for name in EXPORTS:
+        assert "# model_revision: 2\n" in (release / f"{name}.cbf").read_text()
 
 
 @pytest.mark.parametrize("path", stored("instance*", WHOLE + TABLES))
@@ -52,7 +63,19 @@ def test_a_result_keeps_every_claim_and_still_verifies(path):
     assert (result.energy, result.lower_bound) == (document["energy"], document["lower_bound"])
     assert result.extension == document.get("extension")
     assert result.proof == (tuple(document["proof"].values()) if "proof" in document else None)
-    report = meco.verify(instance_of(path), result, slack=0, prove="proof" in document)
+    how = TERMS if "terms" in document else {"slack": 0, "prove": "proof" in document}
+    report = meco.verify(instance_of(path), result, **how)
     assert report.passed, str(report)
     assert {claim.name for claim in report.claims} >= {"energy", "lower_bound"}
     assert report.energy == pytest.approx(document["energy"], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("path", stored("*", ["cbf"]))
+def test_an_exported_problem_gives_its_point_the_grade_that_it_gave(path):
+    then = json.loads(path.with_suffix(".grade.json").read_text())
+    words = ["grade", str(path), str(path.with_suffix(".point.txt")), "--json"]
+    now = json.loads(CliRunner().invoke(app, words).stdout)
+    for key in "solved", "failing", "lower", "upper", "proven":
+        assert now[key] == then[key]
+    for key in "objective", "energy":
+        assert now[key] == pytest.approx(then[key], rel=1e-9, abs=0)

@@ -79,7 +79,11 @@ def things():
     solution = meco.solve(PAIR)
     with pytest.raises(meco.InfeasibleError) as infeasible:
         meco.solve(PAIR.replace(max_cpu_hz=0, vm_cycles=0))
+    with pytest.raises(meco.InfeasibleError) as overloaded:
+        meco.solve(PAIR.replace(max_cpu_hz=0, max_power_w=1e-15))
     crosscheck = meco.crosscheck(PAIR)
+    given = []
+    meco.models.p1(PAIR, constraints=lambda m: given.append(m) or [m.airtime <= 1])
     return {
         "instance": PAIR,
         "epochs": PAIR.epochs,
@@ -106,6 +110,11 @@ def things():
         "two users": meco.insights.two_user(PAIR),
         "controller": meco.extensions.Controller(),
         "suite problem": problems()[0],
+        "slotted": meco.Slotted([[1]], 1),
+        "infeasible error": overloaded.value,
+        "overload": overloaded.value.overloads[0],
+        "m": given[0],
+        "sensitivity": meco.insights.sensitivity(solution),
     }
 
 
@@ -140,18 +149,31 @@ ATTRIBUTES = {
     "controller": "now plans plan arrive set_gain advance finish",
     "suite problem": "name model scaled instance",
 }
+ADDED_BY_1FB9353 = {
+    "instance": "max_power_w circuit_power_w weight fixed_cpu_hz",
+    "solution": "objective multipliers",
+    "run": "objective tol",
+    "report": "legal_energy legal_schedule objective",
+    "slotted": "bits slot_length airtime origin ids",
+    "infeasible error": "mobiles overloads constraints",
+    "overload": "start end ids seconds max_power_w",
+    "m": "offloaded_bits airtime radio_energy local_energy instance",
+    "sensitivity": "arrival deadline bits cycles_per_bit gain max_cpu_hz vm_cycles gamma "
+    "max_power_w circuit_power_w weight fixed_cpu_hz",
+}
 KEYS = {
     "solution": "format version method status energy lower_bound gap tol mobiles slots prices",
     "crosscheck": "agree reason runs",
     "report": "format version feasible passed energy optimum ratio proof violations counts slack "
-    "time_slack forgiven claims notes excess",
+    "time_slack forgiven claims notes excess legal_energy objective rounding",
+    "score": "instances feasible_share quantiles ratios violations errors",
 }
 
 
-@pytest.mark.parametrize("name", ATTRIBUTES)
-def test_every_attribute_and_key_is_still_there(name):
+@pytest.mark.parametrize(("name", "attributes"), [*ATTRIBUTES.items(), *ADDED_BY_1FB9353.items()])
+def test_every_attribute_and_key_is_still_there(name, attributes):
     thing = things()[name]
-    assert [x for x in ATTRIBUTES[name].split() if not hasattr(thing, x)] == []
+    assert [x for x in attributes.split() if not hasattr(thing, x)] == []
     assert name not in KEYS or set(KEYS[name].split()) <= thing.to_dict().keys()
 
 
@@ -182,3 +204,19 @@ def test_every_method_takes_its_options_and_gives_its_details(method, options, d
 
 def test_the_models_keep_their_names():
     assert set(meco.models.MODELS) >= {"p1", "p4-exp", "p4", "p7", "p9", "compact"}
+
+
+def test_the_environment_keeps_its_options_spaces_and_keys():
+    gymnasium = pytest.importorskip("gymnasium")
+    options = {"slot_length": 0.5, "seats": 2, "energy_unit": 1e-9, "miss_penalty": 3}
+    env = gymnasium.make("meco_cvx.gym:meco/Offloading-v0", tasks=PAIR, by=None, **options)
+    assert {name: getattr(env.unwrapped, name) for name in options} == options
+    assert env.observation_space == gymnasium.spaces.Box(0, 1, (20,))
+    assert env.action_space == gymnasium.spaces.Box(-1, 1, (6,))
+    env.reset(seed=0)
+    assert env.unwrapped.waiting.ids == ("1",)
+    over = False
+    while not over:
+        *_, over, _, info = env.step(env.action_space.low)
+    keys = "time misses unseated instance schedule energy optimum lower_bound ratio missed penalty"
+    assert {*keys.split(), "energy_unit"} <= info.keys()
