@@ -49,7 +49,7 @@ def played(policy, env, act, episodes):
     for info in endings:
         report = meco.verify(info["instance"], info["schedule"])
         if report.feasible == bool(info["missed"]) or (
-            report.feasible and not np.isclose(report.ratio, info["ratio"], rtol=1e-9)
+            report.feasible and not np.isclose(report.ratio, info["ratio"], rtol=1e-9, atol=0)
         ):
             raise SystemExit(f"the environment says {info['ratio']}, and verify says:\n{report}")
     missed = np.mean([len(x["missed"]) / len(x["instance"]) for x in endings])

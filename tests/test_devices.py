@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from scipy.optimize import minimize_scalar
 from typer.testing import CliRunner
 
@@ -68,8 +69,8 @@ def reaches_optimum(solve):
     def check(x):
         solution = solve(x)
         assert solution.status == "optimal"
-        assert spent(x, solution) == pytest.approx(solution.energy)
-        assert solution.energy == pytest.approx(optimum(x), rel=2e-6)
+        assert spent(x, solution) == approx(solution.energy)
+        assert solution.energy == approx(optimum(x), rel=2e-6)
 
     return check
 
@@ -77,7 +78,7 @@ def reaches_optimum(solve):
 def pays_in_full(solve):
     def check(x):
         solution = solve(x)
-        assert spent(x, solution) == pytest.approx(solution.energy)
+        assert spent(x, solution) == approx(solution.energy)
         assert solution.energy >= optimum(x) * (1 - 1e-6)
         assert meco.verify(x, solution).passed
 
@@ -93,7 +94,7 @@ def by_model(name):
 
 def batch(x):
     found = meco.solve_batch(**{"gamma": x.gamma} | x.fields(), radio=x.radio)
-    assert found.energy == pytest.approx([optimum(x)])
+    assert found.energy == approx([optimum(x)])
 
 
 def controller(x):
@@ -113,60 +114,60 @@ def binary(x):
         both = least(lambda t: whole(0, t) + whole(1, 1 - t), 1)
         best = min(sum(keeps), keeps[0] + whole(1, 1), keeps[1] + whole(0, 1), both)
     solution = extensions.binary(x)
-    assert (solution.status, solution.energy) == ("optimal", pytest.approx(best, rel=1e-5))
+    assert (solution.status, solution.energy) == ("optimal", approx(best, rel=1e-5))
 
 
 def verify(x):
     report = meco.verify(x, [("1", 0, 0.4, 1), ("2", 0.4, 1, 1.6)], slack=0)
     expected = joules(x, 0, 1, 0.4) + joules(x, 1, 1.6, 0.6)
-    assert report.optimum == pytest.approx(optimum(x))
+    assert report.optimum == approx(optimum(x))
     assert dict(report.counts) == ({} if expected < np.inf else {"power_limit": 1})
     if report.feasible:
-        assert report.energy == pytest.approx(expected)
-        assert report.excess.by_mobile.sum() == pytest.approx(expected - optimum(x))
+        assert report.energy == approx(expected)
+        assert report.excess.by_mobile.sum() == approx(expected - optimum(x))
 
 
 def score(x):
     local = joules(x, 0, 0, 0) + joules(x, 1, 0, 0)
-    assert meco.score(lambda _: [], [x]).ratios == pytest.approx([local / optimum(x)])
+    assert meco.score(lambda _: [], [x]).ratios == approx([local / optimum(x)])
 
 
 def prove(x):
-    assert meco.prove(meco.solve(x)).proof == pytest.approx((optimum(x),) * 2)
+    assert meco.prove(meco.solve(x)).proof == approx((optimum(x),) * 2)
 
 
 def crosscheck(x):
     result = meco.crosscheck(x)
     assert result.agree
-    assert min(run.energy for run in result.runs if run.energy) == pytest.approx(optimum(x))
+    assert min(run.energy for run in result.runs if run.energy) == approx(optimum(x))
 
 
 def limits(x):
     solution = meco.solve(x)
     found = insights.limits(solution)
     assert found.binding == ["none", "power" if PEAK in x.devices else "none"]
-    assert found.cpu_threshold == pytest.approx(x.bits - solution.offloaded_bits, abs=1e-9)
+    assert found.cpu_threshold == approx(x.bits - solution.offloaded_bits, abs=1e-9)
 
 
 def sensitivity(x):
     slopes = insights.sensitivity(meco.solve(x))
-    assert (slopes.weight * x.weight).sum() == pytest.approx(optimum(x))
+    assert (slopes.weight * x.weight).sum() == approx(optimum(x))
 
 
 def effective_computing(x):
     power = insights.effective_computing(meco.solve(x)).power
-    assert power[0] == pytest.approx(power[1])
+    assert power[0] == approx(power[1])
 
 
 def two_user(x):
-    assert insights.two_user(x).energy == pytest.approx(optimum(x))
+    assert insights.two_user(x).energy == approx(optimum(x))
 
 
 def command(*words):
     def check(x):
         meco.write(x, "x.csv")
         result = CliRunner().invoke(app, [words[0], "x.csv", *words[1:], "--json"])
-        assert json.loads(result.stdout)["energy"] == pytest.approx(optimum(x))
+        assert json.loads(result.stdout)["energy"] == approx(optimum(x))
 
     return check
 

@@ -5,6 +5,7 @@ Every radio in `RADIOS` takes part, so a new one fails here until all three rout
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco
@@ -49,13 +50,11 @@ def test_the_best_split_for_an_airtime_and_its_energy(radio, devices, share):
     instance, mobiles = instance.subset(active), mobiles[active]
     airtime = share * instance.latency
     sent, energy = models.partition(instance, airtime)[0], models.energy_with(instance, airtime)
-    assert instance.weight * least_energy(instance, airtime) == pytest.approx(
-        energy, rel=1e-9, abs=0
-    )
+    assert instance.weight * least_energy(instance, airtime) == approx(energy, rel=1e-9)
     for k, seconds in enumerate(airtime):
         bits = fast.bits_in(law, mobiles, k, mobiles[k, fast.SCALE], seconds)
-        assert bits == pytest.approx(sent[k], rel=1e-9)
-        assert rows.energy_in(law, mobiles, k, seconds) == pytest.approx(energy[k], rel=1e-9, abs=0)
+        assert bits == approx(sent[k], rel=1e-9)
+        assert rows.energy_in(law, mobiles, k, seconds) == approx(energy[k], rel=1e-9)
 
 
 @pytest.mark.parametrize("price", [1e-11, 1e-7, 1e-3])
@@ -71,19 +70,19 @@ def test_the_cost_of_a_bit_and_the_bill_at_a_price(radio, devices, price):
 
         top = min(instance.top_rate[k] / rate[k], 2)
         least = min(minimize_scalar(bit, bounds=(0.5, top)).fun, bit(top))
-        assert least == pytest.approx(cost[k], rel=1e-8, abs=0)
+        assert least == approx(cost[k], rel=1e-8)
         compiled = rows.offer(law, mobiles, k, fast.level_of(law, price))[1]
-        assert compiled == pytest.approx(cost[k], rel=1e-12, abs=0)
-        assert rows.least_bill(mobiles, k, compiled) == pytest.approx(bills[k], rel=1e-11, abs=0)
+        assert compiled == approx(cost[k], rel=1e-12)
+        assert rows.least_bill(mobiles, k, compiled) == approx(bills[k], rel=1e-11)
 
 
 def test_every_method_and_the_proof_reach_one_optimum(radio, devices):
     instance = drawn(radio, devices)[0]
     lower, upper = meco.prove(meco.solve(instance)).proof
     assert upper <= lower * (1 + 1e-9)
-    assert meco.solve(instance, "cvxpy").energy == pytest.approx(upper, rel=1e-6, abs=0)
+    assert meco.solve(instance, "cvxpy").energy == approx(upper, rel=1e-6)
     instance = instance.replace(max_power_w=None, circuit_power_w=0)
     steady = meco.extensions.fading(instance, instance.gain[:, None], block=1e3)
     for solution in meco.solve(instance, "bcd"), steady:
-        assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6, abs=0)
+        assert solution.energy == approx(meco.solve(instance).energy, rel=1e-6)
     assert meco.extensions.fading(instance, method="both").status == "optimal"

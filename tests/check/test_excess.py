@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import toy
 from scipy.optimize import minimize_scalar
 
@@ -22,7 +23,7 @@ RADIOS = [meco.Monomial(), meco.Monomial(1e-16, 1.5), meco.Exponential()]
 )
 def test_a_single_mistake_is_charged_to_its_own_cause(rows, cause, joules):
     causes = meco.verify(toy([0], [1], 2), rows).excess.by_cause
-    assert causes == pytest.approx(dict.fromkeys(causes, 0) | {cause: joules}, abs=1e-12)
+    assert causes == approx(dict.fromkeys(causes, 0) | {cause: joules}, abs=1e-12)
 
 
 @pytest.mark.parametrize("radio", RADIOS)
@@ -37,7 +38,7 @@ def test_the_best_partition_agrees_with_a_numerical_minimiser(radio):
 
         limits = instance.min_offload[k], instance.max_offload[k]
         inner = minimize_scalar(cost, bounds=limits, method="bounded").fun
-        assert least == pytest.approx(min(inner, *map(cost, limits)), rel=1e-8, abs=0)
+        assert least == approx(min(inner, *map(cost, limits)), rel=1e-8)
 
 
 @pytest.mark.parametrize("radio", RADIOS)
@@ -58,6 +59,6 @@ def test_no_feasible_schedule_beats_the_bound_and_its_excess_adds_up(seed, radio
         assert report.energy >= best.lower_bound * (1 - 1e-14)
         excess, speck = report.excess, 1e-13 * report.energy
         for parts in excess.by_mobile, list(excess.by_cause.values()):
-            assert sum(parts) == pytest.approx(report.energy - report.optimum, abs=speck)
+            assert sum(parts) == approx(report.energy - report.optimum, abs=speck)
         assert min(excess.uneven_rate.min(), excess.data_partition.min()) >= -speck
         assert excess.time_division.sum() >= -speck

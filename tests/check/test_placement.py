@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import faults, findings, toy
 
 import meco_cvx as meco
@@ -12,8 +13,8 @@ def test_optimal_totals_get_a_legal_timetable(seed):
     instance = meco.random_instance(seed)
     best = meco.solve(instance)
     report = meco.verify(instance, meco.Totals(best.offloaded_bits, best.airtime), slack=0)
-    assert report.ratio == pytest.approx(1, abs=1e-12)
-    assert meco.verify(instance, report.schedule, slack=0).ratio == pytest.approx(1, abs=1e-9)
+    assert report.ratio == approx(1, abs=1e-12)
+    assert meco.verify(instance, report.schedule, slack=0).ratio == approx(1, abs=1e-9)
 
 
 def test_each_overloaded_interval_is_named_with_its_mobiles():
@@ -61,7 +62,7 @@ def test_totals_go_by_id_and_obey_the_rules_on_bits():
 
 def test_nobody_need_offload():
     for policy in meco.Totals([0] * 4, [0] * 4), meco.EpochArrays(*np.zeros((2, 4, 7))):
-        assert meco.verify(NESTED, policy).energy == pytest.approx(8 / 25 + 2 + 8 + 8)
+        assert meco.verify(NESTED, policy).energy == approx(8 / 25 + 2 + 8 + 8)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -73,8 +74,8 @@ def test_per_epoch_arrays_of_the_optimum_score_one(seed):
     np.add.at(airtime, slots.mobile, shared)
     np.add.at(bits, slots.mobile, shared * (slots.bits / (slots.end - slots.start))[:, None])
     report = meco.verify(instance, meco.EpochArrays(bits, airtime), slack=0)
-    assert report.ratio == pytest.approx(1, abs=1e-12)
-    assert meco.verify(instance, report.schedule, slack=0).ratio == pytest.approx(1, abs=1e-9)
+    assert report.ratio == approx(1, abs=1e-12)
+    assert meco.verify(instance, report.schedule, slack=0).ratio == approx(1, abs=1e-9)
 
 
 @pytest.mark.parametrize("empty", [False, True])

@@ -8,6 +8,7 @@ from fractions import Fraction
 import flint
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import SPEED_SCALING_SLOTS, speed_scaling, toy
 
 import meco_cvx as meco
@@ -29,9 +30,7 @@ def test_proofs_are_tight_on_the_papers_setting(seed, radio):
     solution = meco.prove(meco.solve(meco.random_instance(seed, radio=radio)))
     lower, upper = solution.proof
     assert 0 <= upper - lower <= 1e-9 * upper
-    assert (lower, upper) == pytest.approx(
-        (solution.lower_bound, solution.energy), rel=1e-11, abs=0
-    )
+    assert (lower, upper) == approx((solution.lower_bound, solution.energy), rel=1e-11)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -70,7 +69,7 @@ def test_an_illegal_schedule_cannot_pull_the_upper_end_below_the_optimum():
 def test_a_cpu_that_suffices_only_in_doubles_still_gets_a_tight_proof():
     instance = meco.Instance(0, 3, 1, 1, 1, max_cpu_hz=1 / 3, radio=meco.Monomial(1, 3), gamma=1)
     assert instance.min_offload[0] == 0 < 1 - 3 * Fraction(1 / 3)
-    assert enclose(instance, meco.Schedule([], [], [], []), NO_PRICES)[1] == pytest.approx(1 / 9)
+    assert enclose(instance, meco.Schedule([], [], [], []), NO_PRICES)[1] == approx(1 / 9)
     with pytest.raises(meco.InfeasibleError, match="exact arithmetic mobile '1'"):
         meco.prove(meco.solve(instance.replace(vm_cycles=0)))
 
@@ -165,7 +164,7 @@ def test_devices_are_enclosed_tightly_and_poor_slots_only_widen_it():
         cell = cell.replace(weight=1.5, circuit_power_w=0.01, fixed_cpu_hz=fixed)
         solution = meco.solve(cell)
         lower, upper = meco.prove(solution).proof
-        assert (lower, upper) == pytest.approx((solution.energy,) * 2, rel=1e-10)
+        assert (lower, upper) == approx((solution.energy,) * 2, rel=1e-10)
         for other in (
             meco.Schedule([], [], [], []),
             meco.solve(cell.replace(max_power_w=None)).schedule,

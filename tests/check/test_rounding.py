@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance, equipped_cell, hard_instance, loaded_cell
 from helpers.rounding import rounded, rounded_slots, rounded_totals
 from helpers.toy_instances import toy
@@ -17,7 +18,7 @@ def legal(report, best):
     assert report.feasible, report.violations[0].message
     again = meco.verify(report.instance, report.legal_schedule, slack=0)
     assert again.feasible
-    assert again.energy == pytest.approx(report.legal_energy, rel=1e-6)
+    assert again.energy == approx(report.legal_energy, rel=1e-6)
     assert report.legal_energy >= best.lower_bound * (1 - 1e-8)
     assert report.ratio >= 1
     return report.ratio
@@ -110,7 +111,7 @@ def test_a_task_cannot_hide_in_a_slot_of_no_length():
 def test_local_rows_are_mended_at_their_own_speed():
     instance = toy([0, 0], [100, 0.12346], 1, max_cpu_hz=[3, None])
     report = meco.verify(instance, [("a", 0, 0.3333, 1, "local"), ("b", 0, 0.1235, 1, "local")])
-    assert report.legal_energy == pytest.approx(9 + 0.12346**-2)
+    assert report.legal_energy == approx(9 + 0.12346**-2)
 
 
 def test_a_miss_that_cannot_be_mended_counts():

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import faults, findings, toy
 
 import meco_cvx as meco
@@ -30,7 +31,7 @@ def test_the_slack_is_adjustable_and_ignores_the_origin(origin):
 
 def test_a_forgiven_miss_gains_nothing_and_both_energies_are_reported():
     report = meco.verify(toy([0], [1], 2), [("a", 0, 1 + 5e-6, 1)])
-    assert report.energy == pytest.approx(2 - 1e-5, abs=1e-9)
+    assert report.energy == approx(2 - 1e-5, abs=1e-9)
     assert (report.legal_energy, report.ratio) == (2, 1)
     assert [x[:4] for x in report.legal_schedule] == [("a", 0, 1, 1)]
     assert report.to_dict()["legal_energy"] == 2

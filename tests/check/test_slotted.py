@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import faults, toy
 
 import meco_cvx as meco
@@ -10,15 +11,15 @@ PAIR = toy([0, 1], [2, 3], 2)
 def test_those_who_send_in_a_slot_share_it_equally():
     report = meco.verify(PAIR, meco.Slotted([[1, 0.5, 0], [0, 0.5, 1]], 1))
     assert report.schedule.ids == list("aabb")
-    assert report.schedule.end == pytest.approx([1, 1.5, 2, 3])
-    assert report.energy == pytest.approx(2 * (1.5 + 0.5**3 / 4))
+    assert report.schedule.end == approx([1, 1.5, 2, 3])
+    assert report.energy == approx(2 * (1.5 + 0.5**3 / 4))
     assert not report.notes
 
 
 def test_stated_airtimes_are_charged_and_each_overfull_slot_is_named():
     bits = [[1, 0.5, 0], [0, 0.5, 1]]
     fits = meco.verify(PAIR, meco.Slotted(bits, 1, [[0.5, 0.25, 0], [0, 0.5, 1]]))
-    assert fits.energy == pytest.approx(4 + 2 + 0.5 + 1 + 2 * 0.5**3 / 4)
+    assert fits.energy == approx(4 + 2 + 0.5 + 1 + 2 * 0.5**3 / 4)
     over = meco.verify(PAIR, meco.Slotted(bits, 1, [[1, 0.75, 0], [0, 0.5, 1.5]]))
     assert faults(over) == [("overloaded_interval", "ab", 0.25), ("overloaded_interval", "b", 0.5)]
     assert sorted(x.span for x in over.violations) == [(1, 2), (2, 3)]
@@ -33,7 +34,7 @@ def test_a_slot_outside_the_window_is_a_violation_despite_the_doubles():
 def test_a_mobile_uses_the_part_of_a_slot_in_its_window_and_the_report_says_so():
     instance = toy([10, 10.5], [11, 11], 1)
     report = meco.verify(instance, meco.Slotted([[1], [1]], 1, origin=10))
-    assert report.usage[1] == pytest.approx([0.75, 0.25])
+    assert report.usage[1] == approx([0.75, 0.25])
     assert "in 1 cell a window covers only a part" in report.notes[0]
     late = meco.verify(instance, meco.Slotted([[0], [1]], 1, [[0], [0.75]], 10))
     assert faults(late) == [("overloaded_interval", "b", 0.25)]

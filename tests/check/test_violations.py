@@ -3,6 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import SPEED_SCALING_SLOTS, faults, findings, speed_scaling, toy
 
 import meco_cvx as meco
@@ -15,7 +16,7 @@ A, B = ("a", 0, 2, 3), ("b", 2, 4, 2)
 def test_a_legal_schedule_costs_what_it_does_on_paper():
     report = meco.verify(PAIR, [A, B])
     assert report.feasible
-    assert report.energy == pytest.approx(27 / 4 + 27 / 16 + 8 / 4 + 8 / 16)
+    assert report.energy == approx(27 / 4 + 27 / 16 + 8 / 4 + 8 / 16)
     assert report.ratio == report.energy / report.optimum > 1
 
 
@@ -23,7 +24,7 @@ def test_local_rows_cost_what_they_do_on_paper():
     rows = [A, B, ("b", 1, 2, 1.5, "local"), ("b", 3, 5, 0.5, "local")]
     report = meco.verify(PAIR, rows)
     assert report.feasible
-    assert report.usage[3] == pytest.approx([27 / 16, 1.5**3 + 0.5**3 / 4])
+    assert report.usage[3] == approx([27 / 16, 1.5**3 + 0.5**3 / 4])
 
 
 @pytest.mark.parametrize(
@@ -61,14 +62,14 @@ def test_each_fault_is_reported_alone_with_its_amount(rows, expected):
 
 def test_two_cpus_may_run_at_once_and_an_empty_row_means_nothing():
     rows = [A, B, ("a", 0, 4, 3, "local"), ("b", 1, 5, 2, "local"), ("b", 0, 0, 0)]
-    assert meco.verify(PAIR, rows).energy == pytest.approx(meco.verify(PAIR, [A, B]).energy)
+    assert meco.verify(PAIR, rows).energy == approx(meco.verify(PAIR, [A, B]).energy)
     assert meco.verify(PAIR, rows, slack=0).feasible
 
 
 def test_the_published_speed_scaling_timetable_has_two_early_starts():
     report = meco.verify(speed_scaling(), SPEED_SCALING_SLOTS)
     assert faults(report) == [("before_arrival", "m4", 3.25), ("before_arrival", "m8", 1)]
-    assert (report.energy, report.optimum) == pytest.approx((1424 / 9, 1424 / 9))
+    assert (report.energy, report.optimum) == approx((1424 / 9, 1424 / 9))
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -49,7 +50,7 @@ def run(line, more):
 def test_gains_come_as_a_matrix_or_by_flags_in_extend_and_verify(more, flags):
     status, result = run(f"{FADING} --out r.json {flags}", more)
     expected = extensions.fading(meco.read_instance(BASE), GAINS, block=0.5).energy
-    assert (status, result["energy"], result.get("notes")) == (0, pytest.approx(expected), None)
+    assert (status, result["energy"], result.get("notes")) == (0, approx(expected), None)
     status, report = run(f"verify a.json r.json {flags}", more)
     assert (status, "not used" in str(report["notes"])) == (0, False)
 

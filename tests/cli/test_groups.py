@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -38,7 +39,7 @@ def rows(command, status=0):
 
 
 def energies(command):
-    return pytest.approx({k: x["energy"] for k, x in rows(command).items()}, rel=1e-9, abs=0)
+    return approx({k: x["energy"] for k, x in rows(command).items()}, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -97,8 +98,8 @@ def test_several_columns_make_a_group_and_none_is_taken_for_the_ids():
 def test_the_decimal_mark_is_that_of_the_whole_table():
     head = "cell;arrival;deadline;bits;cycles_per_bit;gain\n"
     Path("t.csv").write_text(head + "x;0;1,234;1000;1000;1\ny;0;0,5;1000;1000;1\n")
-    assert rows("solve t.csv --by cell")["x"]["energy"] == pytest.approx(
-        meco.solve(meco.Instance(0, 1.234, 1000, 1000, 1)).energy, rel=1e-12, abs=0
+    assert rows("solve t.csv --by cell")["x"]["energy"] == approx(
+        meco.solve(meco.Instance(0, 1.234, 1000, 1000, 1)).energy, rel=1e-12
     )
 
 
@@ -112,7 +113,7 @@ def test_labels_and_slots_read_back_and_verify(suffix):
         judged = rows(f"verify {files} --by episode")
         assert list(judged) == list(named)
         for name, row in judged.items():
-            assert row["energy"] == pytest.approx(solved[name]["energy"], rel=1e-9, abs=0)
+            assert row["energy"] == approx(solved[name]["energy"], rel=1e-9)
     assert suffix != "csv" or "'=1+1" in Path(labels).read_text("utf-8")
 
 
@@ -134,9 +135,9 @@ def test_each_schedule_gets_its_own_verdict():
     slots = pd.concat([pd.DataFrame(policy.schedule.to_columns()).assign(episode="a"), late])
     slots.to_csv("s.csv", index=False)
     found = rows("verify t.csv s.csv --by episode", 1)
-    assert found["a"]["ratio"] == pytest.approx(meco.verify(free["a"], policy).ratio)
+    assert found["a"]["ratio"] == approx(meco.verify(free["a"], policy).ratio)
     assert (found["b"]["status"], found["b"]["ratio"]) == ("infeasible", None)
-    assert found["c"]["ratio"] == pytest.approx(meco.verify(free["c"], []).ratio)
+    assert found["c"]["ratio"] == approx(meco.verify(free["c"], []).ratio)
     result = run("verify t.csv s.csv --by episode")
     assert "all is computed locally, in 1 group: 'c'" in result.stderr
     assert "3 groups: 1 infeasible, 2 feasible" in result.stdout

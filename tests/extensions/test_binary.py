@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.enumeration import binary_case, binary_optimum
 from helpers.hard_instances import hard_instance
 
@@ -11,8 +12,8 @@ def test_two_mobiles_worked_on_paper():
     # Local costs 3 each. One sender pays 1, and two pay 4 each.
     instance = meco.Instance(0, 1, [1, 1], 1, 1, radio=meco.Monomial(1, 3), gamma=3)
     solution = binary(instance)
-    assert (solution.status, solution.energy) == ("optimal", pytest.approx(4))
-    assert sorted(solution.offloaded_bits) == pytest.approx([0, 1])
+    assert (solution.status, solution.energy) == ("optimal", approx(4))
+    assert sorted(solution.offloaded_bits) == approx([0, 1])
 
 
 def test_against_enumeration():
@@ -21,7 +22,7 @@ def test_against_enumeration():
         instance = binary_case(seed)
         optimum = binary_optimum(instance)
         proven, sampled = binary(instance, samples=1, rounds=1), binary(instance, max_nodes=0)
-        assert (proven.status, proven.energy) == ("optimal", pytest.approx(optimum, rel=1e-6))
+        assert (proven.status, proven.energy) == ("optimal", approx(optimum, rel=1e-6))
         assert sampled.energy <= 1.01 * optimum
         for solution in (proven, sampled, binary(instance, samples=1, rounds=1, max_nodes=3)):
             assert solution.lower_bound <= optimum * (1 + 1e-9) <= solution.energy * (1 + 2e-9)
@@ -35,7 +36,7 @@ def test_hard_instances_are_proven():
         solution = binary(instance, rounds=1)
         assert solution.status == "optimal"
         share = solution.offloaded_bits / np.maximum(instance.bits, 1e-300)
-        assert share == pytest.approx(share.round(), abs=1e-12)
+        assert share == approx(share.round(), abs=1e-12)
 
 
 def test_refinement_helps_and_the_seed_decides():
@@ -79,7 +80,7 @@ def test_fixed_cpus_under_a_power_limit_against_enumeration():
         )
         if (optimum := binary_optimum(cell)) < np.inf:
             solution = binary(cell, samples=2, rounds=1)
-            assert (solution.status, solution.energy) == ("optimal", pytest.approx(optimum))
+            assert (solution.status, solution.energy) == ("optimal", approx(optimum))
         else:
             infeasible += 1
             with pytest.raises(meco.InfeasibleError, match="with whole tasks: at peak power"):

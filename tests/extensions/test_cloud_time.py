@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.enumeration import cloud_case, cloud_optimum
 
 import meco_cvx as meco
@@ -14,7 +15,7 @@ def test_one_mobile_worked_on_paper():
     # The VM needs 2 s for the 4 bits, which leaves 2 s to send them: 2 · 2³.
     instance = meco.Instance(0, 4, 4, 1, 1, max_cpu_hz=0, radio=meco.Monomial(1, 3))
     solution = cloud_time(instance, 0.5)
-    assert (solution.status, solution.energy) == ("optimal", pytest.approx(16))
+    assert (solution.status, solution.energy) == ("optimal", approx(16))
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
@@ -22,7 +23,7 @@ def test_zero_time_gives_the_base_optimum(radio):
     instance = meco.random_instance(0, radio=radio)
     solution = cloud_time(instance, 0)
     assert solution.status == "optimal"
-    assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-12)
+    assert solution.energy == approx(meco.solve(instance).energy, rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 5, 17, 25])
@@ -30,7 +31,7 @@ def test_against_all_orders(seed):
     case = cloud_case(seed)
     solution, optimum = cloud_time(*case), cloud_optimum(*case)
     assert meco.solve(case[0]).energy <= solution.lower_bound <= optimum * (1 + 1e-9)
-    assert solution.energy == pytest.approx(optimum, rel=1e-6)
+    assert solution.energy == approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", [0, 4, 8])
@@ -60,7 +61,7 @@ def test_adding_runs_lazily_changes_nothing(monkeypatch):
     instance = meco.random_instance(1, 15, duration=1.5, limits=False)
     every_run = cloud_time(instance, 1e-6, max_orders=1).energy
     monkeypatch.setattr(cloud_model, "FEW", 0)
-    assert cloud_time(instance, 1e-6, max_orders=1).energy == pytest.approx(every_run, rel=1e-6)
+    assert cloud_time(instance, 1e-6, max_orders=1).energy == approx(every_run, rel=1e-6)
 
 
 def test_a_vm_that_cannot_finish_is_named():
@@ -83,7 +84,7 @@ def test_equal_mobiles_are_not_exchanged():
     four = equal.subset(np.arange(4))
     solution = cloud_time(four, per_bit)
     assert 1 < solution.details["orders"] <= 6
-    assert solution.energy == pytest.approx(cloud_optimum(four, per_bit), rel=1e-6)
+    assert solution.energy == approx(cloud_optimum(four, per_bit), rel=1e-6)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Monomial(order=np.e), meco.Exponential()])
@@ -94,4 +95,4 @@ def test_the_model_for_many_mobiles_finds_the_same_over_several_orders(monkeypat
     monkeypatch.setattr(cloud_model, "FEW", 0)
     many = cloud_time(instance, 3e-6, max_orders=4)
     assert many.details["orders"] > 1
-    assert many.energy == pytest.approx(few.energy, rel=1e-6)
+    assert many.energy == approx(few.energy, rel=1e-6)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
@@ -13,15 +14,15 @@ def test_one_mobile_worked_on_paper(method):
     # For m = 3 the rates go as the roots of the gains: 1 and 2, for 1 + 8/4 joules.
     instance = meco.Instance(0, 2, 3, 1, 1, max_cpu_hz=0, radio=meco.Monomial(1, 3))
     solution = fading(instance, [[1, 4]], block=1, method=method)
-    assert solution.energy == pytest.approx(3)
-    assert solution.schedule.bits == pytest.approx([1, 2])
+    assert solution.energy == approx(3)
+    assert solution.schedule.bits == approx([1, 2])
 
 
 def test_water_filling_leaves_a_deep_fade_unused():
     # 2^r / g is level where it sends: r = 2 and 1, and nothing at gain 0.1.
     instance = meco.Instance(0, 3, 3, 1, 1, max_cpu_hz=0, radio=meco.Exponential(1, 1))
     solution = fading(instance, [[2, 0.1, 1]], block=1)
-    assert solution.energy == pytest.approx(3 / 2 + 1)
+    assert solution.energy == approx(3 / 2 + 1)
     assert solution.schedule.start.tolist() == [0, 2]
 
 

@@ -2,6 +2,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.enumeration import loaded_case, ofdma_case, ofdma_optimum
 from helpers.hard_instances import hard_instance
 
@@ -14,7 +15,7 @@ FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.M
 
 def test_each_mobile_takes_its_better_subchannel():
     solution = ofdma(FORCED, [[1, 4], [4, 1]])
-    assert (solution.status, solution.energy) == ("optimal", pytest.approx(2 * 8 / 4))
+    assert (solution.status, solution.energy) == ("optimal", approx(2 * 8 / 4))
     assert {(x.id, x.subchannel) for x in solution.schedule} == {("a", 1), ("b", 0)}
 
 
@@ -23,14 +24,14 @@ def test_against_enumeration():
         case = ofdma_case(seed)
         solution, optimum = ofdma(*case), ofdma_optimum(*case)
         assert solution.lower_bound <= optimum * (1 + 1e-9)
-        assert solution.energy == pytest.approx(optimum, rel=1e-6)
+        assert solution.energy == approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
 def test_the_relaxation_of_one_subchannel_is_the_base_problem(radio):
     instance = meco.random_instance(0, limits=False, radio=radio)
     solution = ofdma(instance, instance.gain[:, None])
-    assert solution.lower_bound == pytest.approx(meco.solve(instance).energy, rel=1e-6)
+    assert solution.lower_bound == approx(meco.solve(instance).energy, rel=1e-6)
     assert solution.status == "feasible"
 
 
@@ -68,7 +69,7 @@ def test_loaded_cells_against_enumeration(steps):
     for seed in range(40 if steps == 4 else 8):
         case = loaded_case(seed, steps)
         if (optimum := ofdma_optimum(*case)) < np.inf:
-            assert ofdma(*case).energy == pytest.approx(optimum, rel=1e-6)
+            assert ofdma(*case).energy == approx(optimum, rel=1e-6)
 
 
 def test_drawn_groups_find_the_chains_too(monkeypatch):
@@ -112,7 +113,7 @@ def test_local_search_ends_where_no_hand_over_or_swap_saves(radio):
         fits = mine.sum() == (winner >= 0).sum()
         return cells.partition(mine * cells.span[cells.cell])[1] if fits else np.inf
 
-    assert found == pytest.approx(energy(holder), rel=1e-12)
+    assert found == approx(energy(holder), rel=1e-12)
     for c, taker in zip(cells.cell, cells.mobile, strict=True):
         for back in c, *np.flatnonzero(holder == taker):
             traded = holder.copy()

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance, hard_instance
 
 import meco_cvx as meco
@@ -25,8 +26,8 @@ def before(solution, instant):
 def test_two_arrivals_worked_on_paper():
     # Rate 1 in the first second, then 3 bits in the other. Offline it is rate 2 throughout.
     solution = online(meco.Instance([0, 1], 2, 2, 1, 1, max_cpu_hz=0, radio=CUBIC))
-    assert (solution.energy, solution.lower_bound) == pytest.approx((1 + 27, 16))
-    assert (solution.status, solution.details["ratio"]) == ("feasible", pytest.approx(28 / 16))
+    assert (solution.energy, solution.lower_bound) == approx((1 + 27, 16))
+    assert (solution.status, solution.details["ratio"]) == ("feasible", approx(28 / 16))
 
 
 @pytest.mark.parametrize("chance", [1, 0.5, "adaptive"])
@@ -39,7 +40,7 @@ def test_the_future_cannot_affect_the_past(chance):
     for other in (heavier, instance.subset(np.flatnonzero(~late))):
         past = before(online(other, update_probability=chance), cut)
         assert [x[:4] for x in past] == [x[:4] for x in whole]
-        assert [x[4] for x in past] == pytest.approx([x[4] for x in whole], rel=1e-12)
+        assert [x[4] for x in past] == approx([x[4] for x in whole], rel=1e-12)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
@@ -48,7 +49,7 @@ def test_simultaneous_arrivals_give_the_offline_optimum(radio):
     instance = drawn.replace(arrival=0, deadline=drawn.latency)
     solution = online(instance)
     assert (solution.status, solution.details["plans"]) == ("optimal", 1)
-    assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-12)
+    assert solution.energy == approx(meco.solve(instance).energy, rel=1e-12)
 
 
 @pytest.mark.parametrize("chance", [1, 0.3])
@@ -58,7 +59,7 @@ def test_limits_hold_across_plans_with_no_slack(chance):
         solution = online(instance, update_probability=chance, seed=seed)
         report = meco.verify(instance, solution.schedule, slack=0)
         assert report.feasible
-        assert report.ratio == pytest.approx(solution.details["ratio"], rel=1e-9)
+        assert report.ratio == approx(solution.details["ratio"], rel=1e-9)
 
 
 def test_without_updates_only_a_forced_offload_makes_a_plan():
@@ -76,8 +77,8 @@ def test_a_stepped_controller_matches_the_whole_run():
         controller.arrive(instance.ids[k], *instance.table[1:7, k])
     rows = [slot for step in [*steps, controller.plan] for slot in step]
     solution = controller.finish()
-    assert solution.energy == pytest.approx(online(instance).energy, rel=1e-12)
-    assert meco.verify(instance, rows, slack=0).energy == pytest.approx(solution.energy, rel=1e-12)
+    assert solution.energy == approx(online(instance).energy, rel=1e-12)
+    assert meco.verify(instance, rows, slack=0).energy == approx(solution.energy, rel=1e-12)
 
 
 def test_a_gain_change_is_charged_and_bounded_with_foresight():
@@ -87,10 +88,10 @@ def test_a_gain_change_is_charged_and_bounded_with_foresight():
     controller.advance(1)
     controller.set_gain("a", 4)
     solution = controller.finish()
-    assert (solution.energy, solution.lower_bound) == pytest.approx((1.5**3 * 1.25, 1 + 8 / 4))
+    assert (solution.energy, solution.lower_bound) == approx((1.5**3 * 1.25, 1 + 8 / 4))
     report = meco.verify(solution.instance, solution)
     assert report.passed
-    assert report.optimum == pytest.approx(3)
+    assert report.optimum == approx(3)
 
 
 def test_misuse_is_refused_and_leaves_the_controller_whole():
@@ -130,7 +131,7 @@ def test_a_plan_that_runs_into_the_peaks_says_so():
     with pytest.raises(meco.InfeasibleError, match="for the online plan at 1 s"):
         station.arrive("b", 2, 1.5, 1, 1, 0, max_power_w=8)
     station.arrive("b", 2, 1, 1, 1, 0, max_power_w=8)
-    assert station.finish().energy == pytest.approx(1 + 8)
+    assert station.finish().energy == approx(1 + 8)
 
 
 def test_a_weaker_channel_forces_a_plan_under_a_peak():
@@ -142,9 +143,9 @@ def test_a_weaker_channel_forces_a_plan_under_a_peak():
         return station
 
     solution = fades(1.5).finish()
-    assert solution.schedule.bits[~solution.schedule.is_local][-1] == pytest.approx(1)
+    assert solution.schedule.bits[~solution.schedule.is_local][-1] == approx(1)
     assert solution.details["offline_is_a_bound"]
-    assert solution.lower_bound == pytest.approx(8 + 8 + 25)  # at peak throughout, 1 bit is left
+    assert solution.lower_bound == approx(8 + 8 + 25)  # at peak throughout, 1 bit is left
     assert meco.verify(solution.instance, solution, slack=0).passed
     assert not meco.verify(solution.instance, replace(solution, lower_bound=solution.energy)).passed
     steady = meco.verify(solution.instance, [("a", 0, 2, 4)], extension=solution.extension)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.enumeration import realisation, robust_case
 
 import meco_cvx as meco
@@ -10,8 +11,8 @@ def test_one_mobile_worked_on_paper():
     # All 2 bits go out in the middle 2 s at half the gain: 2 · 1³ / 0.5.
     instance = meco.Instance(0, 4, 2, 1, 1, max_cpu_hz=0, radio=meco.Monomial(1, 3))
     solution = robust(instance, gain_error=0.5, arrival_error=1, deadline_error=1)
-    assert (solution.status, solution.energy) == ("optimal", pytest.approx(4))
-    assert solution.details["price_of_robustness"] == pytest.approx(8)
+    assert (solution.status, solution.energy) == ("optimal", approx(4))
+    assert solution.details["price_of_robustness"] == approx(8)
     assert [(x.start, x.end) for x in solution.schedule] == [(1, 3)]
 
 
@@ -33,7 +34,7 @@ def test_errors_may_be_given_by_id():
     instance = meco.Instance([0, 1], [2, 3], 3e4, 1000, 1e-3, ids=["a", "b"])
     by_id = robust(instance, gain_error={"b": 0.5, "a": 0.1})
     assert by_id.energy == robust(instance, gain_error=[0.1, 0.5]).energy
-    assert robust(instance).energy == pytest.approx(meco.solve(instance).energy, rel=1e-12)
+    assert robust(instance).energy == approx(meco.solve(instance).energy, rel=1e-12)
 
 
 def test_a_worst_case_that_cannot_be_met_names_the_mobile():

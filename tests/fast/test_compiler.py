@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.fast import compiler
@@ -20,7 +21,7 @@ from meco_cvx.fast.team import ALONE
 
 
 def test_python_can_call_a_leaf():
-    assert nats_at(math.exp(2) + 1)[0] == pytest.approx(2, rel=1e-12)
+    assert nats_at(math.exp(2) + 1)[0] == approx(2, rel=1e-12)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
@@ -29,7 +30,7 @@ def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
     frame = frame_of(pack([instance]), 0, ALONE)
     with np.errstate(all="ignore"):
         airtime = decompose(frame)[0]
-    assert airtime == pytest.approx(meco.solve(instance).airtime[frame.who], rel=1e-9)
+    assert airtime == approx(meco.solve(instance).airtime[frame.who], rel=1e-9)
 
 
 def imported_by(path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
@@ -29,7 +30,7 @@ def test_a_unix_clock_is_certified(method, tol):
         base = meco.random_instance(seed)
         unix = base.replace(arrival=base.arrival + 1.7e9, deadline=base.deadline + 1.7e9)
         same = base.replace(arrival=unix.arrival - 1.7e9, deadline=unix.deadline - 1.7e9)
-        assert meco.solve(unix, method, tol).energy == pytest.approx(meco.solve(same).energy, tol)
+        assert meco.solve(unix, method, tol).energy == approx(meco.solve(same).energy, tol)
 
 
 def test_reordering_rows_changes_nothing(method, tol):

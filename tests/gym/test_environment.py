@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from helpers.comparing import approx
 
 import meco_cvx as meco
 
@@ -65,19 +66,19 @@ def test_rewards_and_misses_are_what_verify_finds(source, policy):
     report = meco.verify(instance, info["schedule"], slack=0, max_listed=100)
     assert set(report.counts) <= {"unaccounted_bits"}
     assert {x.ids[0] for x in report.violations} == set(info["missed"])
-    assert info["energy"] == pytest.approx(report.energy, rel=1e-9, abs=0)
-    assert info["optimum"] == pytest.approx(report.optimum, rel=1e-6, abs=0)
-    assert info["ratio"] == pytest.approx(report.ratio or np.inf, rel=1e-6)
+    assert info["energy"] == approx(report.energy, rel=1e-9)
+    assert info["optimum"] == approx(report.optimum, rel=1e-6)
+    assert info["ratio"] == approx(report.ratio or np.inf, rel=1e-6)
     alone = meco.verify(instance, []).usage[3] * instance.weight
     penalty = sum(10 * (1 + alone[instance.ids.index(x)] / unit) for x in info["missed"])
-    assert info["penalty"] == pytest.approx(penalty)
-    assert sum(rewards) == pytest.approx(-report.energy / unit - penalty)
+    assert info["penalty"] == approx(penalty)
+    assert sum(rewards) == approx(-report.energy / unit - penalty)
 
 
 def test_the_lowest_action_is_all_local():
     info = play(gymnasium.make(NAME, limits=False), POLICIES["low"], 4)[2]
     assert info["instance"] == meco.random_instance(4, limits=False)
-    assert info["ratio"] == pytest.approx(meco.verify(info["instance"], []).ratio)
+    assert info["ratio"] == approx(meco.verify(info["instance"], []).ratio)
 
 
 @pytest.mark.parametrize("source", ["paper", "shannon", "devices"])
@@ -102,7 +103,7 @@ def test_the_optimum_is_among_the_policies_if_tasks_arrive_between_slots(source)
         return 2 * action - 1
 
     info = play(env, follow)[2]
-    assert info["energy"] == pytest.approx(best.energy, rel=1e-6, abs=0)
+    assert info["energy"] == approx(best.energy, rel=1e-6)
     assert meco.verify(instance, info["schedule"]).feasible
 
 
@@ -152,7 +153,7 @@ def test_a_vector_environment_gives_each_verdict(mode):
     envs.close()
     for i, found in ratios.items():
         alone = meco.verify(meco.random_instance(5 + i, 4, limits=False), []).ratio
-        assert found == pytest.approx((alone, alone))
+        assert found == approx((alone, alone))
 
 
 def test_a_table_gives_its_episodes(tmp_path):

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance, equipped_cell, hard_instance, loaded_cell
 from typer.testing import CliRunner
 
@@ -47,7 +48,7 @@ def test_derivatives_match_central_differences_for_every_field():
     shown = set()
     for instance in [*cells, *peaked, *drawn, loaded_cell(0).subset(np.arange(5))]:
         for field, slope, down, up, noise in compared(instance, 1e-6):
-            assert slope == pytest.approx((down + up) / 2, rel=1e-6, abs=noise), field
+            assert slope == approx((down + up) / 2, rel=1e-6, abs=noise), field
             shown |= {field} if abs(slope) > 1e4 * noise else set()
     assert shown == {*FIELDS, *DEVICES}
 
@@ -69,7 +70,7 @@ def test_at_a_kink_a_window_grows_and_any_other_slope_lies_between_the_two(draw)
 def test_a_shared_deadline_is_worth_the_airtime_beyond_it(deadline):
     solution = meco.solve(meco.Instance(0, [0.3, deadline], 3e4, 1000, 1e-3))
     expected = -solution.prices.at(np.array([0.1])) - 2 * solution.local_energy / 0.3
-    assert sensitivity(solution).deadline == pytest.approx(expected, rel=1e-9, abs=0)
+    assert sensitivity(solution).deadline == approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential(1e5, 1e-12)])
@@ -78,7 +79,7 @@ def test_a_mobile_that_is_outbid_would_send_in_a_longer_window(radio):
     solution = meco.solve(pair)
     assert solution.airtime[1] == 0
     slope = sensitivity(solution).deadline[1]
-    assert slope == pytest.approx(difference(solution, "deadline", 1, 1e-6), rel=1e-4, abs=0)
+    assert slope == approx(difference(solution, "deadline", 1, 1e-6), rel=1e-4)
     assert -solution.prices.price.max() < slope < 0
 
 
@@ -91,7 +92,7 @@ def test_resources_that_are_zero_have_their_slope_upwards():
         ("circuit_power_w", 0, 1e-12),
     ]:
         expected = difference(solution, field, k, step)
-        assert sensitivity(solution)[field][k] == pytest.approx(expected, rel=1e-4, abs=0)
+        assert sensitivity(solution)[field][k] == approx(expected, rel=1e-4)
 
 
 def test_only_an_optimum_of_the_base_problem_is_taken():
@@ -110,6 +111,6 @@ def test_explain_says_what_a_later_deadline_and_a_faster_cpu_save(tmp_path):
     best = meco.solve(pair)
     eased = [pair.replace(deadline=[0.3, 0.201]), pair.replace(max_cpu_hz=[None, 2.02e7]), pair]
     saved = [best.energy - meco.solve(x).energy for x in eased]
-    assert [float(x) for x in row[1:]] == pytest.approx(saved, rel=0.03, abs=0)
+    assert [float(x) for x in row[1:]] == approx(saved, rel=0.03)
     document = json.loads(CliRunner().invoke(app, ["explain", str(path), "--json"]).stdout)
     assert document["mobiles"][1]["sensitivity"] == {x: y[1] for x, y in sensitivity(best).items()}

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import hard_instance
 from helpers.toy_instances import speed_scaling
 
@@ -27,7 +28,7 @@ def assert_every_model_is_optimal(instance, optimum=None):
     for name in covering(instance):
         solution = meco.solve(instance, "cvxpy", model=name)
         assert solution.status == "optimal"
-        assert solution.energy == pytest.approx(optimum, rel=1e-6, abs=0)
+        assert solution.energy == approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", models.MODELS)
@@ -38,8 +39,8 @@ def test_the_objective_itself_is_the_least_energy(name):
     cone = cp.ExpCone if name == "p4-exp" else cp.PowCone3D
     assert any(isinstance(constraint, cone) for constraint in model.problem.constraints)
     joules = model.problem.solve(solver="CLARABEL") * model.joules_per_unit
-    assert joules == pytest.approx(meco.solve(instance).energy, rel=1e-5)
-    assert meco.verify(instance, model.answer()[0]).ratio == pytest.approx(1, abs=1e-6)
+    assert joules == approx(meco.solve(instance).energy, rel=1e-5)
+    assert meco.verify(instance, model.answer()[0]).ratio == approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", models.MODELS)
@@ -49,7 +50,7 @@ def test_the_unscaled_model_is_in_joules(name):
         instance = instance.replace(radio=meco.Exponential(1, 1))
     model = models.build(instance, name, scaled=False)
     assert model.joules_per_unit == 1
-    assert model.problem.solve(solver="CLARABEL") == pytest.approx(meco.solve(instance).energy)
+    assert model.problem.solve(solver="CLARABEL") == approx(meco.solve(instance).energy)
 
 
 def test_one_mobile_halves_its_task_when_radio_and_cpu_cost_the_same():
@@ -115,7 +116,7 @@ def test_a_microsecond_epoch_does_not_spoil_the_bound():
 def test_a_forced_mobile_gets_airtime_though_it_deserves_less_than_a_tick(solver):
     instance = meco.Instance(UNIX, UNIX + 1, [3e4, 1e-6, 1e-6], 1000, 1e-3, max_cpu_hz=0)
     solution = meco.solve(instance, "cvxpy", 1e-3, solver=solver)
-    assert solution.offloaded_bits == pytest.approx(instance.bits)
+    assert solution.offloaded_bits == approx(instance.bits)
     assert (solution.airtime[1:] >= np.spacing(UNIX)).all()
 
 

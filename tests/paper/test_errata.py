@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.paper_formulas import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 from scipy.optimize import brentq
 from scipy.special import lambertw
@@ -42,7 +43,7 @@ def u_function(instance, time):
 def test_the_bisection_bracket_fails_under_a_vm_limit():
     free = meco.Instance(0, 1, 3e4, 1000, 1e-3)
     u, end = u_function(free, 1.0)
-    assert u(end) == pytest.approx(-end)
+    assert u(end) == approx(-end)
     u, end = u_function(free.replace(vm_cycles=1e7), 1.0)
     assert u(0) > 0
     assert u(end) > 0
@@ -119,7 +120,7 @@ def test_a_time_step_is_quadratic_in_the_mobiles():
 def test_lemma_3_fails_with_an_idle_gap_or_a_late_start():
     instance = meco.Instance([1, 4], [2, 5], 3e4, 1000, 1e-3)
     for solution in (meco.solve(instance, "ordered"), meco.solve(instance, "cvxpy", model="p7")):
-        assert solution.airtime.sum() == pytest.approx(2)  # not the last deadline, 5
+        assert solution.airtime.sum() == approx(2)  # not the last deadline, 5
 
 
 def test_algorithm_2_divides_by_zero_for_a_mobile_that_sends_nothing():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.paper_formulas import a_and_b, best_bits, by_epoch, local_energy, radio_energy
 from scipy.optimize import minimize
 
@@ -24,7 +25,7 @@ def test_propositions_1_and_3_partition_the_data(radio):
     for k in range(len(instance)):
         time = sum(epochs.lengths[n] / len(epochs.user_set(n)) for n in epochs.epoch_set(k))
         expected = best_bits(instance, k, time)
-        assert solution.offloaded_bits[k] == pytest.approx(expected, abs=1e-6 * instance.bits[k])
+        assert solution.offloaded_bits[k] == approx(expected, abs=1e-6 * instance.bits[k])
 
 
 @pytest.mark.parametrize("radio", RADIOS.values(), ids=RADIOS)
@@ -58,7 +59,7 @@ def test_proposition_5_offloads_a_fixed_proportion():
     energy = a * size**3 / (np.sqrt(a / b) * instance.latency + time) ** 2
     np.testing.assert_allclose(solution.radio_energy + solution.local_energy, energy, rtol=1e-12)
     for k in np.flatnonzero(time):
-        assert solution.offloaded_bits[k] == pytest.approx(best_bits(instance, k, time[k]), 1e-6)
+        assert solution.offloaded_bits[k] == approx(best_bits(instance, k, time[k]), 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -79,7 +80,7 @@ def test_proposition_6_solves_p7(seed):
         constraints=constraints,
         tol=1e-13,
     )
-    assert solution.energy == pytest.approx(np.exp(best.fun), 1e-8)
+    assert solution.energy == approx(np.exp(best.fun), 1e-8)
     slots = solution.schedule
     multiplier = solution.prices.at((slots.start + slots.end) / 2)
     k = slots.mobile
@@ -96,7 +97,7 @@ def test_lemma_1_the_energy_is_convex(radio):
         judged = meco.verify(instance, slots).energy
         every = slice(None)
         own = radio_energy(instance, every, sent, time) + local_energy(instance, every, sent)
-        assert judged == pytest.approx(own.sum(), 1e-10)
+        assert judged == approx(own.sum(), 1e-10)
         return judged
 
     for x, y in rng.uniform(0.05, 1, (20, 2, 2, 5)):

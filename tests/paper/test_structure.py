@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.paper_formulas import a_and_b, phi
 from typer.testing import CliRunner
 
@@ -49,7 +50,7 @@ def test_definition_4_migration_keeps_the_optimum():
     instance = meco.random_instance(0, 12, "reverse")
     shift = instance.deadline.max() - instance.deadline
     migrated = instance.replace(arrival=instance.arrival + shift, deadline=3.0)
-    assert meco.solve(migrated).energy == pytest.approx(meco.solve(instance).energy, 1e-12)
+    assert meco.solve(migrated).energy == approx(meco.solve(instance).energy, 1e-12)
 
 
 def test_ordered_refuses_a_general_order_with_the_reason():
@@ -71,10 +72,10 @@ def test_corollary_1_thresholds_say_which_limit_binds(order):
         for k in np.flatnonzero(solution.airtime):
             kept = phi(instance, k, solution.airtime[k])
             free = instance.bits[k] - kept
-            assert found.cpu_threshold[k] == pytest.approx(cycles[k] * kept / instance.latency[k])
-            assert found.vm_threshold[k] == pytest.approx(cycles[k] * free)
+            assert found.cpu_threshold[k] == approx(cycles[k] * kept / instance.latency[k])
+            assert found.vm_threshold[k] == approx(cycles[k] * free)
             sent = {"cpu": instance.min_offload[k], "vm": instance.max_offload[k], "none": free}
-            assert solution.offloaded_bits[k] == pytest.approx(sent[found.binding[k]])
+            assert solution.offloaded_bits[k] == approx(sent[found.binding[k]])
         seen |= set(found.binding)
     assert seen == {"cpu", "vm", "none"}
 
@@ -149,7 +150,7 @@ def test_corollary_3_the_two_user_policy_is_optimal(bits, case, flip):
     instance = meco.Instance(*fields)
     policy, solution = insights.two_user(instance), meco.solve(instance)
     assert policy.case == case
-    assert policy.energy == pytest.approx(solution.energy, 1e-12)
+    assert policy.energy == approx(solution.energy, 1e-12)
     np.testing.assert_allclose(policy.airtime, solution.airtime, rtol=1e-12)
     np.testing.assert_allclose(policy.offloaded_bits, solution.offloaded_bits, rtol=1e-12)
     a, b = a_and_b(instance)
@@ -178,9 +179,9 @@ def test_explain_reports_the_corollaries(tmp_path):
     run = CliRunner().invoke
     document = json.loads(run(app, ["explain", str(tmp_path / "pair.json"), "--json"]).stdout)
     assert document["two_user"]["case"] == "shared"
-    assert document["two_user"]["airtime"] == pytest.approx([1.5, 1.5])
+    assert document["two_user"]["airtime"] == approx([1.5, 1.5])
     powers = [mobile["effective_power"] for mobile in document["mobiles"]]
-    assert powers[0] == pytest.approx(powers[1], 1e-9)
+    assert powers[0] == approx(powers[1], 1e-9)
     shown = run(app, ["explain", str(tmp_path / "limited.json")])
     assert "0 CPU, 1 VM, 1 none" in shown.stdout
     assert "[red]" in shown.stdout

@@ -1,6 +1,7 @@
 import matplotlib as mpl
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import SPEED_SCALING_SLOTS, speed_scaling, toy
 from IPython.core.formatters import DisplayFormatter
 
@@ -61,13 +62,13 @@ def test_the_convergence_ends_at_the_solutions_gap():
     solution = meco.solve(meco.random_instance(0), "bcd", history=True)
     gap = plots.convergence(solution).axes[0].lines[0].get_ydata()
     assert gap[0] > 0.1
-    assert gap[-1] == pytest.approx(solution.gap, rel=0.01)
+    assert gap[-1] == approx(solution.gap, rel=0.01)
 
 
 def test_energies_are_drawn_costliest_first():
     axes = plots.energy(meco.solve(toy([0, 1], [1, 2], [2, 4]))).axes[0]
     assert [label.get_text() for label in axes.get_yticklabels()] == ["b", "a"]
-    assert axes.lines[1].get_xdata() == pytest.approx([8, 1])
+    assert axes.lines[1].get_xdata() == approx([8, 1])
 
 
 def test_a_failed_drawing_leaves_the_old_file(tmp_path):

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.problem.columns import DEVICES
@@ -72,7 +73,7 @@ def test_cellular_draws_are_feasible_and_their_limit_matters():
     assert {(x.radio, x.devices) for x in draws} == {
         (meco.Exponential(1e7, 1e-13), ("max_power_w",))
     }
-    assert np.mean([x.bits for x in draws]) == pytest.approx(2e6, rel=0.05)
+    assert np.mean([x.bits for x in draws]) == approx(2e6, rel=0.05)
     assert sum(meco.insights.limits(x).at_peak.any() for x in meco.solve_many(draws)) > 20
     assert meco.solve(meco.random_instance(0, 300, setting="cellular")).status == "optimal"
 

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.problem.columns import out_of_range
@@ -112,15 +113,15 @@ def test_draws_follow_the_papers_laws():
     columns = (x.arrival, x.latency, x.bits, x.cycles_per_bit, x.gain, x.max_cpu_hz, x.vm_cycles)
     means = [1.5, 0.6, 3e4, 1000, 1e-3, 5.5e8, 2e9]
     np.testing.assert_allclose(np.mean(columns, axis=1), means, rtol=0.01)
-    assert (x.latency.std(), x.gain.std()) == pytest.approx((0.6, 1e-3), rel=0.02)
+    assert (x.latency.std(), x.gain.std()) == approx((0.6, 1e-3), rel=0.02)
     assert (x.min_offload <= x.max_offload).all()
 
 
 def test_a_fit_recovers_a_monomial():
     rate, radio = np.geomspace(1e3, 1e7, 9), meco.Monomial(2e-21, 2.6)
     fitted = meco.Monomial.fit(rate, radio.power(rate, 1e-3), gain=1e-3)
-    assert (fitted.coefficient / 2e-21, fitted.order) == pytest.approx((1, 2.6))
-    assert meco.Monomial.fit([1, 2], [2, 4], order=3).coefficient == pytest.approx(1)
+    assert (fitted.coefficient / 2e-21, fitted.order) == approx((1, 2.6))
+    assert meco.Monomial.fit([1, 2], [2, 4], order=3).coefficient == approx(1)
     with pytest.raises(meco.InputError, match="m > 1"):
         meco.Monomial.fit([1, 2, 4], [1, 2, 4])
     with pytest.raises(meco.InputError, match=r"power\[0\] must be above 0"):

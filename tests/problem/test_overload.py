@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 
@@ -37,8 +38,8 @@ def test_the_error_names_the_interval_its_mobiles_the_seconds_and_the_power(solv
     error = error_of(crowd(), solve)
     (overload,) = error.overloads
     assert overload[:3] == (0, 2, ("1", "2", "3"))
-    assert overload.seconds == pytest.approx(0.4)
-    assert overload.max_power_w == pytest.approx((2**2.4 - 1) / 30, rel=2e-5)
+    assert overload.seconds == approx(0.4)
+    assert overload.max_power_w == approx((2**2.4 - 1) / 30, rel=2e-5)
     assert [x.id for x in error.mobiles] == ["1", "2", "3"]
     assert "from 0 s to 2 s is 0.4 s too short for '1', '2', '3'; max_power_w >= 0.1426" in str(
         error
@@ -53,7 +54,7 @@ def test_a_mobile_that_need_not_send_is_not_named():
 
 def test_limits_that_just_bind_are_feasible():
     solution = meco.solve(crowd([0, 0, 0], 2.4), tol=1e-12)
-    assert solution.energy == pytest.approx(0.24)
+    assert solution.energy == approx(0.24)
     error_of(crowd([0, 0, 0], 2.4 - 1e-9))
 
 
@@ -86,7 +87,7 @@ def test_against_every_interval_and_the_power_suffices():
         for x in error_of(instance).overloads:
             inside = np.flatnonzero((arrival >= x.start) & (deadline <= x.end))
             assert x.ids == tuple(str(k + 1) for k in inside)
-            assert 0 < x.seconds == pytest.approx(missing(x.start, x.end))
+            assert 0 < x.seconds == approx(missing(x.start, x.end))
             error_of(
                 instance.subset(inside).replace(
                     max_power_w=np.maximum(peak[inside], 0.9999 * x.max_power_w)
@@ -110,4 +111,4 @@ def test_a_clock_too_coarse_for_limits_that_just_bind_is_named():
     instance = crowd([1.7e9] * 3, 1.7e9 + 2, bits=4e6 / 3)
     with pytest.raises(meco.SolverError, match="subtract the first arrival"):
         meco.solve(instance)
-    assert meco.solve(instance.replace(arrival=0, deadline=2)).energy == pytest.approx(0.2)
+    assert meco.solve(instance.replace(arrival=0, deadline=2)).energy == approx(0.2)

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from helpers.comparing import approx
 from releases.record import EXPORTS, HERE, RELEASES, TABLES, TERMS, WHOLE
 from typer.testing import CliRunner
 
@@ -67,7 +68,7 @@ def test_a_result_keeps_every_claim_and_still_verifies(path):
     report = meco.verify(instance_of(path), result, **how)
     assert report.passed, str(report)
     assert {claim.name for claim in report.claims} >= {"energy", "lower_bound"}
-    assert report.energy == pytest.approx(document["energy"], rel=1e-12, abs=0)
+    assert report.energy == approx(document["energy"], rel=1e-12)
 
 
 @pytest.mark.parametrize("path", stored("*", ["cbf"]))
@@ -78,4 +79,4 @@ def test_an_exported_problem_gives_its_point_the_grade_that_it_gave(path):
     for key in "solved", "failing", "lower", "upper", "proven":
         assert now[key] == then[key]
     for key in "objective", "energy":
-        assert now[key] == pytest.approx(then[key], rel=1e-9, abs=0)
+        assert now[key] == approx(then[key], rel=1e-9)

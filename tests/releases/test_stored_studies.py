@@ -5,6 +5,7 @@ import json
 import shutil
 
 import pytest
+from helpers.comparing import approx
 from releases.record import RELEASES, STUDIES
 from typer.testing import CliRunner
 
@@ -70,7 +71,7 @@ def test_a_finished_study_reports_again_with_its_own_versions(stored, tmp_path):
     for path in summaries:
         for old, new in zip(rows(path), rows(tmp_path / path.name), strict=True):
             for key, x in old.items():
-                assert new[key] == (x if isinstance(x, str) else pytest.approx(x, rel=1e-12, abs=0))
+                assert new[key] == (x if isinstance(x, str) else approx(x, rel=1e-12))
 
 
 @pytest.mark.parametrize("stored", STORED, ids=label)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import hard_instance
 from helpers.toy_instances import toy
 
@@ -54,7 +55,7 @@ def test_arrays_give_the_same_answers_as_objects():
 def test_arrays_broadcast_and_errors_give_both_indices():
     fields = {"arrival": 0, "deadline": [1, 1], "cycles_per_bit": 1, "gain": 1, "max_cpu_hz": 0}
     batch = meco.solve_batch(**fields, bits=[[1], [2]], radio=meco.Monomial(1, 3))
-    assert batch.energy == pytest.approx([2**3, 4**3])
+    assert batch.energy == approx([2**3, 4**3])
     with pytest.raises(meco.InputError, match=r"mobile '\[1, 0\]': bits must be 0 or more"):
         meco.solve_batch(**fields, bits=[[1, 1], [-1, 1]])
     with pytest.raises(meco.InfeasibleError, match=r"'\[0, 1\]' is 1 bits short"):

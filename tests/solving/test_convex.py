@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance, loaded_cell
 
 import meco_cvx as meco
@@ -73,7 +74,7 @@ def test_a_long_instance_is_solved_in_pieces():
     solution = solve_convex(instance)
     assert {attempt["piece"] for attempt in solution.details["attempts"]} == {0, 1, 2}
     assert solution.status == "optimal"
-    assert solution.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6)
+    assert solution.energy == approx(meco.solve(instance).energy, rel=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
@@ -155,4 +156,4 @@ def test_devices_are_certified(model):
     cells = [meco.random_instance(seed, setting="cellular") for seed in range(4)]
     for instance in *cells, *(device_instance(seed, 12) for seed in range(1, 20)):
         found = meco.solve(instance, "cvxpy", model=model)
-        assert found.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6, abs=0)
+        assert found.energy == approx(meco.solve(instance).energy, rel=1e-6)

@@ -3,6 +3,7 @@ import warnings
 from dataclasses import replace
 
 import pytest
+from helpers.comparing import approx
 from helpers.own_terms import recipe
 from typer.testing import CliRunner
 
@@ -116,7 +117,7 @@ def test_own_terms_need_two_solvers_to_agree():
     assert result.agree
     assert {run.model for run in result.runs} == {"p1", "compact"}
     best = meco.solve(GENERAL, "cvxpy", **own).objective
-    assert [run.objective for run in result.runs] == pytest.approx([best] * 8, rel=2e-3, abs=0)
+    assert [run.objective for run in result.runs] == approx([best] * 8, rel=2e-3)
     alone = Crosscheck(tuple(x for x in result.runs if x.solver == "CLARABEL"), own_terms=True)
     assert "no run of another solver" in alone.reason
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import equipped_cell
 from helpers.own_terms import RECIPES, recipe, spent
 from scipy.optimize import minimize
@@ -75,7 +76,7 @@ def test_each_recipe_against_scipy(name, radio):
     expected = by_slsqp(instance, **own)
     for model in None, "compact":
         found = solve(instance, model=model, **own)
-        assert found.objective == pytest.approx(expected, rel=2e-6, abs=0)
+        assert found.objective == approx(expected, rel=2e-6)
         assert found.lower_bound <= expected * (1 + 1e-7)
         assert found.energy > meco.solve(instance).energy * (1 + 1e-4)
 
@@ -88,7 +89,7 @@ def test_a_price_on_airtime_is_a_circuit_power(instance):
         instance, objective=lambda m: instance.weight @ spent(m) + price * cp.sum(m.airtime)
     )
     same = instance.replace(circuit_power_w=instance.circuit_power_w + price / instance.weight)
-    assert found.objective == pytest.approx(meco.solve(same).energy, rel=1e-6, abs=0)
+    assert found.objective == approx(meco.solve(same).energy, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,7 @@ def test_the_multipliers_of_batteries_are_weights(instance):
     assert (used <= battery * (1 + 1e-6)).all()
     assert price.max() > 0.01
     dual = meco.solve(instance.replace(weight=instance.weight + price)).energy - price @ battery
-    assert found.energy == pytest.approx(dual, rel=1e-6, abs=0)
+    assert found.energy == approx(dual, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_the_multipliers_of_batteries_are_weights(instance):
     ],
 )
 def test_a_multiplier_is_the_fall_for_one_more_unit(rule, multiplier):
-    assert solve(PAIR, constraints=rule).multipliers == [pytest.approx(multiplier, abs=2e-3)]
+    assert solve(PAIR, constraints=rule).multipliers == [approx(multiplier, abs=2e-3)]
 
 
 def test_with_no_terms_the_objective_is_the_energy():
@@ -141,14 +142,14 @@ def test_with_no_terms_the_objective_is_the_energy():
 )
 def test_symmetric_objectives_keep_the_even_split(objective):
     found = solve(PAIR, objective=objective)
-    assert found.objective == pytest.approx(at(objective, meco.solve(PAIR)).value, rel=1e-6)
+    assert found.objective == approx(at(objective, meco.solve(PAIR)).value, rel=1e-6)
 
 
 def test_every_mobile_has_an_entry_even_if_it_would_not_send():
     instance = meco.Instance(0, 1, [0, 1, 1e5], 1000, [1e-3, 1e-9, 1e-3], radio=meco.Exponential())
     assert not meco.solve(instance).airtime[:2].any()
     found = solve(instance, constraints=lambda m: [m.airtime[0] >= 0.1, m.offloaded_bits[1] >= 0.5])
-    assert [found.airtime[0], found.offloaded_bits[1]] == pytest.approx([0.1, 0.5], rel=1e-4)
+    assert [found.airtime[0], found.offloaded_bits[1]] == approx([0.1, 0.5], rel=1e-4)
     assert meco.verify(instance, found.schedule).feasible
 
 
@@ -156,7 +157,7 @@ def test_every_mobile_has_an_entry_even_if_it_would_not_send():
 def test_a_limit_of_zero_is_met_exactly(name):
     found = solve(PAIR, constraints=lambda m: [getattr(m, name)[0] <= 0])
     assert found.offloaded_bits[0] == 0
-    assert found.energy == pytest.approx(8 + 2, rel=1e-6)
+    assert found.energy == approx(8 + 2, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:.*the clock is coarse:meco_cvx.AccuracyWarning")
@@ -273,7 +274,7 @@ def test_a_built_model_keeps_the_terms_in_its_answer(cones):
     model = meco.models.p1(PAPER, cones=cones, **own)
     joules = model.problem.solve("CLARABEL") * model.joules_per_unit
     report = meco.verify(PAPER, model.answer()[0], **own)
-    assert [report.ratio, joules / report.optimum] == pytest.approx([1, 1], abs=1e-5)
+    assert [report.ratio, joules / report.optimum] == approx([1, 1], abs=1e-5)
 
 
 def test_an_answer_that_misses_a_constraint_is_not_returned():
@@ -293,4 +294,4 @@ def test_a_problem_of_the_users_own_making_keeps_its_bits_and_gets_a_warning():
     capped = [*model.problem.constraints, cp.sum(model.problem.var_dict["sent"]) <= 0.8]
     cp.Problem(model.problem.objective, capped).solve("CLARABEL")
     with pytest.warns(UserWarning, match="give them as constraints="):
-        assert model.answer()[0].bits.sum() == pytest.approx(0.8)
+        assert model.answer()[0].bits.sum() == approx(0.8)

@@ -2,6 +2,7 @@ from dataclasses import replace
 from functools import cache
 
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx import extensions
@@ -33,10 +34,10 @@ def test_a_result_passes_under_its_own_rules_in_any_row_order(name):
     solution = solved(name)
     report = meco.verify(INSTANCE.subset([5, 3, 1, 0, 2, 4]), solution.to_dict(), slack=0)
     assert report.passed
-    assert report.energy == pytest.approx(solution.energy, rel=1e-12)
+    assert report.energy == approx(solution.energy, rel=1e-12)
     assert solution.lower_bound * (1 - 1e-9) <= report.optimum <= report.energy
     assert solution.extension["name"] in report.notes[0]
-    is_base = report.optimum == pytest.approx(meco.solve(INSTANCE).energy, rel=1e-3)
+    is_base = report.optimum == approx(meco.solve(INSTANCE).energy, rel=1e-3)
     assert is_base == (name == "online")
 
 
@@ -80,10 +81,10 @@ def test_each_rule_has_its_violation(extension, slots, kind, amount):
 def test_energy_follows_the_gains():
     rules = {"name": "fading", "block": 2, "gains": [[1, 4], [1, 1]]}
     across_an_edge = meco.verify(PAIR, [("a", 1, 3, 4)], extension=rules)
-    assert across_an_edge.energy == pytest.approx(8 / 1 + 8 / 4 + 4)
+    assert across_an_edge.energy == approx(8 / 1 + 8 / 4 + 4)
     slots = [("a", 0, 4, 4, "offload", 1), ("b", 0, 4, 4, "offload", 0)]
     side_by_side = meco.verify(PAIR, slots, extension=TWO_LANES)
-    assert (side_by_side.feasible, side_by_side.energy) == (True, pytest.approx(4 / 2 + 4 / 4))
+    assert (side_by_side.feasible, side_by_side.energy) == (True, approx(4 / 2 + 4 / 4))
 
 
 def test_an_open_gap_is_shown_as_one():
@@ -102,7 +103,7 @@ def test_an_instance_that_the_rules_make_infeasible():
 
 def test_a_proof_covers_the_worst_case_and_says_what_it_does_not():
     lower, upper = meco.verify(INSTANCE, solved("robust"), prove=True).proof
-    assert (lower, upper) == pytest.approx((solved("robust").energy,) * 2, rel=1e-9)
+    assert (lower, upper) == approx((solved("robust").energy,) * 2, rel=1e-9)
     with pytest.raises(meco.InputError, match="does not cover this binary result"):
         meco.verify(INSTANCE, solved("binary"), prove=True)
 

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.files.writing import SUFFIXES
@@ -20,7 +21,7 @@ def test_every_method_passes_after_a_round_trip_through_every_format(method, ori
         meco.write(solution, path := tmp_path / f"result{suffix}")
         report = meco.verify(instance, path, slack=0, prove=True)
         assert report.passed, (suffix, str(report))
-        assert report.energy == pytest.approx(solution.energy, rel=1e-12, abs=0)
+        assert report.energy == approx(solution.energy, rel=1e-12)
         assert report.ratio >= 1
         assert len(report.claims) == (0 if suffix in (".csv", ".tsv") else 3)
 
@@ -35,4 +36,4 @@ def test_every_python_form_gives_the_same_verdict():
     ratio = solution.energy / meco.solve(instance).energy
     assert ratio > 1.01
     for form in forms:
-        assert meco.verify(instance, form).ratio == pytest.approx(ratio, rel=1e-12)
+        assert meco.verify(instance, form).ratio == approx(ratio, rel=1e-12)

@@ -4,6 +4,7 @@ import json
 
 import cvxpy as cp
 import pytest
+from helpers.comparing import approx
 from helpers.own_terms import spent
 
 import meco_cvx as meco
@@ -23,21 +24,21 @@ def test_a_schedule_is_held_to_the_constraints():
     report = meco.verify(PAIR, halves(0.4, 0.5), **CAP)
     (violation,) = report.violations
     assert (violation.kind, list(violation.ids)) == ("constraint", ["2"])
-    assert violation.amount == pytest.approx(0.1)
+    assert violation.amount == approx(0.1)
     assert (report.feasible, report.ratio) == (False, None)
-    assert report.optimum == pytest.approx(8.704)
+    assert report.optimum == approx(8.704)
 
 
 def test_the_ratio_is_that_of_the_objective():
     report = meco.verify(PAIR, halves(0.4, 0), **CAP, **FAIR)
-    assert [report.objective, report.optimum] == pytest.approx([8, 4.352])
-    assert report.ratio == pytest.approx(8 / 4.352)
-    assert report.to_dict()["energy"] == pytest.approx(12.352)
+    assert [report.objective, report.optimum] == approx([8, 4.352])
+    assert report.ratio == approx(8 / 4.352)
+    assert report.to_dict()["energy"] == approx(12.352)
 
 
 def test_a_negative_objective_that_is_too_high_has_a_ratio_above_one():
     report = meco.verify(PAIR, halves(0.4, 0), objective=lambda m: -cp.sum(m.offloaded_bits), **CAP)
-    assert report.ratio == pytest.approx(1.5)
+    assert report.ratio == approx(1.5)
 
 
 def test_a_verdict_needs_no_optimum(monkeypatch):
@@ -60,7 +61,7 @@ def test_a_stored_result_is_not_held_to_the_wrong_optimum(suffix, tmp_path):
     assert (blind.passed, blind.optimum) == (True, None)
     assert "solved under extra terms" in blind.notes[0]
     same = meco.verify(PAIR, stored, **CAP, **FAIR)
-    assert (same.passed, same.ratio, same.notes) == (True, pytest.approx(1), ())
+    assert (same.passed, same.ratio, same.notes) == (True, approx(1), ())
     assert [claim.name for claim in same.claims] == ["energy", "objective", "lower_bound"]
     other = meco.verify(PAIR, stored, **FAIR)
     assert other.ratio > 1.2
@@ -92,6 +93,6 @@ def test_score():
     instances = [PAIR, PAIR.replace(bits=1)]
     result = meco.score(lambda instance: halves(0.4, 0.4), instances, **fifth)
     assert result.feasible_share == 0.5
-    assert result.ratios[0] == pytest.approx(1)
+    assert result.ratios[0] == approx(1)
     with pytest.raises(meco.InputError, match=r"instances\[0\].*reward"):
         meco.score(meco.solve, instances, objective=lambda m: -m.radio_energy[0])

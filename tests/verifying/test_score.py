@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
@@ -13,7 +14,7 @@ INSTANCES = [toy([0], [1], bits, max_cpu_hz=3) for bits in (1, 2, 4, 5)]
 def test_the_share_feasible_and_the_quantiles():
     score = meco.score(lambda x: meco.solve(x) if x.bits[0] == 1 else [], iter(INSTANCES))
     assert score.feasible_share == 0.5
-    assert [score.quantiles[q] for q in (0, 0.5, 1)] == pytest.approx([1, 2.5, 4])
+    assert [score.quantiles[q] for q in (0, 0.5, 1)] == approx([1, 2.5, 4])
     assert score.violations == {"cpu_limit": [2, 3]}
     assert json.loads(json.dumps(score.to_dict(), allow_nan=False))["ratios"][2:] == [None, None]
     assert "first on instances[2]" in str(score)
@@ -21,7 +22,7 @@ def test_the_share_feasible_and_the_quantiles():
 
 def test_any_quantile_can_be_looked_up():
     score = meco.score(lambda x: meco.solve(x) if x.bits[0] == 1 else [], INSTANCES)
-    assert score.quantiles[0.9] == pytest.approx(1 + 0.9 * 3)
+    assert score.quantiles[0.9] == approx(1 + 0.9 * 3)
     with pytest.raises(KeyError, match=r"from 0 to 1, such as 0\.9, not 90"):
         score.quantiles[90]
 

@@ -27,7 +27,7 @@ def sweep_figure(design: Design, sweep: Sweep, summary: list[Row]) -> Figure:
         return np.array([column(points, f"{what}_{q}") for q in ("q25", "median", "q75")], float)
 
     ratios = {method: quartiles(method, "ratio") for method in _STYLES if method != "exact"}
-    constant = all(np.allclose(x, x[:, :1], rtol=1e-6) for x in ratios.values())
+    constant = all(np.allclose(x, x[:, :1], rtol=1e-6, atol=0) for x in ratios.values())
     figure, values = blank(3.8), np.array(sweep.values, float)
     left, right = figure.subplots(1, 2, width_ratios=(3 if constant else 1, 1))
 

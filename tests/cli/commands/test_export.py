@@ -6,6 +6,7 @@ import json
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -113,9 +114,9 @@ def test_the_file_solves_to_its_stated_optimum(reader, cones, model, instance, t
     assert facts["cones"] == cones
     assert cones == "power" or "POW" not in out.read_text()
     objective = reader(out)
-    assert objective == pytest.approx(facts["objective"], rel=1e-5)
+    assert objective == approx(facts["objective"], rel=1e-5)
     joules = objective * facts["joules_per_unit"]
-    assert joules == pytest.approx(meco.solve(instance).energy, rel=1e-5, abs=0)
+    assert joules == approx(meco.solve(instance).energy, rel=1e-5)
     assert f"# joules_per_unit: {facts['joules_per_unit']!r}\n" in out.read_text()
 
 
@@ -125,7 +126,7 @@ def test_the_suite_gets_a_file_each_and_an_index(tmp_path):
     assert [row["file"] for row in rows] == [f"{problem.name}.cbf" for problem in problems(True)]
     assert all(0 < 1 - float(row["lower_bound"]) / float(row["energy"]) < 1e-9 for row in rows)
     objective = by_our_reader(tmp_path / "suite" / rows[0]["file"])
-    assert objective == pytest.approx(float(rows[0]["objective"]), rel=1e-5)
+    assert objective == approx(float(rows[0]["objective"]), rel=1e-5)
 
 
 @pytest.mark.parametrize(

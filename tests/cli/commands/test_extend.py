@@ -4,6 +4,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -84,10 +85,10 @@ def test_data_comes_from_columns_or_a_document_and_base_commands_ignore_it(words
     )
     for line in (f"{words} table.csv", f"{name} rich.json"):
         path, result = line.split()[-1], run(f"extend {line} --json --out result.json")
-        assert json.loads(result.stdout)["energy"] == pytest.approx(expected, rel=1e-9)
+        assert json.loads(result.stdout)["energy"] == approx(expected, rel=1e-9)
         assert run(f"verify {path} result.json").exit_code == 0
         base = json.loads(run(f"solve {path} --json").stdout)
-        assert base["energy"] == pytest.approx(meco.solve(INSTANCE).energy)
+        assert base["energy"] == approx(meco.solve(INSTANCE).energy)
 
 
 def test_the_instance_file_outranks_the_rules_in_a_result():
@@ -130,7 +131,7 @@ def test_stored_version_1_results_still_verify(name):
     report = meco.verify(INSTANCE, stored)
     assert stored.extension["name"] == name
     assert report.passed
-    assert report.energy == pytest.approx(stored.energy, rel=1e-12, abs=0)
+    assert report.energy == approx(stored.energy, rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -58,21 +59,21 @@ def test_a_true_solution_passes_from_the_two_files_alone(instance, flags, tmp_pa
     document = graded(*solved(tmp_path, instance, *flags.split()))
     assert (document["solved"], document["proven"]) == (True, True)
     assert document["error"] == max(document["parts"].values()) < 1e-6
-    assert document["energy"] == pytest.approx(meco.solve(instance).energy, rel=1e-6, abs=0)
+    assert document["energy"] == approx(meco.solve(instance).energy, rel=1e-6)
 
 
 def test_an_optimal_status_in_raw_units_is_found_out(tmp_path):
     files = solved(tmp_path, meco.random_instance(0, 5, "identical"), "--model=p7", "--unscaled")
     document = graded(*files)
     assert document["failing"] == ["objective", "energy"]
-    assert document["parts"]["energy"] == pytest.approx(document["energy"] / document["lower"] - 1)
+    assert document["parts"]["energy"] == approx(document["energy"] / document["lower"] - 1)
     assert "Not solved at ε = 1e-06" in run("grade", *files).stdout
 
 
 def test_the_error_is_the_least_tolerance_that_passes(pair, tmp_path):
     np.savetxt(point := tmp_path / "x.txt", np.loadtxt(pair[1]) * 1.001)
     error = graded(pair[0], point)["error"]
-    assert error == pytest.approx(1e-3, rel=0.01)  # the objective is linear
+    assert error == approx(1e-3, rel=0.01)  # the objective is linear
     assert graded(pair[0], point, "--tol", error)["solved"]
     assert "objective" in graded(pair[0], point, "--tol", error * 0.99)["failing"]
 

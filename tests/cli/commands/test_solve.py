@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from helpers.comparing import approx
 from helpers.sample_table import SAMPLE, saved, text, with_column
 from typer.testing import CliRunner
 
@@ -33,7 +34,7 @@ def test_out_plot_and_prove(table, tmp_path):
     out, plot = tmp_path / "r.json", tmp_path / "r.svg"
     assert run("solve", table, "--out", out, "--plot", plot, "--prove").exit_code == 0
     result = meco.read_schedule(out)
-    assert result.proof == pytest.approx((result.energy, result.energy), rel=1e-9)
+    assert result.proof == approx((result.energy, result.energy), rel=1e-9)
     assert "<svg" in plot.read_text()
     assert run("solve", table, "--out", tmp_path / "r.csv").exit_code == 0
     assert (tmp_path / "r.csv").read_text("utf-8-sig").startswith("id,start,end,bits\n")

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.paper_formulas import by_epoch
 from helpers.toy_instances import toy
 
@@ -22,7 +23,7 @@ def test_the_history_closes_in_on_the_optimum(radio, accelerate):
     history, optimum = solution.details["history"], meco.solve(instance).energy
     energy, bound = np.array(history["energy"]), np.array(history["lower_bound"])
     assert history["round"] == list(range(solution.details["rounds"] + 1))
-    assert energy[0] == pytest.approx(meco.solve(instance, "equal-time").energy)
+    assert energy[0] == approx(meco.solve(instance, "equal-time").energy)
     assert (energy[1:] <= energy[:-1] * (1 + 1e-12)).all()
     assert (np.diff(bound) >= 0).all()
     assert bound[-1] <= optimum * (1 + 1e-12) <= energy[-1] * (1 + 2e-12) <= bound[-1] * (1 + 1e-6)
@@ -60,7 +61,7 @@ def test_a_warm_start_helps_and_a_wrong_one_does_no_harm():
     )
     for other in (meco.random_instance(9, 40), instance.replace(gain=instance.gain[::-1])):
         warm = meco.solve(instance, "bcd", warm_start=meco.solve(other))
-        assert warm.energy == pytest.approx(best.energy, 1e-6)
+        assert warm.energy == approx(best.energy, 1e-6)
 
 
 def test_the_baselines_by_hand():
@@ -68,11 +69,11 @@ def test_the_baselines_by_hand():
     instance = toy([0, 0], [1, 2], [2, 3], max_cpu_hz=0)
     equal, once = meco.solve(instance, "equal-time"), meco.solve(instance, "one-round")
     np.testing.assert_allclose(by_epoch(equal)[1], [[0.5, 0], [0.5, 1]])
-    assert equal.energy == pytest.approx(8 / 0.25 + 27 / 2.25)
+    assert equal.energy == approx(8 / 0.25 + 27 / 2.25)
     np.testing.assert_allclose(by_epoch(once)[1], [[2 / 3, 0], [1 / 3, 1]])
-    assert once.energy == pytest.approx(27 + 8)
+    assert once.energy == approx(27 + 8)
     # The second round spreads b's bits evenly: 3/4 in the common epoch, 9/4 in its own.
-    assert meco.solve(instance, "two-round").energy == pytest.approx(2.75**3 + 2.25**3)
+    assert meco.solve(instance, "two-round").energy == approx(2.75**3 + 2.25**3)
 
 
 @pytest.mark.parametrize("circuit", [None, 1e-3])
@@ -83,7 +84,7 @@ def test_a_large_instance_does_not_depend_on_the_threads(radio, circuit):
     )
     assert instance.epochs.pair_count > 4 * LANES * CHUNK
     one, *others = (meco.solve(instance, "bcd", workers=workers) for workers in (1, 2, 5))
-    assert one.energy == pytest.approx(meco.solve(instance).energy, rel=1e-6)
+    assert one.energy == approx(meco.solve(instance).energy, rel=1e-6)
     for other in others:
         assert (one.energy, one.lower_bound) == (other.energy, other.lower_bound)
         np.testing.assert_array_equal(one.schedule.end, other.schedule.end)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance
 from helpers.toy_instances import toy
 
@@ -12,7 +13,7 @@ def gap_of(solution):
     """By the judge, which also raises if a slot breaks any rule."""
     assert len(solution.schedule) < 2 * len(solution.instance)
     judged = certify(solution.instance, solution.schedule, solution.prices, "exact", 1)
-    assert judged.energy == pytest.approx(solution.energy, rel=1e-12)
+    assert judged.energy == approx(solution.energy, rel=1e-12)
     return max(judged.gap, solution.gap)
 
 
@@ -29,7 +30,7 @@ def test_on_a_unix_clock_only_the_clock_keeps_the_gap_open():
         gap_of(solution)
         times = {"arrival": instance.arrival - 1.7e9, "deadline": instance.deadline - 1.7e9}
         exact = meco.solve(instance.replace(**times), tol=1e-9)
-        assert solution.lower_bound == pytest.approx(exact.energy, rel=1e-9), seed
+        assert solution.lower_bound == approx(exact.energy, rel=1e-9), seed
 
 
 @pytest.mark.parametrize("seed", [1135, 1923, 4146, 12858, 14625])
@@ -48,22 +49,22 @@ def test_circuit_power_leaves_the_channel_idle():
     """r³ + 2 watts cost least for a bit at r = 1."""
     for method in ("exact", "bcd", "cvxpy", "ordered"):
         solution = meco.solve(toy([0, 0], [9, 9], [1, 2], max_cpu_hz=0, circuit_power_w=2), method)
-        assert solution.airtime == pytest.approx([1, 2], rel=1e-3)
-        assert solution.energy == pytest.approx(9)
+        assert solution.airtime == approx([1, 2], rel=1e-3)
+        assert solution.energy == approx(9)
     assert not meco.solve(solution.instance).prices.price.any()
 
 
 def test_equal_fixed_cpus_share_the_jump():
     """A local bit costs 12 J, as one more bit does at the rate 2."""
     solution = meco.solve(toy([0] * 3, [1] * 3, [3] * 3, fixed_cpu_hz=12**0.5), tol=1e-12)
-    assert solution.offloaded_bits.sum() == pytest.approx(2)
-    assert solution.energy == pytest.approx(8 + 7 * 12)
+    assert solution.offloaded_bits.sum() == approx(2)
+    assert solution.energy == approx(8 + 7 * 12)
 
 
 def test_usage_is_in_own_joules():
     solution = meco.solve(toy([0, 0], [3, 3], [1, 1], max_cpu_hz=0, weight=[8, 1]))
-    assert solution.radio_energy == pytest.approx([1 / 4, 1])
-    assert solution.energy == pytest.approx(3)
+    assert solution.radio_energy == approx([1 / 4, 1])
+    assert solution.energy == approx(3)
 
 
 def test_bcd_on_hard_mixes():

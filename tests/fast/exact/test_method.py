@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import LOPSIDED, hard_instance, lopsided_instance
 from helpers.toy_instances import speed_scaling, toy
 
@@ -10,8 +11,8 @@ from meco_cvx.check.certificate import certify
 def judged(solution):
     """The judge's verdict on a solution, which must match the route's own certificate."""
     own = certify(solution.instance, solution.schedule, solution.prices, "test", solution.tol)
-    assert solution.energy == pytest.approx(own.energy, rel=1e-11, abs=0)
-    assert solution.lower_bound == pytest.approx(own.lower_bound, rel=0, abs=1e-10 * own.energy)
+    assert solution.energy == approx(own.energy, rel=1e-11)
+    assert solution.lower_bound == approx(own.lower_bound, rel=0, abs=1e-10 * own.energy)
     np.testing.assert_allclose(solution.usage[:3], own.usage[:3], rtol=1e-10)
     return own
 
@@ -32,13 +33,13 @@ def judged(solution):
 )
 def test_values_worked_out_on_paper(instance, energy, method):
     solution = meco.solve(instance, method, 1e-10)
-    assert solution.energy == pytest.approx(energy, rel=1e-10)
+    assert solution.energy == approx(energy, rel=1e-10)
     assert judged(solution).status == "optimal"
 
 
 def test_the_price_is_the_marginal_energy_of_time():
     """Sending 6 bits in t seconds costs 216/t², which falls by 432/t³ = 54 a second at t = 2."""
-    assert meco.solve(toy([0], [2], [6], max_cpu_hz=0)).prices.price == pytest.approx([54])
+    assert meco.solve(toy([0], [2], [6], max_cpu_hz=0)).prices.price == approx([54])
 
 
 @pytest.mark.parametrize(

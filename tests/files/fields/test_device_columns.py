@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.sample_table import COLUMNS, SAMPLE, saved, text, with_column
 from scipy.io import savemat
 
@@ -49,7 +50,7 @@ def read(folder, content, **options):
 def test_names_and_units(header, cells, field, values, tmp_path):
     instance = read(tmp_path, with_column(None, header, cells))
     assert instance.devices == (field,)
-    assert getattr(instance, field) == pytest.approx(values, rel=1e-14, abs=0)
+    assert getattr(instance, field) == approx(values, rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,7 @@ def test_names_and_units(header, cells, field, values, tmp_path):
 )
 def test_the_whole_work_may_replace_cycles_per_bit(header, cells, tmp_path):
     instance = read(tmp_path, with_column("cycles_per_bit", header, cells))
-    assert instance.cycles_per_bit == pytest.approx(SAMPLE.cycles_per_bit, rel=1e-14)
+    assert instance.cycles_per_bit == approx(SAMPLE.cycles_per_bit, rel=1e-14)
 
 
 def test_cycles_beside_cycles_per_bit_must_agree_unless_one_is_chosen(tmp_path):
@@ -126,7 +127,7 @@ def test_every_format_keeps_the_fields_and_a_result_verifies(suffix, tmp_path):
         meco.write(meco.solve(instance), result := tmp_path / f"result.{suffix}")
         assert meco.read_instance(path) == instance
         report = meco.verify(meco.read_instance(path), result, slack=0)
-        assert (report.passed, report.ratio) == (True, pytest.approx(1))
+        assert (report.passed, report.ratio) == (True, approx(1))
 
 
 def test_version_2_is_written_only_for_a_device(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from helpers.comparing import approx
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
@@ -51,15 +52,15 @@ def test_a_matrix_with_a_slot_length_is_a_slotted_policy(suffix, tmp_path, caplo
 def test_a_table_of_slots_needs_only_their_length(name, tmp_path, caplog):
     BARE[name](tmp_path / name)
     policy = meco.read_schedule(tmp_path / name, constants={"slot_length": "1000 ms"})
-    assert meco.verify(PAIR, policy).energy == pytest.approx(ENERGY, rel=1e-14)
+    assert meco.verify(PAIR, policy).energy == approx(ENERGY, rel=1e-14)
     assert not caplog.messages
 
 
 def test_one_mobile_and_one_slot_keep_their_shapes(tmp_path):
     np.savez(tmp_path / "one.npz", bits=[[1, 1]], slot_length=1)
-    assert meco.verify(toy([0], [2], 2), tmp_path / "one.npz").energy == pytest.approx(2)
+    assert meco.verify(toy([0], [2], 2), tmp_path / "one.npz").energy == approx(2)
     np.savez(tmp_path / "one.npz", bits=[[1], [1]], slot_length=2)
-    assert meco.verify(toy([0, 0], [2, 2], 1), tmp_path / "one.npz").energy == pytest.approx(2)
+    assert meco.verify(toy([0, 0], [2, 2], 1), tmp_path / "one.npz").energy == approx(2)
 
 
 def test_rows_of_unknown_mobiles_are_violations_and_absent_ones_are_local():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.comparing import approx
 from helpers.sample_table import COLUMNS, SAMPLE, saved, with_column
 
 import meco_cvx as meco
@@ -46,7 +47,7 @@ def test_a_unit_counts_in_any_brackets_with_column_or_without(form):
 def test_a_unit_counts_anywhere_in_a_foreign_header(field, header, size):
     source = without(field, **{header: np.divide(COLUMNS[field], size)})
     read = meco.read_instance(source, columns={field: header})
-    assert getattr(read, field) == pytest.approx(COLUMNS[field], rel=1e-14)
+    assert getattr(read, field) == approx(COLUMNS[field], rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_the_users_unit_wins_over_the_headers_with_a_note(caplog):
 def test_c_in_cycles_is_the_whole_work(header, size, tmp_path):
     cells = SAMPLE.bits * SAMPLE.cycles_per_bit / size
     read = meco.read_instance(saved(tmp_path, with_column("cycles_per_bit", header, list(cells))))
-    assert read.cycles_per_bit == pytest.approx(SAMPLE.cycles_per_bit, rel=1e-14)
+    assert read.cycles_per_bit == approx(SAMPLE.cycles_per_bit, rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,7 @@ def test_other_clocks_are_refused_until_their_unit_is_named(zero, size, words, u
     with pytest.raises(meco.InputError, match=f"{words}.*--column end=end:{unit}"):
         meco.read_schedule({"id": list("abc"), "start": first, "end": last, "bits": 1})
     read = meco.read_instance(source, columns={x: f"{x}:{unit}" for x in ("arrival", "deadline")})
-    assert read.deadline - UNIX == pytest.approx(DEADLINE, abs=1e-6)
+    assert read.deadline - UNIX == approx(DEADLINE, abs=1e-6)
     stated = meco.read_instance(REST | {"arrival [s]": first, "deadline": [f"{x} s" for x in last]})
     assert list(stated.arrival) == first
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.comparing import approx
 from helpers.sample_table import COLUMNS, IDS, SAMPLE, saved
 from matio import save_to_mat
 from scipy.io import savemat
@@ -51,7 +52,7 @@ def test_a_table_keeps_its_times_and_row_names(tmp_path):
     path = by_mat_io(tmp_path, {"users": table})
     assert matlab.read_mat(path.read_bytes(), "a.mat")["users"][""] == ["a", "b"]
     read = meco.read_instance(path, constants={"C": 1, "g": 1})
-    assert read.deadline - 1709294400 == pytest.approx([0.75, 2.25], abs=2e-6)
+    assert read.deadline - 1709294400 == approx([0.75, 2.25], abs=2e-6)
 
 
 def test_the_units_of_a_table_join_its_headers():

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.sample_table import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, saved, text, with_column
 
 import meco_cvx as meco
@@ -74,7 +75,7 @@ def test_variant_reads_as_the_clean_file(tmp_path, variant):
 )
 def test_derived_values(tmp_path, content, field):
     read = meco.read_instance(saved(tmp_path, content))
-    assert getattr(read, field) == pytest.approx(COLUMNS[field], rel=1e-15)
+    assert getattr(read, field) == approx(COLUMNS[field], rel=1e-15)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 import xlsxwriter
+from helpers.comparing import approx
 from helpers.sample_table import HEADERS, ROWS, SAMPLE, loaded
 
 import meco_cvx as meco
@@ -55,7 +56,7 @@ def test_merged_titles_headers_and_double_cells(tmp_path):
 
 def test_the_unit_of_a_group_reaches_its_columns(tmp_path):
     path = book(tmp_path, lambda sheet, _: sheet.merge_range("B1:C1", "times [ms]"), 1)
-    assert meco.read_instance(path).deadline == pytest.approx(SAMPLE.deadline / 1000)
+    assert meco.read_instance(path).deadline == approx(SAMPLE.deadline / 1000)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_dates_finer_than_a_millisecond_below_many_plain_rows(tmp_path, from_190
             sheet.write_datetime(row, 0, moment, style)
             sheet.write_row(row, 1, [1, 1, 1, 1])
     arrival = meco.read_instance(path).arrival
-    assert arrival[:2] - 1709251200 == pytest.approx([400e-6, -300e-6], abs=1.5e-6)
+    assert arrival[:2] - 1709251200 == approx([400e-6, -300e-6], abs=1.5e-6)
     assert arrival[2] == 1709251207.123
 
 

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.models.conic.cones import power_cone
@@ -17,7 +18,7 @@ def test_the_tower_is_the_perspective(order):
     tower = power_cone(z, cp.Constant(y), cp.Constant(x), order, "soc")
     assert {type(cone) for cone in tower} == {cp.SOC}
     cp.Problem(cp.Minimize(cp.sum(z)), tower).solve("CLARABEL")
-    assert z.value == pytest.approx(x**order / y ** (order - 1), abs=1e-6)
+    assert z.value == approx(x**order / y ** (order - 1), abs=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS", "ECOS", "QOCO"])
@@ -32,7 +33,7 @@ def test_every_model_on_second_order_cones(model, solver, capfd):
         return
     found = meco.solve(instance, "cvxpy", model=model, solver=solver, cones=cones)
     assert found.details["cones"] == "soc"
-    assert found.energy == pytest.approx(meco.solve(instance).energy, rel=found.tol, abs=0)
+    assert found.energy == approx(meco.solve(instance).energy, rel=found.tol)
     built = meco.models.build(instance, model, cones="soc")
     assert not any(isinstance(x, cp.PowCone3D) for x in built.problem.constraints)
     assert capfd.readouterr() == ("", "")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from scipy.optimize import minimize_scalar
 
 import meco_cvx as meco
@@ -22,14 +23,14 @@ def test_the_partition_matches_a_numerical_minimiser(radio, airtime):
 
     most = min(3e4, 1e6 * airtime) if isinstance(radio, meco.Exponential) else 3e4
     best = minimize_scalar(energy, bounds=(0, most), options={"xatol": 1e-9}).fun
-    assert energy_with(mobile, np.array([airtime]))[0] == pytest.approx(best, rel=1e-8, abs=0)
+    assert energy_with(mobile, np.array([airtime]))[0] == approx(best, rel=1e-8)
 
 
 def test_airtimes_are_stretched_between_the_handovers_that_bind():
     arrival, deadline = np.array([0.0, 0, 0, 9]), np.array([1.0, 7, 7, 10])
     start, end = back_to_back(arrival, deadline, np.array([4.0, 1, 2, 5]))
-    assert start == pytest.approx([0, 1, 3, 9])
-    assert end == pytest.approx([1, 3, 7, 10])
+    assert start == approx([0, 1, 3, 9])
+    assert end == approx([1, 3, 7, 10])
 
 
 def test_algorithm_2_fills_the_time_before_the_inner_slots_first():

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import study_jobs
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -131,7 +132,7 @@ def test_a_wrong_point_with_the_right_objective_is_not_solved():
     time = model.problem.var_dict["scaled_time"]
     time.value = 1.05 * time.value
     row = grading.measure(model) | enclosure
-    assert [row["objective"], row["energy"]] == pytest.approx([optimum] * 2, rel=1e-6, abs=0)
+    assert [row["objective"], row["energy"]] == approx([optimum] * 2, rel=1e-6)
     assert grading.error_of(row) > 1e-3
 
 
@@ -167,7 +168,7 @@ def test_residuals_of_known_points(constraint, inside, outside):
 
 def test_the_residual_has_three_digits():
     x = cp.Variable(value=1 + 3e-7)
-    assert residual(cp.Problem(cp.Minimize(0), [x <= 1])) == pytest.approx(1.5e-7, rel=1e-3)
+    assert residual(cp.Problem(cp.Minimize(0), [x <= 1])) == approx(1.5e-7, rel=1e-3)
 
 
 def test_scores_of_known_rows():
@@ -185,7 +186,7 @@ def test_scores_of_known_rows():
     assert (a["solved_1e-6"], a["optimal_claims"], a["wrong_claims_1e-3"]) == (1, 2, 1)
     assert (b["solved_1e-3"], b["solved_1e-6"], b["wrong_claims_1e-6"]) == (2, 1, 0)
     assert (a["false_infeasible"], b["false_infeasible"], b["timeouts"]) == (1, 0, 1)
-    assert a["mean_seconds_1e-3"] == pytest.approx((0.4 * 10 * 10) ** (1 / 3) - 0.1)
+    assert a["mean_seconds_1e-3"] == approx((0.4 * 10 * 10) ** (1 / 3) - 0.1)
     assert (b["total_build_seconds"], b["total_solve_seconds"]) == (2, 1.05)
     ratios = {name: own.tolist() for name, own in scores.profiles(rows, "1e-3").items()}
     assert ratios == {"A": [2, math.inf, math.inf], "B": [1, math.inf, 1]}

@@ -2,6 +2,7 @@ import csv
 import json
 
 import pytest
+from helpers.comparing import approx
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -70,7 +71,7 @@ def test_the_timed_routes_solve_one_instance_to_their_stated_gaps(finished):
     assert float(rows["bcd-plain"]["energy"]) == plain.energy != float(rows["bcd"]["energy"])
     for route, tol in {"Clarabel": 1e-6, "SCS": 1e-3, "bcd": 1e-6, "exact": 1e-9}.items():
         assert float(rows[route]["gap"]) <= tol
-        assert float(rows[route]["energy"]) == pytest.approx(optimum, rel=tol, abs=0)
+        assert float(rows[route]["energy"]) == approx(optimum, rel=tol)
 
 
 @pytest.mark.parametrize(
