@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from meco_cvx.check.allowance import MOST_FORGIVEN
-from meco_cvx.check.certificate import BITS_ROUNDING
-from meco_cvx.check.energy import slot_energy, usage_of
+from meco_cvx.check.cpu_rule import check_cpu
+from meco_cvx.check.energy import slot_energy, total_by_mobile, usage_of
 from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
+from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.errors import Shortfall
 
 
@@ -102,7 +103,7 @@ def _restore_lengths(found: Findings, slots: Schedule, timeless: Bools) -> Bools
     if not timeless.any():
         return timeless
     instance, window = found.instance, found.instance.latency[slots.mobile]
-    lost = np.minimum(found.allowed.length(slots), window)
+    lost = np.minimum(found.allowed.lost_length(slots, timeless), window)
     widened = slots.select(np.ones(len(slots), bool))
     widened.end = np.where(timeless, slots.start + lost, slots.end)
     rest = usage_of(instance, slots.select(~timeless))
@@ -116,62 +117,33 @@ def _restore_lengths(found: Findings, slots: Schedule, timeless: Bools) -> Bools
 
 def check_limits(found: Findings, slots: Schedule) -> None:
     """Each mobile's totals against its task, its CPU and its VM."""
-    instance, k, local, bits = found.instance, slots.mobile, slots.is_local, slots.bits
-    size, cycles, least = instance.bits, instance.cycles_per_bit, instance.min_offload
+    instance = found.instance
+    size = instance.bits
+    local = slots.is_local
+    has_local = bool(np.count_nonzero(local))
+    handled = total_by_mobile(instance, slots, slots.bits)
+    sent = total_by_mobile(instance, slots, slots.bits * ~local) if has_local else handled
 
-    def total(values: Floats | Bools) -> Floats:
-        return np.bincount(k, values, len(size)).astype(float)
+    def check(kind: str, amount: Floats, limit: Floats, fault: str, *values: Floats) -> None:
+        def describe(k: int) -> Description:
+            text = fault.format(*(x[k] for x in (amount, *values)))
+            return [instance.names[k]], f"mobile {instance.names[k]!r} {text}", None
 
-    def check(
-        kind: str,
-        amount: Floats,
-        fault: str,
-        *values: Floats,
-        scale: Floats = size,
-        more: Floats | float = 0.0,
-    ) -> None:
-        def describe(i: int) -> Description:
-            text = fault.format(*(x[i] for x in (amount, *values)))
-            return [instance.names[i]], f"mobile {instance.names[i]!r} {text}", None
+        noise = BITS_ROUNDING * size
+        found.check(kind, amount, lambda: found.allowed.bits(slots, limit), describe, noise)
 
-        noise = BITS_ROUNDING * scale
-        found.check(kind, amount, lambda: found.allowed.bits(slots) + more, describe, noise)
-
-    handled, has_local = total(bits), np.count_nonzero(local)
-    sent = total(bits * ~local) if has_local else handled
-    limit, hertz = instance.top_cpu_hz, (size - sent) * cycles / instance.latency
-    # The last bits that a mobile must send can be dear, however few they are.
-    left, scale = np.where(hertz > 0, least - sent, 0), least
-    rounded_time: Floats | float = 0.0
-    if has_local:
-        states_local, length = total(local) > 0, slots.end - slots.start
-        running = np.flatnonzero(local & (length > 0))
-        owner, seconds = k[running], length[running]
-        speed = limit[owner] / cycles[owner]
-        over, spare = np.zeros((2, len(slots)))
-        over[running] = np.maximum(bits[running] - speed * seconds, 0)
-        spare[running] = speed * found.allowed.stretch(slots)[running] if found.slack else 0
-        rounded_time = total(np.minimum(over, spare))
-        hertz[states_local] = 0
-        np.maximum.at(hertz, owner, bits[running] * cycles[owner] / seconds)
-        left, scale = np.where(states_local, total(over), left), np.where(states_local, size, least)
-    check(
-        "cpu_limit",
-        left,
-        "leaves {:.6g} bits too many to its CPU, which would run at {:.6g} Hz (limit {:.6g})",
-        hertz,
-        limit,
-        scale=scale,
-        more=rounded_time,
-    )
+    check_cpu(found, slots, sent)
+    vm_bits = instance.vm_cycles / instance.cycles_per_bit
     check(
         "vm_limit",
-        sent - instance.vm_cycles / cycles,
+        sent - vm_bits,
+        vm_bits,
         "offloads {:.6g} bits too many for its VM, which would run {:.6g} cycles (limit {:.6g})",
-        sent * cycles,
+        sent * instance.cycles_per_bit,
         instance.vm_cycles,
     )
-    check("too_many_bits", handled - size, "handles {:.6g} bits more than its {:.6g}", size)
+    check("too_many_bits", handled - size, size, "handles {:.6g} bits more than its {:.6g}", size)
     if has_local:
+        unaccounted = np.where(total_by_mobile(instance, slots, local) > 0, size - handled, 0)
         fault = "has local rows, but no row handles {:.6g} of its {:.6g} bits"
-        check("unaccounted_bits", np.where(states_local, size - handled, 0), fault, size)
+        check("unaccounted_bits", unaccounted, size, fault, size)

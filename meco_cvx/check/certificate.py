@@ -7,12 +7,19 @@ import numpy as np
 
 from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.energy import usage_of
-from meco_cvx.problem import Instance, Prices, Schedule, Solution, SolverError
+from meco_cvx.problem import Floats, Instance, Prices, Schedule, Solution, SolverError
 from meco_cvx.problem.clock import RATE_ROUNDING
+from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.solution import settled_bound
 
-# Sums of bits may miss a limit by this share of the task. Times have no such allowance.
-BITS_ROUNDING = 1e-12
+# The fewest bits that a mobile can be forced to send are 1e-13 of its task. This share of them is
+# a few roundings of the task.
+_LEAST_ROUNDING = 0.01
+
+
+def unsent_rounding(instance: Instance) -> Floats:
+    """The bits by which a sum may fall short of R_min. Never all of it, which may be dear."""
+    return np.minimum(BITS_ROUNDING * instance.bits, _LEAST_ROUNDING * instance.min_offload)
 
 
 def certify(
@@ -37,7 +44,7 @@ def certify(
         "an empty slot or negative bits": (end > start) & (schedule.bits >= 0),
         "overlapping slots": start[ranked[1:]] >= end[ranked[:-1]],
         "a slot outside its window": (start >= instance.arrival[k]) & (end <= instance.deadline[k]),
-        "a broken CPU limit": usage[0] >= instance.min_offload - slack,
+        "a broken CPU limit": usage[0] >= instance.min_offload - unsent_rounding(instance),
         "a broken VM or data limit": usage[0] <= instance.max_offload + slack,
         "a broken power limit": schedule.bits / instance.top_rate[k] <= reach,
         "an energy that is not finite": np.isfinite(energy),

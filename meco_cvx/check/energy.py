@@ -4,6 +4,7 @@ import numpy as np
 
 from meco_cvx.check.laws import cpu_energy, local_energy, radio_energy
 from meco_cvx.problem import Bools, Floats, Instance, Schedule
+from meco_cvx.problem.columns import BITS_ROUNDING
 
 
 def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:
@@ -19,6 +20,11 @@ def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = No
             joules = np.where(local, cpu_energy(instance, bits, length, k), joules)
         idle = length * instance.circuit_power_w[k] * ~local if instance.devices else 0.0
         return np.where(bits > 0, np.where(length > 0, joules, np.inf), idle)
+
+
+def total_by_mobile(instance: Instance, schedule: Schedule, values: Floats | Bools) -> Floats:
+    """Each mobile's sum of these values, of which there is one a slot."""
+    return np.bincount(schedule.mobile, values, len(instance)).astype(float)
 
 
 def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:
@@ -37,4 +43,14 @@ def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None)
         usage[3] = local_energy(instance, usage[0])
     if has_local:
         usage[3, k[local]] = total(joules, local)[k[local]]
+    if np.count_nonzero(usage[0] > instance.max_offload):
+        usage[3] = np.maximum(usage[3], _unavoidable_local_energy(instance, usage[0]))
     return usage
+
+
+def _unavoidable_local_energy(instance: Instance, sent: Floats) -> Floats:
+    """A sum may pass R_max by a rounding, but the bits that the VM cannot take stay to be paid."""
+    beyond = sent - instance.max_offload
+    rounded = (beyond > 0) & (beyond <= BITS_ROUNDING * instance.bits)
+    with np.errstate(all="ignore"):
+        return np.where(rounded, local_energy(instance, instance.max_offload), 0)

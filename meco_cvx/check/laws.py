@@ -257,6 +257,13 @@ class BallMobile:
             self.most = self.bits.min(vm / cycles)
         self.top = self.law.ball_rate(self.peak, self.gain) if self.peak.is_finite() else None
 
+    def ease(self, least: float, share: float) -> None:
+        """Force no more bits on it than ``least``, and raise its top rate by this share."""
+        if self.top is not None:
+            self.least = self.least.min(least)
+            self.top = self.top + self.top * share
+            self.peak = self.law.ball_power(self.top, self.gain)
+
     def clip(self, sent: Ball) -> Ball:
         return sent.max(self.least).min(self.most)
 

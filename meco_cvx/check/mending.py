@@ -3,10 +3,12 @@
 Each mobile keeps its bits and their spread over its slots, as far as its limits let it.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.laws import radio_energy
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 from meco_cvx.problem.arrays import ranked
@@ -57,9 +59,7 @@ def mend(instance: Instance, slots: Schedule, timed: bool, limits: Limits = BASE
     rows = ~slots.is_local & (slots.end > slots.start)
     radio, top = slots.select(rows), top[rows]
     k, length = radio.mobile, radio.end - radio.start
-
-    def total(of: Schedule, values: Floats) -> Floats:
-        return np.bincount(of.mobile, values, len(instance)).astype(float)
+    total = partial(total_by_mobile, instance)
 
     def starved(laid: Schedule, source: Ints, share: float) -> Bools:
         kept = laid.end - laid.start

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from meco_cvx.check.certificate import BITS_ROUNDING
+from meco_cvx.check.allowance import MOST_ASSUMED, Allowance
 from meco_cvx.check.energy import usage_of
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.own_bound import Bound
 from meco_cvx.check.violations import Description, Findings
-from meco_cvx.problem import Solution, SolverError
+from meco_cvx.problem import Floats, Solution, SolverError
+from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.solution import UnderTerms
 from meco_cvx.terms.form import Terms
 
@@ -19,24 +20,38 @@ def check_constraints(found: Findings, terms: Terms, judged: Judged) -> None:
 
     The slack is a share of the entry's larger side.
     """
-    usage, moved = judged.usage, judged.charged.select(np.arange(len(judged.charged)))
-    miss, share = terms.misses(usage)
-    moved.end += found.allowed.length(moved)
-    moved.bits = np.maximum(moved.bits - found.allowed.precision.bits.error(moved.bits), 0)
+    miss, share = terms.misses(judged.usage)
+    with np.errstate(all="ignore"):
+        sides = np.nan_to_num(miss / share, posinf=0)
 
     def describe(row: int) -> Description:
         rows = np.array([row])
         message = f"{terms.describe(rows)} is missed by {miss[row]:.6g}, or {100 * share[row]:.3g}%"
         return terms.mobiles_in(rows), message, None
 
-    with np.errstate(all="ignore"):
-        sides = np.nan_to_num(miss / share, posinf=0)
-        blur = terms.point(usage + abs(usage_of(found.instance, moved) - usage)) - terms.point(
-            usage
-        )
-        rounding = abs(terms.matrix[: len(miss)]) @ np.nan_to_num(abs(blur), posinf=0)
-    allowed = found.slack * sides + rounding
+    @np.errstate(all="ignore")
+    def allowed() -> Floats:
+        stated = _usage_blur(terms, judged, found.allowed.stated)
+        shown = _usage_blur(terms, judged, found.allowed)
+        blur = np.minimum(shown, stated + MOST_ASSUMED * np.abs(judged.usage))
+        most = _row_blur(terms, judged.usage, stated) + MOST_ASSUMED * sides
+        return found.slack * sides + np.minimum(_row_blur(terms, judged.usage, blur), most)
+
     found.check("constraint", miss, allowed, describe, BITS_ROUNDING * sides, "its own")
+
+
+def _usage_blur(terms: Terms, judged: Judged, allowed: Allowance) -> Floats:
+    """How far rounding may have moved each entry of the usage."""
+    moved = judged.charged.select(np.arange(len(judged.charged)))
+    moved.end += allowed.length(moved)
+    moved.bits = np.maximum(moved.bits - allowed.precision.bits.error(moved.bits), 0)
+    return np.abs(usage_of(terms.instance, moved) - judged.usage)
+
+
+def _row_blur(terms: Terms, usage: Floats, blur: Floats) -> Floats:
+    """How far such a blur of the usage moves the objective's row and each constraint's."""
+    change = np.abs(terms.point(usage + blur) - terms.point(usage))
+    return np.asarray(abs(terms.matrix[: terms.constrained.stop]) @ np.nan_to_num(change, posinf=0))
 
 
 def certify_under(terms: Terms, legal: Solution, bound: Bound) -> Solution:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from meco_cvx.check.allowance import MOST_FORGIVEN
 from meco_cvx.check.slotted import Cells
 from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.display import during, some_of
@@ -22,10 +21,9 @@ def place_totals(found: Findings, epochs: Epochs, rows: Schedule) -> Schedule:
     airtime = np.maximum(rows.end, 0)
     demand = airtime * (1 - SUM_ROUNDING)
     shares, crowded = earliest_deadline_first(epochs, demand)
-    if len(crowded) and found.slack:
+    if len(crowded) and found.allowed.lenient:
         rounded = len(crowded)
-        slack = np.minimum(found.allowed.time_slack[rows.mobile], MOST_FORGIVEN * demand)
-        demand = np.maximum(demand - slack - found.allowed.length(rows), 0)
+        demand = np.maximum(demand - found.allowed.surplus_airtime(rows), 0)
         shares, crowded = earliest_deadline_first(epochs, demand)
         found.tally("overloaded_interval", 0, max(rounded - len(crowded), 0))
     if len(crowded):
@@ -59,7 +57,7 @@ def place_shares(found: Findings, edges: Floats, shares: Shares, bits: Floats) -
         count = len(edges) - 1
         over = np.maximum(np.bincount(n, seconds, count) - np.diff(edges), 0)
         blame = over[n] * seconds / np.bincount(n, seconds)[n]
-        each = found.allowed.seconds(rows, blame, found.allowed.length(rows))
+        each = found.allowed.seconds(rows, blame, lambda x: x.length(rows))
         # A mobile is forgiven no more than it has there, so none can lend its slack to another.
         return np.bincount(n, np.minimum(each, seconds), count).astype(float)
 
@@ -84,7 +82,10 @@ def _check_outside(
             text = f"mobile {name!r} has {miss[i]:.6g} s of the {what} {during(*span)}, {side}"
             return [name], text, span
 
-        found.check(kind, miss, lambda: found.allowed.seconds(rows, miss, 0 * miss), describe)
+        def allowed() -> Floats:
+            return found.allowed.seconds(rows, miss, lambda _: np.zeros(len(rows)))
+
+        found.check(kind, miss, allowed, describe)
 
     check("before_arrival", rows.end * early, "before its arrival")
     check("after_deadline", rows.end * late, "after its deadline")

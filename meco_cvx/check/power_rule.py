@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meco_cvx.check.allowance import MOST_ASSUMED
 from meco_cvx.check.laws import top_rate
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
@@ -22,12 +23,10 @@ def check_power(
     if not np.count_nonzero(over):
         return
     peak = instance.max_power_w[k]
-    power = instance.radio.power(slots.bits / length, instance.gain[k] if gain is None else gain)
-    # Rounding may have shortened each slot, and added to all of a mobile's bits together.
-    reach = length + found.allowed.stretch(slots)
-    surplus = np.where(over, np.maximum(slots.bits - top * reach, 0), 0)
-    slack = found.allowed.bits(slots) if found.slack else np.zeros(len(instance))
-    forgiven = (surplus == 0) | (np.bincount(k, surplus, len(instance)) <= slack)[k]
+    gain = instance.gain[k] if gain is None else gain
+    power = instance.radio.power(slots.bits / length, gain)
+    near_top = instance.radio.rate(peak * (1 + MOST_ASSUMED), gain)
+    forgiven = found.allowed.excused_rates(slots, over, top, near_top)
 
     def describe(i: int) -> Description:
         name, span = slots.names[k[i]], (slots.start[i], slots.end[i])

@@ -2,6 +2,9 @@
 
 The instance is taken to be the doubles in its fields, exactly. Everything derived from them
 is computed again in balls; doubles are only ever compared.
+
+A limit that misses by a rounding counts as met, for the solvers and the judge. So it does here:
+such a limit is raised by that rounding, and the optimum of the instance so eased is enclosed.
 """
 
 import math
@@ -12,9 +15,9 @@ import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, BallMobile, law_of
-from meco_cvx.problem import Floats, InfeasibleError, InputError, Instance, Prices, Schedule, log
-from meco_cvx.problem.clock import fit_to_clock
-from meco_cvx.problem.columns import BETA, DEFAULTS, DEVICES, GAMMA, MAX_CPU, TOP_RATE
+from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule, log
+from meco_cvx.problem.clock import OVERFILL, fit_to_clock
+from meco_cvx.problem.columns import BETA, DEFAULTS, DEVICES, GAMMA, TOP_RATE
 from meco_cvx.threads import sandbox
 
 try:
@@ -24,14 +27,18 @@ except ImportError:
 
 PRECISION = 256
 
-# The share of all time set aside when a mobile with no slot must offload after all, as one does
-# whose CPU suffices in doubles but falls short by a rounding error in truth.
+# The share of all time that is set aside for mobiles that must offload, and have no slot.
 RESERVE = 2.0**-40
+
+# Where peak powers suffice only in doubles, every top rate is raised by this share.
+RATE_EASING = 4 * OVERFILL
 
 _TURN = threading.Lock()  # so that any number of threads share one sandbox
 
 
-def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[float, float]:
+def enclose(
+    instance: Instance, schedule: Schedule, prices: Prices, literal: bool = False
+) -> tuple[float, float]:
     """Doubles (lower, upper) between which the optimum provably lies.
 
     The lower end is the dual bound of the prices, which must be sorted, disjoint and not negative.
@@ -39,33 +46,46 @@ def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[flo
     cut to their windows and to each other, and each mobile's bits are cut to its limits and sent at
     one rate. A mobile left with too little airtime for its peak power takes some from others. Poor
     input therefore widens the enclosure, but cannot make it wrong.
+
+    With ``literal``, a mobile must send the bits that its CPU misses by a rounding.
     """
+    instance.require_solvable()
     # python-flint has one precision for the whole process, which another thread may set or rely on.
     if sandbox.alone():
-        return _enclose(instance, schedule, prices)
+        return _enclose(instance, schedule, prices, literal)
     with _TURN:
         try:
-            return sandbox.isolated(_enclose, instance, schedule, prices)
+            return sandbox.isolated(_enclose, instance, schedule, prices, literal)
         except (OSError, sandbox.CrashError) as error:
             log.warning(f"proving in this process, which sets flint.ctx.prec meanwhile: {error}")
-            return _enclose(instance, schedule, prices)
+            return _enclose(instance, schedule, prices, literal)
 
 
-def _enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[float, float]:
+def _enclose(
+    instance: Instance, schedule: Schedule, prices: Prices, literal: bool
+) -> tuple[float, float]:
     with ctx.workprec(PRECISION):
-        law, rows, devices = law_of(instance), instance.table[:BETA].T.tolist(), _devices(instance)
-        mobiles = [
-            BallMobile(law, *map(arb, row), *x) for row, x in zip(rows, devices, strict=True)
-        ]
-        top_cpu_hz = instance.top_cpu_hz
-        for k, mobile in enumerate(mobiles):
-            if not mobile.least <= mobile.most:
-                _require_exactly_feasible(instance.names[k], rows[k], float(top_cpu_hz[k]))
+        mobiles = _mobiles(instance, literal)
         price = cheapest_price(instance, prices)
+        given, bits = _totals(instance, schedule)
+        airtime = _with_floors(instance, mobiles, given, price)
+        if airtime is None:
+            for mobile, least in zip(mobiles, instance.min_offload.tolist(), strict=True):
+                mobile.ease(least, RATE_EASING)
+            airtime = _with_floors(instance, mobiles, given, price)
         lower = _dual_bound(mobiles, price, prices)
-        airtime, bits = _totals(instance, schedule)
-        upper = _feasible_energy(mobiles, _with_floors(instance, mobiles, airtime, price), bits)
+        upper = arb("inf") if airtime is None else _feasible_energy(mobiles, airtime, bits)
         return max(0.0, -_round_up(-lower)), _round_up(upper)
+
+
+def _mobiles(instance: Instance, literal: bool) -> list[BallMobile]:
+    law = law_of(instance)
+    rows = zip(instance.table[:BETA].T.tolist(), _devices(instance), strict=True)
+    mobiles = [BallMobile(law, *map(arb, row), *device) for row, device in rows]
+    for mobile, least in zip(mobiles, instance.min_offload.tolist(), strict=True):
+        cpu_suffices = least == 0 and not literal
+        mobile.least = arb(0) if cpu_suffices else mobile.least.min(mobile.most)
+    return mobiles
 
 
 def _devices(instance: Instance) -> list[list[Ball]]:
@@ -73,19 +93,6 @@ def _devices(instance: Instance) -> list[list[Ball]]:
         return [[arb(instance.gamma), *(arb(DEFAULTS[x]) for x in DEVICES[1:])]] * len(instance)
     rows = instance.table[GAMMA:TOP_RATE].T
     return [list(map(arb, row)) for row in rows.tolist()]
-
-
-def _require_exactly_feasible(name: str, fields: list[float], top_cpu_hz: float) -> None:
-    row = [*fields[:MAX_CPU], top_cpu_hz, *fields[MAX_CPU + 1 :]]
-    if math.inf in row:
-        return
-    arrival, deadline, bits, cycles, _, cpu, vm = map(Fraction, row)
-    short = bits - ((deadline - arrival) * cpu + vm) / cycles
-    if short > 0:
-        raise InfeasibleError(
-            f"no proof exists: in exact arithmetic mobile {name!r} is {float(short):.3g} bits "
-            "short; raise its max_cpu_hz or vm_cycles a little"
-        )
 
 
 def _dual_bound(mobiles: list[BallMobile], cheapest: Floats, prices: Prices) -> Ball:
@@ -116,8 +123,8 @@ def _totals(instance: Instance, schedule: Schedule) -> tuple[list[Ball], list[Ba
 
 def _with_floors(
     instance: Instance, mobiles: list[BallMobile], airtime: list[Ball], price: Floats
-) -> list[Ball]:
-    """Airtimes that fit together, and in which each mobile can send what it must."""
+) -> list[Ball] | None:
+    """Airtimes that fit together, and in which each mobile can send what it must; if any exist."""
     needy = [
         k
         for k, x in enumerate(mobiles)
@@ -142,11 +149,8 @@ def _with_floors(
     slots = fit_to_clock(edges, *windows, np.maximum(want, floor), floor, price[ranked], 0)
     got = 0 * floor
     np.add.at(got, slots[0], slots[2] - slots[1])
-    for k in ranked[got < floor][:1]:
-        raise InfeasibleError(
-            f"no proof exists: in exact arithmetic mobile {instance.names[k]!r} has no airtime to "
-            "spare, or too little; raise the max_power_w of those around it a little"
-        )
+    if (got < floor).any():
+        return None
     return [arb(x.numerator) / x.denominator for x in got[np.argsort(ranked)]]
 
 

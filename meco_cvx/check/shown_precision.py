@@ -6,20 +6,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meco_cvx.problem import Floats, Schedule, as_floats
-from meco_cvx.problem.digits import BITS, SECONDS, Digits, Precision
+from meco_cvx.problem.digits import BITS, EXACT, SECONDS, Digits, Precision
 from meco_cvx.problem.policies import Form
 
 
 class ShownPrecision:
     """Stands in for a `Precision`. It copies the numbers, which their owner may change later."""
 
+    stated = EXACT
+
     def __init__(self, policy: Form) -> None:
         self._bits = _not_zero("bits", policy.bits)
-        self._instants = self._lengths = None
+        self._instants: Floats | None = None
+        self._lengths: Floats | None = None
         if isinstance(policy, Schedule):
             self._instants = np.concatenate([policy.start, policy.end])
-        else:
-            self._lengths = _not_zero("airtime", 0 if policy.airtime is None else policy.airtime)
+        elif policy.airtime is not None:
+            self._lengths = _not_zero("airtime", policy.airtime)
 
     @cached_property
     def instant(self) -> Digits:

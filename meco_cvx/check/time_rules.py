@@ -1,10 +1,10 @@
 """The rules about time: windows, and one user at a time on the channel and on each CPU."""
 
-from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
 
+from meco_cvx.check.allowance import Allowance, Rounding
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
 from meco_cvx.problem import Bools, Floats, Ints, Schedule
@@ -32,21 +32,19 @@ def check_windows(found: Findings, slots: Schedule) -> None:
     k, start, end, allowed = slots.mobile, slots.start, slots.end, found.allowed
     arrival, deadline = found.instance.arrival[k], found.instance.deadline[k]
 
-    def check(
-        kind: str, miss: Floats, rounding: Callable[[], Floats], fault: str, *span: Floats
-    ) -> None:
+    def check(kind: str, miss: Floats, rounding: Rounding, fault: str, *span: Floats) -> None:
         def describe(i: int) -> Description:
             name = slots.names[k[i]]
             slot = "local slot" if slots.local is not None and slots.local[i] else "slot"
             text = f"mobile {name!r} {fault.format(miss[i])} ({slot} {during(start[i], end[i])})"
             return [name], text, (span[0][i], span[1][i])
 
-        found.check(kind, miss, lambda: allowed.seconds(slots, miss, rounding()), describe)
+        found.check(kind, miss, lambda: allowed.seconds(slots, miss, rounding), describe)
 
     early, late = "starts {:.6g} s before its arrival", "ends {:.6g} s after its deadline"
     before, after = (start, np.minimum(arrival, end)), (np.maximum(deadline, start), end)
-    check("before_arrival", arrival - start, lambda: allowed.instant(k, start), early, *before)
-    check("after_deadline", end - deadline, lambda: allowed.end(slots), late, *after)
+    check("before_arrival", arrival - start, lambda x: x.instant(k, start), early, *before)
+    check("after_deadline", end - deadline, lambda x: x.end(slots), late, *after)
 
 
 def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints | int = 0) -> None:
@@ -93,6 +91,9 @@ def _overlap_allowed(
     # Slots can be rounded to one start only if all but the longest fit into the rounding together.
     before = np.append(0, np.cumsum(slots.end - slots.start))
     piled = before[rows] - before[np.searchsorted(first, first)]
-    rounding = found.allowed.crossing(slots)[holder]
-    rounding = np.where(piled <= rounding, rounding, 0)
+
+    def rounding(allowed: Allowance) -> Floats:
+        crossing = allowed.crossing(slots)[holder]
+        return np.where(piled <= crossing, crossing, 0)
+
     return found.allowed.seconds(slots, miss, rounding, np.minimum(slack, slack[holder]))

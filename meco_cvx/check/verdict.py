@@ -1,15 +1,19 @@
 """From the judge's findings to a report, in which forgiving gives nothing away."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from meco_cvx.check.allowance import MOST_ASSUMED
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.report import Report
-from meco_cvx.check.shown_precision import precision_of
+from meco_cvx.check.shown_precision import ShownPrecision, precision_of
+from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Instance, Schedule
+from meco_cvx.problem.digits import Precision
 
 # A schedule that passes with one of these slacks fails on tiny misses.
 TINY = 1e-5, 1e-4, 1e-3, 1e-2
@@ -17,6 +21,7 @@ TINY = 1e-5, 1e-4, 1e-3, 1e-2
 _UNMENDED = (
     "the misses are within the slack, but no legal schedule could be made that near, so they count"
 )
+_NO_TIMES = "the stated time precision is not used, as the schedule holds no times"
 
 
 class Rules(Protocol):
@@ -25,6 +30,25 @@ class Rules(Protocol):
     def judge(self, found: Findings, given: Any, /) -> Judged: ...
 
     def mend(self, instance: Instance, judged: Judged, /) -> Schedule: ...
+
+
+def verdict(
+    rules: Rules,
+    instance: Instance,
+    given: Any,
+    strictness: Strictness,
+    also: Callable[[Findings, Judged], Any] = lambda *_: None,
+) -> Report:
+    """The report on legality and energy. ``also`` adds findings that no mending can remove."""
+    case = _Case(rules, instance, given, also, precision_of(given))
+    report = case.report(strictness, Findings)
+    notes = []
+    if strictness.time_precision is not None and not case.has_times:
+        notes.append(_NO_TIMES)
+    if not report.feasible and "infeasible_instance" not in report.counts:
+        advice = _precision_advice(case, strictness) or _slack_advice(case, strictness)
+        notes += [advice] if advice else []
+    return report.amended(notes=(*report.notes, *notes)) if notes else report
 
 
 class _BrokenRuleError(Exception):
@@ -40,46 +64,101 @@ class _Trial(Findings):
         super().tally(kind, broken, forgiven)
 
 
-def verdict(
-    rules: Rules,
-    instance: Instance,
-    given: Any,
-    slack: float,
-    max_listed: int,
-    also: Callable[[Findings, Judged], Any] = lambda *_: None,
-) -> Report:
-    """The report on legality and energy. ``also`` adds findings that no mending can remove."""
-    precision = precision_of(given)
+@dataclass(frozen=True)
+class _Case:
+    """One schedule under one set of rules, with the rounding that its digits show."""
 
-    def report_on(found: Findings) -> tuple[Report, Judged]:
-        judged = rules.judge(found, given)
-        also(found, judged)
-        return Report.of(found, judged), judged
+    rules: Rules
+    instance: Instance
+    given: Any
+    also: Callable[[Findings, Judged], Any]
+    shown: Precision | ShownPrecision
 
-    def mended(report: Report, judged: Judged) -> Report | None:
-        if not report.feasible or not report.forgiven:
-            return report
-        with np.errstate(all="ignore"):
-            slots = rules.mend(instance, judged)
-        usage = rules.judge(strict := Findings(instance, 0.0, 1), slots).usage
-        return None if strict.counts else report.amended(legal_schedule=slots, legal_usage=usage)
+    @property
+    def has_times(self) -> bool:
+        return self.shown.instant.present or self.shown.length.present
 
-    def passes(slack: float) -> bool:
+    def report(self, strictness: Strictness, kind: type[Findings]) -> Report:
+        """Forgive, and mend. Where that gives too much away, judge again with less forgiven."""
+        slack = strictness.slack
+        listed = strictness.max_listed
+        precision = strictness.applied_to(self.shown)
+        report = self._mended(kind(self.instance, slack, listed, precision))
+        if report is not None and _mending_moved_energy(report):
+            report = self._mended(kind(self.instance, slack, listed, precision.stated))
+        if report is None:
+            report, _ = self._as_written(kind(self.instance, 0.0, listed))
+            report = report.amended(slack=slack, notes=(*report.notes, _UNMENDED))
+        return report
+
+    def passes(self, strictness: Strictness) -> bool:
         try:
-            return mended(*report_on(_Trial(instance, slack, 1, precision))) is not None
+            return self.report(strictness, _Trial).feasible
         except _BrokenRuleError:
             return False
 
-    report = mended(*report_on(Findings(instance, slack, max_listed, precision)))
-    if report is None:
-        report = report_on(Findings(instance, 0.0, max_listed))[0].amended(slack=slack)
-        return report.amended(notes=(*report.notes, _UNMENDED))
-    wider = [x for x in TINY if x > slack and "infeasible_instance" not in report.counts]
-    if report.feasible or not wider or not passes(wider[-1]):
-        return report
-    enough = next((x for x in wider[:-1] if passes(x)), wider[-1])
-    note = (
+    def _as_written(self, found: Findings) -> tuple[Report, Judged]:
+        judged = self.rules.judge(found, self.given)
+        self.also(found, judged)
+        return Report.of(found, judged), judged
+
+    def _mended(self, found: Findings) -> Report | None:
+        """The report with its legal schedule, or ``None`` if forgiven misses cannot be mended."""
+        report, judged = self._as_written(found)
+        if not report.feasible or not report.forgiven:
+            return report
+        with np.errstate(all="ignore"):
+            slots = self.rules.mend(self.instance, judged)
+        strict = Findings(self.instance, 0.0, 1)
+        usage = self.rules.judge(strict, slots).usage
+        return None if strict.counts else report.amended(legal_schedule=slots, legal_usage=usage)
+
+
+def _mending_moved_energy(report: Report) -> bool:
+    """Whether some mobile's energy changed by more than an assumed rounding may excuse."""
+    if report.legal_usage is report.usage:
+        return False
+    written = report.usage[2:].sum(axis=0)
+    legal = report.legal_usage[2:].sum(axis=0)
+    near = np.minimum(written, legal) * (1 + MOST_ASSUMED) >= np.maximum(written, legal)
+    return not near.all()
+
+
+def _precision_advice(case: _Case, strictness: Strictness) -> str | None:
+    """The precision to state, if the schedule would pass with the one that its digits show."""
+    shown = case.shown
+    if not strictness.slack:
+        return None
+    times: dict[str, Any] = {}
+    if strictness.time_precision is None and not (shown.instant.exact and shown.length.exact):
+        times["time_precision"] = max(shown.instant.widest_step, shown.length.widest_step)
+    bits: dict[str, Any] = {}
+    if strictness.bit_precision is None and not shown.bits.exact:
+        bits["bit_precision"] = shown.bits.widest_step
+    choices = [times, bits, times | bits] if times and bits else [times | bits]
+    for steps in filter(None, choices):
+        if case.passes(strictness._replace(**steps)):
+            flags = " ".join(f"--{name.replace('_', '-')} {x:g}" for name, x in steps.items())
+            keywords = ", ".join(f"{name}=" for name in steps)
+            return (
+                "rounding could explain these misses, but they are too large to forgive on a "
+                f"guess. If the numbers were rounded, say so with {flags} (in Python, {keywords}), "
+                "or save them with more digits"
+            )
+    return None
+
+
+def _slack_advice(case: _Case, strictness: Strictness) -> str | None:
+    """The least of the `TINY` slacks with which the schedule would pass."""
+
+    def passes(slack: float) -> bool:
+        return case.passes(strictness._replace(slack=slack))
+
+    wider = [slack for slack in TINY if slack > strictness.slack]
+    if not wider or not passes(wider[-1]):
+        return None
+    enough = next(filter(passes, wider[:-1]), wider[-1])
+    return (
         f"every miss is tiny, and may be rounding: --slack {enough:g} (in Python, slack=) forgives "
         "them all; or save the schedule with more digits"
     )
-    return report.amended(notes=(*report.notes, note))

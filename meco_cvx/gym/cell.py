@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.laws import cpu_energy, radio_energy
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Schedule
+from meco_cvx.problem.columns import BITS_ROUNDING
 
 _MOST_SLOTS = 1e6
 _MOST_WATTS = 1e12  # the peak of a mobile that has none, so that every energy is finite

@@ -31,9 +31,12 @@ ARRIVAL, DEADLINE, BITS, CYCLES, GAIN, MAX_CPU, VM_CYCLES, BETA, LEAST, MOST = r
 GAMMA, MAX_POWER, CIRCUIT, WEIGHT, FIXED_CPU, TOP_RATE, PER_BIT = range(10, 17)
 ROW = {name: row for row, name in (*enumerate(FIELDS), *enumerate(DEVICES, GAMMA))}
 
-# R_min may pass R_max by this share of the task before a mobile counts as infeasible, so that
-# limits which meet exactly on paper are not refused for their rounding.
+# Limits that miss by this share of the task count as met, since on paper they may be met exactly.
+# So small an R_min is 0, and one that passes R_max by so little is R_max.
 ROUNDING = 1e-13
+
+# A schedule's bits, added up, may miss a limit by this share of the task.
+BITS_ROUNDING = 1e-12
 
 FIXED_TOO = " (a fixed_cpu_hz must reach the speed that is needed too)"
 
@@ -129,11 +132,13 @@ def complete(table: Floats, radio: Radio, gamma: float | None, name_of: NameOf) 
         table[PER_BIT] = np.where(scales, 0, per_cycle * fixed**2)
         table[TOP_RATE] = radio.rate(table[MAX_POWER], table[GAIN])
         max_cpu = np.minimum(max_cpu, fixed)
-    least = np.maximum(bits - window * max_cpu / cycles, 0.0)
+    least = bits - window * max_cpu / cycles
+    rounding = ROUNDING * bits
+    least[least <= rounding] = 0
     most = np.minimum(bits, table[VM_CYCLES] / cycles, out=table[MOST])
     np.minimum(least, most, out=table[LEAST])
     if np.count_nonzero(least > most):
-        np.copyto(table[LEAST], least, where=least - most > ROUNDING * bits)
+        np.copyto(table[LEAST], least, where=least - most > rounding)
         plain = False
     table.setflags(write=False)
     return plain and not np.count_nonzero(least > window * _safe_rate(radio))

@@ -4,6 +4,7 @@ A few digits are a choice and not a rounding: whoever types 0 and 1.5 means just
 counts as rounded only if its digits are many enough for a program to have written them.
 """
 
+from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ STEPS = 100
 SIGNIFICANT, FLOAT32_DIGITS = range(5, 13), 9
 DECIMALS = 13
 
+_ONE_DIGIT_UP = Context(1, ROUND_CEILING)
+
 
 class Digits(NamedTuple):
     """The rounding of one column. The default is none.
@@ -30,6 +33,8 @@ class Digits(NamedTuple):
         single: whether it may have been float32.
         unit: the size in SI of the unit in which it was written.
         span: the range of its values. No step that is large beside that is believed.
+        largest: the largest size of its values; ``None`` if there is no such column.
+        stated: whether the user gave ``step``, where otherwise we infer it.
     """
 
     step: float = 0.0
@@ -37,6 +42,8 @@ class Digits(NamedTuple):
     single: bool = False
     unit: float = 1.0
     span: float = 0.0
+    largest: float | None = None
+    stated: bool = False
 
     @classmethod
     def of(
@@ -54,21 +61,33 @@ class Digits(NamedTuple):
             zero: whether the values count from 0, as lengths do and instants do not.
         """
         span = float(np.abs(values).max() if zero else np.ptp(values)) if values.size else 0.0
+        largest = float(np.abs(values).max(initial=0))
         written = np.abs(values[values != 0]) / unit
         if not np.isfinite(written).all():
-            return cls()
+            return cls(largest=largest)
         significant = _fewest(written / _decade(written), SIGNIFICANT[-1]) + 1
         single = SIGNIFICANT[1] < significant <= FLOAT32_DIGITS
         single = single or bool((written == written.astype(np.float32)).all())
         if decimals >= 3 and 10.0**-decimals * unit <= coarsest * (1 + 1e-9):
-            return cls(10.0**-decimals * unit, 0, single, unit, span)
+            return cls(10.0**-decimals * unit, 0, single, unit, span, largest)
         step = 10.0 ** -_fewest(written, DECIMALS) * unit
         step = step if span * 1e-15 < step <= min(coarsest, span / STEPS) * (1 + 1e-9) else 0.0
-        return cls(step, int(significant) if significant in SIGNIFICANT else 0, single, unit, span)
+        digits = int(significant) if significant in SIGNIFICANT else 0
+        return cls(step, digits, single, unit, span, largest)
 
     @property
     def exact(self) -> bool:
         return not (self.step or self.significant or self.single)
+
+    @property
+    def present(self) -> bool:
+        return self.largest is not None
+
+    @property
+    def widest_step(self) -> float:
+        """A step, of one digit, that covers the `error` of every value in the column."""
+        step = 2 * float(self.error(np.array([self.largest or 0.0]))[0])
+        return float(_ONE_DIGIT_UP.create_decimal(f"{step:.6g}"))
 
     def error(self, values: Floats) -> Floats:
         """The most by which rounding has moved each of these values."""
@@ -93,6 +112,15 @@ class Precision(NamedTuple):
     instant: Digits = Digits()
     length: Digits = Digits()
     bits: Digits = Digits()
+
+    @property
+    def exact(self) -> bool:
+        return all(digits.exact for digits in self)
+
+    @property
+    def stated(self) -> "Precision":
+        """Without what was only inferred."""
+        return Precision(*(digits if digits.stated else Digits() for digits in self))
 
 
 EXACT = Precision()

@@ -83,13 +83,21 @@ Form = Schedule | Totals | EpochArrays | Slotted
 Policy = Form | StoredResult
 
 
+def as_rules(extension: str | Mapping[str, Any]) -> Mapping[str, Any]:
+    """An extension as a result holds it, from that or from its name alone."""
+    rules = {"name": extension} if isinstance(extension, str) else extension
+    if not isinstance(rules, Mapping):
+        raise InputError(f"extension must be a name or a mapping with one, not {extension!r:.60}")
+    if isinstance(name := rules.get("name"), str):  # cloud_time is the function of cloud-time
+        return {**rules, "name": name.replace("_", "-")}
+    return rules
+
+
 def under_rules(policy: Policy, extension: Mapping[str, Any]) -> StoredResult:
     """A policy to be judged under these rules, which override any that it holds.
 
     What a result claims about another problem is dropped.
     """
-    if not isinstance(extension, Mapping):
-        raise InputError(f"extension must be a mapping with a name, not {extension!r:.60}")
     if isinstance(policy, _Rounded):
         raise InputError(
             "an extension's rules need slots, not totals, per-epoch arrays or a slotted matrix"

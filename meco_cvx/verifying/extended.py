@@ -9,6 +9,7 @@ import numpy as np
 from meco_cvx.check import claims
 from meco_cvx.check.bit_rules import record_infeasible
 from meco_cvx.check.report import Report
+from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.verdict import verdict
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.variant import Variant
@@ -17,8 +18,8 @@ from meco_cvx.problem.policies import StoredResult
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 
-def variant_of(instance: Instance, extension: Mapping[str, Any]) -> Variant:
-    """The variant that an ``extension`` object describes."""
+def variant_of(instance: Instance, extension: Mapping[str, Any], with_terms: bool) -> Variant:
+    """The variant that an ``extension`` object describes. ``with_terms``: and a user's terms."""
     data = dict(extension) if isinstance(extension, Mapping) else {}
     name = data.pop("name", None)
     if not isinstance(name, str) or name not in EXTENSIONS:
@@ -29,7 +30,13 @@ def variant_of(instance: Instance, extension: Mapping[str, Any]) -> Variant:
         raise InputError(f"the {name} extension has no key {key!r:.60}, only {', '.join(keys)}")
     for key in (key for key, x in keys.items() if x.default is x.empty and key not in data):
         raise InputError(f"the {name} extension needs {key}")
-    return EXTENSIONS[name].rules(instance, **data)
+    variant = EXTENSIONS[name].rules(instance, **data)
+    if with_terms and variant.as_base is None:
+        raise InputError(
+            f"the rules of this {name} extension do not go with constraints or an objective of "
+            "your own"
+        )
+    return variant
 
 
 def with_note(report: Report, variant: Variant) -> Report:
@@ -39,7 +46,7 @@ def with_note(report: Report, variant: Variant) -> Report:
 
 
 def report_on(
-    variant: Variant, stored: StoredResult, limits: tuple[float, int], prove: bool
+    variant: Variant, stored: StoredResult, strictness: Strictness, prove: bool
 ) -> Report:
     """Apply the variant's rules, solve it for a reference, and check any claimed bound."""
     if prove:
@@ -48,7 +55,7 @@ def report_on(
             f"a proof does not cover this {variant.name} result, only {', '.join(others)}, and "
             f"{last}; verify it without one"
         )
-    report = verdict(variant, variant.instance, stored.schedule, *limits)
+    report = verdict(variant, variant.instance, stored.schedule, strictness)
     reference = EXTENSIONS[variant.name].reference
     assert reference, "an extension that is not a base problem declares its reference"
     try:
@@ -61,7 +68,7 @@ def report_on(
             variant,
             variant.instance,
             stored.schedule,
-            *limits,
+            strictness,
             lambda found, _: record_infeasible(found, fault, lambda x: text.format(x.id, why)),
         )
 

@@ -7,6 +7,7 @@ from meco_cvx.check.bit_rules import check_instance
 from meco_cvx.check.judge import BaseRules, Judged
 from meco_cvx.check.own_rules import check_constraints
 from meco_cvx.check.report import Report
+from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.verdict import verdict
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.problem import Floats, InfeasibleError, Solution, SolverError
@@ -16,9 +17,7 @@ from meco_cvx.solving.convex import solve_convex
 from meco_cvx.terms.form import Terms
 
 
-def report_under(
-    terms: Terms, given: Form, limits: tuple[float, int], stored: StoredResult
-) -> Report:
+def report_under(terms: Terms, given: Form, strictness: Strictness, stored: StoredResult) -> Report:
     """Judge by the base rules and the user's constraints, and solve under the same terms."""
     best, notes = None, []
     conflicts: list[str] = []
@@ -31,13 +30,13 @@ def report_under(
     def conflict(i: int) -> Description:
         return [], conflicts[i], None
 
-    report = verdict(BaseRules, terms.instance, given, *limits, also)
+    report = verdict(BaseRules, terms.instance, given, strictness, also)
     try:
         if "infeasible_instance" not in report.counts:
             best = solve_convex(terms.instance, model="compact", terms=terms)
     except InfeasibleError as error:
         conflicts.append(str(error).removeprefix("infeasible: "))
-        report = verdict(BaseRules, terms.instance, given, *limits, also)
+        report = verdict(BaseRules, terms.instance, given, strictness, also)
     except (SolverError, TooLargeError) as error:
         notes.append(f"the optimum is not known: {error}")
     own = terms.objective(report.usage) if terms.own_objective else None

@@ -10,12 +10,13 @@ import numpy as np
 
 from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.report import Report, finite
+from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.display import Table, Tabular, as_text, facts_table
 from meco_cvx.problem import Floats, InputError, Instance
 from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.policies import StoredResult
-from meco_cvx.verifying.verify import as_policy, checked_slack, report_for, terms_for
+from meco_cvx.verifying.verify import as_policy, report_for, terms_for
 
 if TYPE_CHECKING:
     from meco_cvx.terms.reading import Given
@@ -136,7 +137,7 @@ def score(
         raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
     if not isinstance(instances, Iterable):
         raise InputError(f"instances must be a sequence of instances, not {instances!r:.60}")
-    limits = checked_slack(slack), DEFAULT_LISTED
+    limits = Strictness.of(slack, DEFAULT_LISTED, None, None)
     said: set[str] = set()
     reports: list[Report | None] = []
     errors: dict[int, Exception] = {}

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meco_cvx.check import claims
-from meco_cvx.check.allowance import DEFAULT_SLACK, MOST_FORGIVEN
+from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.bit_rules import check_instance
 from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.excess import split_excess
 from meco_cvx.check.judge import BaseRules
 from meco_cvx.check.report import Report
+from meco_cvx.check.strictness import Strictness, not_negative
 from meco_cvx.check.verdict import verdict
 from meco_cvx.check.violations import DEFAULT_LISTED
-from meco_cvx.problem import InputError, Instance, Prices, Schedule, Solution, above, whole
-from meco_cvx.problem.policies import Policy, StoredResult, under_rules
+from meco_cvx.problem import InputError, Instance, Prices, Schedule, Solution
+from meco_cvx.problem.policies import Policy, StoredResult, as_rules, under_rules
 from meco_cvx.problem.schedule import Slot
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
@@ -43,9 +44,11 @@ def verify(
     claimed_energy: float | None = None,
     prove: bool = False,
     max_listed: int = DEFAULT_LISTED,
-    extension: Mapping[str, Any] | None = None,
+    extension: str | Mapping[str, Any] | None = None,
     constraints: "Given" = None,
     objective: "Given" = None,
+    time_precision: float | None = None,
+    bit_precision: float | None = None,
 ) -> Report:
     """Check a schedule against every rule, recompute its energy, and compare it with the optimum.
 
@@ -59,20 +62,23 @@ def verify(
         prove: also enclose the optimum rigorously. A result that holds prices is then checked
             from its own slots and prices, and no solver runs.
         max_listed: the most violations of one kind to list. All are counted.
-        extension: rules to judge by, as `Solution.extension` holds them. By default a result is
-            judged by its own, and anything else by the base problem's.
+        extension: rules to judge by: an extension's name, or a mapping as `Solution.extension`
+            holds. By default a result is judged by its own, and anything else by the base rules.
         constraints, objective: your own, as `solve` takes them. The schedule is held to them, and
             compared with the optimum under them.
+        time_precision, bit_precision: the step, in seconds or in bits, to which the schedule's
+            numbers were rounded; 0 if they are exact. By default it is inferred from their digits,
+            and then forgives a mobile 3% at most.
     """
     if not isinstance(instance, Instance):
         raise InputError(
             f"verify takes an Instance first (see read_instance), not {instance!r:.60}"
         )
-    limits = checked_slack(slack), whole("max_listed", max_listed, 1)
+    strictness = Strictness.of(slack, max_listed, time_precision, bit_precision)
     policy = as_policy(schedule, instance)
-    policy = policy if extension is None else under_rules(policy, extension)
+    policy = policy if extension is None else under_rules(policy, as_rules(extension))
     terms = terms_for(instance, constraints, objective)
-    return report_for(instance, policy, limits, terms, claimed_energy, prove)
+    return report_for(instance, policy, strictness, terms, claimed_energy, prove)
 
 
 def terms_for(instance: Instance, constraints: "Given", objective: "Given") -> "Terms | None":
@@ -87,26 +93,25 @@ def terms_for(instance: Instance, constraints: "Given", objective: "Given") -> "
 def report_for(
     instance: Instance,
     policy: Policy,
-    limits: tuple[float, int],
+    strictness: Strictness,
     terms: "Terms | None",
     claimed_energy: float | None = None,
     prove: bool = False,
 ) -> Report:
-    """`verify` once its arguments are read. ``limits`` are the slack and the most to list."""
+    """`verify` once its arguments are read."""
     stored = policy if isinstance(policy, StoredResult) else _NO_CLAIMS
-    if (terms or stored.terms) and (prove or stored.extension is not None):
-        what = "a proof" if prove else "an extension"
-        raise InputError(f"{what} does not go with constraints or an objective of your own")
+    if prove and (terms or stored.terms):
+        raise InputError("a proof does not go with constraints or an objective of your own")
     if stored.extension is not None:
-        return _verify_extension(instance, stored, limits, claimed_energy, prove)
+        return _verify_extension(instance, stored, strictness, terms, claimed_energy, prove)
     given = policy.schedule if isinstance(policy, StoredResult) else policy
     if terms is not None:
         from meco_cvx.verifying.own_terms import report_under
 
-        report = report_under(terms, given, limits, stored)
+        report = report_under(terms, given, strictness, stored)
         stated = [*_energy_claims(report, stored, claimed_energy), *report.claims]
         return report.amended(claims=tuple(stated), notes=(*report.notes, *_below(report)))
-    report = verdict(BaseRules, instance, given, *limits, lambda found, _: check_instance(found))
+    report = verdict(BaseRules, instance, given, strictness, lambda found, _: check_instance(found))
     stated = _energy_claims(report, stored, claimed_energy)
     solvable = "infeasible_instance" not in report.counts
     if not solvable or stored.terms is not None:
@@ -133,19 +138,19 @@ def report_for(
 def _verify_extension(
     instance: Instance,
     stored: StoredResult,
-    limits: tuple[float, int],
+    strictness: Strictness,
+    terms: "Terms | None",
     claimed_energy: float | None,
     prove: bool,
 ) -> Report:
     from meco_cvx.verifying.extended import report_on, variant_of, with_note
 
-    variant = variant_of(instance, stored.extension or {})
+    variant = variant_of(instance, stored.extension or {}, with_terms=bool(terms or stored.terms))
     if (base := variant.as_base) is not None:
-        options: dict[str, Any] = {"slack": limits[0], "max_listed": limits[1]}
         plain = replace(stored, extension=None)
-        report = verify(base, plain, claimed_energy=claimed_energy, prove=prove, **options)
-        return with_note(report, variant)
-    report = with_note(report_on(variant, stored, limits, prove), variant)
+        terms = terms and replace(terms, instance=base)
+        return with_note(report_for(base, plain, strictness, terms, claimed_energy, prove), variant)
+    report = with_note(report_on(variant, stored, strictness, prove), variant)
     energy = _energy_claims(report, stored, claimed_energy)
     stated = *energy, *report.claims, *_gap_claims(report, stored)
     return report.amended(claims=stated, notes=(*report.notes, *_below(report)))
@@ -153,7 +158,7 @@ def _verify_extension(
 
 def _energy_claims(report: Report, stored: StoredResult, typed: float | None) -> list[claims.Claim]:
     if typed is not None:
-        claimed = _not_negative("claimed_energy", typed)
+        claimed = not_negative("claimed_energy", typed)
         tolerance = claims.typed_tolerance(claimed, report.slack)
         return [claims.energy_claim(claimed, report.energy, tolerance)]
     return [] if stored.energy is None else [claims.energy_claim(stored.energy, report.energy)]
@@ -174,19 +179,6 @@ def _below(report: Report) -> list[str]:
     )
     warnings.warn(note, stacklevel=4)
     return [note]
-
-
-def checked_slack(slack: float) -> float:
-    if _not_negative("slack", slack) > MOST_FORGIVEN:
-        raise InputError(f"slack is a share and must be at most {MOST_FORGIVEN}, not {slack!r}")
-    return float(slack)
-
-
-def _not_negative(name: str, value: Any) -> float:
-    try:
-        return 0.0 if value == 0 and value is not False else above(name, value)
-    except ValueError:
-        raise InputError(f"{name} must be a finite number, 0 or more, not {value!r:.60}") from None
 
 
 def as_policy(given: Any, instance: Instance) -> Policy:
@@ -279,5 +271,12 @@ def _bound_claims(
                 bound, source = dual_bound(report.instance, prices), "its prices"
         stated.append(claims.bound_claim(stored.lower_bound, bound, source, optimum))
     if stored.proof is not None and report.proof is not None:
-        stated.append(claims.proof_claim(stored.proof, report.proof))
+        claim = claims.proof_claim(stored.proof, report.proof)
+        if not claim.holds and prices is not None:
+            from meco_cvx.check.proof import enclose
+
+            # A proof from version 0.2 or earlier takes a CPU's limit to the last digit.
+            literal = enclose(report.instance, report.schedule, prices, literal=True)
+            claim = claims.proof_claim(stored.proof, literal)
+        stated.append(claim)
     return stated

@@ -69,9 +69,10 @@ def test_an_illegal_schedule_cannot_pull_the_upper_end_below_the_optimum():
 def test_a_cpu_that_suffices_only_in_doubles_still_gets_a_tight_proof():
     instance = meco.Instance(0, 3, 1, 1, 1, max_cpu_hz=1 / 3, radio=meco.Monomial(1, 3), gamma=1)
     assert instance.min_offload[0] == 0 < 1 - 3 * Fraction(1 / 3)
-    assert enclose(instance, meco.Schedule([], [], [], []), NO_PRICES)[1] == approx(1 / 9)
-    with pytest.raises(meco.InfeasibleError, match="exact arithmetic mobile '1'"):
-        meco.prove(meco.solve(instance.replace(vm_cycles=0)))
+    for literal in False, True:
+        upper = enclose(instance, meco.Schedule([], [], [], []), NO_PRICES, literal)[1]
+        assert upper == approx(1 / 9)
+    assert meco.prove(meco.solve(instance.replace(vm_cycles=0))).proof == approx((1 / 9, 1 / 9))
 
 
 def test_a_slot_table_is_proved_through_the_exact_method():
@@ -172,7 +173,7 @@ def test_devices_are_enclosed_tightly_and_poor_slots_only_widen_it():
             assert lower <= meco.prove(replace(solution, schedule=other)).proof[1] < np.inf
 
 
-def test_a_peak_that_suffices_only_after_rounding_has_no_proof():
+def test_a_peak_that_suffices_only_after_rounding_is_eased_by_that_much():
     instance = meco.Instance(0, 1, 2, 1, 1, 0, radio=meco.Monomial(1, 3), max_power_w=8 - 1e-14)
-    with pytest.raises(meco.InfeasibleError, match=r"no proof exists.*max_power_w"):
-        meco.prove(meco.solve(instance))
+    lower, upper = meco.prove(meco.solve(instance)).proof
+    assert lower <= 8 <= upper < lower * (1 + 1e-9)

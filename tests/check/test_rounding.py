@@ -1,11 +1,11 @@
-"""Both sides of forgiving: no rounded optimum fails, and nothing that passes beats the optimum."""
+"""Both sides of forgiving: a rounded optimum passes, and nothing that passes beats the optimum."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from helpers.comparing import approx
 from helpers.hard_instances import device_instance, equipped_cell, hard_instance, loaded_cell
-from helpers.rounding import rounded, rounded_slots, rounded_totals
+from helpers.rounding import rounded, rounded_slots, rounded_totals, verify_as_advised
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
@@ -26,19 +26,26 @@ def legal(report, best):
 
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("draw", [meco.random_instance, equipped_cell, loaded_cell])
-def test_no_rounded_optimum_is_rejected(draw, style):
+def test_a_rounded_optimum_passes_or_is_told_what_precision_to_state(draw, style):
     ratios = []
     for best in map(meco.solve, map(draw, range(12))):
         for copy in rounded_slots(best.schedule, style), rounded_totals(best, style):
-            ratios.append(legal(meco.verify(best.instance, copy), best))
+            ratios.append(legal(verify_as_advised(best.instance, copy), best))
     assert np.median(ratios) < (1.02 if style == "%.3f" else 1.002)
 
 
 @pytest.mark.parametrize("style", ["%.6g", "float32"])
-@pytest.mark.parametrize("draw", [hard_instance, device_instance])
-def test_nor_where_limits_just_bind_and_windows_differ_by_decades(draw, style):
-    for best in map(meco.solve, map(draw, range(20))):
+@pytest.mark.parametrize("draw", [meco.random_instance, equipped_cell, loaded_cell])
+def test_six_digits_need_no_statement(draw, style):
+    for best in map(meco.solve, map(draw, range(12))):
         legal(meco.verify(best.instance, rounded_slots(best.schedule, style)), best)
+
+
+@pytest.mark.parametrize("style", ["%.6g", "float32"])
+@pytest.mark.parametrize("draw", [hard_instance, device_instance])
+def test_also_where_limits_just_bind_and_windows_differ_by_decades(draw, style):
+    for best in map(meco.solve, map(draw, range(20))):
+        legal(verify_as_advised(best.instance, rounded_slots(best.schedule, style)), best)
 
 
 @pytest.mark.parametrize("slack", [1e-5, 1e-2])
@@ -63,8 +70,12 @@ def test_no_accepted_schedule_beats_the_optimum(draw, slack):
 
 
 def test_the_last_bit_that_must_be_sent_is_not_free():
-    best = meco.solve(device_instance(27))  # at peak power all through, for 4e-12 bits
-    legal(meco.verify(best.instance, rounded_slots(best.schedule, "%.3f")), best)
+    # At peak power for half the window, to send 1e-6 bits.
+    instance = toy([0], [1], 1, max_cpu_hz=1 - 1e-6, max_power_w=8e-18, circuit_power_w=10)
+    best = meco.solve(instance)
+    report = meco.verify(instance, [("a", 0, 0.5, 0)])
+    assert report.forgiven == {"cpu_limit": 1}
+    assert legal(report, best) == approx(1)
 
 
 def test_rounded_arrays_pass():
@@ -97,7 +108,8 @@ def test_a_slot_that_rounded_to_nothing_gets_time_from_its_neighbour():
     best = meco.solve(instance)
     copy = rounded_slots(best.schedule, "%.4f")
     assert (copy.end == copy.start).any()
-    report = meco.verify(instance, copy)
+    assert meco.verify(instance, copy).counts == {"bits_in_no_time": 1}  # all of a mobile's bits
+    report = meco.verify(instance, copy, time_precision=1e-4)
     assert report.forgiven["bits_in_no_time"] == 1
     assert legal(report, best) < 1.001
 

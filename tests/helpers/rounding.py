@@ -1,5 +1,7 @@
 """Copies of a schedule as people's tools save them."""
 
+import re
+
 import numpy as np
 
 import meco_cvx as meco
@@ -29,3 +31,15 @@ def saved_slots(slots, style, path, durations=False):
 
 def rounded_totals(solution, style):
     return meco.Totals(rounded(solution.offloaded_bits, style), rounded(solution.airtime, style))
+
+
+def advised(report):
+    """The precisions that a report's notes ask for, as arguments of `verify`."""
+    flags = re.findall(r"--(time|bit)-precision ([-+.\de]+)", " ".join(report.notes))
+    return {f"{name}_precision": float(step) for name, step in flags}
+
+
+def verify_as_advised(instance, copy):
+    """Verify, and again with the precision stated if the report asks for that."""
+    report = meco.verify(instance, copy)
+    return report if report.feasible else meco.verify(instance, copy, **advised(report))

@@ -47,6 +47,7 @@ EXPORTS = {
     "p1-unscaled": ["instance.json", "--unscaled"],
     "p4-exp": ["instance-shannon.json"],
     "compact-soc": ["instance-devices.json", "--model=compact", "--cones=soc"],
+    "p1-tight": ["instance-tight.json"],
 }
 OUTSIDE_SOLVER = HERE.parents[1] / "examples" / "outside_solver.py"
 
@@ -120,6 +121,9 @@ def items():
         weight=[1, 2, 0.5, 1],
         fixed_cpu_hz=[None, None, 1e8, None],
     )
+    # CPUs that miss by a rounding. The last mobile's circuit keeps it from sending more.
+    needed = instance.bits * instance.cycles_per_bit / instance.latency
+    tight = instance.replace(max_cpu_hz=needed * (1 - 5e-14), circuit_power_w=[0, 0, 0, 1e-4])
     controller = extensions.Controller(instance.radio, instance.gamma)
     for mobile in instance.to_dict()["mobiles"]:
         controller.advance(mobile.pop("arrival"))
@@ -140,6 +144,8 @@ def items():
         "schedule": meco.solve(instance, "equal-time").schedule,
     }
     as_json = {
+        "instance-tight": tight,
+        "result-tight": meco.prove(meco.solve(tight)),
         "result-bcd": meco.solve(instance, "bcd", history=True),
         "result-shannon": meco.solve(shannon, "cvxpy"),
         "result-robust": robust,

@@ -40,6 +40,13 @@ def command(
         float,
         flag("Forgive a mobile this share of its task and window; 0 forgives nothing.", "SHARE"),
     ] = DEFAULT_SLACK,
+    time_precision: Annotated[
+        float | None,
+        flag("The step to which the times were rounded; by default, inferred.", "SECONDS"),
+    ] = None,
+    bit_precision: Annotated[
+        float | None, flag("The same for the bits. With either, 0 means exact.", "BITS")
+    ] = None,
     claimed_energy: Annotated[
         float | None, flag("Compare with the energy you expect.", "JOULES")
     ] = None,
@@ -73,6 +80,7 @@ def command(
     reading = options.hints() | options.parameters
     pairs = read_pairs(path, schedule, by or (), extension=extension, **reading)
     how: dict[str, Any] = {"slack": slack, "max_listed": max_listed, "prove": prove}
+    how |= {"time_precision": time_precision, "bit_precision": bit_precision}
     if by:
         from meco_cvx.cli.groups import verify_each
 

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.check.bound import cheapest_price, net_of_airtime
-from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.laws import local_bill, rate_and_bit_cost
 from meco_cvx.check.mending import Limits, mend
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule
-from meco_cvx.problem.columns import ROUNDING
+from meco_cvx.problem.columns import BITS_ROUNDING, ROUNDING
 
 
 class Binary(Variant):
@@ -24,7 +23,7 @@ class Binary(Variant):
 
     def __init__(self, instance: Instance, search: Mapping[str, Any] | None = None) -> None:
         super().__init__(instance)
-        self.can_keep = instance.min_offload <= ROUNDING * instance.bits
+        self.can_keep = instance.min_offload == 0
         self.can_send = instance.max_offload >= (1 - ROUNDING) * instance.bits
         if search is not None:
             known = {"seed", "samples", "rounds", "max_nodes", "tol"}

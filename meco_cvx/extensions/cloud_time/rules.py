@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.bound import net_of_airtime
-from meco_cvx.check.certificate import BITS_ROUNDING
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.laws import local_bill, rate_and_bit_cost, wanted_bits
 from meco_cvx.check.mending import Limits, mend, sent_within_limits
@@ -13,6 +13,7 @@ from meco_cvx.check.violations import Description, Findings
 from meco_cvx.extensions.shared.pairs import epochs_cut_at, least_by_mobile, ranges, require_within
 from meco_cvx.extensions.shared.variant import Variant
 from meco_cvx.problem import Floats, Instance, Prices, Schedule
+from meco_cvx.problem.columns import BITS_ROUNDING
 
 # The bound tabulates every interval against every price.
 MAX_INTERVALS = 2000
@@ -36,8 +37,10 @@ class CloudTime(Variant):
         miss = uploads.end - instance.deadline[k] + work[k]
         late, allowed = np.zeros((2, len(instance)))
         np.maximum.at(late, k, miss)
-        rounded = per_bit * (found.allowed.bits(slots) - found.allowed.bit_slack)
-        rounding = found.allowed.end(uploads) + rounded[k]
+
+        def rounding(allowance: Allowance) -> Floats:
+            return allowance.end(uploads) + (per_bit * allowance.bit_rounding(slots))[k]
+
         np.maximum.at(allowed, k, found.allowed.seconds(uploads, miss, rounding))
 
         def describe(i: int) -> Description:

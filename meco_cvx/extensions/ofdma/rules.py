@@ -108,6 +108,6 @@ def _check_one_user(found: Findings, slots: Schedule) -> None:
         return ids, f"{text} in the epoch {epoch}", (pieces.start[i], pieces.end[i])
 
     slack = found.allowed.time_slack
-    rounding, slack = found.allowed.end(pieces), np.minimum(slack[holder], slack[pieces.mobile])
-    allowed = found.allowed.seconds(pieces, intrusion, rounding, slack)
+    slack = np.minimum(slack[holder], slack[pieces.mobile])
+    allowed = found.allowed.seconds(pieces, intrusion, lambda x: x.end(pieces), slack)
     found.check("shared_subchannel", intrusion, allowed, describe, unit="s")

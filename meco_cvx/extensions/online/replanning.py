@@ -178,7 +178,8 @@ def _complete(tasks: Floats) -> tuple[int, bool]:
             if fixed < np.inf
             else task[columns.GAMMA] * cycles * ((cycles / window) * (cycles / window))
         )
-        least = max(size - window * min(task[columns.MAX_CPU], fixed) / cycles, 0.0)
+        least = size - window * min(task[columns.MAX_CPU], fixed) / cycles
+        least = 0.0 if least <= columns.ROUNDING * size else least
         most = min(size, task[columns.VM_CYCLES] / cycles)
         least = min(least, most) if least - most <= columns.ROUNDING * size else least
         task[columns.BETA], task[columns.LEAST], task[columns.MOST] = beta, least, most

@@ -56,7 +56,7 @@ class Model:
         revision: raised whenever the problems that the models give to a solver change.
     """
 
-    revision = 2
+    revision = 3
 
     def __init__(
         self,

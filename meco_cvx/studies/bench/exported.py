@@ -4,11 +4,14 @@ from contextlib import suppress
 from importlib.util import find_spec
 from math import isclose
 
+import numpy as np
+
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.files.cbf import Exported, read_cbf, states, write_cbf
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
-from meco_cvx.problem import InputError, log
+from meco_cvx.problem import InputError, Instance, Ints, log
+from meco_cvx.problem.columns import LEAST
 from meco_cvx.problem.errors import MecoError
 from meco_cvx.solving.solve import solve
 from meco_cvx.studies.bench import grading
@@ -44,13 +47,25 @@ def grade(problem: PathLike, point: PathLike) -> Row:
     return {"error": grading.error_of(row), "parts": grading.parts(row)} | row
 
 
+class _Revision2(Instance):
+    """An instance as the models of revision 2 saw it, with R_min kept however small it is."""
+
+    def __init__(self, instance: Instance) -> None:
+        computed = instance.latency * instance.top_cpu_hz / instance.cycles_per_bit
+        table = instance.table.copy()
+        table[LEAST] = np.clip(instance.bits - computed, 0, instance.max_offload)
+        vars(self).update(vars(instance), table=table)
+
+    def subset(self, mobiles: Ints) -> Instance:
+        return _Revision2(super().subset(mobiles))
+
+
 def _model_of(file: Exported) -> Model:
     """The file's model, built again, since only it can make a schedule of a point."""
     facts = file.facts
+    instance = _Revision2(file.instance) if facts.get("model_revision") == "2" else file.instance
     with suppress(KeyError, ValueError):
-        model = build(
-            file.instance, facts["model"], facts["scaled"] == "True", cones=facts["cones"]
-        )
+        model = build(instance, facts["model"], facts["scaled"] == "True", cones=facts["cones"])
         if isclose(float(facts["joules_per_unit"]), model.joules_per_unit) and states(file, model):
             return model
     raise InputError(

@@ -1,6 +1,6 @@
 import pytest
 from helpers.hard_instances import hard_instance
-from helpers.rounding import saved_slots
+from helpers.rounding import saved_slots, verify_as_advised
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
@@ -18,7 +18,7 @@ def test_a_saved_optimum_passes_and_does_not_beat_itself(setting, style, duratio
     for seed in range(8):
         best = meco.solve(meco.random_instance(seed, setting=setting))
         path = saved_slots(best.schedule, style, tmp_path / "slots.csv", durations)
-        report = meco.verify(best.instance, path)
+        report = verify_as_advised(best.instance, path)
         assert report.feasible
         assert report.ratio >= 1
         assert meco.verify(best.instance, report.legal_schedule, slack=0).feasible
@@ -28,7 +28,7 @@ def test_a_saved_optimum_passes_and_does_not_beat_itself(setting, style, duratio
 def test_many_short_slots_may_be_rounded_to_one_start(seed, style, tmp_path):
     best = meco.solve(hard_instance(seed))
     path = saved_slots(best.schedule, style, tmp_path / "slots.csv", durations=True)
-    report = meco.verify(best.instance, path)
+    report = verify_as_advised(best.instance, path)
     assert report.feasible
     assert report.ratio >= 1
 

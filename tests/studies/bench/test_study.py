@@ -51,7 +51,7 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
     assert "tol_feas=1e-8 | 2 | 2 | 2 | 0 |" in scaled
     assert "tol_feas=1e-8 | 0 | 0 | 1 | 1 |" in si
     assert "| model | p7 | 1 | 1 / 1 | 0 / 0 |" in report
-    assert "The models are of revision 2. " in report
+    assert "The models are of revision 3. " in report
     assert (tmp_path / "profiles.png").exists()
     assert "time_limit is 60.0 there" in bench(tmp_path, *solvers, "--time-limit=5").stderr
 
