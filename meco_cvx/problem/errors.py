@@ -130,5 +130,10 @@ class SolverError(MecoError):
     """A method gave no usable point."""
 
 
+# What one instance of a batch can end in, with no fault in the call or in the other instances.
+INSTANCE_FAILURES = InfeasibleError, SolverError, NotCoveredError, MobileError
+KEEP_THE_REST = "return_errors=True keeps the answers to the other instances"
+
+
 class AccuracyWarning(UserWarning):
     """A method that aims at the optimum stopped with a gap above the tolerance."""

@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, above
-from meco_cvx.problem.errors import MecoError
+from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST, MecoError
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import in_threads, worker_count
 
@@ -73,6 +73,28 @@ def solve(
     return solution
 
 
+@overload
+def solve_many(
+    instances: Iterable[Instance],
+    method: str = ...,
+    tol: float | None = ...,
+    *,
+    return_errors: Literal[False] = ...,
+    **options: Any,
+) -> list[Solution]: ...
+
+
+@overload
+def solve_many(
+    instances: Iterable[Instance],
+    method: str = ...,
+    tol: float | None = ...,
+    *,
+    return_errors: bool,
+    **options: Any,
+) -> list[Solution | MecoError]: ...
+
+
 def solve_many(
     instances: Iterable[Instance],
     method: str = "exact",
@@ -83,49 +105,61 @@ def solve_many(
     solver: str | None = None,
     constraints: "Given" = None,
     objective: "Given" = None,
+    return_errors: bool = False,
     **options: Any,
-) -> list[Solution]:
+) -> Sequence[Solution | MecoError]:
     """`solve` each instance, on ``workers`` threads (all cores by default).
 
     The solutions come in the instances' order, and do not depend on ``workers``. An error names
     its instance by index.
+
+    With ``return_errors``, an instance that is infeasible, or that the method cannot solve, has
+    its error in place of a solution. A bad argument is still raised.
     """
     route = route_for(method, tol, model, solver, options, constraints, objective)
     workers = worker_count(workers)
     if not isinstance(instances, Iterable):
         raise InputError(f"solve_many takes a sequence of instances, not {instances!r:.60}")
     batch = list(instances)
+
+    def kept(error: MecoError, index: int) -> MecoError:
+        error.args = (f"instance {index}: {error}",)
+        if isinstance(error, INSTANCE_FAILURES):
+            if return_errors:
+                return error
+            error.add_note(KEEP_THE_REST)
+        raise error from None
+
+    found: dict[int, Solution | MecoError] = {}
     by_shape: dict[tuple[int, ...], list[int]] = {}
     for index, instance in enumerate(batch):
         try:
             _require_solvable(instance)
         except MecoError as error:
-            raise _located(error, index) from None
-        by_shape.setdefault(instance.table.shape, []).append(index)
+            found[index] = kept(error, index)
+        else:
+            by_shape.setdefault(instance.table.shape, []).append(index)
     chunks = []
     for (_, size), indices in by_shape.items():
         step = 1 if method == "cvxpy" else max(min(CHUNK // size, len(indices) // workers), 1)
         chunks += [indices[at : at + step] for at in range(0, len(indices), step)]
-    if method in (
-        "exact",
-        "bcd",
-    ):  # one large instance may use the threads that the chunks leave idle
+    if method in ("exact", "bcd"):
+        # One large instance may use the threads that the chunks leave idle.
         route = partial(route, workers=max(workers // max(len(chunks), 1), 1))
 
-    def run(chunk: list[int]) -> list[Solution]:
+    def run(chunk: list[int]) -> Sequence[Solution | MecoError]:
         try:
             return route([batch[index] for index in chunk])
         except MecoError as error:
             if len(chunk) == 1:
-                raise _located(error, chunk[0]) from None
+                return [kept(error, chunk[0])]
         return [run([index])[0] for index in chunk]  # to learn which instance is at fault
 
-    found: dict[int, Solution] = {}
     for chunk, answers in zip(chunks, in_threads(run, chunks, workers), strict=True):
         found.update(zip(chunk, answers, strict=True))
-    solutions = [found[index] for index in range(len(batch))]
-    _warn_of_misses(solutions)
-    return solutions
+    in_order = [found[index] for index in range(len(batch))]
+    _warn_of_misses(in_order)
+    return in_order
 
 
 def route_for(
@@ -177,21 +211,20 @@ def _require_solvable(instance: Instance) -> None:
     instance.require_solvable()
 
 
-def _located(error: MecoError, index: int) -> MecoError:
-    error.args = (f"instance {index}: {error}",)
-    return error
-
-
-def _warn_of_misses(solutions: Sequence[Solution]) -> None:
-    if not solutions or solutions[0].method in BASELINES:
-        return
-    missed = [index for index, solution in enumerate(solutions) if solution.gap > solution.tol]
+def _warn_of_misses(answers: Sequence[Solution | MecoError]) -> None:
+    missed = {
+        index: x
+        for index, x in enumerate(answers)
+        if isinstance(x, Solution) and x.gap > x.tol and x.method not in BASELINES
+    }
     if missed:
-        index = max(missed, key=lambda index: solutions[index].gap)
-        worst = solutions[index]
-        share = f" on {len(missed):,} of {len(solutions):,} instances (worst: instance {index})"
+        index = max(missed, key=lambda index: missed[index].gap)
+        worst = missed[index]
+        share = ""
+        if len(answers) > 1:
+            share = f" on {len(missed):,} of {len(answers):,} instances (worst: instance {index})"
         warnings.warn(
-            f"{worst.method} missed the tolerance {worst.tol:g}{share * (len(solutions) > 1)}: the "
+            f"{worst.method} missed the tolerance {worst.tol:g}{share}: the "
             f"schedule is feasible, but its certified gap is {worst.gap:.2g}{_advice(worst)}",
             AccuracyWarning,
             stacklevel=3,

@@ -60,3 +60,66 @@ def test_arrays_broadcast_and_errors_give_both_indices():
         meco.solve_batch(**fields, bits=[[1, 1], [-1, 1]])
     with pytest.raises(meco.InfeasibleError, match=r"'\[0, 1\]' is 1 bits short"):
         meco.solve_batch(**fields, bits=[[1, 2]], vm_cycles=1)
+
+
+def troubled():
+    """Instances 1 to 4 fail: by capacity, by peak power, by overflow alone and together."""
+    good = toy([0, 0], [1, 1], [1, 1], max_cpu_hz=0, max_power_w=1e308)
+    good = good.replace(radio=meco.Exponential(1, 1))
+    return [
+        good,
+        good.replace(vm_cycles=[None, 0]),
+        good.replace(max_power_w=1.5),
+        good.replace(bits=1e200, max_cpu_hz=None),
+        good.replace(bits=700, max_power_w=None),
+        good.replace(bits=[1, 2]),
+    ]
+
+
+FAILURES = {
+    1: meco.InfeasibleError,
+    2: meco.InfeasibleError,
+    3: meco.InputError,
+    4: meco.InputError,
+}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_errors_can_be_returned_in_place_of_solutions(workers):
+    instances = troubled()
+    answers = meco.solve_many(instances, return_errors=True, workers=workers)
+    for index, kind in FAILURES.items():
+        assert isinstance(answers[index], kind)
+        assert str(answers[index]).startswith(f"instance {index}: ")
+    for index in 0, 5:
+        assert answers[index].to_dict() == meco.solve(instances[index]).to_dict()
+
+
+def test_an_instance_that_the_method_does_not_cover_is_returned_too():
+    answers = meco.solve_many([troubled()[0], toy([0], [1], 1)], "equal-time", return_errors=True)
+    assert [isinstance(x, meco.Solution) for x in answers] == [False, True]
+
+
+def test_a_bad_argument_is_raised_all_the_same():
+    with pytest.raises(meco.InputError, match="expected an Instance"):
+        meco.solve_many(["file.csv"], return_errors=True)
+    with pytest.raises(meco.InputError, match="max_rounds"):
+        meco.solve_many([toy([0], [1], 1)], "bcd", max_rounds=-1, return_errors=True)
+
+
+def test_arrays_keep_the_rest_too():
+    instances = troubled()
+    fields = {name: [getattr(x, name) for x in instances] for name in (*FIELDS, "max_power_w")}
+    fields |= {"radio": instances[0].radio, "gamma": 1}
+    batch = meco.solve_batch(**fields, return_errors=True)
+    assert list(batch.errors) == list(FAILURES)
+    assert all(isinstance(batch.errors[index], kind) for index, kind in FAILURES.items())
+    assert batch.optimal.tolist() == [True, False, False, False, False, True]
+    assert np.isnan(batch.airtime[1:5]).all()
+    assert (batch.slot_mobile[1:5] == -1).all()
+    assert batch.energy[5] == meco.solve(instances[5]).energy
+    assert "4 with no answer" in repr(batch)
+    for solve in lambda: meco.solve_batch(**fields), lambda: meco.solve_many(instances):
+        with pytest.raises(meco.InfeasibleError) as caught:
+            solve()
+        assert "return_errors=True" in caught.value.__notes__[0]
