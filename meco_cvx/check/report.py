@@ -126,14 +126,15 @@ class Report(display.Tabular):
 
     @property
     def ratio(self) -> float | None:
-        """legal objective / optimum, with 0 / 0 = 1; ``None`` if the schedule is infeasible.
+        """1 + (legal objective − optimum) / |optimum|; ``None`` if the schedule is infeasible.
 
-        For an optimum below 0 it is 1 plus the excess, as a share of the optimum's size.
+        For an optimum above 0, as an energy's is, that is the objective over the optimum. For an
+        optimum of 0 it is 1 or infinite.
         """
         if (objective := self.legal_objective) is None or self.optimum is None:
             return None
         if not self.optimum:
-            return math.inf if objective else 1.0
+            return math.inf if objective > 0 else 1.0
         ratio = objective / self.optimum
         return ratio if self.optimum > 0 else 2 - ratio
 
@@ -226,7 +227,8 @@ class Report(display.Tabular):
         best = best if optimum is None else f"{least}{optimum:.9e}{unit}"
         facts.append(("optimum", best))
         if self.ratio is not None:
-            facts.append(("ratio", f"{most}{self.ratio:.10g}"))
+            meaning = ", as 1 + (objective − optimum) / |optimum|" if (optimum or 0) < 0 else ""
+            facts.append(("ratio", f"{most}{self.ratio:.10g}{meaning}"))
         if self.proof is not None:
             facts.append(proof_fact(self.proof))
         forgiven = ", ".join(f"{kind} ({count:,})" for kind, count in self.forgiven.items())

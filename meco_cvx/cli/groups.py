@@ -17,7 +17,7 @@ from meco_cvx.files.labels import labels_of, slots_of
 from meco_cvx.files.writing import write
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Solution, SolverError
 from meco_cvx.problem.errors import notices_once
-from meco_cvx.verifying.score import Score
+from meco_cvx.verifying.scorecard import Score, why_unsolvable
 
 Row = dict[str, Any]
 
@@ -74,13 +74,16 @@ def verify_each(
             row |= {"status": "feasible" if x.passed else "infeasible"} | x.findings()
             row |= {"reason": x.violations[0].message} if x.violations else {}
         rows.append(row | failed.get(key, {}))
-    score = Score(tuple(map(reports.get, pairs)), {})
+    in_order = tuple(map(reports.get, pairs))
+    unsolvable = {n: why for n, x in enumerate(in_order) if x and (why := why_unsolvable(x))}
+    score = Score(in_order, {}, unsolvable)
     summary = {k: x for k, x in score.to_dict().items() if k in ("feasible_share", "quantiles")}
+    summary["unsolvable"] = len(unsolvable)
     facts = [(kind, f"in {counted(len(x), 'group')}") for kind, x in score.violations.items()]
     if score.quantiles:
         summary["worst"] = rows[int(np.nanargmax(score.ratios))]["group"]
         facts.insert(0, ("worst ratio", f"in {summary['worst']}"))
-    tables = [facts_table("Summary", facts), *score.tables()[1:]]
+    tables = [facts_table("Summary", facts), *score.ratio_tables()]
     shown = "status", "mobiles", "energy", "optimum", "ratio"
     _report(by, rows, summary, tables, shown, ["feasible"], as_json)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import orjson
@@ -38,17 +38,25 @@ class Rows(NamedTuple):
     columns: _Table
 
 
+@runtime_checkable
+class HasRows(Protocol):
+    """Something that is stored as one plain table, as a score is."""
+
+    def as_rows(self) -> Rows: ...
+
+
 Writable = Instance | Solution | Schedule
 
 
-def write(item: Writable | Rows, path: PathLike) -> None:
-    """Write an instance, a solution or a schedule, in the format that the suffix names.
+def write(item: Writable | Rows | HasRows, path: PathLike) -> None:
+    """Write an instance, a solution, a schedule or a score, in the format that the suffix names.
 
     JSON, .xlsx, .mat and .npz hold everything. Of a solution, .csv and .tsv hold the slots.
     The file appears whole or not at all.
     """
     require_writable(path, SUFFIXES)
     suffix = Path(path).suffix.lower()
+    item = item.as_rows() if isinstance(item, HasRows) else item
     with atomic_path(path) as temporary:
         if suffix in _BINARY:
             from meco_cvx.files.formats.workbooks import write_workbook  # slow to import
@@ -90,7 +98,7 @@ def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
         values, tables = {}, {item.name: item.columns}
     else:
         kind = type(item).__name__
-        raise InputError(f"write takes an Instance, a Solution or a Schedule, not {kind}")
+        raise InputError(f"write takes an Instance, a Solution, a Schedule or a score, not {kind}")
     for table in tables.values():
         text = _text(table.values())
         if "\0" in text or text.encode(errors="replace").decode() != text:

@@ -18,19 +18,35 @@ from meco_cvx.problem.policies import StoredResult
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 
+def rules_named(name: Any) -> type[Variant]:
+    if not isinstance(name, str) or name not in EXTENSIONS:
+        names = ", ".join(EXTENSIONS)
+        raise InputError(f"an extension's name is one of {names}, not {name!r:.60}")
+    return EXTENSIONS[name].rules
+
+
+def _keys(name: Any) -> dict[str, inspect.Parameter]:
+    """The data that an extension's rules take, after the instance."""
+    return dict(list(inspect.signature(rules_named(name)).parameters.items())[1:])
+
+
+def missing_keys(extension: Mapping[str, Any]) -> list[str]:
+    """The data that these rules need and do not have."""
+    keys = _keys(extension.get("name"))
+    return [key for key, x in keys.items() if x.default is x.empty and key not in extension]
+
+
 def variant_of(instance: Instance, extension: Mapping[str, Any], with_terms: bool) -> Variant:
     """The variant that an ``extension`` object describes. ``with_terms``: and a user's terms."""
     data = dict(extension) if isinstance(extension, Mapping) else {}
     name = data.pop("name", None)
-    if not isinstance(name, str) or name not in EXTENSIONS:
-        names = ", ".join(EXTENSIONS)
-        raise InputError(f"an extension's name is one of {names}, not {name!r:.60}")
-    keys = dict(list(inspect.signature(EXTENSIONS[name].rules).parameters.items())[1:])
-    for key in data.keys() - keys.keys():
-        raise InputError(f"the {name} extension has no key {key!r:.60}, only {', '.join(keys)}")
-    for key in (key for key, x in keys.items() if x.default is x.empty and key not in data):
-        raise InputError(f"the {name} extension needs {key}")
-    variant = EXTENSIONS[name].rules(instance, **data)
+    keys = _keys(name)
+    if unknown := [key for key in data if key not in keys]:
+        known = ", ".join(keys)
+        raise InputError(f"the {name} extension has no key {unknown[0]!r:.60}, only {known}")
+    if missing := missing_keys(extension):
+        raise InputError(f"the {name} extension needs {' and '.join(missing)}")
+    variant = rules_named(name)(instance, **data)
     if with_terms and variant.as_base is None:
         raise InputError(
             f"the rules of this {name} extension do not go with constraints or an objective of "

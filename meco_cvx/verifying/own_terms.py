@@ -50,7 +50,7 @@ def report_under(terms: Terms, given: Form, strictness: Strictness, stored: Stor
             "the result was not solved under these terms, so its bound and status are not checked"
         )
         return report.amended(notes=(*report.notes, *[note] * (about != (None,) * 4)))
-    return report.amended(claims=tuple(_claims(report, stored, best)))
+    return report.amended(claims=tuple(_claims(terms, report, stored, best)))
 
 
 def _priced(terms: Terms, usage: Floats, best: Solution | None) -> float:
@@ -69,23 +69,34 @@ def _against(report: Report, best: Solution) -> Report:
         return report.against(best.objective, 2 * best.tol).amended(best=best)
     value = np.inf if report.legal_objective is None else report.legal_objective
     note = f"the optimum is not known: it is at most {min(best.objective, value):.9e}"
-    report = report.against(best.lower_bound) if best.lower_bound > -np.inf else report
+    if best.lower_bound < 0 < value < np.inf:  # the optimum may be 0, so no ratio is a limit
+        note += f", and at least {best.lower_bound:.9e}"
+    elif best.lower_bound > -np.inf:
+        report = report.against(best.lower_bound)
     return report.amended(notes=(*report.notes, f"{note}; {best.details['note']}"))
 
 
-def _claims(report: Report, stored: StoredResult, best: Solution | None) -> list[claims.Claim]:
+def _claims(
+    terms: Terms, report: Report, stored: StoredResult, best: Solution | None
+) -> list[claims.Claim]:
     """The terms are not in the result, so its bound is held against the new solution."""
     stated = []
     if stored.objective is not None and report.own_objective is not None:
         stated.append(claims.energy_claim(stored.objective, report.objective, name="objective"))
     if best is None:
         return stated
-    slack = best.tol * abs(best.objective)
+    # The new solution may have gained from a forgiven miss. Its multipliers only estimate that
+    # gain, so a claim is called false only beyond twice as much.
+    gain = _priced(terms, best.usage, best) - best.objective
+    most = best.objective + 2 * gain + best.tol * abs(best.objective)
     if stored.lower_bound is not None:
-        holds = stored.lower_bound <= best.objective + slack
-        side = f"is {'not ' * holds}above the {best.objective:.10g} found by solving again"
-        text = f"the claimed lower bound {stored.lower_bound:.10g} {side}"
+        holds = stored.lower_bound <= most
+        side = "agrees with" if holds else "is above"
+        text = (
+            f"the claimed lower bound {stored.lower_bound:.10g} {side} the "
+            f"{best.objective + gain:.10g} found by solving again"
+        )
         stated.append(claims.Claim("lower_bound", holds, text))
-    if report.feasible and (excess := report.objective - best.objective - slack) > 0:
+    if report.feasible and (excess := report.objective - most) > 0:
         stated += claims.overstated(stored, 1 + excess / max(abs(best.objective), 1e-300))
     return stated

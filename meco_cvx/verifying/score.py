@@ -1,122 +1,28 @@
-"""`score`: judge a policy on many instances."""
+"""`score`: judge a policy on many instances, all under the rules of one stated problem."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meco_cvx.check.allowance import DEFAULT_SLACK
-from meco_cvx.check.report import Report, finite
+from meco_cvx.check.report import Report
 from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
-from meco_cvx.display import Table, Tabular, as_text, facts_table
-from meco_cvx.problem import Floats, InputError, Instance
-from meco_cvx.problem.errors import notices_once
-from meco_cvx.problem.policies import StoredResult
+from meco_cvx.problem import InfeasibleError, InputError, Instance, Schedule, log
+from meco_cvx.problem.errors import MecoError, notices_once
+from meco_cvx.problem.policies import Policy, StoredResult, as_rules, under_rules
+from meco_cvx.verifying.scorecard import Score, why_unsolvable
 from meco_cvx.verifying.verify import as_policy, report_for, terms_for
 
 if TYPE_CHECKING:
+    from meco_cvx.terms.form import Terms
     from meco_cvx.terms.reading import Given
 
-QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
+Rules = Mapping[str, Any]
+StatedRules = str | Rules | Callable[[Instance], str | Rules] | None
 
-
-class _Quantiles(dict[float, float]):
-    """It lists `QUANTILES`, and computes any other when asked."""
-
-    def __init__(self, ratios: Floats) -> None:
-        self._ratios = ratios
-        super().__init__({level: self.__missing__(level) for level in QUANTILES if len(ratios)})
-
-    def __missing__(self, level: float) -> float:
-        if not len(self._ratios):
-            raise KeyError("no schedule was feasible, so the ratio has no quantiles")
-        if not (isinstance(level, Real) and 0 <= level <= 1):
-            raise KeyError(f"a quantile's level is from 0 to 1, such as 0.9, not {level!r:.60}")
-        method: Any = "linear" if np.isfinite(self._ratios).all() else "inverted_cdf"
-        return float(np.quantile(self._ratios, level, method=method))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Score(Tabular):
-    """How a policy fared. Instances are numbered from 0, in the order given.
-
-    Attributes:
-        reports: one an instance; ``None`` where the policy gave no schedule.
-        errors: by instance number, what the policy raised or what was wrong with its answer.
-    """
-
-    reports: tuple[Report | None, ...]
-    errors: Mapping[int, Exception]
-
-    def __len__(self) -> int:
-        return len(self.reports)
-
-    @property
-    def ratios(self) -> Floats:
-        """Each instance's ratio to the optimum; NaN with no feasible schedule or no optimum."""
-        return np.array([report and report.ratio for report in self.reports], float)
-
-    @property
-    def feasible_share(self) -> float:
-        return float(np.mean([bool(report and report.feasible) for report in self.reports]))
-
-    @property
-    def quantiles(self) -> dict[float, float]:
-        """Of the ratio, over the feasible schedules. Any level from 0 to 1 may be looked up."""
-        return _Quantiles(self.ratios[~np.isnan(self.ratios)])
-
-    @property
-    def violations(self) -> dict[str, list[int]]:
-        """For each kind of violation, the numbers of the instances that have it."""
-        numbers: dict[str, list[int]] = {}
-        for number, report in enumerate(self.reports):
-            for kind in report.counts if report else ():
-                numbers.setdefault(kind, []).append(number)
-        return numbers
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "instances": len(self),
-            "feasible_share": self.feasible_share,
-            "quantiles": {f"{q:g}": finite(x) for q, x in self.quantiles.items()},
-            "ratios": [finite(x) for x in self.ratios.tolist()],
-            "violations": self.violations,
-            "errors": [{"instance": i, "error": repr(x)} for i, x in self.errors.items()],
-        }
-
-    def __repr__(self) -> str:
-        median = f", median ratio {self.quantiles[0.5]:.6g}" if self.quantiles else ""
-        return f"<Score: {self.feasible_share:.1%} of {len(self):,} feasible{median}>"
-
-    def __str__(self) -> str:
-        return as_text(self.tables())
-
-    def tables(self) -> list[Table]:
-        count, quantiles = len(self), self.quantiles
-        feasible = (
-            f"{round(self.feasible_share * count):,} of {count:,} ({self.feasible_share:.1%})"
-        )
-        facts = [("feasible", feasible)]
-        if quantiles:
-            facts.append(("worst ratio", f"on instances[{np.nanargmax(self.ratios)}]"))
-        for kind, numbers in self.violations.items():
-            facts.append((kind, f"on {len(numbers):,}, first on instances[{numbers[0]}]"))
-        for number, error in list(self.errors.items())[:1]:
-            facts.append(
-                ("error", f"on {len(self.errors):,}, first on instances[{number}]: {error!r}")
-            )
-        tables = [facts_table("Score", facts)]
-        if quantiles:
-            headers = [{0: "best", 0.5: "median", 1: "worst"}.get(q, f"{q:.0%}") for q in quantiles]
-            ratios = [[f"{x:.6g}" for x in quantiles.values()]]
-            own = any(x and x.own_objective is not None for x in self.reports)
-            title = f"{'Objective' if own else 'Energy'} over the optimum, where feasible"
-            tables.append(Table(title, headers, ratios, left=0))
-        return tables
+_NO_SLOTS = Schedule([], [], [], [])
 
 
 def score(
@@ -126,47 +32,190 @@ def score(
     slack: float = DEFAULT_SLACK,
     constraints: "Given" = None,
     objective: "Given" = None,
+    extension: StatedRules = None,
+    time_precision: float | None = None,
+    bit_precision: float | None = None,
 ) -> Score:
     """Call ``policy(instance)`` on each instance, and `verify` what it returns.
 
+    Every schedule is held to the same problem, whatever a result says that it solved: the base
+    problem, or the one that the arguments state.
+
     An instance on which the policy raises counts as not feasible. The run goes on, the error is
-    kept in ``errors``, and one warning names the first. Your own ``constraints`` and ``objective``
-    are read for each instance, which they find as ``m.instance``.
+    kept in ``errors``, and one warning names the first. An instance for which no schedule exists
+    is counted apart, in ``unsolvable``.
+
+    Args:
+        constraints, objective: your own. They are read for each instance, which they find as
+            ``m.instance``.
+        extension: as `verify` takes it, or a function that gives it for an instance.
+        slack, time_precision, bit_precision: as `verify` takes them.
     """
     if not callable(policy):
         raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
     if not isinstance(instances, Iterable):
         raise InputError(f"instances must be a sequence of instances, not {instances!r:.60}")
-    limits = Strictness.of(slack, DEFAULT_LISTED, None, None)
-    said: set[str] = set()
-    reports: list[Report | None] = []
-    errors: dict[int, Exception] = {}
+    strictness = Strictness.of(slack, DEFAULT_LISTED, time_precision, bit_precision)
+    scorer = _Scorer(policy, strictness, constraints, objective, extension)
+    outcomes = []
     for number, instance in enumerate(instances):
         if not isinstance(instance, Instance):
             raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
-        report = None
         try:
-            terms = terms_for(instance, constraints, objective)
+            outcomes.append(scorer.run(instance))
         except InputError as error:  # the caller's fault, which must not count against the policy
             raise InputError(f"instances[{number}]: {error}") from error.__cause__
-        try:
-            answer = policy(instance)
-            with notices_once(said):
-                answer = as_policy(answer, instance)
-            if isinstance(answer, StoredResult) and answer.terms is not None:
-                answer = answer.schedule  # the policy's own terms are not those of the score
-            report = report_for(instance, answer, limits, terms)
-        except Exception as error:
-            error.add_note(f"while scoring instances[{number}]")
-            errors[number] = error
-        reports.append(report)
-    if not reports:
+    if not outcomes:
         raise InputError("there are no instances to score")
+    reports = tuple(x.report for x in outcomes)
+    errors = {number: x.error for number, x in enumerate(outcomes) if x.error is not None}
+    unsolvable = {number: x.unsolvable for number, x in enumerate(outcomes) if x.unsolvable}
+    _warn_of_errors(errors, len(outcomes))
+    return Score(reports, errors, unsolvable, scorer.problem, (*scorer.notes, *_on_optima(reports)))
+
+
+class _Outcome(NamedTuple):
+    report: Report | None = None
+    error: Exception | None = None
+    unsolvable: str | None = None
+
+
+@dataclass
+class _Scorer:
+    """The arguments of `score`, and what it has learned on the instances so far."""
+
+    policy: Callable[[Instance], Any]
+    strictness: Strictness
+    constraints: "Given"
+    objective: "Given"
+    extension: StatedRules
+    name: str | None = None  # the extension's
+    notes: list[str] = field(default_factory=list)
+    said: set[str] = field(default_factory=set)
+
+    @property
+    def problem(self) -> str:
+        given = {"constraints": self.constraints, "objective": self.objective}
+        own = " and ".join(name for name, terms in given.items() if terms is not None)
+        rules = f"the {self.name} extension" if self.name else "the base problem"
+        return f"{rules}, with your {own}" if own else rules
+
+    def run(self, instance: Instance) -> _Outcome:
+        """Raises `InputError` only for a fault in the stated problem."""
+        terms = terms_for(instance, self.constraints, self.objective)
+        rules = self._stated_rules(instance)
+        try:
+            answer = self.policy(instance)
+            with notices_once(self.said):
+                answer = as_policy(answer, instance)
+        except Exception as error:
+            return self._failed(instance, terms, rules, error)
+        rules = rules and self._completed(rules, answer)
+        if reason := _why_rules_allow_nothing(instance, terms, rules):
+            return _Outcome(unsolvable=reason)
+        try:
+            report = report_for(instance, self._restated(answer, rules), self.strictness, terms)
+        except Exception as error:
+            return self._failed(instance, terms, rules, error)
+        return _Outcome(report, unsolvable=why_unsolvable(report))
+
+    def _stated_rules(self, instance: Instance) -> Rules | None:
+        if self.extension is None:
+            return None
+        from meco_cvx.verifying.extended import rules_named
+
+        rules = as_rules(self.extension(instance) if callable(self.extension) else self.extension)
+        name = rules_named(rules.get("name")).name
+        if self.name not in (None, name):
+            raise InputError(f"a score has one extension, but got {self.name} and then {name}")
+        self.name = name
+        return rules
+
+    def _completed(self, rules: Rules, answer: Policy) -> Rules:
+        """Rules that are only named take their data from a result of that extension."""
+        from meco_cvx.verifying.extended import rules_named
+
+        own = answer.extension if isinstance(answer, StoredResult) else None
+        if own is None or own.get("name") != self.name or len(rules) > 1:
+            return rules
+        evidence = rules_named(self.name).evidence
+        completed = {key: value for key, value in own.items() if key not in evidence}
+        if taken := ", ".join(key for key in completed if key != "name"):
+            self._note(
+                f"the policy's own results gave the rules their {taken}; to hold every policy to "
+                "the same, state them in extension="
+            )
+        return completed
+
+    def _restated(self, answer: Policy, rules: Rules | None) -> Policy:
+        """The answer under the score's rules, without what it claims about another problem."""
+        if isinstance(answer, StoredResult):
+            solved = answer.extension and answer.extension.get("name")
+            if solved and solved != self.name:
+                self._note(
+                    f"the policy's results are of the {solved} extension, but were scored on "
+                    f"{self.problem}; extension={solved!r} scores them on their own"
+                )
+            if rules or solved or answer.terms is not None:
+                answer = answer.schedule
+        return answer if rules is None else under_rules(answer, rules)
+
+    def _failed(
+        self, instance: Instance, terms: "Terms | None", rules: Rules | None, error: Exception
+    ) -> _Outcome:
+        """The error counts against the policy, unless no schedule exists."""
+        from meco_cvx.verifying.extended import missing_keys
+
+        if rules is not None and len(rules) == 1 and missing_keys(rules):
+            rules = None  # only a result could have given their data
+        reason = _why_rules_allow_nothing(instance, terms, rules)
+        if reason is None:
+            try:
+                idle = self._restated(_NO_SLOTS, rules)
+                reason = why_unsolvable(report_for(instance, idle, self.strictness, terms))
+            except MecoError:
+                return _Outcome(error=error)  # it is not known that none exists
+        return _Outcome(unsolvable=reason) if reason else _Outcome(error=error)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            log.warning(note)
+
+
+def _why_rules_allow_nothing(
+    instance: Instance, terms: "Terms | None", rules: Rules | None
+) -> str | None:
+    """Check an extension's data. Some, such as margins that leave no window, allow no schedule."""
+    if rules is None:
+        return None
+    from meco_cvx.verifying.extended import variant_of
+
+    try:
+        variant_of(instance, rules, with_terms=terms is not None)
+    except InfeasibleError as error:
+        return str(error)
+    return None
+
+
+def _on_optima(reports: tuple[Report | None, ...]) -> list[str]:
+    """A note if some ratios are not to the optimum itself."""
+    unknown = [n for n, x in enumerate(reports) if x and x.feasible and x.best is None]
+    if not unknown:
+        return []
+    return [
+        f"the optimum is not known on {len(unknown):,}, first on instances[{unknown[0]}]; a ratio "
+        "there is to a lower bound, and so may be too high"
+    ]
+
+
+def _warn_of_errors(errors: Mapping[int, Exception], count: int) -> None:
+    for number, error in errors.items():
+        error.add_note(f"while scoring instances[{number}]")
     if errors:
         first = min(errors)
         warnings.warn(
-            f"the policy failed on {len(errors):,} of {len(reports):,} instances, first on "
+            f"the policy failed on {len(errors):,} of {count:,} instances, first on "
             f"instances[{first}]: {errors[first]!r}",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return Score(tuple(reports), errors)

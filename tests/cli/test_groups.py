@@ -178,3 +178,23 @@ def test_names_that_look_alike_stay_apart_and_are_pointed_out(names):
     assert list(rows("solve t.csv --by episode")) == list(names)
     said = run("solve t.csv --by episode").stderr
     assert f"row 3, column 'episode': {names[1]!a} and {names[0]!a} look alike" in said
+
+
+def test_a_group_that_nobody_can_solve_is_left_out_of_the_feasible_share():
+    frame(EPISODES | {"stuck": STUCK}).to_csv("t.csv", index=False)
+    run("solve t.csv --by episode --slots slots.csv")
+    result = run("verify t.csv slots.csv --by episode --json")
+    summary = json.loads(result.stdout)["summary"]
+    assert (result.exit_code, summary["unsolvable"], summary["feasible_share"]) == (1, 1, 1)
+
+
+@pytest.mark.parametrize("by", ["", "--by episode"])
+def test_the_flag_that_a_note_names_makes_a_rounded_schedule_pass(by):
+    Path("t.csv").write_text(
+        "episode,id,arrival,deadline,bits,cycles_per_bit,gain\n1,a,0.0004,1,3e4,1000,1e-3"
+    )
+    Path("s.csv").write_text("episode,id,start,end,bits\n1,a,0.000,0.005,2e4")
+    failed = run(f"verify t.csv s.csv --json {by}")
+    assert failed.exit_code == 1
+    assert "--time-precision 0.001" in failed.stdout
+    assert run(f"verify t.csv s.csv --time-precision 0.001 {by}").exit_code == 0

@@ -1,11 +1,13 @@
 """`verify` and `score` under a user's own terms, and results that were solved under some."""
 
 import json
+from dataclasses import replace
 
 import cvxpy as cp
 import pytest
 from helpers.comparing import approx
-from helpers.own_terms import spent
+from helpers.hard_instances import device_instance
+from helpers.own_terms import recipe, spent
 
 import meco_cvx as meco
 from meco_cvx.models.conic.coverage import MAX_PAIRS
@@ -96,3 +98,12 @@ def test_score():
     assert result.ratios[0] == approx(1)
     with pytest.raises(meco.InputError, match=r"instances\[0\].*reward"):
         meco.score(meco.solve, instances, objective=lambda m: -m.radio_energy[0])
+
+
+def test_a_second_solve_that_gains_from_a_forgiven_miss_refutes_no_true_bound():
+    instance = device_instance(427, 12)
+    terms = recipe("budget", instance, 427)
+    best = meco.solve(instance, "cvxpy", **terms)
+    assert meco.verify(instance, best, **terms).passed
+    inflated = replace(best, lower_bound=best.lower_bound * 1.0001)
+    assert not meco.verify(instance, inflated, **terms).passed

@@ -20,6 +20,7 @@ class Binary(Variant):
 
     name = "binary"
     bound_by_search = True
+    evidence = ("search",)
 
     def __init__(self, instance: Instance, search: Mapping[str, Any] | None = None) -> None:
         super().__init__(instance)

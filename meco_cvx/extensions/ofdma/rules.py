@@ -22,6 +22,7 @@ class Ofdma(Variant):
 
     name = "ofdma"
     uncovered = UNFILLED
+    evidence = ("prices",)
 
     def __init__(self, instance: Instance, gains: Any, prices: Any = None) -> None:
         super().__init__(instance)

@@ -32,11 +32,13 @@ class Variant:
         note: what the reader of a report under these rules should know.
         uncovered: the fields of an instance that it refuses.
         bound_by_search: whether a result's bound may be more than one set of prices can show.
+        evidence: the keys of ``data`` that back a result's bound, and state no rule.
     """
 
     name: ClassVar[str]
     note, bound_by_search = "", False
     uncovered: ClassVar[tuple[str, ...]] = ()
+    evidence: ClassVar[tuple[str, ...]] = ()
     as_base: Instance | None = None
 
     def __init__(self, instance: Instance) -> None:

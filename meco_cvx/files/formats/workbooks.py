@@ -160,7 +160,7 @@ class _Exact(float):
 def write_workbook(
     path: Path, values: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any]]
 ) -> None:
-    """One sheet a table, then one with the other values. An infinite limit is an empty cell."""
+    """One sheet a table, then one with the other values. NaN and infinity are empty cells."""
     import xlsxwriter
 
     for name, table in tables.items():
@@ -190,7 +190,7 @@ def write_workbook(
 def _write_row(sheet: Any, number: int, cells: Sequence[Any]) -> None:
     for place, cell in enumerate(cells):
         if not isinstance(cell, str):
-            if abs(cell) != float("inf"):
+            if abs(cell) < float("inf"):
                 sheet.write_number(number, place, _Exact(cell))
         elif cell.startswith("<r>") and cell.endswith("</r>"):  # else it is taken for raw XML
             sheet.write_rich_string(number, place, cell[0], cell[1], cell[2:])
