@@ -4,20 +4,19 @@ import io
 import os
 import re
 from importlib import import_module
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from meco_cvx.files.formats.limits import require_within
+from meco_cvx.files.formats.streams import ZIP_MARKS, drained
 from meco_cvx.files.formats.table import listed
 from meco_cvx.problem import InputError
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
-ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _STREAMS = re.compile(
     rb"(?P<gzip>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY&SY|\x17rE8P\x90))|(?P<lzma>\xfd7zXZ)"
 )
-_BLOCK = 2**24
 
 
 def _damaged(origin: str, error: Exception) -> InputError:
@@ -51,19 +50,13 @@ def is_workbook(archive: "ZipFile") -> bool:
     return any(name.lower().endswith("workbook.xml") for name in members(archive))
 
 
-def _drained(file: IO[bytes], origin: str) -> bytes:
-    with file, io.BytesIO() as content:
-        while content.write(file.read(_BLOCK)):
-            require_within("bytes when unpacked", content.tell(), origin)
-        return content.getvalue()
-
-
 def unpacked(data: bytes, name: str, origin: str) -> tuple[bytes, str]:
     """The content and name of the file inside, or ``data`` and ``name`` if it is not packed."""
     try:
         if stream := _STREAMS.match(data):
-            file = import_module(str(stream.lastgroup)).open(io.BytesIO(data))
-            return _drained(file, origin), os.path.splitext(name)[0]
+            inner = os.path.splitext(name)[0]
+            with import_module(str(stream.lastgroup)).open(io.BytesIO(data)) as file:
+                return drained(file, inner, origin, "bytes when unpacked"), inner
         if not data.startswith(ZIP_MARKS):
             return data, name
         with open_zip(data, origin)[0] as archive:
@@ -76,7 +69,8 @@ def unpacked(data: bytes, name: str, origin: str) -> tuple[bytes, str]:
                 )
             if archive.getinfo(names[0]).flag_bits & 1:
                 raise InputError(f"{origin}: this archive needs a password; unpack it first")
-            return _drained(archive.open(names[0]), origin), names[0]
+            with archive.open(names[0]) as file:
+                return drained(file, names[0], origin, "bytes when unpacked"), names[0]
     except (InputError, MemoryError):
         raise
     except Exception as error:

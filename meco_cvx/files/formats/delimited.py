@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 
 from meco_cvx.files.formats.hints import Vocabulary
-from meco_cvx.files.formats.limits import LONGEST_LINE, occurrences, require_within
+from meco_cvx.files.formats.limits import LONGEST_LINE, long_row, occurrences, require_within
 from meco_cvx.files.formats.scanning import scan
 from meco_cvx.files.formats.table import (
     SEARCHED_ROWS,
@@ -39,9 +40,10 @@ Rows = Iterator[tuple[int, list[str]]]
 
 def _lines(data: bytes, origin: str) -> Iterator[str]:
     """Lines with their endings. Unlike `str.splitlines`, only CR and LF end one."""
-    for line in io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass", newline=""):
+    text = io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass", newline="")
+    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
         if len(line) > LONGEST_LINE:
-            raise InputError(f"{origin}: a row is longer than {LONGEST_LINE:,} characters")
+            raise long_row(origin, number)
         yield line
 
 

@@ -11,6 +11,7 @@ LIMITS = {
     "columns": 16_384,
     "cells": 100_000_000,
     "levels of nesting": 32,
+    "bytes in one JSON value": 2**26,
 }
 LONGEST_LINE = 2**20
 _BLOCK = 2**18
@@ -29,6 +30,10 @@ def beyond(what: str) -> str:
 def require_within(what: str, count: int, origin: str = "") -> None:
     if count > LIMITS[what]:
         raise InputError(f"{origin}: {beyond(what)}" if origin else beyond(what))
+
+
+def long_row(origin: str, row: int) -> InputError:
+    return InputError(f"{origin}, row {row}: a row is longer than {LONGEST_LINE:,} characters")
 
 
 def require_table_within(rows: int, columns: int, origin: str = "") -> None:

@@ -14,27 +14,18 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.files.formats import arrays
-from meco_cvx.files.formats.compression import ZIP_MARKS, is_npz, is_workbook, open_zip, unpacked
+from meco_cvx.files.formats.compression import is_npz, is_workbook, open_zip, unpacked
 from meco_cvx.files.formats.delimited import begins_with_numbers, read_delimited
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.encodings import as_text, as_utf8
 from meco_cvx.files.formats.frames import frame_columns
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.json_text import read_json, require_small_enough
-from meco_cvx.files.formats.limits import LIMITS, require_within
+from meco_cvx.files.formats.limits import require_within
+from meco_cvx.files.formats.streams import REFUSED, ZIP_MARKS, drained
 from meco_cvx.files.formats.table import Table, Unreadable, from_columns, from_records, is_records
 from meco_cvx.problem import InputError
 
-_REFUSED = {
-    (b"\xd0\xcf\x11\xe0",): "an old .xls or a password-protected workbook; save it as plain .xlsx",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", *ZIP_MARKS): "packed twice; unpack it first",
-    (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a"): "packed in a way that cannot be read; "
-    "unpack it first, or use gzip, bz2, xz or zip",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; "
-    "save the columns with numpy.savez or as CSV",
-    (b"PAR1", b"\x89HDF", b"ARROW1"): "in a format that cannot be read; save it as CSV, or pass "
-    "a data frame from Python",
-}
 _NO_NAMES = (
     "the array has no column names; use numpy.savez(path, arrival=..., ...), or for a schedule of "
     "mobiles by time slots pass --set slot_length=SECONDS"
@@ -64,12 +55,10 @@ def load(source: Any, words: Vocabulary, hints: Hints, bare: str | None = None) 
 def _read_bytes(path: str, origin: str) -> bytes:
     try:
         if path == "-":
-            data = sys.stdin.buffer.read(LIMITS["bytes"] + 1)
-        else:
-            with open(os.path.expanduser(path), "rb") as file:
-                size = os.fstat(file.fileno()).st_size
-                require_within("bytes", size, origin)
-                data = file.read(size or LIMITS["bytes"] + 1)  # a pipe has no size
+            return drained(sys.stdin.buffer, path, origin, "bytes")
+        with open(os.path.expanduser(path), "rb") as file:
+            require_within("bytes", os.fstat(file.fileno()).st_size, origin)
+            return drained(file, path, origin, "bytes")
     except FileNotFoundError:
         raise InputError(f"{origin}: there is no such file") from None
     except InputError:
@@ -77,8 +66,6 @@ def _read_bytes(path: str, origin: str) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{origin}: cannot be read: {reason}") from None
-    require_within("bytes", len(data), origin)
-    return data
 
 
 def content_of(path: str) -> tuple[bytes, str, str]:
@@ -112,7 +99,7 @@ def _load_file(path: str, words: Vocabulary, hints: Hints, bare: str | None) -> 
             raise InputError(f"{origin}: {getattr(columns, 'reason', _NO_NAMES)}")
         columns = columns if isinstance(columns, dict) else {bare: columns}
         return Document(origin, columns, arrays=True, nan_is_empty=True)
-    for marks, what in _REFUSED.items():
+    for marks, what in REFUSED.items():
         if data.startswith(marks):
             raise InputError(f"{origin}: this file is {what}")
     if data.startswith((b"ustar\0", b"ustar  \0"), 257):

@@ -1,8 +1,12 @@
 """Damaged and oversized files give InputError, and nothing else."""
 
+import bz2
+import gzip
 import io
 import json
+import lzma
 import random
+import tracemalloc
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +19,7 @@ from scipy.io import savemat
 
 import meco_cvx as meco
 from meco_cvx.files.formats import worker
-from meco_cvx.files.formats.limits import LIMITS
+from meco_cvx.files.formats.limits import LIMITS, LONGEST_LINE
 
 STORED = sorted((Path(__file__).parents[1] / "stored").iterdir())
 PIECES = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"#", b" ", b"-", b"[", b"{", b"e999"]
@@ -95,6 +99,53 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(LIMITS["bytes"] + 1)
     with pytest.raises(meco.InputError, match="limit of 1,073,741,824 bytes"):
         meco.read_instance(tmp_path / "a.csv")
+
+
+def zipped(data):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", data)
+    return buffer.getvalue()
+
+
+def peak_of_refusal(path, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(meco.InputError, match=message):
+            meco.read_instance(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("pack", "encoding"),
+    [
+        (bytes, "utf-8"),
+        (gzip.compress, "utf-8"),
+        (gzip.compress, "utf-16"),
+        (bz2.compress, "utf-8"),
+        (lambda data: lzma.compress(data, preset=0), "utf-8"),
+        (zipped, "cp1252"),
+    ],
+)
+def test_a_long_row_is_refused_before_it_is_held(tmp_path, pack, encoding):
+    size = 2**26
+    path = saved(tmp_path, pack((text() + "a" * size).encode(encoding)))
+    assert peak_of_refusal(path, "row 5: a row is longer than 1,048,576 characters") < size / 2
+
+
+def test_a_row_just_over_the_limit_is_named(tmp_path):
+    with pytest.raises(meco.InputError, match="row 5: a row is longer"):
+        meco.read_instance(saved(tmp_path, text() + "a" * (LONGEST_LINE + 1)))
+
+
+def test_json_may_be_one_long_line_but_not_one_long_value(tmp_path, monkeypatch):
+    monkeypatch.setitem(LIMITS, "bytes in one JSON value", 2**22)
+    size = 2**26
+    blob = json.dumps(COLUMNS | {"blob": "a" * size}).encode()
+    assert peak_of_refusal(saved(tmp_path, gzip.compress(blob)), "in one JSON value") < size / 2
+    line = json.dumps(COLUMNS | {"notes": ["a" * 1000] * 20_000})
+    assert meco.read_instance(saved(tmp_path, line)) == SAMPLE.replace(ids=None)
 
 
 def test_too_many_rows(tmp_path):
