@@ -10,8 +10,7 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, number_in
 from meco_cvx.files.fields.precision import digits_of, totals_precision
 from meco_cvx.files.fields.recognition import sample
-from meco_cvx.files.fields.unused import is_matrix
-from meco_cvx.files.formats.table import listed
+from meco_cvx.files.formats.table import is_matrix, listed
 from meco_cvx.problem import Floats, InputError, MobileError, as_floats
 from meco_cvx.problem.digits import Precision
 from meco_cvx.problem.ids import require_distinct

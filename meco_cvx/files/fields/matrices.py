@@ -10,8 +10,7 @@ import numpy as np
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, number_in
 from meco_cvx.files.fields.spelling import splits
-from meco_cvx.files.fields.unused import is_matrix
-from meco_cvx.files.formats.table import listed
+from meco_cvx.files.formats.table import is_matrix, listed
 from meco_cvx.problem import Floats, InputError, as_floats
 
 

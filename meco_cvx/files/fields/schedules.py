@@ -17,12 +17,12 @@ from meco_cvx.files.fields.precision import digits_of, totals_precision
 from meco_cvx.files.fields.row_labels import find_schedule_ids
 from meco_cvx.files.fields.spelling import locate
 from meco_cvx.files.fields.summaries import refuse_summary_row
-from meco_cvx.files.fields.unused import account, is_matrix, note_idle_hints
+from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.sources import load
-from meco_cvx.files.formats.table import Table
+from meco_cvx.files.formats.table import Table, is_matrix
 from meco_cvx.problem import NO_PRICES, Floats, InputError, MobileError, Prices, Schedule
 from meco_cvx.problem.digits import Digits, Precision
 from meco_cvx.problem.ids import require_distinct

@@ -7,15 +7,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import ALIAS, ARRIVAL, SYMBOL, Field, matches
 from meco_cvx.files.fields.recognition import is_usual, rough_numbers, sample
 from meco_cvx.files.fields.spelling import key_of, splits, words_of
 from meco_cvx.files.formats.hints import Hints
-from meco_cvx.files.formats.table import Table, Unreadable
+from meco_cvx.files.formats.table import Table, Unreadable, is_matrix
 from meco_cvx.problem import InputError, log
 from meco_cvx.problem.columns import LIMITS
 from meco_cvx.problem.errors import UNUSED
@@ -34,12 +32,6 @@ class _Item(NamedTuple):
     shown: str
     place: int | None = None
     labels: Sequence[str] = ()
-
-
-def is_matrix(cells: Any) -> bool:
-    if isinstance(cells, list):
-        return bool(cells) and isinstance(cells[0], list | tuple | np.ndarray)
-    return isinstance(cells, np.ndarray) and cells.ndim > 1
 
 
 def resembles(field: Field, label: str, matrix: bool = False) -> bool:

@@ -71,7 +71,7 @@ class Table:
     origin: str
     headers: Sequence[str]
     columns: Sequence[Any]
-    lines: Sequence[int] | None = None
+    lines: Sequence[int | str] | None = None
     delimiter: str = ""
     typed: bool = True
     strict: bool = False
@@ -98,6 +98,12 @@ def listed(names: Iterable[Any], most: int = 20) -> str:
 
 def is_column(cells: Any) -> bool:
     return isinstance(cells, Packed | list | np.ndarray)
+
+
+def is_matrix(cells: Any) -> bool:
+    if isinstance(cells, list):
+        return bool(cells) and isinstance(cells[0], list | tuple | np.ndarray)
+    return isinstance(cells, np.ndarray) and cells.ndim > 1
 
 
 def as_doubles(numbers: Sequence[float]) -> Floats:
@@ -286,6 +292,25 @@ def _joined(parts: list[Any]) -> Any:
     return list(chain.from_iterable(x if type(x) is list else x.tolist() for x in parts))
 
 
+def _from_array(column: Any) -> Any:
+    """The cells of an array, or of a data frame's column, whatever its type."""
+    if np.ma.is_masked(column):
+        column = np.ma.filled(column.astype(object), "")
+    if len(getattr(getattr(column, "dtype", None), "fields", None) or ()) > 1:
+        with suppress(AttributeError):  # as an array, a polars struct would lose its names
+            return column.to_list()
+    try:
+        cells = np.asarray(column)
+    except Exception as error:  # NumPy lacks some types, such as integers of 128 bits
+        for method in ("to_list", "to_pylist"):
+            with suppress(Exception):
+                return list(getattr(column, method)())
+        return Unreadable(f"its type cannot be read; cast it to numbers or text ({error!s:.100})")
+    if cells.size in cells.shape:
+        return cells.ravel()
+    return cells if cells.ndim else cells[()]
+
+
 def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:
     """A table from named sequences, arrays and scalars."""
     headers, columns, index = [], [], None
@@ -295,11 +320,7 @@ def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:
             aligned = index.keys() == column.keys()
             column = [column[x] for x in index] if aligned else Unreadable("its row labels differ")
         elif hasattr(column, "__array__"):
-            if np.ma.is_masked(column):
-                column = np.ma.filled(column.astype(object), "")
-            column = np.asarray(column)
-            column = column.ravel() if column.size in column.shape else column
-            column = column if column.ndim else column[()]
+            column = _from_array(column)
         elif isinstance(column, Sequence) and not isinstance(column, str | bytes | Unreadable):
             require_within("rows", len(column), origin)
             column = list(column)

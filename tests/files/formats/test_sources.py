@@ -73,6 +73,14 @@ def test_other_members_of_an_npz_are_named(tmp_path):
     assert loaded(tmp_path / "a.npz").skipped == {"member 'about.txt'": []}
 
 
+def test_columns_of_a_type_that_numpy_lacks(caplog):
+    wide = [pl.col("bits").cast(pl.Int128), pl.Series("hash", [2**100, 1, 2], pl.Int128)]
+    frame = pl.DataFrame(COLUMNS, strict=False).with_columns(wide)
+    assert meco.read_instance(frame) == SAMPLE.replace(ids=None)
+    assert "not used: 'hash';" in caplog.text
+    assert meco.read_instance(frame, columns={"id": "hash"}).ids == (str(2**100), "1", "2")
+
+
 def test_lazy_frames(tmp_path):
     frame = pl.DataFrame({"id": IDS, **COLUMNS}, strict=False)
     assert meco.read_instance(frame) == meco.read_instance(frame.lazy()) == SAMPLE
