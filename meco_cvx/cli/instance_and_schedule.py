@@ -11,6 +11,7 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, field_named, hints_for
 from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instances
+from meco_cvx.files.fields.row_labels import require_one_key
 from meco_cvx.files.fields.schedules import open_schedules, read_schedule
 from meco_cvx.files.fields.unused import account, names_used, note_idle_hints
 from meco_cvx.problem import InputError, Instance, Schedule, log
@@ -87,6 +88,8 @@ def read_pairs(
         rules, pairs = None if extension is None else _rules_named(extension), {}
         for key, (instance, found, stored) in opened.items():
             policy, slots = plans.get(key, (Schedule([], [], [], []), None))
+            if slots is not None:
+                require_one_key(found, instance.names, slots)
             policy = under_rules(policy, rules) if rules else policy
             if isinstance(policy, StoredResult) and policy.extension is not None:
                 name = str(policy.extension.get("name"))

@@ -137,7 +137,11 @@ class Instance(Tabular):
 
     def __repr__(self) -> str:
         count = counted(len(self), "mobile")
-        span = f"{self.arrival.min():.6g} s to {self.deadline.max():.6g} s"
+        start = self.arrival.min()
+        end = self.deadline.max()
+        span = f"{start:.6g} s to {end:.6g} s"
+        if abs(start) > 1e5:  # on such a clock, six digits would show both ends alike
+            span = f"{end - start:.6g} s from {instant(start)} s"
         gamma = "" if "gamma" in self.devices else f", gamma={self.gamma:g}"
         devices = f", with {', '.join(self.devices)}" * bool(self.devices)
         return f"<Instance: {count}, {span}, {self.radio}{gamma}{devices}>"

@@ -55,7 +55,7 @@ def require_seconds(found: Columns, times: Mapping[str, Floats]) -> None:
     bare = {name: x for name, x in times.items() if name in found.found and found.has_no_unit(name)}
     if (other := _other_unit(bare)) is None:
         return
-    headers = {name: found.table.headers[found.found[name]].strip()[:60] for name in bare}
+    headers = {name: found.header(name)[:60] for name in bare}
     flags = (shlex.quote(f"{name}={header}:{other[1]}") for name, header in headers.items())
     lengths = [x for x in ("latency", "airtime") if x in found.found and found.has_no_unit(x)]
     more = "".join(f", and name the unit of the {name} too" for name in lengths)

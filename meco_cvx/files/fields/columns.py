@@ -1,23 +1,32 @@
 """A table's columns by field, in SI units, with errors that name file, row and column."""
 
-import difflib
 import shlex
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from meco_cvx.files.fields import units
+from meco_cvx.files.fields.advice import how_to_give
 from meco_cvx.files.fields.headers import ALIAS, OWN_NAME, SYMBOL, Field, matches
 from meco_cvx.files.fields.ids import parse_names
 from meco_cvx.files.fields.numbers import NUMBER, CellError, Marks, parse_column
 from meco_cvx.files.fields.recognition import recognise, sample
-from meco_cvx.files.fields.spelling import key_of, locate, splits, stated_unit
+from meco_cvx.files.fields.spelling import locate, splits, stated_unit
 from meco_cvx.files.formats.documents import unknown_key
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.limits import require_within
-from meco_cvx.files.formats.table import Packed, Table, Unreadable, count_numbers, is_column, listed
+from meco_cvx.files.formats.table import (
+    Packed,
+    Table,
+    Unreadable,
+    count_numbers,
+    is_column,
+    is_matrix,
+    listed,
+)
 from meco_cvx.problem import Bools, Floats, InputError, log
 
 
@@ -145,6 +154,10 @@ class Columns:
             j for j, x in enumerate(self.table.headers) if j not in taken and not hides(x.strip())
         ]
 
+    def has_read(self, name: str) -> bool:
+        """Whether a field's values have come from a column."""
+        return self.found.get(name) in self.used
+
     def is_chosen(self, name: str) -> bool:
         return name in self.hints.columns or name in self.hints.constants
 
@@ -163,16 +176,17 @@ class Columns:
                 f"{self.table.origin}: there is no header row; add one, or give each column's "
                 f"position, as in --column {name}=1"
             )
-        spare = {key_of(headers[j]): headers[j].strip() for j in self.free()}
-        near = difflib.get_close_matches(key_of(name), spare, 1, 0.7)
-        header = f"{spare[near[0]]:.60}" if near else "HEADER"
-        if name == "id" and "" in headers:
-            header = "HEADER (or id= for the unnamed one)"
         raise InputError(
             f"{self.table.origin}: no column for {', '.join(missing)}; the columns are "
-            f"{listed(headers)}. Name one with --column {name}={header}, or give every row one "
-            f"value with --set {name}=VALUE"
+            f"{listed(headers)}. {how_to_give(name, self.fields, self.table, self.free())}"
         )
+
+    def header(self, name: str) -> str:
+        return self.table.headers[self.found[name]].strip()
+
+    def unit(self, name: str) -> str:
+        """The unit of a field's column, if it states one."""
+        return self._units.get(name, "")
 
     def place(self, name: str, row: int | None = None) -> str:
         if name in self.hints.constants:
@@ -223,7 +237,7 @@ class Columns:
             raise InputError(f"{self.place(name)}: expected one value a row, not a {shape} array")
         if isinstance(cells, Packed) or len(cells) == self.count or self.fields[name].single:
             return cells
-        header = shlex.quote(self.table.headers[self.found[name]].strip()[:60])
+        header = shlex.quote(self.header(name)[:60])
         raise InputError(
             f"{self.place(name)}: {name} needs one value for each of {self.count:,} rows, or a "
             f"single number, not a list of {len(cells):,}; mend it, or pass --ignore {header}"
@@ -250,9 +264,7 @@ class Columns:
         if name in self.hints.constants:
             marks = Marks(self.hints.decimal)
         try:
-            kind = self._kind(name)
-            in_cells = kind if units.same(self._units.get(name, ""), "", kind) else None
-            values, empty, forms = parse_column(self.cells(name), marks, in_cells)
+            values, empty, forms = parse_column(self.cells(name), marks, self._in_cells(name))
         except CellError as error:
             raise InputError(
                 f"{self.place(name, error.row)}{self._who(error.row)}: {error}"
@@ -270,8 +282,15 @@ class Columns:
         return np.repeat(values, count) if len(values) == 1 else values
 
     def as_written(self, name: str) -> Floats:
-        """A column that has been read, in the unit of its header."""
-        return parse_column(self.cells(name), self.marks, self._kind(name))[0]
+        """A look at a column, in the unit of its header: no numbers if it cannot be read."""
+        cells = self.table.columns[self.found[name]] if name in self.found else None
+        if is_column(cells) and not is_matrix(cells):
+            with suppress(CellError):
+                return parse_column(cells, self.marks, self._in_cells(name))[0]
+        return np.empty(0)
+
+    def _in_cells(self, name: str) -> units.Units:
+        return units.within_column(self.unit(name), self._kind(name))
 
     def _kind(self, name: str) -> units.Units:
         return self.fields[name].units_at(OWN_NAME if self._spelt.get(name, True) else SYMBOL)
@@ -283,7 +302,7 @@ class Columns:
         try:
             return units.to_si(values, self._units[name], self._kind(name))
         except ValueError as error:
-            header = self.table.headers[self.found[name]].strip()
+            header = self.header(name)
             fix = f"name it in the header, or with --column '{name}={header:.60}:UNIT'"
             if self.fields[name].instead == "cycles":
                 fix += f"; a task's whole work is --column 'cycles={header:.60}'"

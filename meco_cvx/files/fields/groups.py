@@ -13,8 +13,9 @@ from meco_cvx.files.fields.headers import Field
 from meco_cvx.files.fields.ids import parse_names
 from meco_cvx.files.fields.numbers import CellError
 from meco_cvx.files.fields.parameters import RADIO_FIELDS
-from meco_cvx.files.fields.row_labels import row_counter
+from meco_cvx.files.fields.row_labels import row_counter, take_index
 from meco_cvx.files.fields.spelling import locate
+from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import resembles
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import Packed, Table, is_column, listed
@@ -31,12 +32,14 @@ def groups_of(
         yield (), Columns(table, fields, hints, exact)
         return
     places = [_place(table, name) for name in by]
-    labels = [_labels(table, j) for j in places]
     # A column such as bandwidth can tell the groups apart, and still be a field.
     optional = [field for field in (*fields, *RADIO_FIELDS) if field.like]
     chosen = {j for x in hints.columns.values() for j in locate(x, table.headers)[0]}
     chosen |= {j for j in places if any(resembles(x, table.headers[j]) for x in optional)}
     whole = Columns(_without(table, set(places) - chosen), fields, hints, exact)
+    take_index(whole, distinct=False)
+    refuse_summary_row(whole, [table.columns[j] for j in places])
+    labels = [_labels(table, j) for j in places]
     for j in (j for j, own in zip(places, labels, strict=True) if len(own) != whole.count):
         raise InputError(f"{table.place(column=j)}: --by needs a value for each of the rows")
     members: dict[Key, list[int]] = {}

@@ -34,6 +34,7 @@ class Field:
     Attributes:
         units: those it may come in; ``None`` for text.
         aliases: its other names, as `key_of` gives them, with spaces between.
+        full_names: aliases as good as its own name, so that a table with both must choose.
         symbol: the paper's letter, for which case matters: L is not ℓ, nor T t.
         like: for a field with a default, a pattern for the further headers that may mean it.
         usual: the range outside which a column with a doubtful header is something else.
@@ -59,10 +60,12 @@ class Field:
     single: bool = False
     numbered: bool = False
     needs: str = ""
+    full_names: str = ""
 
     @cached_property
     def keys(self) -> dict[str, int]:
-        return dict.fromkeys(self.aliases.split(), ALIAS) | {key_of(self.name): OWN_NAME}
+        own = [key_of(self.name), *self.full_names.split()]
+        return dict.fromkeys(self.aliases.split(), ALIAS) | dict.fromkeys(own, OWN_NAME)
 
     def units_at(self, rank: int) -> Units:
         return (self.if_spelt if rank < SYMBOL else None) or self.units or {}
@@ -105,7 +108,13 @@ ID = Field("id", None, "ids mobile mobileid user userid device deviceid name ue 
 ARRIVAL = Field("arrival", units.INSTANT, "arrivals arrivaltime release releasetime ta tka tak")
 _MOBILE = (
     ARRIVAL,
-    Field("deadline", units.INSTANT, "deadlines deadlinetime td tkd tdk", instead="latency"),
+    Field(
+        "deadline",
+        units.INSTANT,
+        "deadlines deadlinetime td tkd tdk",
+        instead="latency",
+        full_names="absolutedeadline absdeadline deadlineabs",
+    ),
     Field("latency", units.DURATION, "latencies relativedeadline", "T", instead="deadline"),
     Field("bits", units.SIZE, "size datasize tasksize inputsize", "L"),
     # C is the cycles of one bit, unless its unit says that they are the whole task's.

@@ -1,24 +1,30 @@
 """Read an instance."""
 
+import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from meco_cvx.files.fields import parameters
+from meco_cvx.files.fields import parameters, units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key, groups_of
 from meco_cvx.files.fields.headers import INSTANCE_FIELDS, SYMBOL, hints_for, vocabulary
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.numbers import NUMBER
+from meco_cvx.files.fields.plausibility import note_absurd_values
 from meco_cvx.files.fields.row_labels import take_index
+from meco_cvx.files.fields.spelling import words_of
 from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.files.fields.versions import declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
+from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
+from meco_cvx.files.formats.table import is_matrix
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
 from meco_cvx.problem.columns import DEFAULTS, LIMITS
 from meco_cvx.problem.errors import notices_once
@@ -26,6 +32,7 @@ from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
 _SYMBOLS = {field.name for field in INSTANCE_FIELDS if field.symbol}
+_LOSS = re.compile(r"(?!.*gain).*(loss\b|attenuation|\bpl(db)?\b)")
 FIELDS_AND_PARAMETERS = (*INSTANCE_FIELDS, *parameters.RADIO_FIELDS)  # for --column and --set
 
 
@@ -105,17 +112,24 @@ def open_instances(
         table = content.without(keys).loose_table(words, hints)
     about = about.without(filter(hints.hides, about.values))
     stored, extension = parameters.stored_in_document(about), about.part("extension")
-    count = 0
+    table = flattened(table, words, hints, by)
+    instances = []
     for key, found in groups_of(table, INSTANCE_FIELDS, hints, exact, by) if table.headers else ():
         found.spare_keys += ["extension"] * bool(extension)
         due = "latency" if "latency" in found else "deadline"
         work = "cycles" if "cycles" in found else "cycles_per_bit"
-        found.require("arrival", due, "bits", work, "gain")
-        if count := found.count:
+        needed = ("arrival", due, "bits", work, "gain")
+        _refuse_matrices(found, needed)
+        found.require(*needed)
+        if found.count:
+            take_index(found)
+            refuse_summary_row(found)
             instance = _instance(found, *parameters.read_parameters(found, given, stored))
+            instances.append(instance)
             yield key, instance, found, extension.values if extension else None
-    if not count:
+    if not instances:
         raise InputError(f"{table.origin}: there are no mobiles")
+    note_absurd_values(found, instances)
 
 
 def _is_ours(key: str, value: Any) -> bool:
@@ -123,9 +137,24 @@ def _is_ours(key: str, value: Any) -> bool:
     return isinstance(value, Mapping) and ("model" if key == "radio" else "name") in value
 
 
+def _refuse_matrices(found: Columns, names: Sequence[str]) -> None:
+    for name in (x for x in names if x in found.found):
+        cells = found.table.columns[found.found[name]]
+        if is_matrix(cells):
+            shape = "x".join(map(str, getattr(cells, "shape", ())))
+            what = f"a {shape} array" if shape else "a list in a row"
+            fading = "; for gains that change over time, see meco extend fading" * (name == "gain")
+            raise InputError(
+                f"{found.place(name)}: expected one value a row, not {what}. If it holds "
+                "many instances, pass it to meco.solve_batch in Python, or write a table with a "
+                f"row for each mobile of each instance, and use --by COLUMN{fading}"
+            )
+
+
 def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
     """``gamma`` is for the mobiles that have none of their own, or for all if it is an option."""
-    values: dict[str, Any] = {name: found.numbers(name) for name in ("arrival", "bits", "gain")}
+    values: dict[str, Any] = {name: found.numbers(name) for name in ("arrival", "bits")}
+    values["gain"] = _gain(found)
     values["deadline"] = _deadline(found, values["arrival"])
     instants: dict[str, Floats] = {
         name: values[name] for name in ("arrival", "deadline") if name in found.asked
@@ -141,26 +170,54 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
         if name in _SYMBOLS and found.table.is_beside(j) and "." in found.table.headers[j]:
             found.note_guess(name, name)
     ids = _ids(found)
-    refuse_summary_row(found, ids, values["bits"])
     try:
         return Instance(**values, ids=ids, radio=radio)
     except MobileError as error:
         name = error.field if error.field in found else "latency"
         name = "cycles" if error.field == "cycles_per_bit" and name != error.field else name
-        reason = str(error)
-        if error.field in LIMITS and "nan" in error.reason:
-            reason += "; for no limit, leave it empty or write inf"
-        elif error.field == "id" and found.free():
-            reason += "; for a table of episodes or cells, solve and verify take --by COLUMN"
-        elif error.field == "gain" and values["gain"][error.index] < 0:
-            reason += "; for decibels, call the column 'gain [dB]'"
-        elif error.field in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:
-            reason += f"; for dBm, call the column '{name.removesuffix('_w')} [dBm]'"
-        raise InputError(f"{found.place(name, error.index)}: {reason}") from None
+        advice = _advice(found, error, values)
+        raise InputError(f"{found.place(name, error.index)}: {error}{advice}") from None
+
+
+def _advice(found: Columns, error: MobileError, values: Mapping[str, Any]) -> str:
+    """What a value that is against the rules may have meant."""
+    name = error.field
+    if name in LIMITS and "nan" in error.reason:
+        return "; for no limit, leave it empty or write inf"
+    if name == "id" and found.free():
+        return "; for a table of episodes or cells, solve and verify take --by COLUMN"
+    if name == "gain" and values[name][error.index] < 0:
+        return "; for decibels, call the column 'gain [dB]'"
+    if name in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:
+        return f"; for dBm, call the column '{name.removesuffix('_w')} [dBm]'"
+    if name == "deadline" and name not in found.asked:
+        return "; the latency is lost in the rounding of so large an arrival"
+    if name == "deadline" and 0 < values[name][error.index] <= values["arrival"][error.index]:
+        if name in found.hints.constants:
+            return "; if it counts from the arrival, --set latency instead"
+        flag = shlex.quote(f"latency={found.header(name):.60}")
+        return f"; if it counts from the arrival, pass --column {flag}"
+    return ""
+
+
+def _gain(found: Columns) -> Floats:
+    """A loss above 1 is the gain's reciprocal. Papers also write a gain, and call it a loss."""
+    gain = found.numbers("gain")
+    header = " ".join(words_of(found.header("gain"))).lower() if "gain" in found.found else ""
+    is_loss = _LOSS.match(header) and (gain >= 1).all() and (gain > 1).any()
+    if not is_loss:
+        return gain
+    if not units.same(found.unit("gain"), "dB", units.RATIO):
+        flag = shlex.quote(f"gain={found.header('gain'):.60}:dB")
+        raise InputError(
+            f"{found.place('gain')}: a loss is no gain; in decibels their signs are opposite. If "
+            f"it is in dB, pass --column {flag}, which turns the sign; if not, give its reciprocal"
+        )
+    log.warning(f"{found.place('gain')}: taken as a loss, so the gain in dB has the opposite sign")
+    return 1 / gain
 
 
 def _ids(found: Columns) -> Sequence[str] | None:
-    take_index(found)
     if "id" not in found:
         return None
     if not found.table.strict:
@@ -205,11 +262,6 @@ def _cycles_per_bit(found: Columns, bits: Floats) -> Floats:
         differs = abs(stated * bits - cycles) > 1e-3 * cycles
     rule = "bits × cycles_per_bit (or choose one, as in --column cycles_per_bit=HEADER)"
     found.check("cycles", ~differs, rule, cycles)
-    if blank is None and np.median(implied) < 1:
-        log.warning(
-            f"{found.place('cycles')}: that is under one cycle a bit; if the unit is Mcycles or "
-            "Gcycles, name it in the header"
-        )
     return np.where(np.isnan(stated), implied, stated)
 
 
@@ -224,6 +276,9 @@ def _deadline(found: Columns, arrival: Floats) -> Floats:
         if found.clock and found.clock[0] != NUMBER:
             # Add in microseconds, to reach the very double that the deadline's timestamp would.
             implied = (np.round(arrival * 1e6) + latency * 1e6) / 1e6
+        is_absent = np.isnan(latency) & (len(named) == 2)
+        is_valid = (latency > 0) & (latency < np.inf)
+        found.check("latency", is_valid | is_absent, "finite and above 0", latency)
         if len(named) == 1:
             return implied
         deadline = found.numbers("deadline", blank)

@@ -34,11 +34,16 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+(?:/\w+)?)")
 _CLOCK = re.compile(r"(?:(-?\d{1,6}) days?,? \+?)?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _PERIOD = re.compile(r"P(?!T?$)(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d+)?)S)?)?")
 _YEAR_FIRST = re.compile(
-    r"(\d{4})(?:([-/.])(\d\d?)\2(\d\d?)|年(\d\d?)月(\d\d?)日)(?!\d)"
-    r"(?:[ T]*(\d\d?)(:[\d:.,]+) ?([AP]M)?)?(.*)",
+    r"(\d{4})(?:([-/._])(\d\d?)\2(\d\d?)|年(\d\d?)月(\d\d?)日)(?!\d)"
+    r"(?:[ T_]*(\d\d?)(:[\d:.,]+) ?([AP]M)?)?(.*)",
     re.IGNORECASE,
 )
-_DATED = re.compile(r"\d{4}([-/.])\d\d?\1\d|\d{4}年|\d{8}T\d")
+_DATED = re.compile(r"\d{4}([-/._])\d\d?\1\d|\d{4}年|\d{8}T\d|\d{8}[-_]\d{6}")
+# A time of day as file names and some locales have it. After a T, 09-05 is an hour and its zone.
+_WITHOUT_COLONS = re.compile(
+    r"\A(\d{4}[-/._]\d\d?[-/._]\d\d?)(?!T\d\d-\d\d(?!-))[ T_.-]+"
+    r"(\d\d?)([-._])(\d\d)(?:\3(\d\d))?(?![\d:])"
+)
 _OTHER_DATE = re.compile(r"\d{1,4}([/.-]\d\d?[/.-]|[ -][A-Za-z]{3,9}[ -])\d{1,4}\b")
 _MINUS_ZERO = re.compile(r"-0 *(?:\0|$)")  # to JSON an integer, which has no sign
 _SAMPLE = 1000
@@ -101,7 +106,7 @@ class Marks:
         return None
 
 
-def parse_column(cells: Any, marks: Marks, kind: Units | None) -> Parsed:
+def parse_column(cells: Any, marks: Marks, kind: Units) -> Parsed:
     """Parse a list, an array or `Packed` text. ``kind`` holds the units that a cell may name.
 
     Returns:
@@ -119,7 +124,7 @@ def parse_column(cells: Any, marks: Marks, kind: Units | None) -> Parsed:
     return _one_by_one(cells, marks, kind)
 
 
-def _around_words(cells: Scanned, marks: Marks, kind: Units | None) -> Parsed | None:
+def _around_words(cells: Scanned, marks: Marks, kind: Units) -> Parsed | None:
     """The numbers that are parsed already, with the other cells put between them."""
     values = cells.numbers()
     words, empty = np.isnan(values), np.zeros(len(values), bool)
@@ -136,7 +141,7 @@ def _around_words(cells: Scanned, marks: Marks, kind: Units | None) -> Parsed | 
     return values, empty, dict(sorted(forms.items(), key=lambda item: item[1]))
 
 
-def _by_distinct(cells: list[str], marks: Marks, kind: Units | None) -> Parsed:
+def _by_distinct(cells: list[str], marks: Marks, kind: Units) -> Parsed:
     """Each text once, if few differ, as with empty cells and inf."""
     if len(set(cells[:_SAMPLE])) > _SAMPLE // 10:
         return _one_by_one(cells, marks, kind)
@@ -151,7 +156,7 @@ def _by_distinct(cells: list[str], marks: Marks, kind: Units | None) -> Parsed:
     return values[which], empty[which], {x: cells.index(texts[k]) for x, k in forms.items()}
 
 
-def _one_by_one(cells: Any, marks: Marks, kind: Units | None) -> Parsed:
+def _one_by_one(cells: Any, marks: Marks, kind: Units) -> Parsed:
     parsed: list[float] = []
     forms: dict[str, int] = {}
     empty = np.zeros(len(cells), bool)
@@ -192,7 +197,7 @@ def _plain(cells: Any, marks: Marks) -> Floats | None:
     return None
 
 
-def _parse(cell: Any, marks: Marks, kind: Units | None) -> tuple[float, str | None]:
+def _parse(cell: Any, marks: Marks, kind: Units) -> tuple[float, str | None]:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
@@ -225,6 +230,9 @@ def _as_iso(text: str) -> str:
 
 def _moment(text: str) -> datetime:
     spelt = text.upper().replace(" UTC", "Z")
+    if clock := _WITHOUT_COLONS.match(spelt):  # Python would take 09.30 for 0.3 s past nine
+        day, hour, _, minute, second = clock.groups("00")
+        spelt = f"{day} {hour}:{minute}:{second}{spelt[clock.end() :]}"
     with suppress(ValueError):
         return datetime.fromisoformat(spelt)
     try:
@@ -233,7 +241,7 @@ def _moment(text: str) -> datetime:
         raise ValueError(f"{text!r:.60} is not a valid ISO timestamp") from None
 
 
-def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str | None]:
+def _parse_text(text: str, marks: Marks, kind: Units) -> tuple[float, str | None]:
     if _DATED.match(text):
         moment = _moment(text)
         if moment.tzinfo is None:
@@ -252,10 +260,13 @@ def _parse_text(text: str, marks: Marks, kind: Units | None) -> tuple[float, str
     if (split := _WITH_UNIT.fullmatch(text[:100])) and (
         number := _number(split[1], marks)
     ) is not None:
-        if kind is None:
-            raise ValueError(f"{text!r:.60} has a unit, and so has its column; keep one of them")
         if units.is_unit(split[2], kind):
             return float(units.to_si(np.array(number), split[2], kind)), NUMBER
+        if units.is_any_unit(split[2]):
+            raise ValueError(
+                f"{text!r:.60} has a unit that is not its column's; the cells may be in "
+                f"{units.examples(kind)}"
+            )
     fix = ""
     if _OTHER_DATE.match(text):
         fix = "; write dates as ISO timestamps, such as 2024-01-31T12:00:00"

@@ -1,5 +1,7 @@
 """The radio and the common γ: from the user's options, else from the file, else the defaults."""
 
+import re
+import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +11,8 @@ import numpy as np
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field
-from meco_cvx.files.fields.recognition import is_usual
+from meco_cvx.files.fields.recognition import sample
+from meco_cvx.files.fields.spelling import key_of
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.problem import InputError, Radio, above
 from meco_cvx.problem.columns import DEFAULT_GAMMA
@@ -22,6 +25,11 @@ _OPTIONS = {
 }
 _OWNER = {option: model for model in reversed(RADIOS) for option in _OPTIONS[model]}
 _UNITS = {"": units.PLAIN, "Hz": units.FREQUENCY, "W": {**units.PLAIN, **units.POWER}}
+# What network traces have in a column called radio. These are no laws of transmit power.
+_TECHNOLOGY = re.compile(
+    r"(?:[2-6]g|nr|lte[am]?|gsm|gprs|edge|umts|hspa|w?cdma|wifi|wlan|wimax|(?:ieee)?802\d+[a-z]*"
+    r"|bluetooth|ble|zigbee|lora(?:wan)?|nbiot|mmwave|cellular|n?sa)+\d*"
+)
 _RADIO = Field(
     "radio",
     like=r"radio(model|type|law|name)$|(power|rate|tx|transmission)(model|law)$",
@@ -89,13 +97,23 @@ def stored_in_document(document: Document) -> dict[str, Any]:
 def _model_in(found: Columns) -> str | None:
     if "radio" not in found:
         return None
-    if not found.is_chosen("radio") and not is_usual(
-        _RADIO, found.table.columns[found.found["radio"]]
-    ):
-        return None  # a column of this name may hold "LTE" or "Wi-Fi"
-    models = np.array([text.lower() for text in found.text("radio", "")], object)
+    way_out = ""
+    if not found.is_chosen("radio"):
+        cells = sample(found.table.columns[found.found["radio"]])
+        if all(_TECHNOLOGY.fullmatch(key_of(str(cell)[:20])) for cell in cells):
+            return None
+        header = shlex.quote(found.header("radio")[:60])
+        way_out = f"; if the column means something else, pass --ignore {header}"
+    texts = found.text("radio", "")
+    for text in dict.fromkeys(texts):
+        try:
+            _model(text)
+        except InputError as error:
+            place = found.place("radio", texts.index(text))
+            raise InputError(f"{place}: {error}{way_out}") from None
+    models = np.array([text.strip().lower() for text in texts], object)
     found.check("radio", models == models[:1], "the same for every mobile", models.tolist())
-    return _model(str(models[0]), f"{found.place('radio')}: ")
+    return str(models[0])
 
 
 def _one_value(found: Columns, name: str) -> float:

@@ -1,5 +1,6 @@
 """Which of a table's columns hold which fields, going by their headers."""
 
+import difflib
 import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
@@ -56,7 +57,8 @@ def rough_numbers(cells: Any) -> list[float]:
 def is_usual(field: Field, cells: Any) -> bool:
     """Whether these cells could be the field's."""
     if field.words:
-        return any(str(cell).strip().lower() in field.words for cell in sample(cells))
+        words = {str(cell).strip().lower()[:60] for cell in sample(cells)}
+        return any(difflib.get_close_matches(word, field.words, 1, 0.8) for word in words)
     numbers = rough_numbers(cells)
     return bool(numbers) and all(field.usual[0] < x <= field.usual[1] for x in numbers)
 
@@ -68,7 +70,10 @@ def _fits(field: Field, match: Match, header: str, cells: Any, standing: int) ->
             return match.rank == OWN_NAME or is_column(cells)
         return key_of(header) in ("id", "ids") and is_column(cells)
     if standing == IN_SETTINGS:
-        if not field.setting or (field.like and not is_usual(field, cells)):
+        # A gamma or a noise may be anything, but a max_cpu_hz is ours whatever it holds.
+        is_unmistakable = match.rank == OWN_NAME and "_" in field.name
+        is_doubtful = field.like and not is_unmistakable and not is_usual(field, cells)
+        if not field.setting or is_doubtful:
             return False
     elif not is_column(cells):
         return True

@@ -1,29 +1,37 @@
-"""Ids in a column with no name: the index of a data frame, or R's row names."""
+"""Ids in a column that is not called id: a data frame's index, R's row names, or a rival."""
 
 import re
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.headers import ID, OWN_NAME
 from meco_cvx.files.fields.ids import parse_names
 from meco_cvx.files.fields.numbers import CellError
 from meco_cvx.files.fields.recognition import sample
+from meco_cvx.files.fields.spelling import key_of, words_of
 from meco_cvx.files.formats.table import Packed, count_numbers, is_column
 from meco_cvx.problem import InputError
 
+_ID_WORDS = {"id", "task", "job", "request", "taskid", "jobid", "tid"}
 _UNNAMED = re.compile(r"\s*|Unnamed: 0|\.\.\.1|__index_level_0__")  # as pandas, R and Arrow say it
 
 
-def _labels(found: Columns, j: int) -> list[str]:
-    cells = found.table.columns[j]
-    if isinstance(cells, Packed) or (is_column(cells) and len(cells) == found.count):
+def labels_of(cells: Any, count: int, typed: bool) -> list[str]:
+    """A column as text, or nothing if it does not hold a label for each of ``count`` rows."""
+    if isinstance(cells, Packed) or (is_column(cells) and len(cells) == count):
         with suppress(CellError):
-            return parse_names(cells, found.table.typed)
+            return parse_names(cells, typed)
     return []
+
+
+def _labels(found: Columns, j: int) -> list[str]:
+    return labels_of(found.table.columns[j], found.count, found.table.typed)
 
 
 def _index(found: Columns) -> int | None:
@@ -105,6 +113,57 @@ def find_schedule_ids(found: Columns, names: Sequence[str] | None, slots: bool) 
         labels = _labels(found, k) if count_numbers(first) < len(first) else []
         if set(labels) == set(names) and labels != list(names):
             _refuse(found, k, "schedule.id")
+
+
+def require_one_key(mobiles: Columns, names: Sequence[str], schedule: Columns) -> None:
+    """Ask which column a schedule's ids refer to, if two of the instance's could be meant.
+
+    Args:
+        names: the ids that have been read from ``mobiles``, or given to them by counting.
+    """
+    is_settled = mobiles.is_chosen("id") and "id" in mobiles and "id" not in mobiles.ranks
+    if is_settled or schedule.exact or not schedule.has_read("id"):
+        return
+    header = mobiles.header("id") if mobiles.has_read("id") else ""
+    theirs = key_of(schedule.header("id"))
+    if header and key_of(header) == theirs:
+        return
+    is_called_id = mobiles.ranks.get("id") == OWN_NAME
+    for j in mobiles.free():
+        rival = mobiles.table.headers[j].strip()
+        may_be_meant = key_of(rival) == theirs or (not is_called_id and _sounds_like_ids(rival))
+        if not may_be_meant or _UNNAMED.fullmatch(rival) or mobiles.hints.ignores(rival):
+            continue
+        if _points_elsewhere(set(schedule.text("id")), _labels(mobiles, j), names):
+            raise InputError(
+                f"{schedule.place('id')}: in {mobiles.table.origin}, {_question(rival, header)}"
+            )
+
+
+def _question(rival: str, header: str) -> str:
+    def choosing(column: str) -> str:
+        return "--column " + shlex.quote(f"instance.id={column:.60}")
+
+    if header:
+        present = repr(header[:60])
+        keep = choosing(header)
+    else:
+        present = "the rows' numbers"
+        keep = f"--ignore {shlex.quote(rival[:60])}"
+    return f"these ids may be {rival!r:.60} or {present}; choose with {choosing(rival)} or {keep}"
+
+
+def _sounds_like_ids(header: str) -> bool:
+    last_word = "".join(words_of(header)[-1:]).lower()
+    return last_word in _ID_WORDS or ID.match(header) is not None
+
+
+def _points_elsewhere(wanted: set[str], labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether the labels could serve as ids, and would give a wanted id to another mobile."""
+    distinct = set(labels)
+    if len(distinct) != len(names) or not wanted <= distinct:
+        return False
+    return any(label != name for label, name in zip(labels, names, strict=True) if label in wanted)
 
 
 def _by_size(label: str) -> tuple[int, str]:

@@ -21,6 +21,7 @@ from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
+from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import Table, is_matrix
 from meco_cvx.problem import NO_PRICES, Floats, InputError, MobileError, Prices, Schedule
@@ -80,7 +81,8 @@ def open_schedules(
             content = content.table("slots")
         else:
             raise InputError(f"{content.origin}: this is for one instance, and --by needs a table")
-    for key, found in groups_of(content, SCHEDULE_FIELDS, hints, False, by):
+    table = flattened(content, words, hints, by)
+    for key, found in groups_of(table, SCHEDULE_FIELDS, hints, False, by):
         yield key, _policy(found, names.get(key)), found
 
 
@@ -116,6 +118,7 @@ def _slots(found: Columns) -> Schedule:
             f"{found.place('bits')}: a matrix of bits needs slot_length if its columns are time "
             "slots (--set slot_length=SECONDS), or a matrix airtime if they are epochs"
         )
+    refuse_summary_row(found)
     by_length = "end" not in found and "start" in found and "airtime" in found
     try:
         found.require("id", "start", "airtime" if by_length else "end", "bits")
@@ -139,7 +142,6 @@ def _slots(found: Columns) -> Schedule:
         found.check("subchannel", whole, "a whole number from 0", subchannel)
     ids = as_numerals(found.raw("id")) or found.text("id")
     bits = _finite(found, "bits")
-    refuse_summary_row(found, ids, bits)
     schedule = Schedule(ids, start, end, bits, kind, subchannel)
     if by_length:
         times = [digits_of(found, start, "start"), digits_of(found, last, "airtime")]
@@ -150,6 +152,7 @@ def _slots(found: Columns) -> Schedule:
 
 
 def _totals(found: Columns) -> Totals:
+    refuse_summary_row(found)
     ids = found.text("id") if "id" in found else None
     try:
         require_distinct(ids or [], len(ids or []))
@@ -157,7 +160,6 @@ def _totals(found: Columns) -> Totals:
         fix = "totals have one row a mobile, and slots need start and end"
         raise InputError(f"{found.place('id', error.index)}: {error}; {fix}") from None
     bits, airtime = _finite(found, "bits"), _finite(found, "airtime")
-    refuse_summary_row(found, ids, bits)
     if kind := read_kinds(found):
         rule = "0 in a local row, since totals count only what is offloaded"
         found.check("bits", (np.array(kind, object) != "local") | (bits == 0), rule, bits)

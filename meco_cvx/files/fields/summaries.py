@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.ids import as_numerals
+from meco_cvx.files.fields.row_labels import labels_of
 from meco_cvx.files.fields.spelling import key_of
 from meco_cvx.problem import Floats, InputError, log
 
@@ -40,9 +43,9 @@ def _shape(label: str) -> str:
 
 def _stands_out(label: str, others: Sequence[str]) -> bool | None:
     """Whether a label breaks the others' series, or goes on with it. ``None`` if neither."""
-    shapes = set(map(_shape, others))
+    shapes = set(map(_shape, others[-_NEIGHBOURS:]))
     numbered = shapes == {"0"} and len(others) > 2
-    if numbered and label == str(sum(int(x[:19]) for x in others)):
+    if numbered and label == str(sum(int(x[:19]) for x in others if x.isdecimal())):
         return None  # the ids were summed too
     if _shape(label) in shapes:
         return False
@@ -50,38 +53,70 @@ def _stands_out(label: str, others: Sequence[str]) -> bool | None:
     return True if len(shapes) == 1 or other_script else None
 
 
-def refuse_summary_row(found: Columns, ids: Sequence[str] | None, bits: Floats) -> None:
+@np.errstate(all="ignore")
+def refuse_summary_row(found: Columns, group_columns: Sequence[Any] = ()) -> None:
     """Look at the last rows and the first. The numbers decide, and a label only adds to them.
 
+    This comes before any cell is checked, since a summary's other cells are often empty or wrong.
     Our documents must open whole: there only a last row with one of the labels is refused.
+
+    Args:
+        group_columns: those of --by, which ``found`` does not have.
     """
+    bits = found.as_written("bits")
+    candidates = _candidates(bits)
+    ids = _ids(found, len(bits)) if candidates else []
+    for row, others in candidates:
+        word = ids[row] if ids and key_of(ids[row]) in _LABELS else None
+        if word is None and not _evidence(bits, row, others):
+            continue
+        word = word or _lone_word(found, [*group_columns, *found.table.columns], row, len(bits))
+        if word is None and not _sums_up(found, ids, row, others):
+            continue
+        label = word or (ids[row] if ids else "")
+        subject = f"the row {label!r:.60}" if label else "this row"
+        fault = f"{found.table.place(row)}: {subject} sums up the others; delete it"
+        if not found.exact or (word and row == len(bits) - 1):
+            raise InputError(f"{fault}, or if it is not a summary, give it an id like theirs")
+        log.warning(f"{fault} if it is a summary, since it counts as one more row")
+
+
+def _candidates(bits: Floats) -> list[tuple[int, slice]]:
+    """The rows at either end whose bits are the sum or mean of some others, with those others."""
     count = len(bits)
-    if count < 2 or "bits" not in found.found:
-        return
+    if count < 2:
+        return []
     rows = [(row, slice(row)) for row in range(max(1, count - 3), count)] + [(0, slice(1, None))]
-    for row, others in rows:
-        with np.errstate(all="ignore"):
-            rest = bits[others]
-            if not np.isclose(bits[row], [rest.sum(), rest.mean()], rtol=1e-3, atol=0).any():
-                continue
-            worded = ids is not None and key_of(ids[row]) in _LABELS
-            if worded or (_evidence(bits, row, others) and _sums_up(found, ids, row, others)):
-                label = f"the row {ids[row]!r:.60}" if ids else "this row"
-                fault = f"{found.table.place(row)}: {label} sums up the others; delete it"
-                if not found.exact or (worded and row == count - 1):
-                    raise InputError(
-                        f"{fault}, or if it is not a summary, give it an id like theirs"
-                    )
-                log.warning(f"{fault} if it is a summary, since it counts as one more row")
+    return [
+        (row, others)
+        for row, others in rows
+        if np.isclose(bits[row], [bits[others].sum(), bits[others].mean()], 1e-3, 0).any()
+    ]
 
 
-def _sums_up(found: Columns, ids: Sequence[str] | None, row: int, others: slice) -> bool:
-    odd = _stands_out(ids[row], ids[others][-_NEIGHBOURS:]) if ids else None
+def _ids(found: Columns, count: int) -> Sequence[str]:
+    if "id" not in found.found:
+        return []
+    cells = found.table.columns[found.found["id"]]
+    return as_numerals(cells) or labels_of(cells, count, found.table.typed)
+
+
+def _lone_word(found: Columns, columns: Sequence[Any], row: int, count: int) -> str | None:
+    """A word such as Total in any cell of the row, if no other row has it."""
+    for cells in columns:
+        labels = labels_of(cells, count, found.table.typed)
+        if labels and key_of(labels[row]) in _LABELS and labels.count(labels[row]) == 1:
+            return labels[row]
+    return None
+
+
+def _sums_up(found: Columns, ids: Sequence[str], row: int, others: slice) -> bool:
+    odd = _stands_out(ids[row], ids[others]) if ids else None
     if odd is False:
         return False
-    names = [x for x, j in found.found.items() if j in found.used and found.fields[x].units]
-    columns = [found.as_written(name) for name in names]
-    evidence = [_evidence(x, row, others) for x in columns if len(x) == found.count]
+    columns = {name: found.as_written(name) for name in found.found if found.fields[name].units}
+    count = len(columns["bits"])
+    evidence = [_evidence(x, row, others) for x in columns.values() if len(x) == count]
     points = [x for x in evidence if x is not None]
     if odd:
         return sum(points) + 1 >= _ENOUGH

@@ -25,6 +25,7 @@ Units = Mapping[str, Fraction | Decibels | Days]
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9}
+_PREFIXES |= {"thousand": 10**3, "million": 10**6, "billion": 10**9}
 
 
 def _named(size: int | Fraction, names: str) -> dict[str, Fraction]:
@@ -77,8 +78,11 @@ _EXAMPLES = "s ms us ns min h day bit kbit Mbit byte kbyte KiB Hz MHz GHz cycles
 _EXAMPLES += " cycles Mcycles Gcycles linear dB W mW uW dBm dBW excel"
 # "per", and what R and MATLAB make of the stroke in cycles/bit.
 _PER = re.compile(r"(?:^|[ _.])per[ _.]|(?:(?<=cycle)|(?<=cycles))[_.](?=(?:bit|byte|s|sec)s?$)")
-# Units of things that no field holds, or of sizes that none has.
-_FOREIGN = re.compile(r"[kmgt]?bps?|[kmg]?(bit|byte|b)/s(ec|econd)?|[kn]w|thz|tb|dbi|dbm/hz")
+# Units of things that no field holds, or of sizes that none has, and scales that name no unit.
+_FOREIGN = re.compile(
+    r"[kmgt]?bps?|[kmg]?(bit|byte|b)/s(ec|econd)?|[kn]w|thz|tb|dbi|dbm/hz"
+    r"|kilo|mega|giga|thousand|million|billion|1e\d\d?"
+)
 
 
 @lru_cache(maxsize=1024)
@@ -114,6 +118,17 @@ def same(one: str, other: str, units: Units) -> bool:
     return sizes[0] is not None and sizes[0] == sizes[1]
 
 
+def within_column(unit: str, units: Units) -> Units:
+    """The units that a cell may name under a header with this one, and their size in it."""
+    if same(unit, "", units) or _key(unit) not in units:  # `to_si` refuses an unknown one
+        return units
+    return {name: Fraction(1) for name in units if same(name, unit, units)}
+
+
+def examples(units: Units) -> str:
+    return ", ".join(x for x in _EXAMPLES.split() if _key(x) in units) or "none"
+
+
 def _from_days(days: Floats) -> Floats:
     """Seconds, without the noise of a spreadsheet's 15 digits where they are whole milliseconds."""
     whole = np.round(days * 86400e3)
@@ -133,8 +148,7 @@ def to_si(values: Floats, unit: str, units: Units) -> Floats:
     if " or " in unit:
         raise ValueError(f"the header names two units, {unit:.60}")
     if _key(unit) not in units:
-        known = ", ".join(x for x in _EXAMPLES.split() if _key(x) in units) or "none"
-        raise ValueError(f"the unit {unit!r:.60} is not known for it. Its units: {known}")
+        raise ValueError(f"the unit {unit!r:.60} is not known for it. Its units: {examples(units)}")
     size = units[_key(unit)]
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(size, Days):

@@ -163,6 +163,8 @@ def _with_reason(found: Columns, item: _Item) -> str:
     for field, match in matches(item.name, found.fields.values()):
         if match.rank <= SYMBOL and field.name in {*found.replaced, *found.hints.constants}:
             return f"{item.shown} ({found.replaced.get(field.name, 'replaced by --set')})"
+        if match.rank <= ALIAS and found.has_read(field.name):
+            return f"{item.shown} ({field.name} is read from {found.header(field.name)!r:.60})"
     return item.shown
 
 
@@ -172,7 +174,7 @@ def names_used(other: Columns, found: Columns) -> set[str]:
     part = table.origin.rpartition(", ")[2]
     shared = table.origin == found.table.origin
     names = {table.headers[j].strip() for j in other.used if shared or table.is_beside(j)}
-    return names | {part} | {f"{part}.{table.headers[j]}" for j in other.used}
+    return names | {part, *table.unnested} | {f"{part}.{table.headers[j]}" for j in other.used}
 
 
 def account(found: Columns, besides: Collection[str] = ()) -> set[str]:

@@ -13,6 +13,7 @@ from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.json_text import parse_json
 from meco_cvx.files.formats.layouts import as_frame, from_values, has_columns, with_beside
 from meco_cvx.files.formats.limits import LIMITS
+from meco_cvx.files.formats.nesting import inner_score, is_outer
 from meco_cvx.files.formats.table import SURE, Table, from_columns, from_records, is_records, listed
 from meco_cvx.problem import InputError
 
@@ -115,6 +116,10 @@ class Document:
             # A struct of single values holds parameters, if there is one that holds columns.
             tables = {k: x for k, x in scores.items() if has_columns(values[k]) or k == hints.sheet}
             scores = tables if max(tables.values(), default=0) >= SURE else scores
+            inner = {key: inner_score([values[key]], words) for key in scores}
+            outer = max([words.score(values), *scores.values()])
+            if is_outer(outer, max(inner.values(), default=0)):
+                scores = inner
             enough = min(SURE, max(scores.values(), default=0))
             if words.score(values) < enough or hints.sheet in scores:
                 key = choose(self.origin, scores, hints)

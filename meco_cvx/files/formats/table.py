@@ -66,6 +66,7 @@ class Table:
         nan_is_empty: whether NaN is how the source spells an empty cell.
         skipped: the file's other parts, such as "sheet 'notes'", each with the labels inside it.
         own: how many columns are the table's own, if further values stood beside it in the file.
+        unnested: the keys whose lists have become its rows.
     """
 
     origin: str
@@ -78,6 +79,7 @@ class Table:
     nan_is_empty: bool = False
     skipped: Mapping[str, Sequence[str]] = field(default_factory=dict)
     own: int | None = None
+    unnested: tuple[str, ...] = ()
 
     def is_beside(self, column: int) -> bool:
         return self.own is not None and column >= self.own

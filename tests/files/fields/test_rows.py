@@ -8,6 +8,7 @@ from helpers.sample_table import COLUMNS, IDS, SAMPLE, saved, text
 
 import meco_cvx as meco
 from meco_cvx.cli.instance_and_schedule import read_pairs
+from meco_cvx.files.fields.instances import read_groups
 
 TOTALS = {"bits": [5.0, 7, 2], "airtime": [0.1, 0.2, 0.4]}
 SLOTS = {"id": ["a", "b", "c"], "start": [0, 1, 2], "end": [1, 2, 3], "bits": [5, 7, 2]}
@@ -140,3 +141,71 @@ def test_a_row_of_totals_added_to_our_own_workbook_does_not_pass_in_silence(tmp_
 def test_a_row_with_another_radio_is_named():
     with pytest.raises(meco.InputError, match=r"row 3.*same for every mobile, not 'monomial'"):
         meco.read_instance(COLUMNS | {"radio": ["Exponential", "exponential", "monomial"]})
+
+
+CELLS = """cell,arrival,deadline,bits,cycles_per_bit,gain,radio
+north,0,2,11000,600,0.003,exponential
+north,1,4,27000,750,0.001,exponential
+south,3,5,42000,950,0.002,exponential
+"""
+
+
+@pytest.mark.parametrize("by", [[], ["cell"]])
+@pytest.mark.parametrize(
+    "row",
+    [
+        "Total,4,11,80000,2300,0.006,",
+        "Summe,4,11,80000,2300,0.006,exponential",
+        ",4,11,80000,2300,0.006,",
+        "Total,,,80000,,,",
+        ",Sum,,80000,,,",
+    ],
+)
+def test_a_summary_row_is_found_before_its_cells_or_its_group_are_checked(row, by, tmp_path):
+    with pytest.raises(meco.InputError, match=r"row 5: .* sums up the others"):
+        read_groups(saved(tmp_path, CELLS + row), by)
+
+
+def test_a_summary_of_slots_is_found_before_its_empty_cells(tmp_path):
+    slots = pd.DataFrame(SLOTS).to_csv(index=False) + "Total,,,14\n"
+    with pytest.raises(meco.InputError, match="row 5: the row 'Total' sums up"):
+        meco.read_schedule(saved(tmp_path, slots))
+
+
+def test_a_group_may_be_called_average():
+    table = {"load": ["low", "high", "average"], "arrival": 0, "deadline": [3, 1, 2]}
+    table |= {"bits": [3e4] * 3, "C": 1000, "g": 1e-3}
+    assert len(read_groups(table, ["load"])) == 3
+
+
+@pytest.mark.parametrize(
+    ("mobiles", "header", "other_flag"),
+    [
+        ({"jobId": [7, 8, 9], "user": [9, 7, 8]}, "id", "--column instance.id=user"),
+        ({"jobId": [7, 8, 9], "id": [9, 7, 8]}, "jobId", "--column instance.id=id"),
+        ({"jobId": [7, 8, 9]}, "id", "--ignore jobId"),
+    ],
+)
+def test_two_columns_that_a_schedules_ids_may_refer_to_are_a_question(mobiles, header, other_flag):
+    def read(**columns):
+        options = NO_OPTIONS | {"columns": {"schedule.id": header} | columns}
+        return read_pair(COLUMNS | mobiles, TOTALS | {header: [9, 8, 7]}, **options)
+
+    with pytest.raises(meco.InputError, match=f"--column instance.id=jobId or {other_flag}"):
+        read()
+    assert read(**{"instance.id": "jobId"})[0].ids == ("7", "8", "9")
+
+
+@pytest.mark.parametrize(
+    ("mobiles", "header"),
+    [
+        ({"job_id": [7, 8, 9], "user": [9, 7, 8]}, "user"),
+        ({"job_id": [7, 8, 9], "id": [9, 7, 8]}, "id"),
+        ({"job_id": [9, 7, 8], "user": [9, 7, 8]}, "id"),
+        ({"job_id": [1, 2, 3], "user": [9, 7, 8]}, "id"),
+        ({"priority": [7, 8, 9], "user": [9, 7, 8]}, "id"),
+    ],
+)
+def test_nothing_is_asked_where_the_ids_can_mean_one_thing(mobiles, header):
+    instance, _ = read_pair(COLUMNS | mobiles, TOTALS | {header: [9, 8, 7]}, **NO_OPTIONS)
+    assert instance.ids == ("9", "7", "8")

@@ -147,3 +147,38 @@ def test_durations_and_dates_that_begin_with_the_year(cell, seconds):
 def test_other_dates_are_refused(cell):
     with pytest.raises(meco.InputError, match="is not a"):
         meco.read_instance(REST | {"arrival": cell, "latency": 1})
+
+
+@pytest.mark.parametrize(
+    ("cell", "seconds"),
+    [
+        ("2024.03.04_09.05.07", 307),
+        ("2024-03-04_09-05-07.25", 307.25),
+        ("2024-03-04T09-05-07", 307),
+        ("2024-03-04-09-05-07", 307),
+        ("2024_03_04_09_05_07", 307),
+        ("20240304_090507", 307),
+        ("2024-03-04 9.05", 300),
+        ("2024-03-04 09.30", 1800),
+        ("2024-03-04_09-05", 300),
+        ("2024-03-04T04-05", 0),
+        ("2024-03-04 04-05:00", 0),
+        ("2024-03-04 10.05.07+01:00", 307),
+    ],
+)
+def test_a_time_of_day_without_colons(cell, seconds):
+    assert meco.read_instance(REST | {"arrival": cell, "latency": 1}).arrival[0] == UNIX + seconds
+
+
+def test_a_short_span_on_a_unix_clock_is_shown():
+    instance = meco.Instance(UNIX + ARRIVAL, UNIX + DEADLINE, **REST)
+    assert f"40 s from {UNIX} s" in repr(instance)
+
+
+def test_a_cell_may_repeat_its_columns_unit_but_not_contradict_it():
+    source = REST | {"arrival": 0, "deadline [ms]": ["250 ms", "500msec", 750]}
+    assert list(meco.read_instance(source).deadline) == [0.25, 0.5, 0.75]
+    decibels = without("gain", gain_dB=["-30 dB", "-40 dB", -20])
+    assert meco.read_instance(decibels).gain == approx(COLUMNS["gain"], rel=1e-14)
+    with pytest.raises(meco.InputError, match=r"row 2.*'1 s' has a unit that is not its column's"):
+        meco.read_instance(source | {"deadline [ms]": ["250 ms", "1 s", 750]})
