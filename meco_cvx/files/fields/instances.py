@@ -204,7 +204,9 @@ def _gain(found: Columns) -> Floats:
     """A loss above 1 is the gain's reciprocal. Papers also write a gain, and call it a loss."""
     gain = found.numbers("gain")
     header = " ".join(words_of(found.header("gain"))).lower() if "gain" in found.found else ""
-    is_loss = _LOSS.match(header) and (gain >= 1).all() and (gain > 1).any()
+    if not _LOSS.match(header):
+        return gain
+    is_loss = gain.min() >= 1 and 1 < gain.max() < np.inf
     if not is_loss:
         return gain
     if not units.same(found.unit("gain"), "dB", units.RATIO):
