@@ -32,6 +32,7 @@ from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
 _SYMBOLS = {field.name for field in INSTANCE_FIELDS if field.symbol}
+_FADING = "; gains that change over time are the block_gain of meco extend fading"
 _LOSS = re.compile(r"(?!.*gain).*(loss\b|attenuation|\bpl(db)?\b)")
 FIELDS_AND_PARAMETERS = (*INSTANCE_FIELDS, *parameters.RADIO_FIELDS)  # for --column and --set
 
@@ -143,7 +144,7 @@ def _refuse_matrices(found: Columns, names: Sequence[str]) -> None:
         if is_matrix(cells):
             shape = "x".join(map(str, getattr(cells, "shape", ())))
             what = f"a {shape} array" if shape else "a list in a row"
-            fading = "; for gains that change over time, see meco extend fading" * (name == "gain")
+            fading = _FADING if name == "gain" else ""
             raise InputError(
                 f"{found.place(name)}: expected one value a row, not {what}. If it holds "
                 "many instances, pass it to meco.solve_batch in Python, or write a table with a "
