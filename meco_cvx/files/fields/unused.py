@@ -7,15 +7,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import ALIAS, ARRIVAL, SYMBOL, Field, matches
 from meco_cvx.files.fields.recognition import is_usual, rough_numbers, sample
 from meco_cvx.files.fields.spelling import key_of, splits, words_of
 from meco_cvx.files.formats.hints import Hints
-from meco_cvx.files.formats.table import Table, Unreadable
+from meco_cvx.files.formats.table import Table, Unreadable, is_matrix
 from meco_cvx.problem import InputError, log
 from meco_cvx.problem.columns import LIMITS
 from meco_cvx.problem.errors import UNUSED
@@ -34,12 +32,6 @@ class _Item(NamedTuple):
     shown: str
     place: int | None = None
     labels: Sequence[str] = ()
-
-
-def is_matrix(cells: Any) -> bool:
-    if isinstance(cells, list):
-        return bool(cells) and isinstance(cells[0], list | tuple | np.ndarray)
-    return isinstance(cells, np.ndarray) and cells.ndim > 1
 
 
 def resembles(field: Field, label: str, matrix: bool = False) -> bool:
@@ -171,6 +163,8 @@ def _with_reason(found: Columns, item: _Item) -> str:
     for field, match in matches(item.name, found.fields.values()):
         if match.rank <= SYMBOL and field.name in {*found.replaced, *found.hints.constants}:
             return f"{item.shown} ({found.replaced.get(field.name, 'replaced by --set')})"
+        if match.rank <= ALIAS and found.has_read(field.name):
+            return f"{item.shown} ({field.name} is read from {found.header(field.name)!r:.60})"
     return item.shown
 
 
@@ -180,7 +174,7 @@ def names_used(other: Columns, found: Columns) -> set[str]:
     part = table.origin.rpartition(", ")[2]
     shared = table.origin == found.table.origin
     names = {table.headers[j].strip() for j in other.used if shared or table.is_beside(j)}
-    return names | {part} | {f"{part}.{table.headers[j]}" for j in other.used}
+    return names | {part, *table.unnested} | {f"{part}.{table.headers[j]}" for j in other.used}
 
 
 def account(found: Columns, besides: Collection[str] = ()) -> set[str]:
