@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from meco_cvx.verifying.score import score
     from meco_cvx.verifying.verify import verify
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",
