@@ -5,7 +5,6 @@ is computed again in balls; doubles are only ever compared.
 """
 
 import math
-import threading
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +15,7 @@ from meco_cvx.problem import Floats, InfeasibleError, InputError, Instance, Pric
 from meco_cvx.problem.clock import fit_to_clock
 from meco_cvx.problem.columns import BETA, DEFAULTS, DEVICES, GAMMA, MAX_CPU, TOP_RATE
 from meco_cvx.threads import sandbox
+from meco_cvx.threads.forks import fork_safe_lock
 
 try:
     from flint import arb, ctx
@@ -28,7 +28,7 @@ PRECISION = 256
 # whose CPU suffices in doubles but falls short by a rounding error in truth.
 RESERVE = 2.0**-40
 
-_TURN = threading.Lock()  # so that any number of threads share one sandbox
+_TURN = fork_safe_lock()  # so that any number of threads share one sandbox
 
 
 def enclose(instance: Instance, schedule: Schedule, prices: Prices) -> tuple[float, float]:

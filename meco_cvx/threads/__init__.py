@@ -1,6 +1,5 @@
 """Spreading work over threads."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -10,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from meco_cvx.problem import Ints, whole
+from meco_cvx.threads.cores import usable_cores
+from meco_cvx.threads.forks import fork_safe_lock
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,7 +20,7 @@ _NEVER = np.frombuffer(bytes(8), np.int64)  # a flag is read-only to the work
 
 # CVXPY numbers its variables and constraints from one unguarded counter. A user's function is
 # called under this lock, and may itself solve.
-CVXPY_LOCK = threading.RLock()
+CVXPY_LOCK = fork_safe_lock()
 
 # The longest single wait. On Windows, Ctrl-C takes effect only when a wait on a lock ends.
 WAKE_SECONDS = 0.1
@@ -29,7 +30,7 @@ def worker_count(workers: int | None) -> int:
     """``workers``, or the number of cores that this process may use."""
     if workers is not None:
         return whole("workers", workers, 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def in_threads(

@@ -23,6 +23,7 @@ from typing import IO, Any, TypeVar, cast
 
 from meco_cvx.problem import SolverError, log
 from meco_cvx.threads import WAKE_SECONDS
+from meco_cvx.threads.forks import fork_safe_lock
 
 Result = TypeVar("Result")
 
@@ -63,12 +64,14 @@ class Sandbox:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self._owner = os.getpid()
         self._ended_by_us = False
         self._replies = _listen(self._process.stdout, at_end=lambda: None)
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        """Whether it runs, for this process: a forked one must leave its parent's alone."""
+        return self._process.poll() is None and self._owner == os.getpid()
 
     def call(self, job: Callable[[], Any] | None, limit: float | None = None) -> Any:
         """Run a picklable job. A generator runs to its first yield, and `resume` takes it on.
@@ -127,7 +130,7 @@ class Sandbox:
             self._process.stdin.close()
 
 
-_lock = threading.Lock()
+_lock = fork_safe_lock()
 _idle: list[Sandbox] = []
 _busy: set[Sandbox] = set()
 
@@ -136,7 +139,7 @@ _busy: set[Sandbox] = set()
 def _borrowed() -> Iterator[Sandbox]:
     """A sandbox for this thread alone: a warm one if any is idle."""
     with _lock:
-        _idle[:] = [box for box in _idle if box.alive]  # after a fork, none seems to be
+        _idle[:] = [box for box in _idle if box.alive]
         box = _idle.pop() if _idle else Sandbox()
         _busy.add(box)
     try:
@@ -179,7 +182,8 @@ def kill_all() -> None:
     """End every sandbox of this process. Calls that wait on one raise `CrashError`."""
     with _lock:
         for box in (*_idle, *_busy):
-            box.kill()
+            if box.alive:
+                box.kill()
 
 
 def serve() -> None:

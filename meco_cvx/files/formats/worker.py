@@ -10,18 +10,18 @@ import marshal
 import os
 import subprocess
 import sys
-import threading
 from contextlib import suppress
 from importlib import import_module
 from typing import IO, Any
 
 from meco_cvx.problem import InputError
+from meco_cvx.threads.forks import fork_safe_lock
 
 _SECONDS, _SECONDS_PER_BYTE = 30, 1e-6
 _MEMORY, _MEMORY_PER_BYTE = 2**31, 30
 _KEPT_UP_TO = 2**24  # bytes; after a larger file the process ends, to return its memory
 
-_lock = threading.Lock()
+_lock = fork_safe_lock()
 _idle: "dict[int, subprocess.Popen[bytes]]" = {}  # by the id of its parent, which may have forked
 
 

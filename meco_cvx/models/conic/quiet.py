@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from meco_cvx.threads.forks import at_fork, fork_safe_lock
+
 _muted: set[int] = set()
-_lock = threading.Lock()
+at_fork(after_in_child=_muted.clear)  # a child's new threads reuse the ids of those left behind
+_lock = fork_safe_lock()
 # By the id of their streams, and never freed: `print` may only borrow sys.stdout, so that freeing
 # a filter while another thread prints through it crashes the interpreter.
 _filters: dict[int, "_Filter"] = {}
