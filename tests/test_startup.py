@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CAMPUS = Path(__file__).parents[1] / "examples" / "campus.csv"
 
 HELP = """
@@ -23,10 +25,31 @@ KERNEL = """
 from meco_cvx.fast.compiler import entry
 def double(x):
     return 2 * x
-double.__module__ = "meco_cvx.fast"
 print(entry(double)(21))
 """
 
+USERS_NUMBA = """
+import numba
+from numba.experimental import jitclass
+@jitclass([("x", numba.float64)])
+class Box:
+    def __init__(self, x):
+        self.x = x
+print(Box(1.5).x, numba.njit(lambda x: x + 1 > 2)(3))
+"""
+
+NO_JIT = """
+import meco_cvx as meco
+print(meco.solve(meco.random_instance(0, 20_000), workers=2).status)
+"""
+
+# What a later Numba might do to the private parts that our cache builds on.
+CHANGES = {
+    "a class is gone": "del caching.CompileResultCacheImpl",
+    "it is made otherwise": "caching.FunctionCache.__init__ = lambda self, function, more: None",
+    "its methods are gone": "caching.FunctionCache = type('C', (), {'__init__': lambda *_: None})",
+    "its index is read otherwise": "del caching.IndexDataCacheFile._load_index",
+}
 
 SMALL_JOB = """
 import runpy, sys
@@ -63,6 +86,26 @@ def test_a_compilation_is_announced_once_and_then_cached(tmp_path):
     assert cached.stderr == ""
 
 
+def test_the_users_own_numba_code_works_and_is_not_announced(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL + USERS_NUMBA)
+    cold, cached = (python(tmp_path / "kernel.py", NUMBA_CACHE_DIR=tmp_path / "x") for _ in "12")
+    assert cached.stderr == ""
+    assert cold.stdout == cached.stdout == "42\n1.5 True\n"
+
+
+def test_with_numba_turned_off_a_large_job_runs_as_plain_python():
+    run = python("-c", NO_JIT, NUMBA_DISABLE_JIT="1")
+    assert (run.stdout, run.stderr) == ("optimal\n", "")
+
+
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+def test_a_change_in_numbas_cache_costs_only_a_compilation(change, tmp_path):
+    (tmp_path / "kernel.py").write_text(f"from numba.core import caching\n{change}{KERNEL}")
+    run = python(tmp_path / "kernel.py", NUMBA_CACHE_DIR=tmp_path / "x")
+    assert run.stdout == "42\n", run.stderr
+    assert "compiling" in run.stderr
+
+
 def test_having_no_writable_cache_is_no_error(tmp_path):
     (tmp_path / "kernel.py").write_text(KERNEL)
     blocked = tmp_path / "__pycache__"  # a file where each cache folder would go
@@ -72,3 +115,4 @@ def test_having_no_writable_cache_is_no_error(tmp_path):
         run = python(tmp_path / "kernel.py", **folders)
         assert run.stdout == "42\n"
         assert "compiling" in run.stderr
+        assert "cannot be cached" in run.stderr

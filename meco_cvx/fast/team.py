@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meco_cvx.fast.compiler import always_compiled, entry, kernel, leaf, routine
+from meco_cvx.fast.compiler import always_compiled, can_compile, entry, kernel, leaf, routine
 from meco_cvx.fast.compiler.atomics import add, addresses, call, claim, give_way, peek
 from meco_cvx.problem import Ints
 from meco_cvx.threads import interruptible, worker_count
@@ -37,7 +37,7 @@ def in_team(
 ) -> Result:
     """Run an entry of (team, halt) as `interruptible` does, with helpers for so many chunks."""
     helpers = min(worker_count(workers), chunks) - 1 if chunks > 1 else 0
-    if not helpers:
+    if not helpers or not can_compile():
         return interruptible(lambda halt: work(ALONE, halt), brief)
     team = ALONE.copy()
     with always_compiled():

@@ -4,6 +4,7 @@ Both ways give the same bits. Numba is imported only when an entry first wants c
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from meco_cvx.threads.forks import at_fork
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The seconds that an entry may run as plain Python, in all its calls, before it is loaded from the
@@ -25,6 +28,7 @@ SECONDS_A_NUMBER = 2e-6
 
 _insisted: ContextVar[bool] = ContextVar("insisted", default=False)
 _lock = threading.RLock()  # held for plain runs, which may have to be undone
+_held_for_fork: list[Any] = []
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, bool]]] = []
 
 
@@ -142,6 +146,32 @@ def always_compiled() -> Iterator[None]:
         yield
     finally:
         _insisted.reset(token)
+
+
+def can_compile() -> bool:
+    """False if the user has turned Numba off, so that even `always_compiled` code is plain."""
+    with _lock:
+        from meco_cvx.fast.compiler import backend
+
+    return not backend.is_disabled()
+
+
+def _before_fork() -> None:
+    """Wait for other threads to finish loading and compiling: a child could not take that up."""
+    _lock.acquire()
+    _held_for_fork.append(_lock)
+    numba_lock = getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None)
+    if numba_lock is not None:
+        numba_lock.acquire()
+        _held_for_fork.append(numba_lock)
+
+
+def _after_fork() -> None:
+    while _held_for_fork:
+        _held_for_fork.pop().release()
+
+
+at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork)
 
 
 def _arrays_in(arguments: tuple[Any, ...]) -> Iterator[Any]:

@@ -1,4 +1,7 @@
-"""Compiled code on disk: never stale, and never a reason to fail."""
+"""Compiled code on disk: never stale, and never a reason to fail.
+
+This builds on private parts of Numba. If they change, `backend` does without this file.
+"""
 
 import pickle
 import re
@@ -60,17 +63,17 @@ class _HealingCache(caching.FunctionCache):  # type: ignore[misc]
 
     _impl_class = _Checksummed
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **named: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(*arguments, **named)
         except Exception:  # a damaged pickle may raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **named: Any) -> None:
         with suppress(Exception):  # saving reads the index too
-            super().save_overload(signature, compiled)
+            super().save_overload(*arguments, **named)
 
     def is_filled(self) -> bool:
         try:
@@ -80,10 +83,7 @@ class _HealingCache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def cache_of(function: Callable[..., Any]) -> Any:
-    """What Numba's ``cache=True`` would make, or None if no folder can be written."""
+    """What Numba's ``cache=True`` would make. It raises if no folder can be written."""
     # Numba's cache notices edits to an entry's own file but not to its callees' files.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename)):08x}"
-    try:
-        return _HealingCache(function)
-    except RuntimeError:
-        return None
+    return _HealingCache(function)
