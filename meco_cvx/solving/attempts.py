@@ -11,6 +11,7 @@ from meco_cvx.models import Model
 from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.cones import has_short_tower
 from meco_cvx.models.conic.laws import law_of
+from meco_cvx.models.conic.user_options import overridden, stopping_within
 from meco_cvx.problem import InputError, Instance, Solution, SolverError
 from meco_cvx.terms.form import Terms
 
@@ -70,9 +71,10 @@ class Attempts:
 
     def run(self, built: Model, attempt: int, piece: int = 0) -> dict[str, Any]:
         """Leave the solver's point in the model. Returns the log's entry, for its ``gap``."""
-        options = solvers.settings(self.solver, self.tol, attempt) | self.options
+        ours = solvers.settings(self.solver, self.tol, attempt)
+        options = overridden(self.solver, ours, self.options)
         if self.end < np.inf:
-            options[solvers.TIME_LIMIT[self.solver]] = max(self.end - time.monotonic(), 1e-3)
+            options = stopping_within(max(self.end - time.monotonic(), 1e-3), self.solver, options)
         try:
             status, seconds = solvers.run(built.problem, self.solver, options)
         except SolverError as error:

@@ -22,6 +22,7 @@ from meco_cvx.threads import CVXPY_LOCK, interruptible
 _STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-4), (0.7, 0.8, 0)]
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
+_IN_THE_EXTRA = " (meco-cvx's extra 'solvers' brings it, if it has a wheel for this system)"
 
 # The options by which a solver is asked for an accuracy.
 _TOLERANCES = {
@@ -42,7 +43,7 @@ def solver_name(solver: object) -> str:
     """CVXPY's name for an installed solver."""
     name = str(solver).upper()
     if name not in TIME_LIMIT and name not in installed():
-        extra = " (it comes with meco-cvx's extra 'solvers')" * (name in _TOLERANCES)
+        extra = _IN_THE_EXTRA if name in _TOLERANCES else ""
         raise InputError(
             f"solver {solver!r:.60} is not installed{extra}; CVXPY has {', '.join(installed())}"
         )

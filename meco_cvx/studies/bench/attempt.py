@@ -15,6 +15,7 @@ from meco_cvx.display import LONGEST_TEXT, plain
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
 from meco_cvx.models.conic import solvers
+from meco_cvx.models.conic.user_options import overridden
 from meco_cvx.problem import Exponential, InputError, Instance
 from meco_cvx.studies.bench import grading
 from meco_cvx.studies.bench.exported import export
@@ -99,7 +100,7 @@ def try_out(solver: str, options: dict[str, Any]) -> None:
         model = build(tiny.replace(radio=Exponential()), "p4-exp")
     else:
         model = build(tiny, "p1", cones="soc")
-    options = dict(options)
+    options = overridden(solver, {}, options)
     try:
         data, chain, _ = model.problem.get_problem_data(solver, solver_opts=options)
         _call(model, data, chain, options)

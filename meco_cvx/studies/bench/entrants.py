@@ -62,6 +62,7 @@ def choose(texts: Sequence[str], forms: set[str]) -> list[Solver]:
                 f"{entrant.name} is not an installed CVXPY solver with power and exponential "
                 f"cones{second}; those are {', '.join(installed)}"
             )
+        _require_each_option_once(entrant)
         try:
             with_sandbox(partial(_try_out, entrant))
         except (InputError, CrashError, TimeoutError) as error:
@@ -94,6 +95,13 @@ def require_runnable(program: Program) -> None:
             f"--command {program.label}: there is no program {program.words[0]!r:.200} that may "
             "be run; give its path, or its interpreter first. No shell is used"
         )
+
+
+def _require_each_option_once(entrant: Solver) -> None:
+    names = re.findall(r"(\w+)=", entrant.label)
+    for name in entrant.options:
+        if names.count(name) > 1:
+            raise InputError(f"--solver {entrant.label} gives {name} more than once")
 
 
 def _try_out(entrant: Solver, box: Sandbox) -> None:

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import meco_cvx as meco
 from meco_cvx.models import Model
 from meco_cvx.models.conic.solvers import asking
+from meco_cvx.models.conic.user_options import overridden
 from meco_cvx.studies.bench import attempt
 from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, Solver
 from meco_cvx.studies.bench.scores import CRASH, TIMEOUT
@@ -48,7 +49,8 @@ def trial(problem: Problem, entrant: Entrant, asked: str | None, limit: float) -
         row.update(dict.fromkeys(_MEASURED))  # nothing stays from a try that was killed
         with TemporaryDirectory(prefix="meco-", ignore_cleanup_errors=True) as folder:
             if isinstance(entrant, Solver):
-                options = (asking(entrant.name, float(asked)) if asked else {}) | entrant.options
+                ours = asking(entrant.name, float(asked)) if asked else {}
+                options = overridden(entrant.name, ours, entrant.options)
                 steps = partial(attempt.steps, problem, entrant.name, options)
             else:
                 words = [word.replace("{tol}", asked or "") for word in entrant.words]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import study_jobs
 from helpers.comparing import approx
+from helpers.optional import each_solver, needs
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -56,7 +57,7 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
     assert "time_limit is 60.0 there" in bench(tmp_path, *solvers, "--time-limit=5").stderr
 
 
-@pytest.mark.parametrize("solver", ["CLARABEL", "SCS", "ECOS", "QOCO", "MOREAU"])
+@each_solver("CLARABEL", "SCS", "ECOS", "QOCO", "MOREAU")
 def test_a_solver_is_asked_for_the_accuracy_that_it_is_judged_at(solver):
     problem, entrant = PROBLEMS["p1_m3_k10_scaled_soc"], Solver(solver, solver, {})
     (enclosure,) = proof(problem)
@@ -85,6 +86,8 @@ def test_a_folder_begun_with_version_1_goes_on_with_it(tmp_path, monkeypatch):
     [
         ("--solver=OSQP", "not an installed CVXPY solver with power and exponential cones"),
         ("--solver=SCS:nonsense=1", "SCS:nonsense=1 does not run"),
+        pytest.param("--solver=QOCO:eps=1e-12", "QOCO has no option 'eps'", marks=needs("QOCO")),
+        ("--solver=SCS:eps=1e-3,eps=1e-9", "gives eps more than once"),
         ("--solver=SCS:eps", "NAME:OPTION=VALUE"),
         ("--suite-version=3", "the suite has versions 1 to 2"),
         ("--command=solve {problem} {point}", "--command takes 'NAME=PROGRAM"),
