@@ -1,6 +1,13 @@
 # Each target sets up .venv with what it needs. Choose the interpreter with PYTHON=python3.12.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+PIP := $(BIN)/pip.exe
+else
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip
+endif
 
 .PHONY: demo test lint notebooks
 .PRECIOUS: .venv/has-%
@@ -20,11 +27,11 @@ lint: .venv/has-dev
 notebooks: .venv/has-all
 	$(BIN)/jupyter lab notebooks
 
-$(BIN)/pip:
+$(PIP):
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meco-cvx needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/has-%: pyproject.toml | $(BIN)/pip
+.venv/has-%: pyproject.toml | $(PIP)
 	@echo "Installing meco-cvx[$*] into .venv ..."
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@$(PIP) install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@

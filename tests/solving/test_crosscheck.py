@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from helpers.comparing import approx
+from helpers.optional import has, installed
 from helpers.own_terms import recipe
 from typer.testing import CliRunner
 
@@ -42,9 +43,9 @@ def command(tmp_path, instance, *flags):
 )
 def test_every_route_that_applies_runs(instance, fast, models):
     result = meco.crosscheck(instance)
-    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in SIZE_LIMITS]
+    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in installed(*SIZE_LIMITS)]
     assert [run.name for run in result.runs] == ["exact", "bcd", *fast, *general]
-    lacking = ["p4-exp QOCO", "compact QOCO"] * (models == ["p4-exp"])
+    lacking = ["p4-exp QOCO", "compact QOCO"] if models == ["p4-exp"] and has("QOCO") else []
     assert [run.name for run in result.runs if run.status != "optimal"] == lacking
     assert result.agree
     assert str(result).endswith(": agree")
@@ -107,7 +108,7 @@ def test_a_route_too_large_is_skipped_in_plain_sight(monkeypatch, tmp_path):
 
 def test_the_flag_gives_every_solver_the_same_cones(tmp_path):
     runs = json.loads(command(tmp_path, GENERAL, "--json", "--cones", "power").stdout)["runs"]
-    assert {x["solver"] for x in runs if x["status"] == "skipped"} == {"ECOS", "QOCO"}
+    assert {x["solver"] for x in runs if x["status"] == "skipped"} == set(installed("ECOS", "QOCO"))
     assert command(tmp_path, GENERAL, "--cones", "round").exit_code == 2
 
 

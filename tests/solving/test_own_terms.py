@@ -122,6 +122,20 @@ def test_a_multiplier_is_the_fall_for_one_more_unit(rule, multiplier):
     assert solve(PAIR, constraints=rule).multipliers == [approx(multiplier, abs=2e-3)]
 
 
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda m: cp.pos(m.offloaded_bits - 0.1),
+        lambda m: cp.rel_entr(m.offloaded_bits, m.airtime[0]),
+    ],
+    ids=["pos", "gradient"],
+)
+def test_a_scalar_that_cvxpy_spreads_over_a_vector(cost):
+    """These are why we need CVXPY 1.9.4."""
+    found = solve(PAIR, objective=lambda m: cp.sum(spent(m) + 5 * cost(m)))
+    assert found.lower_bound == approx(found.objective, rel=1e-6)
+
+
 def test_with_no_terms_the_objective_is_the_energy():
     for found in meco.solve(PAIR), solve(PAIR, constraints=lambda m: []):
         assert (found.objective, found.multipliers, found.terms) == (found.energy, [], None)

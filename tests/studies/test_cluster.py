@@ -40,8 +40,8 @@ def test_a_worker_without_our_code_is_refused(cluster, tmp_path):
 
 
 def test_each_lack_of_workers_is_told_and_a_latecomer_is_checked(cluster, tmp_path, monkeypatch):
-    (tmp_path / "ecos-0.1.dist-info").mkdir()
-    (tmp_path / "ecos-0.1.dist-info/METADATA").write_text("Name: ecos\nVersion: 0.1\n")
+    (tmp_path / "rich-0.1.dist-info").mkdir()
+    (tmp_path / "rich-0.1.dist-info/METADATA").write_text("Name: rich\nVersion: 0.1\n")
     workers = []
 
     def told(message):
@@ -56,8 +56,8 @@ def test_each_lack_of_workers_is_told_and_a_latecomer_is_checked(cluster, tmp_pa
     tasks = dict.fromkeys("ab", partial(study_jobs.quick_only_once, tmp_path / "done"))
     with (
         open_pool(None, cluster.address) as pool,
-        open_folder(tmp_path / "out", "test", {}, machine.versions(("ecos",))) as folder,
-        pytest.raises(InputError, match=r"has ecos 0\.1 and this machine has"),
+        open_folder(tmp_path / "out", "test", {}, machine.versions(("rich",))) as folder,
+        pytest.raises(InputError, match=r"has rich 0\.1 and this machine has"),
     ):
         run(folder, "stage", tasks, pool, watch)
     assert (len(workers), len(folder.done)) == (2, 1)

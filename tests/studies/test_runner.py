@@ -8,6 +8,7 @@ from functools import partial
 
 import pytest
 from helpers import study_jobs
+from helpers.optional import POSIX_ONLY
 from helpers.study_jobs import study
 
 from meco_cvx import InputError
@@ -30,6 +31,7 @@ def stored(path):
     return [json.loads(x)["task"] for x in (path / "rows.jsonl").read_bytes().splitlines()]
 
 
+@POSIX_ONLY
 def test_a_killed_run_resumes_on_more_workers(tmp_path, expected):
     code = (
         "import sys; from helpers import study_jobs; study_jobs.study_until_killed(sys.argv[1], 10)"
@@ -48,6 +50,7 @@ def test_a_killed_run_resumes_on_more_workers(tmp_path, expected):
     assert [run["workers"] for run in runs] == [1, 2]
 
 
+@POSIX_ONLY
 def test_ctrl_c_ends_a_hung_task_and_keeps_the_finished_one(tmp_path):
     def interrupt(stage, done, total):
         if done:
@@ -68,6 +71,7 @@ def test_one_worker_starts_nothing_until_the_last_result_is_handled(tmp_path):
     assert events == ["watch", "work"] * 20 + ["watch"]
 
 
+@POSIX_ONLY
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, cluster, expected):
     victim, _ = cluster.add_workers(2)
     gate, out = tmp_path / "gate", tmp_path / "out"

@@ -11,6 +11,9 @@ from helpers import study_jobs
 from meco_cvx.threads import sandbox
 from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, isolated, with_sandbox
 
+if sys.platform == "win32":
+    pytest.skip("it needs POSIX signals", allow_module_level=True)
+
 
 def test_a_healthy_process_is_reused_even_after_an_error_or_chatter():
     child = isolated(os.getpid)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers.comparing import approx
+from helpers.optional import needs
 from helpers.sample_table import COLUMNS, IDS, SAMPLE, saved
-from matio import save_to_mat
 from scipy.io import savemat
 
 import meco_cvx as meco
@@ -21,7 +21,7 @@ TABLE = pd.DataFrame({"id": IDS, **VECTORS})
 
 
 def by_mat_io(folder, variables, version="v7"):
-    save_to_mat(folder / "a.mat", variables, version=version)
+    pytest.importorskip("matio").save_to_mat(folder / "a.mat", variables, version=version)
     return folder / "a.mat"
 
 
@@ -106,6 +106,7 @@ def test_a_file_that_is_cut_short(tmp_path, version):
         meco.read_instance(saved(tmp_path, data[:-30], "a.mat"))
 
 
+@needs("matio")
 def test_the_unpacked_size_of_a_7_3_file(tmp_path):
     import h5py
 

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from helpers.comparing import approx
+from helpers.optional import each_solver, needs
 
 import meco_cvx as meco
 from meco_cvx.models.conic.cones import power_cone
@@ -21,7 +22,7 @@ def test_the_tower_is_the_perspective(order):
     assert z.value == approx(x**order / y ** (order - 1), abs=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["CLARABEL", "SCS", "ECOS", "QOCO"])
+@each_solver("CLARABEL", "SCS", "ECOS", "QOCO")
 @pytest.mark.parametrize("model", meco.models.MODELS)
 def test_every_model_on_second_order_cones(model, solver, capfd):
     radio = meco.Exponential() if model == "p4-exp" else meco.Monomial()
@@ -43,8 +44,10 @@ def test_every_model_on_second_order_cones(model, solver, capfd):
     ("order", "options", "message"),
     [
         (np.pi, {"cones": "soc"}, "round it to three decimals"),
-        (np.pi, {"solver": "ECOS"}, "round it to three decimals"),
-        (3, {"solver": "ECOS", "cones": "power"}, "give it cones='soc'"),
+        pytest.param(np.pi, {"solver": "ECOS"}, "round it to three decimals", marks=needs("ECOS")),
+        pytest.param(
+            3, {"solver": "ECOS", "cones": "power"}, "give it cones='soc'", marks=needs("ECOS")
+        ),
         (3, {"cones": "round"}, "cones must be power or soc"),
     ],
 )
@@ -71,6 +74,7 @@ def test_retries_take_the_other_form_unless_one_was_asked_for(mobiles, order, co
     assert [attempt["cones"] for attempt in found.details["attempts"]] == forms.split()
 
 
+@needs("QOCO")
 def test_the_point_at_which_a_solver_gives_up_is_certified():
     beyond_reach = {"abstol": 1e-16, "reltol": 1e-16, "abstol_inacc": 1e-16, "reltol_inacc": 1e-16}
     found = meco.solve(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import study_jobs
 from helpers.comparing import approx
-from helpers.optional import each_solver, needs
+from helpers.optional import POSIX_ONLY, each_solver, needs
 from typer.testing import CliRunner
 
 import meco_cvx as meco
@@ -107,6 +107,7 @@ def test_bad_options_are_refused_before_a_folder_is_made(tmp_path, option, messa
     assert not (tmp_path / "out").exists()
 
 
+@POSIX_ONLY
 @pytest.mark.parametrize(
     ("steps", "limit", "status"),
     [(study_jobs.hanging_solver, 0.1, "timeout"), (study_jobs.crashing_solver, 60, "crash")],
@@ -119,6 +120,7 @@ def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, 
     assert grading.error_of(row) is None
 
 
+@POSIX_ONLY
 def test_a_solver_is_not_blamed_for_a_kill_from_outside(monkeypatch, tmp_path):
     monkeypatch.setattr(attempt, "steps", partial(study_jobs.solver_killed_once, tmp_path))
     monkeypatch.setattr("meco_cvx.threads.sandbox._idle", [])
