@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers.comparing import approx
 from helpers.hard_instances import device_instance, loaded_cell
+from helpers.optional import needs
 
 import meco_cvx as meco
 from meco_cvx.solving.attempts import MAX_ATTEMPTS
@@ -17,9 +18,10 @@ from meco_cvx.solving.convex import solve_convex
 
 SMALL = meco.random_instance(3, 8)
 RELIABILITY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/reliability.py"))
+ROWS = [pytest.param(row, marks=needs(row.solver)) for row in RELIABILITY["ROWS"]]
 
 
-@pytest.mark.parametrize("row", RELIABILITY["ROWS"], ids=lambda row: f"{row.setting}: {row.route}")
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row.setting}: {row.route}")
 def test_a_share_of_the_reliability_study(row):
     line, met = RELIABILITY["summary"](row, [RELIABILITY["attempt"](row, s) for s in range(2)])
     assert met, line

@@ -13,6 +13,7 @@ from meco_cvx.cli.app import app
 from meco_cvx.models.conic.model import FORMULATIONS
 from meco_cvx.solving.crosscheck import SIZE_LIMITS, Crosscheck, Run
 
+SOLVERS = installed(*SIZE_LIMITS)
 GENERAL = meco.random_instance(3, 6)
 
 
@@ -43,7 +44,7 @@ def command(tmp_path, instance, *flags):
 )
 def test_every_route_that_applies_runs(instance, fast, models):
     result = meco.crosscheck(instance)
-    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in installed(*SIZE_LIMITS)]
+    general = [f"{m} {solver}" for m in [*models, "compact"] for solver in SOLVERS]
     assert [run.name for run in result.runs] == ["exact", "bcd", *fast, *general]
     lacking = ["p4-exp QOCO", "compact QOCO"] if models == ["p4-exp"] and has("QOCO") else []
     assert [run.name for run in result.runs if run.status != "optimal"] == lacking
@@ -118,7 +119,7 @@ def test_own_terms_need_two_solvers_to_agree():
     assert result.agree
     assert {run.model for run in result.runs} == {"p1", "compact"}
     best = meco.solve(GENERAL, "cvxpy", **own).objective
-    assert [run.objective for run in result.runs] == approx([best] * 8, rel=2e-3)
+    assert [run.objective for run in result.runs] == approx([best] * 2 * len(SOLVERS), rel=2e-3)
     alone = Crosscheck(tuple(x for x in result.runs if x.solver == "CLARABEL"), own_terms=True)
     assert "no run of another solver" in alone.reason
 
@@ -127,7 +128,7 @@ def test_json(tmp_path):
     document = json.loads(command(tmp_path, GENERAL, "--json").stdout)
     assert document["agree"] is True
     keys = {"method", "model", "solver", "status", "energy", "lower_bound", "seconds"}
-    assert [keys <= run.keys() for run in document["runs"]] == [True] * 10
+    assert [keys <= run.keys() for run in document["runs"]] == [True] * (2 + 2 * len(SOLVERS))
 
 
 def test_an_infeasible_instance_is_a_negative_verdict(tmp_path):
