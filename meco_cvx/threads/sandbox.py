@@ -70,8 +70,12 @@ class Sandbox:
 
     @property
     def alive(self) -> bool:
-        """Whether it runs, for this process: a forked one must leave its parent's alone."""
-        return self._process.poll() is None and self._owner == os.getpid()
+        return self._process.poll() is None and not self.inherited
+
+    @property
+    def inherited(self) -> bool:
+        """Whether this process is a fork of the one that started it, and must leave it alone."""
+        return self._owner != os.getpid()
 
     def call(self, job: Callable[[], Any] | None, limit: float | None = None) -> Any:
         """Run a picklable job. A generator runs to its first yield, and `resume` takes it on.
@@ -182,7 +186,7 @@ def kill_all() -> None:
     """End every sandbox of this process. Calls that wait on one raise `CrashError`."""
     with _lock:
         for box in (*_idle, *_busy):
-            if box.alive:
+            if not box.inherited:
                 box.kill()
 
 
