@@ -8,7 +8,6 @@ such a limit is raised by that rounding, and the optimum of the instance so ease
 """
 
 import math
-import threading
 from fractions import Fraction
 
 import numpy as np
@@ -19,6 +18,7 @@ from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule, log
 from meco_cvx.problem.clock import OVERFILL, fit_to_clock
 from meco_cvx.problem.columns import BETA, DEFAULTS, DEVICES, GAMMA, TOP_RATE
 from meco_cvx.threads import sandbox
+from meco_cvx.threads.forks import fork_safe_lock
 
 try:
     from flint import arb, ctx
@@ -33,7 +33,7 @@ RESERVE = 2.0**-40
 # Where peak powers suffice only in doubles, every top rate is raised by this share.
 RATE_EASING = 4 * OVERFILL
 
-_TURN = threading.Lock()  # so that any number of threads share one sandbox
+_TURN = fork_safe_lock()  # so that any number of threads share one sandbox
 
 
 def enclose(

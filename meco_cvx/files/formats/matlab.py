@@ -14,7 +14,7 @@ from meco_cvx.files.formats.worker import unpack_in_worker
 from meco_cvx.problem import InputError, log
 
 _HEADER, _COMPRESSED = 128, 15
-_EXTRA = "the extra 'matlab' (in meco-cvx's folder: pip install '.[matlab]')"
+_EXTRA = "the extra 'matlab' (pip install mat-io 'pandas>=2.3')"
 
 
 def _unpacked_size(data: bytes, origin: str) -> int:
