@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.shown_precision import ShownPrecision
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
@@ -104,9 +105,9 @@ class Allowance:
         ``limit`` is the number of bits that the sum is held to: by default, or if 0, the task.
         """
         size = self._instance.bits
-        rounding = np.bincount(slots.mobile, self.precision.bits.error(slots.bits), len(size))
+        rounding = total_by_mobile(self._instance, slots, self.precision.bits.error(slots.bits))
         if self.precision.bits.stated:
-            return rounding.astype(float)
+            return rounding
         whole = size if limit is None else np.where(limit > 0, limit, size)
         return np.minimum(rounding, MOST_ASSUMED * whole)
 

@@ -77,7 +77,7 @@ def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule
     def bit_allowance(amount: Floats) -> Floats:
         """A mobile's slots share its slack, so that many specks cannot add up to a task."""
         within = np.where(amount <= bit_slack[k], np.maximum(amount, 0), 0)
-        total = np.bincount(k, within, len(found.instance))
+        total = total_by_mobile(found.instance, slots, within)
         return np.asarray(np.where(total <= bit_slack, bit_slack, 0.0)[k])
 
     backwards = "has a slot that ends {:.6g} s before it starts"

@@ -43,7 +43,7 @@ BASE = Limits()
 
 
 def sent_within_limits(instance: Instance, slots: Schedule) -> Floats:
-    sent = np.bincount(slots.mobile, slots.bits * ~slots.is_local, len(instance))
+    sent = total_by_mobile(instance, slots, slots.bits * ~slots.is_local)
     return np.clip(sent, instance.min_offload, instance.max_offload)
 
 
@@ -171,7 +171,7 @@ def _mended_cpu(instance: Instance, slots: Schedule, sent: Floats) -> Schedule:
     most = speed[laid.mobile] * kept
     bits = slots.bits[source] * (kept / (slots.end - slots.start)[source])
     laid.bits = _filled(laid.mobile, bits, kept, most, rest)
-    short = np.intersect1d(k, np.flatnonzero(np.bincount(laid.mobile, most, len(rest)) < rest))
+    short = np.intersect1d(k, np.flatnonzero(total_by_mobile(instance, laid, most) < rest))
     start, needed = instance.arrival[short], (rest / speed + 2 * instance.tick)[short]
     end = np.minimum(
         start + np.where(speed[short] < np.inf, needed, np.inf), instance.deadline[short]

@@ -209,16 +209,20 @@ def out_of_range(table: Floats, radio: Radio) -> Bools:
 
 
 def require_capacity(table: Floats, name_of: NameOf) -> None:
-    """Raise for the mobiles whose CPU and VM together cannot finish the task."""
+    if np.count_nonzero(table[LEAST] > table[MOST]):
+        raise lack_of_capacity(table, name_of)
+
+
+def lack_of_capacity(table: Floats, name_of: NameOf) -> InfeasibleError:
+    """The error for the mobiles whose CPU and VM together cannot finish the task."""
     stuck = (table[LEAST] > table[MOST]).nonzero()[0]
-    if len(stuck):
-        arrival, deadline, bits, cycles, *_, least, most = table[:GAMMA, stuck]
-        cpu_needed = (bits - most) * cycles / (deadline - arrival)
-        needs = np.column_stack([least - most, cpu_needed, least * cycles]).tolist()
-        fixed = users_of(table, "fixed_cpu_hz")[stuck].any()
-        mobiles = [Shortfall(name_of(int(k)), *need) for k, need in zip(stuck, needs, strict=True)]
-        why = "cannot finish within the CPU and VM limits" + FIXED_TOO * bool(fixed)
-        raise InfeasibleError.of(mobiles, why)
+    arrival, deadline, bits, cycles, *_, least, most = table[:GAMMA, stuck]
+    cpu_needed = (bits - most) * cycles / (deadline - arrival)
+    needs = np.column_stack([least - most, cpu_needed, least * cycles]).tolist()
+    fixed = users_of(table, "fixed_cpu_hz")[stuck].any()
+    mobiles = [Shortfall(name_of(int(k)), *need) for k, need in zip(stuck, needs, strict=True)]
+    why = "cannot finish within the CPU and VM limits" + FIXED_TOO * bool(fixed)
+    return InfeasibleError.of(mobiles, why)
 
 
 def require_in_range(table: Floats, radio: Radio, name_of: NameOf) -> None:

@@ -14,7 +14,7 @@ from meco_cvx.problem.columns import DEFAULT_GAMMA, DEVICES, FIELDS
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.errors import InputError, NotCoveredError
 from meco_cvx.problem.ids import Numbered, as_names, require_distinct
-from meco_cvx.problem.overload import require_room
+from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO, Radio
 
 # Version 2 adds the devices' fields. An instance that uses none is written as version 1.
@@ -193,9 +193,7 @@ class Instance(Tabular):
     def require_solvable(self) -> None:
         """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
         if not self._solvable:
-            columns.require_capacity(self.table, self.names.__getitem__)
-            require_room(self.table, self.radio, self.names.__getitem__)
-            columns.require_in_range(self.table, self.radio, self.names.__getitem__)
+            require_solvable(self.table, self.radio, self.names.__getitem__)
             self.__dict__["_solvable"] = True
 
     def objection(self, uncovered: Iterable[str]) -> str | None:

@@ -23,7 +23,14 @@ def overloaded(table: Floats, radio: Radio) -> Ints:
     return cell.mobiles[members_of(cell.epochs, ranges[:, 0], ranges[:, 1], cell.need)[0]]
 
 
-def require_room(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
+def require_solvable(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
+    """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
+    columns.require_capacity(table, name_of)
+    _require_room(table, radio, name_of)
+    columns.require_in_range(table, radio, name_of)
+
+
+def _require_room(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
     """Raise `InfeasibleError` if any mobile is `overloaded`."""
     if (cell := _Forced.of(table, radio)) is None or not len(ranges := cell.crowded(cell.need)):
         return

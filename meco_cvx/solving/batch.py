@@ -1,8 +1,7 @@
 """`solve_batch`: many instances of one size, in and out as arrays."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +11,7 @@ from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, above,
 from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.errors import KEEP_THE_REST, MecoError
 from meco_cvx.problem.instance import Limit
-from meco_cvx.problem.overload import require_room
+from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import DEFAULT_TOL
 
@@ -98,25 +97,22 @@ def solve_batch(
     columns.complete(table, radio, common, name_of)
     errors: dict[int, MecoError] = {}
 
-    @contextmanager
-    def keeping(index: int) -> Iterator[None]:
+    def explain(index: int, usage: Floats | None = None) -> None:
+        first = index * size
         try:
-            yield
+            _refuse(table[:, first : first + size], radio, lambda k: name_of(first + k), usage)
         except MecoError as error:
             if not return_errors:
                 error.add_note(KEEP_THE_REST)
                 raise
             errors[index] = error
 
-    def explain(index: int, usage: Floats | None = None) -> None:
-        first = index * size
-        with keeping(index):
-            _refuse(table[:, first : first + size], radio, lambda k: name_of(first + k), usage)
-
-    if not return_errors:
-        with keeping(0):  # one error names the mobiles of every instance
-            columns.require_capacity(table, name_of)
-    hopeless = (table[columns.LEAST] > table[columns.MOST]) | columns.out_of_range(table, radio)
+    stuck = table[columns.LEAST] > table[columns.MOST]
+    if stuck.any() and not return_errors:  # one error names the mobiles of every instance
+        shortfall = columns.lack_of_capacity(table, name_of)
+        shortfall.add_note(KEEP_THE_REST)
+        raise shortfall
+    hopeless = stuck | columns.out_of_range(table, radio)
     for index in np.unique(np.flatnonzero(hopeless) // size).tolist():
         explain(index)
 
@@ -154,9 +150,7 @@ def _emptied(table: Floats, size: int, instances: list[int]) -> Floats:
 
 def _refuse(table: Floats, radio: Radio, name_of: columns.NameOf, usage: Floats | None) -> None:
     """Raise the reason that one instance has no answer. ``usage`` is the kernel's, if it ran."""
-    columns.require_capacity(table, name_of)
-    require_room(table, radio, name_of)
-    columns.require_in_range(table, radio, name_of)
+    require_solvable(table, radio, name_of)
     if usage is not None:
         from meco_cvx.fast.jobs import refuse
 

@@ -12,7 +12,7 @@ from meco_cvx.fast.jobs import jobs_of, refuse
 from meco_cvx.fast.laws import Law, law_of, power_at, scale_of
 from meco_cvx.problem import Floats, Ints, Radio, columns
 from meco_cvx.problem.clock import RATE_ROUNDING
-from meco_cvx.problem.overload import require_room
+from meco_cvx.problem.overload import require_solvable
 
 
 def remaining(
@@ -25,9 +25,7 @@ def remaining(
     table.flags.writeable = False
     if doubtful:
         name_of = [names[int(k)] for k in left[NUMBER]].__getitem__
-        columns.require_capacity(table, name_of)
-        require_room(table, radio, name_of)
-        columns.require_in_range(table, radio, name_of)
+        require_solvable(table, radio, name_of)
     return left, table
 
 
