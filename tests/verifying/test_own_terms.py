@@ -107,3 +107,15 @@ def test_a_second_solve_that_gains_from_a_forgiven_miss_refutes_no_true_bound():
     assert meco.verify(instance, best, **terms).passed
     inflated = replace(best, lower_bound=best.lower_bound * 1.0001)
     assert not meco.verify(instance, inflated, **terms).passed
+
+
+def test_terms_go_with_robust_rules_and_see_the_worst_case():
+    rules = {"name": "robust", "gain_error": 0.5}
+    cap = {"constraints": lambda m: [m.radio_energy <= 0.512]}
+    # At half the gain, 0.4 bits in 0.5 s cost 0.512 J, and the other 1.6 bits cost 4.096 J.
+    report = meco.verify(PAIR, [("1", 0, 0.5, 0.4), ("2", 0.5, 1, 0.4)], extension=rules, **cap)
+    assert report.optimum == approx(2 * (0.512 + 4.096), rel=1e-5)
+    assert report.ratio == approx(1, rel=1e-5)
+    more = [("1", 0, 0.5, 0.45)]
+    assert meco.verify(PAIR, more, **cap).feasible
+    assert meco.verify(PAIR, more, extension=rules, **cap).counts == {"constraint": 1}
