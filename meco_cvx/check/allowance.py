@@ -33,6 +33,15 @@ SLIVER_SECONDS = 0.99e-4
 Rounding = Callable[["Allowance"], Floats]
 
 
+def stated_slack(slack: float) -> float:
+    """The slack that the user has asked for: none, unless it is wider than the default."""
+    return slack if slack > DEFAULT_SLACK else 0.0
+
+
+def is_sliver(slots: Schedule) -> Bools:
+    return slots.end - slots.start < SLIVER_SECONDS
+
+
 class Allowance:
     """The misses that pass for rounding. With no slack, only a stated precision excuses any."""
 
@@ -41,15 +50,13 @@ class Allowance:
     ) -> None:
         self._instance = instance
         self._slack = slack
-        self._slack_is_stated = slack > DEFAULT_SLACK
         self.precision = precision if slack else precision.stated
         self.lenient = bool(slack) or not precision.stated.exact  # whether anything is forgiven
 
     @cached_property
     def stated(self) -> "Allowance":
         """The part that the user asked for."""
-        slack = self._slack if self._slack_is_stated else 0.0
-        return Allowance(self._instance, slack, self.precision.stated)
+        return Allowance(self._instance, stated_slack(self._slack), self.precision.stated)
 
     @cached_property
     def time_slack(self) -> Floats:
@@ -85,7 +92,7 @@ class Allowance:
         """The same for slots of no length. An assumed rounding hides few of a device's bits."""
         hidden = _device_total(slots, slots.bits * timeless)
         few = hidden <= MOST_ASSUMED * _device_total(slots, slots.bits)
-        return np.where(few | self._idle(slots), self.length(slots), self.stated.length(slots))
+        return np.where(few | self._specks(slots), self.length(slots), self.stated.length(slots))
 
     def crossing(self, slots: Schedule) -> Floats:
         """How far each slot's end may pass the next start.
@@ -131,18 +138,18 @@ class Allowance:
         slack = self.time_slack[slots.mobile] if slack is None else slack
         busy = _device_total(slots, slots.end - slots.start)
         noise = 2 * self._instance.tick[slots.mobile]
-        idle = self._idle(slots)
+        specks = self._specks(slots)
 
         def extended(allowed: Floats, more: Floats, share: float) -> Floats:
             """With ``more`` for the devices that would use at most this share of their time."""
             beyond = miss - allowed - noise
             used = np.where(beyond <= more, np.maximum(beyond, 0), 0)
             modest = _device_total(slots, used) <= share * busy
-            return allowed + np.where(modest | idle, more, 0.0)
+            return allowed + np.where(modest | specks, more, 0.0)
 
         stated = rounding(self.stated)
         assumed = np.maximum(rounding(self) - stated, 0)
-        if not self._slack_is_stated:
+        if not stated_slack(self._slack):
             return extended(stated, assumed + slack, MOST_ASSUMED)
         by_slack = extended(stated, slack, MOST_FORGIVEN)
         return extended(by_slack, assumed, MOST_ASSUMED)
@@ -162,9 +169,9 @@ class Allowance:
             spare = allowed.bits(slots)[slots.mobile]
             return np.asarray((surplus == 0) | (_device_total(slots, surplus) <= spare))
 
-        slivers = over & (length < SLIVER_SECONDS)
+        slivers = over & is_sliver(slots)
         few = _device_total(slots, length * slivers) <= MOST_ASSUMED * _device_total(slots, length)
-        negligible = (slivers & few) | self._idle(slots)
+        negligible = (slivers & few) | self._specks(slots)
         explained = covered(self, top, over)
         modest = covered(self.stated, near_top, over & ~negligible)
         return explained & modest & self.lenient
@@ -174,9 +181,10 @@ class Allowance:
         most = MOST_FORGIVEN * np.maximum(slots.end - slots.start, 0)
         return np.minimum(self.time_slack[slots.mobile] / sharers, most) + self.length(slots)
 
-    def _idle(self, slots: Schedule) -> Bools:
-        """The slots of a device that handles no more bits than the slack."""
-        return _device_total(slots, slots.bits) <= self.bit_slack[slots.mobile]
+    def _specks(self, slots: Schedule) -> Bools:
+        """A solver's noise: the slivers of a device that handles no more bits than the slack."""
+        is_idle = _device_total(slots, slots.bits) <= self.bit_slack[slots.mobile]
+        return is_idle & is_sliver(slots)
 
 
 def _device_total(slots: Schedule, values: Floats | Bools) -> Floats:

@@ -6,20 +6,24 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from meco_cvx.check.allowance import MOST_ASSUMED
+from meco_cvx.check.allowance import MOST_ASSUMED, is_sliver, stated_slack
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.report import Report
 from meco_cvx.check.shown_precision import ShownPrecision, precision_of
 from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Instance, Schedule
-from meco_cvx.problem.digits import Precision
+from meco_cvx.problem.digits import EXACT, Precision
 
 # A schedule that passes with one of these slacks fails on tiny misses.
 TINY = 1e-5, 1e-4, 1e-3, 1e-2
 
 _UNMENDED = (
     "the misses are within the slack, but no legal schedule could be made that near, so they count"
+)
+_COSTLY = (
+    "the misses are within the slack, but mending them changes a mobile's energy by more than "
+    f"{MOST_ASSUMED:.0%}, so they count"
 )
 _NO_TIMES = "the stated time precision is not used, as the schedule holds no times"
 
@@ -81,15 +85,22 @@ class _Case:
     def report(self, strictness: Strictness, kind: type[Findings]) -> Report:
         """Forgive, and mend. Where that gives too much away, judge again with less forgiven."""
         slack = strictness.slack
-        listed = strictness.max_listed
         precision = strictness.applied_to(self.shown)
-        report = self._mended(kind(self.instance, slack, listed, precision))
+
+        def findings(slack: float, precision: Precision | ShownPrecision) -> Findings:
+            return kind(self.instance, slack, strictness.max_listed, precision)
+
+        report = self._mended(findings(slack, precision))
         if report is not None and _mending_moved_energy(report):
-            report = self._mended(kind(self.instance, slack, listed, precision.stated))
+            report = self._mended(findings(slack, precision.stated))
+        if report is not None and _mending_moved_energy(report, except_noisy=True):
+            report = self._mended(findings(stated_slack(slack), precision.stated))
+            if report is not None and not report.feasible:
+                report = report.amended(notes=(*report.notes, _COSTLY))
         if report is None:
-            report, _ = self._as_written(kind(self.instance, 0.0, listed))
-            report = report.amended(slack=slack, notes=(*report.notes, _UNMENDED))
-        return report
+            report, _ = self._as_written(findings(0.0, EXACT))
+            report = report.amended(notes=(*report.notes, _UNMENDED))
+        return report if report.slack == slack else report.amended(slack=slack)
 
     def passes(self, strictness: Strictness) -> bool:
         try:
@@ -114,13 +125,19 @@ class _Case:
         return None if strict.counts else report.amended(legal_schedule=slots, legal_usage=usage)
 
 
-def _mending_moved_energy(report: Report) -> bool:
-    """Whether some mobile's energy changed by more than an assumed rounding may excuse."""
+def _mending_moved_energy(report: Report, except_noisy: bool = False) -> bool:
+    """Whether some mobile's energy changed by more than what is only assumed may excuse.
+
+    A noisy mobile has slivers. A solver leaves those at any rate, so they may cost anything.
+    """
     if report.legal_usage is report.usage:
         return False
     written = report.usage[2:].sum(axis=0)
     legal = report.legal_usage[2:].sum(axis=0)
     near = np.minimum(written, legal) * (1 + MOST_ASSUMED) >= np.maximum(written, legal)
+    if except_noisy:
+        slots = report.schedule
+        near[slots.mobile[is_sliver(slots)]] = True
     return not near.all()
 
 
@@ -159,6 +176,6 @@ def _slack_advice(case: _Case, strictness: Strictness) -> str | None:
         return None
     enough = next(filter(passes, wider[:-1]), wider[-1])
     return (
-        f"every miss is tiny, and may be rounding: --slack {enough:g} (in Python, slack=) forgives "
-        "them all; or save the schedule with more digits"
+        "every miss is tiny beside its mobile's task or window, and may be rounding: --slack "
+        f"{enough:g} (in Python, slack=) forgives them all; or save the schedule with more digits"
     )

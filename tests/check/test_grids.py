@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.grids import RULES, Grid
 from helpers.rounding import advised
 from helpers.toy_instances import toy
@@ -9,6 +10,7 @@ from helpers.toy_instances import toy
 import meco_cvx as meco
 
 RADIO = meco.Exponential(1e6, 1e-13)
+NARROW = meco.Exponential(1e3, 1e-13)
 PEAKED = meco.Instance([0], [1], [9.5e6], 100, 5e-10, radio=RADIO, max_power_w=0.2, ids=["a"])
 SUBFRAMES = [("a", n / 1000, (n + 1) / 1000, 19000.0) for n in range(0, 1000, 2)]
 
@@ -33,6 +35,31 @@ def test_half_a_second_of_subframes_is_not_no_airtime():
     instance = PEAKED.replace(max_power_w=None)
     report = meco.verify(instance, SUBFRAMES, constraints=lambda m: [m.airtime <= 0])
     assert report.counts == {"constraint": 1}
+
+
+@pytest.mark.parametrize("stated", [{}, {"time_precision": 0}, {"bit_precision": 1e-6}])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("a", 199, 200, 2000), ("a", 200, 200.001, 40)],  # the late slot spends nearly all
+        [("a", 199.951, 200.001, 1000)],  # in time, these bits cost 30% more
+    ],
+)
+def test_the_default_slack_moves_no_energy_far(rows, stated):
+    instance = meco.Instance([0], [200], [2040], 1, 5e-10, radio=NARROW, ids=["a"])
+    report = meco.verify(instance, rows, **stated)
+    assert report.counts == {"after_deadline": 1}
+    assert report.slack == 1e-5
+    assert "changes a mobile's energy by more than 3%" in report.notes[0]
+    assert meco.verify(instance, rows, slack=1e-4, **stated).forgiven == {"after_deadline": 1}
+
+
+def test_a_solvers_speck_is_forgiven_at_any_rate():
+    rows = [("a", 0, 0.5, 2e6), ("a", 0.75, 0.75 + 1e-11, 1e-3)]
+    report = meco.verify(PEAKED, rows)
+    assert report.forgiven == {"power_limit": 1}
+    assert report.energy > 1e6 * report.legal_energy
+    assert report.legal_energy == approx(meco.verify(PEAKED, rows[:1]).energy)
 
 
 def test_a_stated_precision_is_believed_and_the_mended_schedule_is_what_counts():

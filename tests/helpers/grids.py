@@ -91,11 +91,21 @@ class Grid:
     def power_of_a_matrix(self, by):
         return Case(self._peak(by), self.slotted(), {})
 
+    def power_of_few_bits(self, by):
+        """All that "a" sends is within the slack of its task."""
+        return Case(self._peak(by).replace(bits=1e6 * self.sent), self.rows(), {})
+
     def arrival(self, by):
         return Case(self.instance(arrival=self._after(self._share(by))), self.rows(), {})
 
     def deadline(self, by):
         return Case(self.instance(deadline=self._after(1 - self._share(by))), self.rows(), {})
+
+    def deadline_of_few_bits(self, by):
+        """The same, in a window whose slack is longer than a slot."""
+        deadline = self._after(1 - self._share(by))
+        instance = self.instance(arrival=-2000, deadline=deadline, bits=1e6 * self.sent[0])
+        return Case(instance, self.rows(), {})
 
     def overlap(self, by):
         rows = self.rows()
@@ -114,6 +124,11 @@ class Grid:
 
     def load_of_a_matrix(self, by):
         return Case(self.instance(), self.slotted(by), {})
+
+    def load_of_epochs(self, by):
+        totals = self.totals(by)
+        arrays = meco.EpochArrays(totals.bits[:, None], totals.airtime[:, None])
+        return Case(self.instance(), arrays, {})
 
     def no_time(self, by):
         hidden = set(self.own[: int(np.ceil(self._share(by) * len(self.own)))])
@@ -144,6 +159,20 @@ class Grid:
         errors = [margin] + [0] * (len(self.ids) - 1)
         rules = {"name": "robust", "deadline_error": errors}
         return Case(self.instance(), self.rows(), {"extension": rules})
+
+    def cloud_time(self, by):
+        margin = self.time(self.count) - self._after(1 - self._share(by))
+        per_bit = [margin / self.sent[0]] + [0] * (len(self.ids) - 1)
+        rules = {"name": "cloud-time", "seconds_per_bit": per_bit}
+        return Case(self.instance(), self.rows(), {"extension": rules})
+
+    def ofdma(self, by):
+        """Each mobile has a subchannel, and "a" strays onto that of "b"."""
+        strays = self.own[: int(np.ceil(self._share(by) * len(self.own)))]
+        subchannel = np.where(np.isin(self.cell, strays), 1, self.owner).tolist()
+        rows = [(*row, "offload", j) for row, j in zip(self.rows(), subchannel, strict=True)]
+        rules = {"name": "ofdma", "gains": np.full((len(self.ids),) * 2, 1e-9)}
+        return Case(self.instance(), rows, {"extension": rules})
 
     def own_airtime(self, by):
         most = self.sent[0] / self.rate / by
