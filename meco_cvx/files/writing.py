@@ -156,15 +156,20 @@ def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
     yield (mark + delimiter.join([*headers_for(table), *constants]) + "\n").encode()
     for chunk in _chunks(table):
         cells = [*map(_cells, chunk), *([str(x)] * len(chunk[0]) for x in constants.values())]
-        # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
+        rows = zip(*cells, strict=True)
         words = _text(chunk)
-        risky = any(mark in words for mark in ";\t\r")
-        quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        writer = csv.writer(
-            text := io.StringIO(), delimiter=delimiter, lineterminator="\n", quoting=quoting
-        )
-        writer.writerows(zip(*cells, strict=True))
+        text = io.StringIO()
+        # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
+        if any(mark in words for mark in ";\t\r"):
+            text.writelines(delimiter.join(map(_quoted, row)) + "\n" for row in rows)
+        else:
+            csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
         yield text.getvalue().encode()
+
+
+def _quoted(cell: str) -> str:
+    """An empty cell stays bare: to polars, "" is text, and would make its whole column text."""
+    return '"' + cell.replace('"', '""') + '"' if cell else ""
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

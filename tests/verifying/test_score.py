@@ -229,6 +229,14 @@ def test_a_score_is_written_with_one_row_an_instance(suffix, tmp_path):
     assert table["reason"][1].startswith("KeyError")
 
 
+def test_a_reason_with_a_semicolon_leaves_the_numbers_as_numbers(tmp_path):
+    polars = pytest.importorskip("polars")
+    meco.write(mixed_score(), path := tmp_path / "score.csv")
+    table = polars.read_csv(path)
+    assert ";" in table["reason"][3]
+    assert table["ratio"].to_list() == [approx(4), None, None, None]
+
+
 def test_for_a_negative_optimum_the_ratio_is_one_plus_the_relative_excess():
     def less_ten(m):
         return m.radio_energy[0] + m.local_energy[0] - 10
