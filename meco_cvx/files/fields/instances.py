@@ -205,10 +205,13 @@ def _gain(found: Columns) -> Floats:
     """A loss above 1 is the gain's reciprocal. Papers also write a gain, and call it a loss."""
     gain = found.numbers("gain")
     header = " ".join(words_of(found.header("gain"))).lower() if "gain" in found.found else ""
-    if not _LOSS.match(header):
+    if not _LOSS.match(header) or not 1 < gain.max() < np.inf:
         return gain
-    is_loss = gain.min() >= 1 and 1 < gain.max() < np.inf
-    if not is_loss:
+    if gain.min() < 1:
+        log.warning(
+            f"{found.place('gain', int(gain.argmin()))}: this is below 0 dB and other rows are "
+            "above, so all are taken as gains; if they are losses, mend this row"
+        )
         return gain
     if not units.same(found.unit("gain"), "dB", units.RATIO):
         flag = shlex.quote(f"gain={found.header('gain'):.60}:dB")

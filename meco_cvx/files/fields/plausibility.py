@@ -22,9 +22,12 @@ class _Range(NamedTuple):
 _CPU = _Range(1e4, 1e13, "Hz", "if it is in MHz or GHz, name that unit")
 _POWER = _Range(0, 15, "W", "if it is in dBm or mW, name that unit")
 _RANGES = {
-    "bits": _Range(8, inf, "bits", "if it is in kbit, Mbit, KiB or the like, name that unit"),
+    "latency": _Range(1e-6, 1e7, "s from arrival to deadline", "check the unit of the times"),
+    "bits": _Range(8, 1e14, "bits", "if it is in kbit, Mbit, KiB or the like, name that unit"),
     "cycles_per_bit": _Range(1, 1e5, "cycles a bit", "a task's whole work is the field cycles"),
-    "gain": _Range(0, 10, "as a power ratio", "a path loss of 60 dB is a gain of -60 dB, or 1e-6"),
+    "gain": _Range(
+        1e-25, 10, "as a power ratio", "a path loss of 60 dB is a gain of -60 dB, or 1e-6"
+    ),
     "max_cpu_hz": _CPU,
     "fixed_cpu_hz": _CPU,
     "vm_cycles": _Range(1e4, inf, "cycles", "if it is in Mcycles or Gcycles, name that unit"),
@@ -33,6 +36,8 @@ _RANGES = {
     "gamma": _Range(0, 1e-9, "as the γ of a cycle's energy γf²", "it is usually near 1e-28"),
     "bandwidth": _Range(1e3, inf, "Hz", "if it is in kHz or MHz, name that unit"),
 }
+# The column that a field may be derived from.
+_SOURCES = {"latency": "deadline", "cycles_per_bit": "cycles"}
 
 
 def note_absurd_values(found: Columns, instances: Sequence[Instance]) -> None:
@@ -44,8 +49,8 @@ def note_absurd_values(found: Columns, instances: Sequence[Instance]) -> None:
     if found.exact or any(_is_normalised(instance.radio) for instance in instances):
         return
     for name, usual in _RANGES.items():
-        is_derived = name == "cycles_per_bit" and "cycles" in found.asked
-        if name not in found.asked and not is_derived:
+        source = _SOURCES[name] if _SOURCES.get(name) in found.asked else name
+        if source not in found.asked:
             continue
         values = _pooled(instances, name)
         outside = values[(values < usual.low) | (values > usual.high)]
@@ -53,10 +58,10 @@ def note_absurd_values(found: Columns, instances: Sequence[Instance]) -> None:
             continue
         typical = float(np.sort(outside)[(len(outside) - 1) // 2])
         doubt = f"{typical:,.7g} {usual.unit} is implausible"
-        if is_derived:
+        if source == "cycles":
             log.warning(_about_the_work(found, doubt, too_many=typical > usual.high))
         else:
-            log.warning(f"{found.place(name)}: {doubt}; {usual.advice}")
+            log.warning(f"{found.place(source)}: {doubt}; {usual.advice}")
 
 
 def _is_normalised(radio: Radio) -> bool:

@@ -28,9 +28,12 @@ def doubts(caplog):
     ("header", "cells", "words"),
     [
         ("bits", [0.5, 3.2, 1.5], "1.5 bits is implausible; if it is in kbit, Mbit"),
+        ("bits", [2e17, 3e17, 4e17], "3e+17 bits is implausible"),
+        ("deadline", [2e8, 3e8, 4e8], "from arrival to deadline is implausible; check the unit"),
         ("cycles_per_bit", [2e8, 3e8, 4e8], "whole work"),
         ("cycles_per_bit", [0.2, 0.3, 0.4], "0.3 cycles a bit"),
         ("gain", [95, 110, 120], "path loss"),
+        ("gain", [1e-95, 1e-110, 1e-3], "path loss"),
         ("max_cpu_hz", [1.5, np.inf, np.inf], "MHz or GHz"),
         ("fixed_cpu_hz", [800, 1500, 2000], "MHz or GHz"),
         ("vm_cycles", [0, 0, 4], "Gcycles"),
@@ -56,6 +59,12 @@ def test_too_many_cycles_for_the_size_put_the_size_in_doubt(caplog):
     read = meco.read_instance(tasks, columns={"bits": "input size:KiB"})
     assert list(read.bits) == [250 * 8192, 800 * 8192]
     assert not caplog.text
+
+
+def test_a_latency_in_nanoseconds_is_doubted(caplog):
+    meco.read_instance({"arrival": 0, "latency": [2.5e8], "bits": 3e4, "C": 1000, "gain": 1e-3})
+    (note,) = doubts(caplog)
+    assert "column 'latency': 2.5e+08 s from arrival to deadline" in note
 
 
 def test_groups_count_together(caplog):
@@ -98,6 +107,13 @@ def test_a_loss_in_decibels_is_a_gain_of_either_sign(header, caplog):
         gain = meco.read_instance(table, columns={"gain": header}).gain
         assert gain == approx([1e-5, 1e-8, 1], rel=1e-14)
         assert ("opposite sign" in caplog.text) == (sign == 1)
+
+
+def test_a_loss_of_both_signs_is_not_read_in_silence(caplog):
+    table = TASKS | {"PL [dB]": [90, -3, -5]}
+    gain = meco.read_instance(table, columns={"gain": "PL [dB]"}).gain
+    assert gain == approx([1e9, 10**-0.3, 10**-0.5])
+    assert "row 3, column 'PL [dB]': this is below 0 dB" in caplog.text
 
 
 def test_a_loss_with_no_unit_is_refused_unless_it_is_a_gain():
