@@ -124,6 +124,9 @@ class Sandbox:
         return self.call(None, limit)
 
     def kill(self) -> None:
+        """End the process and close its pipe, unless it is another process's child."""
+        if self.inherited:
+            return
         self._ended_by_us = True
         if self.alive:
             _end_group(self._process.pid)
@@ -143,7 +146,9 @@ _busy: set[Sandbox] = set()
 def _borrowed() -> Iterator[Sandbox]:
     """A sandbox for this thread alone: a warm one if any is idle."""
     with _lock:
-        _idle[:] = [box for box in _idle if box.alive]
+        for box in [box for box in _idle if not box.alive]:
+            _idle.remove(box)
+            box.kill()
         box = _idle.pop() if _idle else Sandbox()
         _busy.add(box)
     try:
@@ -186,8 +191,7 @@ def kill_all() -> None:
     """End every sandbox of this process. Calls that wait on one raise `CrashError`."""
     with _lock:
         for box in (*_idle, *_busy):
-            if not box.inherited:
-                box.kill()
+            box.kill()
 
 
 def serve() -> None:

@@ -44,6 +44,8 @@ def test_a_job_sees_an_empty_standard_input():
 def spared(monkeypatch):
     """Keeps the warm processes of other tests out of harm's way."""
     monkeypatch.setattr(sandbox, "_idle", [])
+    yield
+    sandbox.kill_all()
 
 
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM])
@@ -85,3 +87,12 @@ def test_a_busy_child_ends_with_its_killed_parent(tmp_path):
             return
     child.kill()
     pytest.fail("the child outlived its parent")
+
+
+def test_a_process_that_died_while_idle_is_replaced_and_its_pipe_closed(spared):
+    box = with_sandbox(lambda box: box)
+    child = box.call(os.getpid)
+    os.kill(child, signal.SIGKILL)
+    study_jobs.wait_until(lambda: not box.alive)
+    assert isolated(os.getpid) != child
+    assert box._process.stdin.closed
