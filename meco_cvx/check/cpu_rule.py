@@ -1,5 +1,6 @@
 """The rule about the CPU: what a mobile does not send must be computed within its top speed."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def check_cpu(found: Findings, slots: Schedule, sent: Floats) -> None:
             bits = found.allowed.bits(slots, np.where(kept > 0, np.minimum(least, kept), 0))
         else:
             bits = unsent_rounding(instance)
-        return bits if rows is None else np.where(by_rows, rows.allowed, bits)
+        return bits if rows is None else np.where(by_rows, rows.allowed(), bits)
 
     def describe(k: int) -> Description:
         name = instance.names[k]
@@ -57,13 +58,13 @@ def check_cpu(found: Findings, slots: Schedule, sent: Floats) -> None:
 class _LocalRows(NamedTuple):
     """For each mobile: whether it has local rows, their top speed, and their bits beyond its limit.
 
-    ``allowed`` is how many of those bits are forgiven: all, or none.
+    ``allowed`` works out how many of those bits are forgiven, all or none. Only a miss needs it.
     """
 
     stated: Bools
     hertz: Floats
     surplus: Floats
-    allowed: Floats
+    allowed: Callable[[], Floats]
 
     @classmethod
     def of(cls, found: Findings, slots: Schedule) -> "_LocalRows":
@@ -75,11 +76,15 @@ class _LocalRows(NamedTuple):
         hertz = np.zeros(len(instance))
         np.maximum.at(hertz, running.mobile, running.bits * cycles / length)
         beyond = np.maximum(running.bits - top * length, 0)
-        over = beyond > 0
-        excused = found.allowed.excused_rates(running, over, top, top * (1 + MOST_ASSUMED))
+
+        def allowed() -> Floats:
+            over = beyond > 0
+            excused = found.allowed.excused_rates(running, over, top, top * (1 + MOST_ASSUMED))
+            return np.where(total_by_mobile(instance, running, over & ~excused) > 0, 0, np.inf)
+
         return cls(
             stated=total_by_mobile(instance, slots, slots.is_local) > 0,
             hertz=hertz,
             surplus=total_by_mobile(instance, running, beyond),
-            allowed=np.where(total_by_mobile(instance, running, over & ~excused) > 0, 0, np.inf),
+            allowed=allowed,
         )
