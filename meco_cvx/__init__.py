@@ -3,14 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from meco_cvx.basics.errors import AccuracyWarning, InputError, MecoError, SolverError
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.errors import (
-    AccuracyWarning,
-    InfeasibleError,
-    InputError,
-    MecoError,
-    SolverError,
-)
+from meco_cvx.problem.errors import InfeasibleError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.policies import EpochArrays, Slotted, Totals
 from meco_cvx.problem.prices import Prices

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.basics.arrays import ranked
 from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.laws import radio_energy
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
-from meco_cvx.problem.arrays import ranked
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 from meco_cvx.problem.epochs import Epochs
 

@@ -4,11 +4,11 @@ from itertools import islice
 
 import numpy as np
 
+from meco_cvx.basics.arrays import ranked
 from meco_cvx.check.allowance import Allowance, Rounding
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
 from meco_cvx.problem import Bools, Floats, Ints, Schedule
-from meco_cvx.problem.arrays import ranked
 
 
 def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:

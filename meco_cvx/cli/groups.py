@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import typer
 
+from meco_cvx.basics.errors import notices_once
 from meco_cvx.check.report import Report
 from meco_cvx.cli.console import note, print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
@@ -16,7 +17,6 @@ from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.labels import labels_of, slots_of
 from meco_cvx.files.writing import write
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Solution, SolverError
-from meco_cvx.problem.errors import notices_once
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
 
 Row = dict[str, Any]

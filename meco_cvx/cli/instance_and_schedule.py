@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
+from meco_cvx.basics.errors import notices_once
 from meco_cvx.cli.extension_data import extension_data, fields_of
 from meco_cvx.display import counted, some_of
 from meco_cvx.extensions import EXTENSIONS
@@ -15,7 +16,6 @@ from meco_cvx.files.fields.row_labels import require_one_key
 from meco_cvx.files.fields.schedules import open_schedules, read_schedule
 from meco_cvx.files.fields.unused import account, names_used, note_idle_hints
 from meco_cvx.problem import InputError, Instance, Schedule, log
-from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.policies import Policy, StoredResult, under_rules
 
 _FIELDS = {

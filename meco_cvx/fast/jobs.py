@@ -6,11 +6,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from meco_cvx.basics.errors import SolverError
 from meco_cvx.fast.certificate import PRICE_COUNT, SLOT_COUNT, Answers
 from meco_cvx.fast.frame import Jobs
 from meco_cvx.fast.laws import law_of
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution, columns
-from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.solution import settled_bound
 
 

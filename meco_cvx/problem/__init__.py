@@ -1,19 +1,19 @@
 """What a problem and an answer are. NumPy only; every other part builds on these names."""
 
-from meco_cvx.problem.arrays import Bools as Bools
-from meco_cvx.problem.arrays import Floats as Floats
-from meco_cvx.problem.arrays import Ints as Ints
-from meco_cvx.problem.arrays import above as above
-from meco_cvx.problem.arrays import as_floats as as_floats
-from meco_cvx.problem.arrays import whole as whole
+from meco_cvx.basics.arrays import Bools as Bools
+from meco_cvx.basics.arrays import Floats as Floats
+from meco_cvx.basics.arrays import Ints as Ints
+from meco_cvx.basics.arrays import above as above
+from meco_cvx.basics.arrays import as_floats as as_floats
+from meco_cvx.basics.arrays import whole as whole
+from meco_cvx.basics.errors import AccuracyWarning as AccuracyWarning
+from meco_cvx.basics.errors import InputError as InputError
+from meco_cvx.basics.errors import SolverError as SolverError
+from meco_cvx.basics.errors import TooLargeError as TooLargeError
+from meco_cvx.basics.errors import log as log
 from meco_cvx.problem.epochs import Epochs as Epochs
-from meco_cvx.problem.errors import AccuracyWarning as AccuracyWarning
 from meco_cvx.problem.errors import InfeasibleError as InfeasibleError
-from meco_cvx.problem.errors import InputError as InputError
 from meco_cvx.problem.errors import MobileError as MobileError
-from meco_cvx.problem.errors import SolverError as SolverError
-from meco_cvx.problem.errors import TooLargeError as TooLargeError
-from meco_cvx.problem.errors import log as log
 from meco_cvx.problem.instance import Instance as Instance
 from meco_cvx.problem.prices import NO_PRICES as NO_PRICES
 from meco_cvx.problem.prices import Prices as Prices

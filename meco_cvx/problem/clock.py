@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.basics.arrays import Floats, Ints
 
 # The judge lets a rate pass the top rate by this share, and a method may use a fifth of that.
 RATE_ROUNDING = 5e-10

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Bools, Floats, above, as_floats
-from meco_cvx.problem.errors import InfeasibleError, InputError, MobileError, Shortfall
+from meco_cvx.basics.arrays import Bools, Floats, above, as_floats
+from meco_cvx.basics.errors import InputError
+from meco_cvx.problem.errors import InfeasibleError, MobileError, Shortfall
 from meco_cvx.problem.radio import RADIOS, Radio
 
 DEFAULT_GAMMA = 1e-28

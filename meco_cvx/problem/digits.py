@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Bools, Floats
+from meco_cvx.basics.arrays import Bools, Floats
 
 # The coarsest steps that pass for rounding however few the significant digits: 1 ms and 1 bit.
 SECONDS, BITS = 1e-3, 1.0

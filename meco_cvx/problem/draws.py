@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.basics.arrays import Floats, Ints, above, whole
+from meco_cvx.basics.errors import InputError
 from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints, above, whole
 from meco_cvx.problem.columns import DEFAULT_GAMMA
-from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.overload import overloaded
 from meco_cvx.problem.radio import DEFAULT_RADIO, Exponential, Radio

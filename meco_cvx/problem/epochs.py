@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints, ranked
-from meco_cvx.problem.errors import TooLargeError
+from meco_cvx.basics.arrays import Floats, Ints, ranked
+from meco_cvx.basics.errors import TooLargeError
 
 
 @dataclass(frozen=True, eq=False)

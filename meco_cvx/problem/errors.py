@@ -1,47 +1,11 @@
-"""The errors and the warning that the package raises, and the logger of its notices."""
+"""The errors that speak of mobiles."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from math import inf
 from typing import Any, NamedTuple
 
+from meco_cvx.basics.errors import InputError, MecoError, NotCoveredError, SolverError
 from meco_cvx.display import counted, during, some_of
-
-log = logging.getLogger("meco_cvx")
-UNUSED = {"unused": True}  # the ``extra`` of a notice that names unused input; --json lists those
-
-_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
-
-
-@contextmanager
-def notices_once(said: set[str]) -> Iterator[None]:
-    """In this thread, drop each notice that is in ``said``, and add the others to it."""
-    token = _said.set(said)
-    try:
-        yield
-    finally:
-        _said.reset(token)
-
-
-def _is_new(notice: logging.LogRecord) -> bool:
-    if (said := _said.get()) is None:
-        return True
-    new = notice.getMessage() not in said
-    said.add(notice.getMessage())
-    return new
-
-
-log.addFilter(_is_new)
-
-
-class MecoError(Exception):
-    """The base of every error that the package raises on purpose."""
-
-
-class InputError(MecoError, ValueError):
-    """A value, file or option is unusable. The message names the cause and the place."""
 
 
 class MobileError(InputError):
@@ -53,14 +17,6 @@ class MobileError(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.index, self.name, self.field, self.reason)
-
-
-class NotCoveredError(InputError):
-    """The chosen method does not take this instance. The message says what does."""
-
-
-class TooLargeError(NotCoveredError):
-    """The instance is beyond the stated size limit of the chosen method."""
 
 
 class Shortfall(NamedTuple):
@@ -126,14 +82,6 @@ class InfeasibleError(MecoError):
         return cls(f"infeasible: {counted(len(mobiles), 'mobile')} {why}{lines}", mobiles)
 
 
-class SolverError(MecoError):
-    """A method gave no usable point."""
-
-
 # What one instance of a batch can end in, with no fault in the call or in the other instances.
 INSTANCE_FAILURES = InfeasibleError, SolverError, NotCoveredError, MobileError
 KEEP_THE_REST = "return_errors=True keeps the answers to the other instances"
-
-
-class AccuracyWarning(UserWarning):
-    """A method that aims at the optimum stopped with a gap above the tolerance."""

@@ -7,8 +7,9 @@ from typing import Any, overload
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Ints
-from meco_cvx.problem.errors import InputError, MobileError
+from meco_cvx.basics.arrays import Ints
+from meco_cvx.basics.errors import InputError
+from meco_cvx.problem.errors import MobileError
 
 _MANY = 50_000
 

@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meco_cvx.basics.arrays import Floats, Ints, Row
+from meco_cvx.basics.errors import InputError, NotCoveredError
 from meco_cvx.display import ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints, Row
 from meco_cvx.problem.columns import DEFAULT_GAMMA, DEVICES, FIELDS
 from meco_cvx.problem.epochs import Epochs
-from meco_cvx.problem.errors import InputError, NotCoveredError
 from meco_cvx.problem.ids import Numbered, as_names, require_distinct
 from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO, Radio

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats, Ints
+from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.problem.epochs import Epochs
 
 _NOBODY = -1, -1, -1

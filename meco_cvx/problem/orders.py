@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Ints
+from meco_cvx.basics.arrays import Ints
 from meco_cvx.problem.instance import Instance
 
 

@@ -4,9 +4,9 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.display import ROWS, counted
 from meco_cvx.problem import columns
-from meco_cvx.problem.arrays import Floats, Ints
 from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.errors import InfeasibleError, Overload, Shortfall

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from meco_cvx.basics.errors import InputError
 from meco_cvx.problem.digits import Precision
-from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.schedule import Schedule
 

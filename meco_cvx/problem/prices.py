@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meco_cvx.problem.arrays import Floats
+from meco_cvx.basics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, slots=True)

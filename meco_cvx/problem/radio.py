@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.problem.arrays import Floats, above, as_floats
-from meco_cvx.problem.errors import InputError
+from meco_cvx.basics.arrays import Floats, above, as_floats
+from meco_cvx.basics.errors import InputError
 
 LN2 = math.log(2)
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meco_cvx.basics.arrays import Bools, Floats, Ints, as_floats
+from meco_cvx.basics.errors import InputError
 from meco_cvx.display import ROWS, Table, Tabular, counted, instant, plain
-from meco_cvx.problem.arrays import Bools, Floats, Ints, as_floats
 from meco_cvx.problem.digits import Precision
-from meco_cvx.problem.errors import InputError
 from meco_cvx.problem.ids import as_names
 
 

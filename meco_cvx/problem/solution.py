@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from meco_cvx.basics.arrays import Floats, Row
+from meco_cvx.basics.errors import SolverError
 from meco_cvx.display import ROWS, Table, Tabular, counted, facts_table, plain
-from meco_cvx.problem.arrays import Floats, Row
 from meco_cvx.problem.clock import RATE_ROUNDING
-from meco_cvx.problem.errors import SolverError
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule

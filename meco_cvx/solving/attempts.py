@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.conic import solvers
 from meco_cvx.models import Model
-from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.cones import has_short_tower
 from meco_cvx.models.conic.laws import law_of
 from meco_cvx.models.conic.user_options import overridden, stopping_within

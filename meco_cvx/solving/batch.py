@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meco_cvx.basics.errors import MecoError
 from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, above, columns
 from meco_cvx.problem.columns import DEFAULT_GAMMA
-from meco_cvx.problem.errors import KEEP_THE_REST, MecoError
+from meco_cvx.problem.errors import KEEP_THE_REST
 from meco_cvx.problem.instance import Limit
 from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO

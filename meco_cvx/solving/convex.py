@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.errors import InputError, SolverError
 from meco_cvx.check.certificate import certify
-from meco_cvx.models.conic import solvers
+from meco_cvx.conic import solvers
 from meco_cvx.models.conic.coverage import default_model, require_covered
 from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, above
-from meco_cvx.problem.errors import InputError, SolverError
 from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, best_primal_and_dual
 from meco_cvx.solving.attempts import Attempts
 from meco_cvx.solving.own_terms import solve_under

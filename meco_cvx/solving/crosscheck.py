@@ -7,12 +7,12 @@ from math import inf
 from typing import Any
 
 from meco_cvx import display
+from meco_cvx.basics.errors import NotCoveredError
+from meco_cvx.conic import solvers
 from meco_cvx.fast.compiler import always_compiled
-from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
 from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.errors import NotCoveredError
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import BOUND_ROUNDING
 from meco_cvx.solving.convex import solve_convex

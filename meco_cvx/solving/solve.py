@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
+from meco_cvx.basics.errors import MecoError
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, above
-from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST, MecoError
+from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import in_threads, worker_count
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from meco_cvx.problem import Ints, whole
+from meco_cvx.basics.arrays import Ints, whole
 from meco_cvx.threads.cores import usable_cores
 from meco_cvx.threads.forks import fork_safe_lock
 

@@ -21,7 +21,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeVar, cast
 
-from meco_cvx.problem import SolverError, log
+from meco_cvx.basics.errors import SolverError, log
 from meco_cvx.threads import WAKE_SECONDS
 from meco_cvx.threads.forks import fork_safe_lock
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meco_cvx.basics.errors import TooLargeError
 from meco_cvx.check import claims
 from meco_cvx.check.bit_rules import check_instance
 from meco_cvx.check.judge import BaseRules, Judged
@@ -11,7 +12,6 @@ from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.verdict import verdict
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.problem import Floats, InfeasibleError, Solution, SolverError
-from meco_cvx.problem.errors import TooLargeError
 from meco_cvx.problem.policies import Form, StoredResult
 from meco_cvx.solving.convex import solve_convex
 from meco_cvx.terms.form import Terms

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from meco_cvx.basics.errors import MecoError, notices_once
 from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.report import Report
 from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Schedule, log
-from meco_cvx.problem.errors import MecoError, notices_once
 from meco_cvx.problem.policies import Policy, StoredResult, as_rules, under_rules
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
 from meco_cvx.verifying.verify import as_policy, report_for, terms_for

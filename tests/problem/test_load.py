@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from helpers.hard_instances import SHAPES, windows
 
+from meco_cvx.basics.arrays import ranked
 from meco_cvx.problem import Epochs
-from meco_cvx.problem.arrays import ranked
 from meco_cvx.problem.load import earliest_deadline_first, overloaded_ranges
 
 

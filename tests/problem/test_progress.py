@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from meco_cvx.problem import progress as module
-from meco_cvx.problem.progress import Progress
+from meco_cvx.basics import progress as module
+from meco_cvx.basics.progress import Progress
 
 
 def test_it_is_silent_at_first_and_then_occasional(monkeypatch, caplog):

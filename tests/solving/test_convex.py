@@ -116,7 +116,7 @@ def test_threads_change_nothing_and_solvers_keep_quiet(solver, capfd):
 INTERRUPT = """
 import os, signal, threading, time
 import meco_cvx as meco
-from meco_cvx.models.conic import solvers
+from meco_cvx.conic import solvers
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 endless = {

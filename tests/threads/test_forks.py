@@ -13,9 +13,9 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import meco_cvx as meco
 from meco_cvx.check import proof
+from meco_cvx.conic import quiet
 from meco_cvx.fast import compiler
 from meco_cvx.files.formats import worker
-from meco_cvx.models.conic import quiet
 from meco_cvx.threads import CVXPY_LOCK, sandbox
 from meco_cvx.threads.forks import fork_safe_lock
 

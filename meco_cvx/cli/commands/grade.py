@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
+from meco_cvx.basics.errors import UNUSED
 from meco_cvx.cli.console import print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import JsonFlag, flag
 from meco_cvx.display import Table, counted, facts_table, plain, some_of
 from meco_cvx.problem import InputError, above, log
-from meco_cvx.problem.errors import UNUSED
 
 Row = dict[str, Any]
 

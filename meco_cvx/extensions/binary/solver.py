@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
@@ -19,7 +20,6 @@ from meco_cvx.problem import (
     whole,
 )
 from meco_cvx.problem.clock import OVERFILL
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 

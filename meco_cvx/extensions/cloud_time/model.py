@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from meco_cvx.models.conic import solvers
+from meco_cvx.conic import solvers
 from meco_cvx.models.conic.cones import has_short_tower
 from meco_cvx.models.conic.laws import capacity_limits, law_of, local_energy, radio_energy
 from meco_cvx.models.conic.scale import Scale, Units

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
 from meco_cvx.problem import Floats, Instance, Ints, MobileError, Solution, above, whole
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 from meco_cvx.solving.solve import solve
 

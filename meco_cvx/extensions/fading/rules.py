@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.errors import UNUSED
 from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, ranges, require_within
 from meco_cvx.problem import InputError, Instance, Ints, above, log
-from meco_cvx.problem.errors import UNUSED
 
 # An instant this close to a block's edge, in blocks, lies on it: 0.3 s is three blocks of 0.1 s.
 SNAP = 1e-9

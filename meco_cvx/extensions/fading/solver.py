@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.fading.rules import Fading, blocks_of
 from meco_cvx.extensions.shared.known_gains import (
     MAX_CVXPY_PAIRS,
@@ -17,7 +18,6 @@ from meco_cvx.extensions.shared.pairs import MANY_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, SolverError, above
 from meco_cvx.problem.draws import rayleigh
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 
 if TYPE_CHECKING:

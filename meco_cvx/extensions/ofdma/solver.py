@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.ofdma.rules import Ofdma, require_subchannels_within
 from meco_cvx.extensions.shared.pairs import MANY_PAIRS, ranges
 from meco_cvx.extensions.shared.variant import require_instance
@@ -20,7 +21,6 @@ from meco_cvx.problem import (
     whole,
 )
 from meco_cvx.problem.draws import rayleigh
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import interruptible
 

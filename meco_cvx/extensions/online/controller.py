@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.errors import InputError
 from meco_cvx.display import instant
 from meco_cvx.extensions.online.plans import LOCAL, NEWS, NUMBER, START, as_schedule, tasks_of
 from meco_cvx.extensions.online.rules import Online
 from meco_cvx.extensions.shared.known_gains import optimum
 from meco_cvx.problem import Floats, Instance, Radio, Schedule, Solution, above, columns, whole
 from meco_cvx.problem.columns import DEFAULT_GAMMA
-from meco_cvx.problem.errors import InfeasibleError, InputError
+from meco_cvx.problem.errors import InfeasibleError
 from meco_cvx.problem.radio import DEFAULT_RADIO
 from meco_cvx.problem.solution import DEFAULT_TOL
 

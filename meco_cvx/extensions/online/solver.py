@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.online.controller import Controller
 from meco_cvx.extensions.online.plans import tasks_of
 from meco_cvx.extensions.shared.pairs import MANY_PAIRS, MAX_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
 from meco_cvx.problem import InfeasibleError, Instance, Solution, above
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 

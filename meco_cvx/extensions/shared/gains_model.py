@@ -6,8 +6,8 @@ subject to  R_min,k ≤ Σ_n ℓ_kn ≤ R_max,k,  Σ_k t_kn ≤ τ_n,  ℓ_kn �
 
 import numpy as np
 
+from meco_cvx.conic import solvers
 from meco_cvx.fast.water_filling.cells import Cells, Division
-from meco_cvx.models.conic import solvers
 from meco_cvx.models.conic.laws import capacity_limits, local_energy, may_offload, radio_energy
 from meco_cvx.models.conic.scale import Scale
 from meco_cvx.models.conic.scaling import guess_airtime, units_around

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import MANY_PAIRS, epochs_cut_at, ranges
 from meco_cvx.problem import Instance, Prices, Solution
-from meco_cvx.problem.progress import Progress
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 

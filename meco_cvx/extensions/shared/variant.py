@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from meco_cvx.basics.errors import InputError, SolverError
 from meco_cvx.check.bit_rules import check_bits, known_slots
 from meco_cvx.check.bound import dual_bound
 from meco_cvx.check.energy import usage_of
@@ -19,7 +20,7 @@ from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, Schedule, Solution, as_floats
 from meco_cvx.problem.columns import FIXED_TOO
-from meco_cvx.problem.errors import InfeasibleError, InputError, MobileError, Shortfall, SolverError
+from meco_cvx.problem.errors import InfeasibleError, MobileError, Shortfall
 from meco_cvx.problem.solution import settled_bound
 
 

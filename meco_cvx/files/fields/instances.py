@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.errors import notices_once
 from meco_cvx.files.fields import parameters, units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
@@ -27,7 +28,6 @@ from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import is_matrix
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
 from meco_cvx.problem.columns import DEFAULTS, LIMITS
-from meco_cvx.problem.errors import notices_once
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")

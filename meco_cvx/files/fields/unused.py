@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from meco_cvx.basics.errors import UNUSED
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import ALIAS, ARRIVAL, SYMBOL, Field, matches
@@ -16,7 +17,6 @@ from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import Table, Unreadable, is_matrix
 from meco_cvx.problem import InputError, log
 from meco_cvx.problem.columns import LIMITS
-from meco_cvx.problem.errors import UNUSED
 
 _MOST_NAMED, _MOST_REFUSED, _MOST_LABELS = 20, 5, 1000
 _MOST_WORDS = 3  # with no values to go by, more are a title or prose

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from meco_cvx.problem.errors import NotCoveredError
+from meco_cvx.basics.errors import NotCoveredError
 
 CONES = ("power", "soc")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.problem import InputError, Instance, Monomial, TooLargeError
-from meco_cvx.problem.errors import NotCoveredError
 from meco_cvx.problem.orders import order_breach
 
 MODELS = ("p1", "p4-exp", "p4", "p7", "p9", "compact")

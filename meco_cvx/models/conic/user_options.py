@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
-from meco_cvx.models.conic.solvers import TIME_LIMIT
+from meco_cvx.conic.solvers import TIME_LIMIT
 from meco_cvx.problem import InputError
 
 # Those that CVXPY or QOCO's wrapper reads, before the rest become QOCO's settings.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from meco_cvx.models.conic import solvers
+from meco_cvx.conic import solvers
 from meco_cvx.problem import InputError, log
 from meco_cvx.studies.bench import attempt
 from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, with_sandbox

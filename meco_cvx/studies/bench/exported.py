@@ -6,13 +6,13 @@ from math import isclose
 
 import numpy as np
 
+from meco_cvx.basics.errors import MecoError
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.files.cbf import Exported, read_cbf, states, write_cbf
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
 from meco_cvx.problem import InputError, Instance, Ints, log
 from meco_cvx.problem.columns import LEAST
-from meco_cvx.problem.errors import MecoError
 from meco_cvx.solving.solve import solve
 from meco_cvx.studies.bench import grading
 from meco_cvx.studies.folder import Row

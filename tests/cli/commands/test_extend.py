@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx import extensions
+from meco_cvx.basics import progress
 from meco_cvx.cli.app import app
-from meco_cvx.problem import progress
 
 INSTANCE = meco.Instance([0, 0.5], [1, 2], [3e4, 5e4], 1000, [1e-3, 2e-4], ids=["[red]", "=b"])
 HEADER, ROWS = (

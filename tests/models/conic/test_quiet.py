@@ -4,11 +4,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, redirect_stdout
 
-from meco_cvx.models.conic.quiet import muted
+from meco_cvx.conic.quiet import muted
 
 SOLVER_ENDS_DURING_A_PRINT = """
 from concurrent.futures import ThreadPoolExecutor
-from meco_cvx.models.conic.quiet import muted
+from meco_cvx.conic.quiet import muted
 
 class EndsTheSolve:
     def __str__(self):

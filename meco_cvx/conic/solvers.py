@@ -1,7 +1,7 @@
 """Run a conic solver on a CVXPY problem: quietly, on any thread, and open to Ctrl-C."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,9 +12,9 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
-from meco_cvx.models.conic.quiet import muted
-from meco_cvx.problem import InputError, Ints, SolverError
-from meco_cvx.problem.errors import NotCoveredError
+from meco_cvx.basics.arrays import Floats, Ints
+from meco_cvx.basics.errors import InputError, NotCoveredError, SolverError
+from meco_cvx.conic.quiet import muted
 from meco_cvx.threads import CVXPY_LOCK, interruptible
 
 # Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
@@ -164,11 +164,20 @@ def _lacking(problem: cp.Problem, solver: str) -> str:
 def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt: Ints) -> Any:
     """What CVXPY would do, but for a callback: Clarabel itself never looks at signals."""
     settings = CLARABEL.parse_solver_opts(verbose, options)
-    no_quadratic = sparse.csc_array((len(data["c"]),) * 2)
     cones = dims_to_solver_cones(data["dims"])
-    solver = clarabel.DefaultSolver(no_quadratic, data["c"], data["A"], data["b"], cones, settings)
-    solver.set_termination_callback(lambda _: bool(halt[0]))
+    return clarabel_result(
+        data["c"], data["A"], data["b"], cones, settings, lambda _: bool(halt[0])
+    )
+
+
+def clarabel_result(
+    c: Floats, matrix: Any, b: Floats, cones: list[Any], settings: Any, stops: Callable[[Any], bool]
+) -> Any:
+    """Run Clarabel, asking at each iteration whether it ``stops``. ``None`` if it breaks down."""
+    no_quadratic = sparse.csc_array((len(c), len(c)))
     try:
+        solver = clarabel.DefaultSolver(no_quadratic, c, matrix, b, cones, settings)
+        solver.set_termination_callback(stops)
         return solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # a Rust panic, whose class has no module

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from meco_cvx.problem.errors import InputError
+from meco_cvx.basics.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -4,7 +4,7 @@ import threading
 from time import monotonic
 from typing import Self
 
-from meco_cvx.problem.errors import log
+from meco_cvx.basics.errors import log
 
 # Seconds before the first line, and between two lines. Later they come a fifth of the age apart.
 QUIET, INTERVAL = 3.0, 5.0
