@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from meco_cvx.basics.errors import AccuracyWarning, InputError, MecoError, SolverError
+from meco_cvx.conic import solve_method as _solve_method
 from meco_cvx.problem.draws import random_instance
 from meco_cvx.problem.errors import InfeasibleError
 from meco_cvx.problem.instance import Instance
@@ -17,6 +18,7 @@ from meco_cvx.solving.solve import solve, solve_many
 
 if TYPE_CHECKING:
     from meco_cvx import extensions, insights, models, plots
+    from meco_cvx.conic.certify import certify
     from meco_cvx.files import read_instance, read_schedule, write
     from meco_cvx.solving.crosscheck import crosscheck
     from meco_cvx.verifying.prove import prove
@@ -40,6 +42,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Totals",
+    "certify",
     "crosscheck",
     "extensions",
     "insights",
@@ -60,6 +63,7 @@ __all__ = [
 # Loaded on first use, so that importing the package stays quick.
 _MODULES = ("extensions", "insights", "models", "plots")
 _HOMES = {
+    "certify": "conic.certify",
     "crosscheck": "solving.crosscheck",
     "prove": "verifying.prove",
     "read_instance": "files",
@@ -68,6 +72,8 @@ _HOMES = {
     "verify": "verifying.verify",
     "write": "files",
 }
+
+_solve_method.register()
 
 
 def __getattr__(name: str) -> Any:

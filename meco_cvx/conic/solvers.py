@@ -12,7 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
-from meco_cvx.basics.arrays import Floats, Ints
+from meco_cvx.basics.arrays import Ints
 from meco_cvx.basics.errors import InputError, NotCoveredError, SolverError
 from meco_cvx.conic.quiet import muted
 from meco_cvx.threads import CVXPY_LOCK, interruptible
@@ -108,7 +108,9 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     verbose = bool(options.pop("verbose", False))
     try:
         with CVXPY_LOCK:
-            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+            data, chain, inverse = problem.get_problem_data(
+                solver, ignore_dpp=bool(problem.parameters()), solver_opts=options
+            )
     except cp.SolverError:
         raise NotCoveredError(_lacking(problem, solver)) from None
 
@@ -165,18 +167,19 @@ def _clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], halt
     """What CVXPY would do, but for a callback: Clarabel itself never looks at signals."""
     settings = CLARABEL.parse_solver_opts(verbose, options)
     cones = dims_to_solver_cones(data["dims"])
-    return clarabel_result(
-        data["c"], data["A"], data["b"], cones, settings, lambda _: bool(halt[0])
-    )
+    return clarabel_result(data, cones, settings, lambda _: bool(halt[0]))
 
 
 def clarabel_result(
-    c: Floats, matrix: Any, b: Floats, cones: list[Any], settings: Any, stops: Callable[[Any], bool]
+    data: Mapping[str, Any], cones: list[Any], settings: Any, stops: Callable[[Any], bool]
 ) -> Any:
     """Run Clarabel, asking at each iteration whether it ``stops``. ``None`` if it breaks down."""
-    no_quadratic = sparse.csc_array((len(c), len(c)))
+    size = len(data["c"])
+    quadratic = (
+        sparse.triu(data["P"], format="csc") if "P" in data else sparse.csc_array((size, size))
+    )
     try:
-        solver = clarabel.DefaultSolver(no_quadratic, c, matrix, b, cones, settings)
+        solver = clarabel.DefaultSolver(quadratic, data["c"], data["A"], data["b"], cones, settings)
         solver.set_termination_callback(stops)
         return solver.solve()
     except BaseException as error:

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from meco_cvx.display import counted
-from meco_cvx.files.atomic import PathLike
+from meco_cvx.files.atomic import PathLike, atomic_path
 from meco_cvx.files.formats.arrays import read_npy
 from meco_cvx.files.formats.encodings import as_text, as_utf8
 from meco_cvx.files.formats.sources import content_of
 from meco_cvx.problem import Floats, InputError
+
+POINT_SUFFIXES = ".txt", ".csv", ".dat", ".npy", ".json"
 
 _FORMS = "a point is one number a line, a .npy array or a JSON list"
 _NUMBER = re.compile(
@@ -33,6 +35,18 @@ def read_point(path: PathLike, variables: int) -> Floats:
         value = "NaN" if np.isnan(point[k]) else "infinite"
         raise InputError(f"{origin}: value {k + 1:,} is {value}; a point's values must be finite")
     return point
+
+
+def write_point(point: Floats, path: PathLike) -> None:
+    """In the form that the name's ending asks for, with every digit."""
+    suffix = os.path.splitext(path)[1].lower()
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        if suffix == ".npy":
+            np.save(file, point)
+        elif suffix == ".json":
+            file.write(f"{point.tolist()}\n".encode())
+        else:
+            file.writelines(f"{value!r}\n".encode() for value in point.tolist())
 
 
 def _from_npy(data: bytes, origin: str) -> Floats:

@@ -4,13 +4,19 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from math import inf
-from typing import Any
+from typing import Any, overload
+
+import cvxpy as cp
 
 from meco_cvx import display
 from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.conic import solvers
+from meco_cvx.conic.certify import certify
+from meco_cvx.conic.comparison import Comparison, compare_solvers
+from meco_cvx.conic.job import OWN_SOLVER
 from meco_cvx.fast.compiler import always_compiled
-from meco_cvx.models.conic.coverage import MAX_PAIRS, covering
+from meco_cvx.models.conic.coverage import MAX_PAIRS, covering, default_model
+from meco_cvx.models.conic.model import Model
 from meco_cvx.problem import InputError, Instance, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
 from meco_cvx.problem.orders import order_of
@@ -107,7 +113,7 @@ class Crosscheck:
                 return f"{prover} proves at least {lower:.9e}{self.unit}, but {spends}"
         kinds: dict[str, Callable[[Run], bool]] = {
             "CVXPY route": lambda run: run.method == "cvxpy",
-            "fast route": lambda run: run.method != "cvxpy",
+            "fast route": lambda run: run.solver is None,
         }
         if self.own_terms:
             kinds = {
@@ -165,6 +171,7 @@ class Crosscheck:
         return f"{display.as_html(self.tables())}<p>{self.reason}: <b>{self.verdict}</b></p>"
 
 
+@overload
 def crosscheck(
     instance: Instance,
     *,
@@ -172,12 +179,31 @@ def crosscheck(
     constraints: Given = None,
     objective: Given = None,
     cones: str | None = None,
-) -> Crosscheck:
+) -> Crosscheck: ...
+
+
+@overload
+def crosscheck(
+    instance: cp.Problem, *, progress: Callable[[str], object] | None = None
+) -> Comparison: ...
+
+
+def crosscheck(
+    instance: Instance | cp.Problem,
+    *,
+    progress: Callable[[str], object] | None = None,
+    constraints: Given = None,
+    objective: Given = None,
+    cones: str | None = None,
+) -> Crosscheck | Comparison:
     """Run exact, BCD, the ordered policy, and each model with each solver, where they apply.
 
-    The solvers are Clarabel and SCS, and ECOS and QOCO if they are installed.
+    The solvers are Clarabel and SCS, and ECOS and QOCO if they are installed. The general
+    problem is also certified as printed, in SI units, unless you give terms of your own.
 
     Args:
+        instance: an `Instance`; or any convex ``cvxpy.Problem``, which each installed solver then
+            gets as typed and through `certify`.
         progress: called with each route's name as it starts.
         constraints, objective: your own, as `solve` takes them. Only the general models run then.
         cones: "power" or "soc" for every model; by default what suits each solver.
@@ -185,8 +211,13 @@ def crosscheck(
     Raises:
         InfeasibleError: some mobile cannot finish, or the constraints provably cannot be met.
     """
+    if isinstance(instance, cp.Problem):
+        if any(option is not None for option in (constraints, objective, cones)):
+            raise InputError("constraints, objective and cones are for an Instance, not a problem")
+        return compare_solvers(instance, progress)
     if not isinstance(instance, Instance):
-        raise InputError(f"crosscheck takes an Instance, not {type(instance).__name__}")
+        kind = type(instance).__name__
+        raise InputError(f"crosscheck takes an Instance or a cvxpy.Problem, not {kind}")
     instance.require_solvable()
     terms = read_terms(instance, constraints, objective)
     fast = ["exact", "bcd", *["ordered"] * (order_of(instance) != "general")]
@@ -198,11 +229,17 @@ def crosscheck(
         if progress:
             progress(_name(route))
         runs.append(_run(instance, route, terms, cones))
+    if terms is None:
+        if progress:
+            progress(_name(("certify", default_model(instance), OWN_SOLVER)))
+        runs.append(_run_as_printed(instance, cones or "power"))
     return Crosscheck(tuple(runs), terms is not None, "" if terms and terms.own_objective else " J")
 
 
 def _name(route: Route) -> str:
     method, model, solver = route
+    if method == "certify":
+        return f"{model} as printed"
     return f"{model} {solver}" if model else method
 
 
@@ -237,6 +274,25 @@ def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | Non
     interval = found.energy, found.lower_bound, found.gap
     objective = found.objective if terms else None
     return Run(*route, found.status, *interval, claim, seconds, note, objective, found.tol)
+
+
+def _run_as_printed(instance: Instance, cones: str) -> Run:
+    """Neither the models' units nor the closed-form bound have a part in this route."""
+    model = default_model(instance)
+    route = "certify", model, OWN_SOLVER
+    began = time.perf_counter()
+    try:
+        _require_quick(instance, model, OWN_SOLVER)
+        problem = Model(instance, model, scaled=False, cones=cones).problem
+        answer = certify(problem, time_limit=TIME_LIMIT)
+    except InputError as error:  # too large, or beyond doubles in SI units
+        return Run(*route, "skipped", note=str(error))
+    note = "; ".join(answer.notes) or None
+    if answer.status not in ("optimal", "feasible"):
+        return Run(*route, "failed", note=note or f"it is certified {answer.status}")
+    interval = answer.value, answer.bound, answer.gap
+    seconds = time.perf_counter() - began
+    return Run(*route, answer.status, *interval, seconds=seconds, note=note, tol=answer.tol)
 
 
 def _require_quick(instance: Instance, model: str, solver: str) -> None:

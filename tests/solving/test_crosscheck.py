@@ -45,7 +45,8 @@ def command(tmp_path, instance, *flags):
 def test_every_route_that_applies_runs(instance, fast, models):
     result = meco.crosscheck(instance)
     general = [f"{m} {solver}" for m in [*models, "compact"] for solver in SOLVERS]
-    assert [run.name for run in result.runs] == ["exact", "bcd", *fast, *general]
+    printed = f"{models[0]} as printed"
+    assert [run.name for run in result.runs] == ["exact", "bcd", *fast, *general, printed]
     lacking = ["p4-exp QOCO", "compact QOCO"] if models == ["p4-exp"] and has("QOCO") else []
     assert [run.name for run in result.runs if run.status != "optimal"] == lacking
     assert result.agree
@@ -80,7 +81,7 @@ def test_without_a_sound_model_the_verdict_is_disagree(monkeypatch, tmp_path):
     plant(monkeypatch, "p1", "compact")
     result = command(tmp_path, GENERAL)
     assert result.exit_code == 1
-    assert "no CVXPY route closed its gap" in result.stdout
+    assert "but p1 as printed spends" in result.stdout
     assert result.stdout.endswith(": disagree\n")
 
 
@@ -92,7 +93,9 @@ def test_intervals_must_meet_up_to_rounding():
     assert not apart.agree
     assert "p1 SCS proves at least" in apart.reason
     assert not Crosscheck((replace(fast, status="feasible"), general)).agree
-    assert not Crosscheck((fast, Run("cvxpy", "p1", "SCS", "failed"))).agree
+    alone = Crosscheck((fast, Run("cvxpy", "p1", "SCS", "failed")))
+    assert not alone.agree
+    assert "no CVXPY route closed its gap" in alone.reason
 
 
 def test_a_route_too_large_is_skipped_in_plain_sight(monkeypatch, tmp_path):
@@ -128,7 +131,7 @@ def test_json(tmp_path):
     document = json.loads(command(tmp_path, GENERAL, "--json").stdout)
     assert document["agree"] is True
     keys = {"method", "model", "solver", "status", "energy", "lower_bound", "seconds"}
-    assert [keys <= run.keys() for run in document["runs"]] == [True] * (2 + 2 * len(SOLVERS))
+    assert [keys <= run.keys() for run in document["runs"]] == [True] * (3 + 2 * len(SOLVERS))
 
 
 def test_an_infeasible_instance_is_a_negative_verdict(tmp_path):

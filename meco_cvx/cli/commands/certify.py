@@ -1,0 +1,53 @@
+"""``meco certify``: a certified answer to anyone's CBF file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meco_cvx.cli.console import print_json, show
+from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.options import JsonFlag, flag
+from meco_cvx.files.atomic import require_writable
+from meco_cvx.files.formats.encodings import as_text, as_utf8
+from meco_cvx.files.formats.sources import content_of
+from meco_cvx.files.points import POINT_SUFFIXES, write_point
+
+
+def command(
+    problem: Annotated[
+        str, typer.Argument(metavar="PROBLEM", help="A CBF file, perhaps gzipped; - is stdin.")
+    ],
+    tol: Annotated[float, flag("The largest relative gap that is optimal.", "T")] = 1e-6,
+    solver: Annotated[str | None, flag("An installed solver; default CLARABEL.", "NAME")] = None,
+    time_limit: Annotated[
+        float | None, flag("Then give the best that is known.", "SECONDS")
+    ] = None,
+    out: Annotated[
+        Path | None, flag("Write the point: .txt, one number a line, or .npy or .json.", "FILE")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Solve a cone program in the Conic Benchmark Format, and certify the answer.
+
+    Exits 1 unless the status is optimal.
+    """
+    if out is not None:
+        require_writable(out, POINT_SUFFIXES, [problem])
+    data, _, origin = content_of(problem)
+    text = as_text(as_utf8(data, origin, None))
+    del data
+    from meco_cvx.conic.cbf.certify import certify_cbf
+    from meco_cvx.conic.job import Job
+
+    answer, point = certify_cbf(text, origin, Job.checked(tol, solver, time_limit))
+    if out is not None and point is not None:
+        write_point(point, out)
+    elif out is not None:
+        answer = answer.noting(f"{out} was not written, as there is no feasible point")
+    if as_json:
+        print_json(answer.to_dict())
+    else:
+        show(answer.tables(), "green" if answer.status == "optimal" else "red")
+    if answer.status != "optimal":
+        raise typer.Exit(NEGATIVE)

@@ -1,0 +1,155 @@
+"""What a CBF file's sections mean, as a cone program.
+
+The variables are the file's scalars, and then the lower triangle of each matrix, row by row. The
+rows are those of CON, those of PSDCON, and one for each variable, which puts it in its cone.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from meco_cvx.basics.arrays import Bools, Floats, Ints
+from meco_cvx.basics.errors import InputError
+from meco_cvx.conic.cbf.cones import LINEAR, translated
+from meco_cvx.conic.cbf.sections import COORDINATES, Coefficients, Listed, read_sections
+from meco_cvx.conic.intake import taken_in
+from meco_cvx.conic.linear import Entries, assembled
+from meco_cvx.conic.program import Cones, Program, Semidefinite, batched
+
+
+class Constraint(NamedTuple):
+    """A linear row, a cone or a matrix inequality, as a conflict names it."""
+
+    first_row: int
+    listed: Listed
+
+    def name(self) -> tuple[str, str]:
+        kind, size, line = self.listed
+        if kind == "PSDCON":
+            return "a matrix", f"of PSDCON, on line {line:,}"
+        rows = f"rows {self.first_row} to {self.first_row + size - 1}"
+        return f"row {self.first_row}" if kind in LINEAR else rows, f"in {kind}, on line {line:,}"
+
+
+class CbfProblem:
+    """A CBF file's problem.
+
+    Attributes:
+        sign: −1 if the file maximises. The program always minimises.
+
+    Raises:
+        InputError: the text is not CBF, or has what `certify` does not take. It names the line.
+    """
+
+    def __init__(self, text: str, origin: str) -> None:
+        self._sections = sections = read_sections(text, origin)
+        self.sign = -1 if sections.maximises else 1
+        self._sizes = {
+            "VAR": sum(cone.size for cone in self._listed("VAR")),
+            "CON": sum(cone.size for cone in self._listed("CON")),
+            "PSDVAR": len(self._listed("PSDVAR")),
+            "PSDCON": len(self._listed("PSDCON")),
+        }
+        self._starts = {
+            "PSDVAR": self._sizes["VAR"] + _triangle_starts(self._listed("PSDVAR")),
+            "PSDCON": self._sizes["CON"] + _triangle_starts(self._listed("PSDCON")),
+        }
+        if not self._starts["PSDVAR"][-1]:
+            raise InputError(f"{origin}: it has no variables; is it cut short?")
+        self.program = taken_in(self._as_program(), origin).program
+
+    def constraints(self) -> Iterator[Constraint]:
+        first = 0
+        for cone in self._listed("CON"):
+            count = {"F": 0, **dict.fromkeys(LINEAR[1:], cone.size)}.get(cone.name, 1)
+            yield from (Constraint(first + k, cone) for k in range(count))
+            first += cone.size
+        starts = self._starts["PSDCON"].tolist()
+        yield from map(Constraint, starts, self._listed("PSDCON"))
+
+    def _listed(self, keyword: str) -> list[Listed]:
+        return self._sections.listed.get(keyword, [])
+
+    def _as_program(self) -> Program:
+        """CBF asks for Ax + b in the cones. Here the objective is a last row, b a last column."""
+        columns = int(self._starts["PSDVAR"][-1])
+        stated = int(self._starts["PSDCON"][-1])
+        rows = stated + columns
+        entries: list[Entries] = [(stated + np.arange(columns), np.arange(columns), 1.0)]
+        for keyword, given in self._sections.coefficients.items():
+            row, column, values = self._located(keyword, given, rows, columns)
+            entries.append((row, column, values))
+        whole = assembled(entries, (rows + 1, columns + 1))
+
+        cones: list[Cones] = []
+        combinations: list[Entries] = []
+        for first, keyword in ((0, "CON"), (stated, "VAR")):
+            for listed in self._listed(keyword):
+                found = translated(listed, first + np.arange(listed.size), self._sections)
+                cones += [found.cone] if found.cone else []
+                combinations += found.combinations
+                first += listed.size
+        for first, keyword in ((0, "PSDCON"), (stated, "PSDVAR")):
+            for start, listed in zip(self._starts[keyword], self._listed(keyword), strict=False):
+                i, j = np.tril_indices(listed.size)
+                own = first + start + np.arange(len(i))
+                cones.append(Semidefinite(own[None]))
+                combinations.append((own, own, np.where(i == j, 1, np.sqrt(2))))
+
+        combined = sparse.csr_array(assembled(combinations, (rows, rows + 1)) @ whole)
+        return Program(
+            c=self.sign * whole[[rows]].toarray()[0, :columns],
+            offset=self.sign * self._sections.constant,
+            A=-combined[:, :columns],
+            b=combined[:, [columns]].toarray()[:, 0],
+            cones=batched(cones),
+        )
+
+    def _located(
+        self, keyword: str, given: Coefficients, objective_row: int, constant_column: int
+    ) -> tuple[Ints, Ints, Floats]:
+        """Where a section's coefficients belong, once their indices are checked."""
+        index = dict(zip(COORDINATES[keyword], given.indices.T, strict=True))
+        for name in index.keys() & self._sizes.keys():
+            size = self._sizes[name]
+            self._refuse(index[name] >= size, given, f"{name} has only {size:,}, counted from 0")
+
+        values = given.values
+        row = index.get("CON", np.full(len(values), objective_row))
+        column = index.get("VAR", np.full(len(values), constant_column))
+        if "PSDCON" in index:
+            row = self._in_triangle("PSDCON", index["PSDCON"], given)
+        if "PSDVAR" in index:
+            column = self._in_triangle("PSDVAR", index["PSDVAR"], given)
+            i, j = given.indices[:, -2:].T
+            values = np.where(i == j, values, 2 * values)  # ⟨F, X⟩ meets both copies of the entry
+
+        _, first = np.unique(row * (constant_column + 1) + column, return_index=True)
+        is_repeat = np.ones(len(values), bool)
+        is_repeat[first] = False
+        self._refuse(is_repeat, given, f"{keyword} gives this coefficient a second time")
+        if np.isinf(values).any():
+            cones = self._listed("CON")
+            is_limit = np.repeat([x.name in ("L+", "L-") for x in cones], [x.size for x in cones])
+            is_misplaced = np.isinf(values) & (keyword != "BCOORD" or ~is_limit[row])
+            self._refuse(
+                is_misplaced, given, "only a row in L+ or L- may have an infinite constant"
+            )
+        return row, column, values
+
+    def _in_triangle(self, keyword: str, matrix: Ints, given: Coefficients) -> Ints:
+        lower, upper = np.sort(given.indices[:, -2:], axis=1).T
+        orders = np.array([listed.size for listed in self._listed(keyword)], int)
+        self._refuse(upper >= orders[matrix], given, f"this matrix of {keyword} has no such entry")
+        return np.asarray(self._starts[keyword][matrix] + upper * (upper + 1) // 2 + lower)
+
+    def _refuse(self, is_bad: Bools, given: Coefficients, reason: str) -> None:
+        if is_bad.any():
+            raise InputError(f"{self._sections.place(given.lines[is_bad.argmax()])}: {reason}")
+
+
+def _triangle_starts(matrices: list[Listed]) -> Ints:
+    """Where each matrix's triangle begins, and where the last one ends."""
+    return np.cumsum([0, *(matrix.size * (matrix.size + 1) // 2 for matrix in matrices)])

@@ -1,0 +1,148 @@
+"""From a CVXPY problem to its cone program, and from certificates back to its values."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.problems.problem import SolverStats
+from scipy import sparse
+
+from meco_cvx.basics.arrays import Ints
+from meco_cvx.basics.errors import InputError, NotCoveredError
+from meco_cvx.conic import program as cones
+from meco_cvx.conic.evidence import Evidence
+from meco_cvx.conic.intake import taken_in
+from meco_cvx.conic.program import Cones, Program
+from meco_cvx.conic.restating import restated
+from meco_cvx.conic.screening import place_of
+from meco_cvx.threads import CVXPY_LOCK
+
+# Clarabel's words for our statuses, since CVXPY leads the way back from one of its results.
+_AS_CLARABEL_SAYS = {
+    "optimal": "Solved",
+    "feasible": "AlmostSolved",
+    "infeasible": "PrimalInfeasible",
+    "unbounded": "DualInfeasible",
+}
+
+
+class Compiled:
+    """A problem's cone program. It is made from a copy, so that the problem's cache stays as it is.
+
+    Attributes:
+        sign: −1 if the problem maximises. The program always minimises.
+
+    Raises:
+        InputError: CVXPY cannot compile it, or it has an infinite number that is not a limit.
+    """
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self._problem = problem
+        self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+        data, self._chain, self._inverse = _problem_data(problem)
+        given = Program(
+            c=data["c"],
+            offset=float(self._inverse[-1]["offset"]),
+            A=sparse.csr_array(data["A"]),
+            b=data["b"],
+            cones=cones.batched(_cones(data["dims"])),
+        )
+        _require_finite(given, problem)
+        self.program, self._rewrite = taken_in(given)
+
+    def set_values(self, evidence: Evidence) -> None:
+        """Set the variables and multipliers, and clear those for which there is no certificate."""
+        problem = self._problem
+        for variable in problem.variables():
+            variable.save_value(None)
+        for constraint in problem.constraints:
+            for multiplier in constraint.dual_variables:
+                multiplier.save_value(None)
+        if evidence.status == "unknown":
+            return
+        y = evidence.farkas or (evidence.multipliers and evidence.multipliers.y)
+        result = SimpleNamespace(
+            status=_AS_CLARABEL_SAYS[evidence.status],
+            x=evidence.point and evidence.point.x.rounded,
+            z=y and self._rewrite.T @ y.rounded,
+            obj_val=evidence.value - self.program.offset,
+            solve_time=None,
+            iterations=None,
+        )
+        with np.errstate(all="ignore"):  # the objective, at a point on the edge of its domain
+            problem.unpack(self._chain.invert(result, self._inverse))
+
+    def set_outcome(self, status: str, value: float, solver: str, seconds: float) -> None:
+        """CVXPY has no public way to set these."""
+        problem = self._problem
+        problem._solver_stats = SolverStats(solver, solve_time=seconds)
+        if status == "unknown":
+            problem._status = cp.SOLVER_ERROR
+            problem._value = None
+            problem._solution = None
+        else:
+            problem._value = value
+            problem.solution.opt_val = value
+
+
+def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
+    with CVXPY_LOCK:
+        objective, constraints = restated(problem)
+        if not any(variable.size for variable in problem.variables()):
+            constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program
+        try:
+            data, chain, inverse = cp.Problem(objective, constraints).get_problem_data(
+                cp.CLARABEL,
+                ignore_dpp=bool(problem.parameters()),
+                solver_opts={"use_quad_obj": False},
+            )
+        except (ValueError, NotImplementedError, cp.DCPError, cp.SolverError) as error:
+            raise InputError(f"CVXPY cannot make a cone program of the problem: {error}") from error
+    if data[cp.settings.PARAM_PROB].is_mixed_integer():
+        raise NotCoveredError(
+            "a constraint such as FiniteSet needs integer variables, and certify takes only "
+            "continuous ones"
+        )
+    return data, chain, inverse
+
+
+def _cones(dims: Any) -> Iterator[Cones]:
+    """The cones in the order of Clarabel's rows."""
+    taken = 0
+
+    def take(count: int, size: int) -> Ints:
+        nonlocal taken
+        taken += count * size
+        return np.arange(taken - count * size, taken).reshape(count, size)
+
+    yield cones.equalities(take(dims.zero, 1))
+    yield cones.inequalities(take(dims.nonneg, 1))
+    for size, run in groupby(dims.soc):
+        count = len(list(run))
+        yield cones.Power(take(count, size), np.ones((count, 1)))
+    for order in dims.psd:
+        yield cones.Semidefinite(take(1, order * (order + 1) // 2))
+    yield cones.Exponential(take(dims.exp, 3))
+    alphas = np.array(dims.p3d, float)
+    yield cones.Power(take(len(alphas), 3), np.column_stack([alphas, 1 - alphas]))
+    for exponents in dims.pnd:
+        yield cones.Power(take(1, len(exponents) + 1), cones.normalised(exponents)[None])
+
+
+def _require_finite(program: Program, problem: cp.Problem) -> None:
+    is_limit = program.inequalities & np.isinf(program.b)
+    numbers = np.r_[program.offset, program.c, program.A.data, program.b[~is_limit]]
+    if np.isfinite(numbers).all():
+        return
+    if place := place_of(problem, np.isinf):
+        raise InputError(
+            "an infinite number may stand only as the limit of an inequality, and this problem has "
+            f"one elsewhere; {place} is the first part with one"
+        )
+    raise InputError(
+        "the problem's data gives NaN or overflows when CVXPY multiplies it out; look for a "
+        "function of a constant outside its domain"
+    )

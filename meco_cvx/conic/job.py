@@ -1,0 +1,62 @@
+"""What one call asks for, and its clock."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from math import inf
+from time import monotonic
+
+from meco_cvx.basics.arrays import above
+from meco_cvx.basics.errors import InputError
+from meco_cvx.basics.progress import Progress
+from meco_cvx.conic.solvers import solver_name
+
+OWN_SOLVER = "CLARABEL"  # the one that can be stopped on its path, which the scaling needs
+_SOLVING_SHARE = 0.8  # of a time limit; the rest is for making a certificate of the last iterate
+
+
+@dataclass(eq=False)
+class Job:
+    """The options of `certify`, and where it says how far it has come.
+
+    Attributes:
+        stage: what the progress lines say that it is doing.
+        solver_seconds: the time spent inside solvers so far.
+    """
+
+    tol: float
+    solver: str = OWN_SOLVER
+    time_limit: float = inf
+    progress: Progress = field(default_factory=lambda: Progress("certify", long_steps=True))
+    began: float = field(default_factory=monotonic)
+    stage: str = "solving"
+    solver_seconds: float = 0.0
+
+    @classmethod
+    def checked(cls, tol: object, solver: object, time_limit: object) -> "Job":
+        tolerance = above("tol", tol)
+        if tolerance >= 1:
+            raise InputError(f"tol is a relative gap, and must be below 1, not {tol!r}")
+        name = OWN_SOLVER if solver is None else solver_name(solver)
+        is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == inf)
+        return cls(tolerance, name, inf if is_unlimited else above("time_limit", time_limit))
+
+    @property
+    def seconds(self) -> float:
+        return monotonic() - self.began
+
+    @property
+    def seconds_to_solve(self) -> float:
+        return _SOLVING_SHARE * self.time_limit - self.seconds
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        before = self.seconds
+        yield
+        self.solver_seconds += self.seconds - before
+
+    def is_nearly_late(self) -> bool:
+        return self.seconds_to_solve <= 0
+
+    def is_late(self) -> bool:
+        return self.seconds >= self.time_limit

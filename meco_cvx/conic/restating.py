@@ -1,0 +1,81 @@
+"""Restate the few atoms whose numbers CVXPY would lose, in SI units, on its way to a cone program.
+
+A certificate is for the cone program, so no check could notice the loss. Each restatement is the
+same function, and the user's own expressions stay as they are.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.atom import Atom
+from scipy import sparse
+
+from meco_cvx.basics.errors import InputError
+from meco_cvx.conic.screening import formula
+
+
+def restated(problem: cp.Problem) -> tuple[Any, list[cp.Constraint]]:
+    """The objective and the constraints. These keep their ids, so that multipliers find them.
+
+    Raises:
+        InputError: something is divided by 0, which CVXPY would take for a factor of 0.
+    """
+    done: dict[int, Any] = {}
+
+    def restate(node: Any) -> Any:
+        if not isinstance(node, Atom | cp.Constraint | cp.Minimize | cp.Maximize):
+            return node
+        if id(node) not in done:
+            arguments = [restate(argument) for argument in node.args]
+            is_same = all(new is old for new, old in zip(arguments, node.args, strict=True))
+            copy = node if is_same else node.copy(arguments)
+            rule = _RULES.get(type(node))
+            done[id(node)] = rule(copy) if rule and not node.is_constant() else copy
+        return done[id(node)]
+
+    return restate(problem.objective), [restate(x) for x in problem.constraints]
+
+
+def _root(atom: cp.Expression) -> cp.Expression:
+    """CVXPY adds a root's argument to 1, and the arguments of a geometric mean to one another.
+
+    So 1e-20 + x would become x. A minimum with ∞ gives the argument a variable of its own.
+    """
+    (argument,) = atom.args
+    if isinstance(argument, cp.Variable) or atom.is_atom_convex():
+        return atom
+    return atom.copy([cp.minimum(argument, np.inf)])
+
+
+def _quadratic_form(atom: cp.Expression) -> cp.Expression:
+    """CVXPY drops pivots below 2e-10 of the largest. Powers of two bring the diagonal near 1."""
+    x, form = atom.args
+    if not form.is_constant():
+        return atom
+    matrix = form.value
+    size = np.ldexp(1.0, np.frexp(np.abs(matrix.diagonal()))[1] // 2)
+    inverse = sparse.diags_array(1 / size)
+    # Not by CVXPY's test, to which any small enough matrix is both convex and concave.
+    sign = -1 if (matrix.diagonal().real < 0).any() else 1
+    balanced = sign * (inverse @ matrix @ inverse)
+    if form.is_real():
+        balanced = cp.psd_wrap(balanced)
+    return sign * cp.quad_form(cp.multiply(size.reshape(x.shape), x), balanced)
+
+
+def _quotient(atom: cp.Expression) -> cp.Expression:
+    _, divisor = atom.args
+    if divisor.is_constant() and not sparse.issparse(divisor.value) and np.any(divisor.value == 0):
+        raise InputError(f"the problem divides by 0, in {formula(atom)}")
+    return atom
+
+
+_RULES: dict[type, Callable[[cp.Expression], cp.Expression]] = {
+    cp.PowerApprox: _root,
+    cp.GeoMeanApprox: _root,
+    cp.QuadForm: _quadratic_form,
+    DivExpression: _quotient,
+}

@@ -1,0 +1,163 @@
+"""Units in which a solver can work, chosen first from the data and then from its own iterates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from meco_cvx.basics.arrays import Floats
+from meco_cvx.conic import linear
+from meco_cvx.conic.geometry import Geometry
+from meco_cvx.conic.program import Matrix, Precise, Program
+
+# A limit that lies this many times beyond the other data is taken for "no limit", until it binds.
+_FAR = 1e3
+_REWEIGHTINGS = 6
+_LARGEST_CHANGE = 30.0  # in the logarithm of a factor, at one rescaling
+_LARGEST_LOG = 300.0  # no factor beyond e^300, so that products of two stay finite
+
+
+class Iterate(NamedTuple):
+    """Where a solver stands, in the unscaled program's units. It need not be feasible.
+
+    Attributes:
+        gap: sᵀy, the duality gap that it would have if it were.
+    """
+
+    x: Precise
+    slack: Floats
+    multipliers: Floats
+    gap: float
+
+    def towards(self, other: "Iterate", share: float) -> "Iterate":
+        """The point at this share of the way to the other."""
+        step = (other.x.rounded - self.x.rounded) + (other.x.remainder - self.x.remainder)
+        return Iterate(
+            self.x.plus(share * step),
+            self.slack + share * (other.slack - self.slack),
+            self.multipliers + share * (other.multipliers - self.multipliers),
+            self.gap + share * (other.gap - self.gap),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """x = origin + columns·x′, with rows scaled by exp(log_rows) and the objective by weight."""
+
+    program: Program
+    geometry: Geometry
+    log_rows: Floats
+    columns: Floats
+    weight: float
+    origin: Precise
+    centre: Iterate | None = None  # the iterate that it was made for
+
+    @cached_property
+    def rows(self) -> Matrix:
+        return self.geometry.row_map(self.log_rows)
+
+    def scaled_program(self) -> Program:
+        program = self.program
+        return replace(
+            program,
+            c=self.weight * self.columns * program.c,
+            offset=self.weight * (program.offset + float(program.c @ self.origin.rounded)),
+            A=linear.scaled(sparse.csr_array(self.rows @ program.A), columns=self.columns),
+            b=self.rows @ linear.residual(program.A, self.origin, program.b),
+        )
+
+    def unscaled(self, x: Floats, slack: Floats, multipliers: Floats) -> Iterate:
+        return Iterate(
+            self.origin.plus(self.columns * x),
+            self.geometry.row_map(-self.log_rows) @ slack,
+            self.rows.T @ multipliers / self.weight,
+            float(slack @ multipliers) / self.weight,
+        )
+
+    def scaled(self, iterate: Iterate) -> tuple[Floats, Floats]:
+        """Its slack and its multipliers in these units."""
+        inverse = self.geometry.row_map(-self.log_rows)
+        return self.rows @ iterate.slack, self.weight * (inverse.T @ iterate.multipliers)
+
+    @property
+    def mu(self) -> float:
+        """The centre's barrier parameter, in these units."""
+        gap = self.centre.gap if self.centre else 0.0
+        return self.weight * gap / max(self.geometry.degree, 1)
+
+    def around(self, centre: Iterate, headroom: float) -> "Scaling":
+        """Units in which this interior point is the origin, and its slacks and multipliers are 1.
+
+        A variable on its way to 0 so gets the size at which it would begin to matter. Near a
+        curved boundary the entries stay large, and Clarabel starts from entries near 1. So it may
+        do better if all are divided by a ``headroom`` above 1.
+        """
+        geometry = self.geometry
+        mu = centre.gap / max(geometry.degree, 1) or 1 / self.weight
+        if not 1e-290 < abs(mu) < 1e290:
+            raise FloatingPointError("the iterate is beyond the range of doubles")
+        log_price = _log(geometry.paired(centre.multipliers)) - np.log(abs(mu))
+        log_factors = np.where(geometry.equalities, log_price, (log_price - _log(centre.slack)) / 2)
+        change = np.clip(log_factors - self.log_rows, -_LARGEST_CHANGE, _LARGEST_CHANGE)
+        log_rows = geometry.freedoms @ (self.log_rows + change)[geometry.leading]
+
+        # An equality has no slack. It sizes its variables as a binding inequality would, and is
+        # then itself sized by them.
+        matrix = sparse.csr_array(geometry.row_map(log_rows) @ self.program.A)
+        columns = linear.reciprocal(linear.largest_by_column(matrix), self.columns)
+        largest = linear.largest_by_row(linear.scaled(self.program.A, columns=columns))
+        log_rows = np.where(geometry.equalities, np.log(linear.reciprocal(largest, 1.0)), log_rows)
+
+        log_rows -= np.log(headroom)
+        weight = 1 / (abs(mu) * headroom**2)
+        return Scaling(
+            self.program, geometry, log_rows, headroom * columns, weight, centre.x, centre
+        )
+
+
+def from_data(program: Program, geometry: Geometry) -> Scaling:
+    """The units that bring all entries of A, b and c nearest to 1, by least squares on logarithms.
+
+    This is the scaling of Curtis and Reid. A change of the user's units is itself such a scaling,
+    so the scaled program hardly depends on them.
+    """
+    rows, columns = program.A.shape
+    entries = program.A.tocoo()
+    with_constant = np.flatnonzero(program.b)
+    with_cost = np.flatnonzero(program.c)
+    logs = _log(np.r_[program.b[with_constant], entries.data, program.c[with_cost]])
+
+    # Each entry is multiplied by a factor for its row and one for its column. The objective counts
+    # as a last row, and b as a column with no factor.
+    row_of = np.r_[with_constant, entries.row, np.full(len(with_cost), rows)]
+    column_of = np.r_[entries.col, with_cost]
+    row_factors: Matrix = sparse.block_diag([geometry.freedoms, [[1.0]]], format="csr")
+    in_a_column = np.arange(len(with_constant), len(logs))
+    column_factors = linear.assembled([(in_a_column, column_of, 1.0)], (len(logs), columns))
+    design: Matrix = sparse.hstack([row_factors[row_of], column_factors], format="csr")
+
+    # An inequality that holds at x = 0 may be far from binding, so its constant may be too large.
+    is_limit = program.inequalities & (program.b > 0)
+    may_be_far = np.zeros(len(logs), bool)
+    may_be_far[: len(with_constant)] = is_limit[with_constant]
+    weights = np.ones(len(logs))
+    for _ in range(_REWEIGHTINGS):
+        fit = linear.least_squares(linear.scaled(design, weights), -weights * logs, 1e-9)
+        is_far = may_be_far & (design @ fit + logs > np.log(_FAR))
+        if (weights[is_far] < 1).all():
+            break
+        weights[is_far] = 1e-2
+
+    fit = np.clip(fit, -_LARGEST_LOG, _LARGEST_LOG)
+    leading = len(geometry.leading)
+    log_rows = geometry.freedoms @ fit[:leading]
+    log_rows = np.where(is_limit, np.minimum(log_rows, -_log(program.b / _FAR)), log_rows)
+    weight = float(np.exp(fit[leading]))
+    origin = Precise.of(np.zeros(columns))
+    return Scaling(program, geometry, log_rows, np.exp(fit[leading + 1 :]), weight, origin)
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.maximum(np.abs(values), 1e-300))

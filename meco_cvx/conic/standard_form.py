@@ -1,0 +1,73 @@
+"""A program as solvers take it, and what comes back from them."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from meco_cvx.basics.arrays import Floats
+from meco_cvx.conic.linear import Entries, assembled, largest_by_column, scaled
+from meco_cvx.conic.osculation import StandIns
+from meco_cvx.conic.program import Power, Program
+
+
+class Ending(Enum):
+    REACHED = "reached the gap"
+    DIVERGED = "is running off along a ray"
+    STOPPED = "stopped on the way"
+
+
+class Run(NamedTuple):
+    """A solver's last iterate, in the rows of the program that the `StandardForm` was made from."""
+
+    x: Floats
+    slack: Floats
+    multipliers: Floats
+    ending: Ending
+
+
+class StandardForm:
+    """The rows of ``A`` and ``b`` come cone after cone, and no cone is rotated.
+
+    uv ≥ ‖w‖² becomes (u + v)/2 ≥ ‖((u − v)/2, w)‖, which is safe once u and v are alike.
+    """
+
+    def __init__(self, program: Program, stand_ins: StandIns | None = None) -> None:
+        self.cones = stand_ins.cones if stand_ins else program.cones
+        forward: list[Entries] = []
+        backward: list[Entries] = []
+        count = 0
+        for batch in self.cones:
+            rows = batch.rows
+            places = count + np.arange(rows.size).reshape(rows.shape)
+            count += rows.size
+            if isinstance(batch, Power) and batch.is_rotated:
+                turn = np.array([[1.0, 1.0], [1.0, -1.0]])
+                forward.append((places[:, :2, None], rows[:, None, :2], turn / 2))
+                backward.append((rows[:, :2, None], places[:, None, :2], turn))
+                rows = rows[:, 2:]
+                places = places[:, 2:]
+            forward.append((places, rows, 1.0))
+            backward.append((rows, places, 1.0))
+        self._forward = assembled(forward, (count, len(program.b)))
+        self._backward = assembled(backward, (len(program.b), count))
+        if stand_ins:
+            self._forward = self._forward @ stand_ins.forward
+            self._backward = stand_ins.backward @ self._backward
+
+        # A stand-in magnifies rows, and large entries make a solver's factorisation unstable.
+        matrix = sparse.csr_array(self._forward @ program.A)
+        self._columns = np.ones(len(program.c))
+        if stand_ins:
+            self._columns /= np.sqrt(np.maximum(largest_by_column(matrix), 1))
+        self.c = self._columns * program.c
+        self.offset = program.offset
+        self.A = sparse.csc_matrix(scaled(matrix, columns=self._columns))
+        self.b = self._forward @ program.b
+
+    def run(self, x: Floats, slack: Floats, multipliers: Floats, ending: Ending) -> Run | None:
+        """What a solver returned, unless it is not finite."""
+        if not np.isfinite(np.r_[x, slack, multipliers]).all():
+            return None
+        return Run(self._columns * x, self._backward @ slack, self._forward.T @ multipliers, ending)
