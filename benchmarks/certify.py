@@ -1,4 +1,4 @@
-"""`meco.certify` beside plain Clarabel and SCS: models in SI units, hard instances, units, sizes."""
+"""`meco.certify` beside plain Clarabel and SCS: models, hard instances, units and sizes."""
 
 import logging
 import multiprocessing
@@ -22,7 +22,8 @@ from helpers import as_printed, field_models, random_units
 from helpers.hard_instances import hard_instance
 
 DRAWS, HARD, UNITS = 1000, 2000, 490
-SCS_DRAWS, SCS_SECONDS = 20, 2
+SCS_DRAWS, SCS_SECONDS = 20, 1
+SECONDS = 5  # the time limit of certify, but for the large problems
 LARGE_DRAWS = 5
 NEAR_ENOUGH = 1e-4  # what a plain solve must reach to count as right
 ROUNDING = 1e-12  # by which typing a problem in doubles may move its optimum
@@ -66,6 +67,8 @@ def judged(answer, truth, sign, room):
 
 def plain(problem, truth, solver, **options):
     """What ``problem.solve`` amounts to: right, wrong, or an error or a warning of inaccuracy."""
+    for variable in problem.variables():
+        variable.value = None  # CVXPY would start from them
     try:
         problem.solve(solver, **options)
     except cp.SolverError:
@@ -80,7 +83,7 @@ def plain(problem, truth, solver, **options):
 
 def outcome(state, seed):
     problem, truth, room = state(seed)
-    seconds, answer = timed(partial(meco.certify, problem))
+    seconds, answer = timed(partial(meco.certify, problem, time_limit=SECONDS))
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     clarabel_seconds, clarabel = timed(partial(plain, problem, truth, "CLARABEL"))
     scs = plain(problem, truth, "SCS", time_limit_secs=SCS_SECONDS) if seed < SCS_DRAWS else None
@@ -170,7 +173,8 @@ def main():
         "certify",
         "Certifying any convex problem",
         "`python benchmarks/certify.py`. *Certified* is the right status, with a gap of 1e-6. "
-        "*Open* is `feasible` or `unknown`. *Wrong* is a wrong status, a bound on the wrong side "
+        f"*Open* is `feasible` or `unknown`, within a time limit of {SECONDS} s. *Wrong* is a "
+        "wrong status, a bound on the wrong side "
         f"of the best known value by {ROUNDING:g}, or a value that cannot be.",
         "The solvers' columns count `problem.solve` at their defaults as right / wrong / gave up. "
         f"Right is within {NEAR_ENOUGH:g}, and an error or an inaccurate status is giving up. SCS "

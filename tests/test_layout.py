@@ -31,6 +31,13 @@ def test_only_the_list_names_an_extension_outside_its_folder():
         assert outside == {"extensions/__init__.py"}
 
 
+def test_conic_could_be_a_package_by_itself():
+    ours = (
+        r"(?m)^\s*(?:from|import) meco_cvx(?!\.(?:conic|basics|threads|display)\b| import display)"
+    )
+    assert not {x for x in files_with(ours) if x.startswith(("conic/", "basics/", "threads/"))}
+
+
 def test_each_route_tells_radios_apart_in_one_file():
     named = files_with(r"Monomial|Exponential|MONOMIAL|law\.radio|radio\.model")
     routes = {x for x in named if x.startswith(("check/", "fast/", "models/", "extensions/"))}

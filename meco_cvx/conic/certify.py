@@ -97,17 +97,16 @@ def solve_method(problem: cp.Problem, solver: str | None = None, **options: obje
 
 def _with_own_objective(answer: Answer, problem: cp.Problem, sign: int, found: Evidence) -> Answer:
     """Take the objective as the user wrote it. The cone program's stands a little above it."""
+    if found.is_zero:
+        return answer
     own = float(np.real(problem.value))
-    width = sign * (own - answer.bound)
-    if own and width >= 0 and not found.is_zero:
-        gap = width / abs(own)
-        if gap <= max(answer.tol, answer.gap):
-            is_optimal = gap <= answer.tol
-            if is_optimal and answer.status != "optimal":
-                answer = replace(answer, status="optimal", notes=())
-            return replace(answer, value=own, gap=gap)
+    gap = sign * (own - answer.bound) / abs(own) if own else np.inf
+    if 0 <= gap <= answer.tol:
+        return replace(answer, status="optimal", value=own, gap=gap, notes=())
+    if own and 0 <= gap <= answer.gap:
+        return replace(answer, value=own, gap=gap)
     is_near = abs(own - answer.value) <= found.width + answer.tol * abs(answer.value)
-    if is_near or found.is_zero or np.isnan(own):  # NaN is 0/0, on the edge of a domain
+    if is_near or np.isnan(own):  # NaN is 0/0, on the edge of a domain
         return answer
     return answer.noting(
         f"the objective as written gives {own:.9g} at this point, so rounding matters in it or in "

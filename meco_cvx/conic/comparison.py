@@ -13,7 +13,7 @@ from meco_cvx.basics.errors import NotCoveredError, SolverError
 from meco_cvx.conic import solvers
 from meco_cvx.conic.answer import Answer
 from meco_cvx.conic.certify import concluded
-from meco_cvx.conic.from_cvxpy import Compiled
+from meco_cvx.conic.from_cvxpy import Compiled, without_values
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.screening import require_certifiable
 from meco_cvx.conic.search import search
@@ -179,7 +179,7 @@ def _as_typed(problem: cp.Problem, solver: str) -> tuple[str, float | None]:
         copy = cp.Problem(problem.objective, problem.constraints)
     options = {solvers.TIME_LIMIT[solver]: TIME_LIMIT} if solver in solvers.TIME_LIMIT else {}
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), without_values(problem):
             status = solvers.run(copy, solver, options).status
     except (NotCoveredError, SolverError):
         return cp.SOLVER_ERROR, None

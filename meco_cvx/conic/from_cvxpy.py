@@ -1,6 +1,7 @@
 """From a CVXPY problem to its cone program, and from certificates back to its values."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
@@ -88,8 +89,21 @@ class Compiled:
             problem.solution.opt_val = value
 
 
+@contextmanager
+def without_values(problem: cp.Problem) -> Iterator[None]:
+    """CVXPY makes a first guess from any values as it compiles. We use none, and some crash it."""
+    kept = [(variable, variable._value) for variable in problem.variables()]
+    for variable, _ in kept:
+        variable._value = None
+    try:
+        yield
+    finally:
+        for variable, value in kept:
+            variable._value = value
+
+
 def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
-    with CVXPY_LOCK:
+    with CVXPY_LOCK, without_values(problem):
         objective, constraints = restated(problem)
         if not any(variable.size for variable in problem.variables()):
             constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program

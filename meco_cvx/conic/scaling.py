@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from meco_cvx.basics.arrays import Floats
+from meco_cvx.basics.arrays import Bools, Floats
 from meco_cvx.conic import linear
 from meco_cvx.conic.geometry import Geometry
 from meco_cvx.conic.program import Matrix, Precise, Program
 
 # A limit that lies this many times beyond the other data is taken for "no limit", until it binds.
 _FAR = 1e3
-_REWEIGHTINGS = 6
+_REWEIGHTINGS = 12
+_NEAR = 2.0  # an entry counts in full down to this logarithm below 1
+
 _LARGEST_CHANGE = 30.0  # in the logarithm of a factor, at one rescaling
 _LARGEST_LOG = 300.0  # no factor beyond e^300, so that products of two stay finite
 
@@ -142,21 +144,49 @@ def from_data(program: Program, geometry: Geometry) -> Scaling:
     is_limit = program.inequalities & (program.b > 0)
     may_be_far = np.zeros(len(logs), bool)
     may_be_far[: len(with_constant)] = is_limit[with_constant]
-    weights = np.ones(len(logs))
-    for _ in range(_REWEIGHTINGS):
-        fit = linear.least_squares(linear.scaled(design, weights), -weights * logs, 1e-9)
-        is_far = may_be_far & (design @ fit + logs > np.log(_FAR))
-        if (weights[is_far] < 1).all():
-            break
-        weights[is_far] = 1e-2
+    fit = np.clip(_robust_fit(design, logs, may_be_far), -_LARGEST_LOG, _LARGEST_LOG)
 
-    fit = np.clip(fit, -_LARGEST_LOG, _LARGEST_LOG)
     leading = len(geometry.leading)
-    log_rows = geometry.freedoms @ fit[:leading]
-    log_rows = np.where(is_limit, np.minimum(log_rows, -_log(program.b / _FAR)), log_rows)
+    log_rows = _with_far_limits_shrunk(geometry.freedoms @ fit[:leading], program)
     weight = float(np.exp(fit[leading]))
     origin = Precise.of(np.zeros(columns))
     return Scaling(program, geometry, log_rows, np.exp(fit[leading + 1 :]), weight, origin)
+
+
+def as_given(program: Program, geometry: Geometry) -> Scaling:
+    """The user's own units."""
+    rows, columns = program.A.shape
+    log_rows = _with_far_limits_shrunk(np.zeros(rows), program)
+    return Scaling(
+        program, geometry, log_rows, np.ones(columns), 1.0, Precise.of(np.zeros(columns))
+    )
+
+
+def _robust_fit(design: Matrix, logs: Floats, may_be_far: Bools) -> Floats:
+    """Least squares, again and again with less weight on the entries that cannot all be near 1.
+
+    A tiny entry, such as the tail of a kernel, does no harm, and neither does a limit that is far
+    off. But to make up for them, the fit would leave other entries too large.
+    """
+    weights = np.ones(len(logs))
+    is_far = np.zeros(len(logs), bool)
+    for _ in range(_REWEIGHTINGS):
+        fit = linear.least_squares(linear.scaled(design, weights), -weights * logs, 1e-9)
+        left = design @ fit + logs
+        is_large = (left > np.log(_FAR)) & ~is_far
+        if not is_large.any():
+            break
+        if (is_large & may_be_far).any():
+            is_far |= is_large & may_be_far
+        else:
+            weights = np.minimum(1, _NEAR / np.maximum(-left, _NEAR))
+        weights[is_far] = 1e-2
+    return fit
+
+
+def _with_far_limits_shrunk(log_rows: Floats, program: Program) -> Floats:
+    is_limit = program.inequalities & (program.b > 0)
+    return np.where(is_limit, np.minimum(log_rows, -_log(program.b / _FAR)), log_rows)
 
 
 def _log(values: Floats) -> Floats:

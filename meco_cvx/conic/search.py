@@ -14,7 +14,7 @@ from meco_cvx.conic.offers import offer_rays, offer_solution
 from meco_cvx.conic.osculation import stand_ins
 from meco_cvx.conic.other_solvers import require_cones, solve_with_other
 from meco_cvx.conic.program import Program
-from meco_cvx.conic.scaling import Iterate, Scaling, from_data
+from meco_cvx.conic.scaling import Iterate, Scaling, as_given, from_data
 from meco_cvx.conic.standard_form import Ending, Run, StandardForm
 
 _MOST_SOLVES = 60
@@ -22,6 +22,7 @@ _ROUGH_SOLVES = 3  # in one attempt
 _NO_LIMIT = 1e100  # a limit beyond this is left to the judge alone, or scaling it would overflow
 _WIDEST_STAND_IN = 0.1  # further from its boundary, a point may yet move far along it
 _ROUGH_DEPTH = 1e-8  # by how much one rough solve may shrink μ, if no relative gap stops it
+_FINE_DEPTH = 1e-13
 
 
 def search(program: Program, job: Job) -> Evidence:
@@ -53,6 +54,16 @@ class _Search:
         self._has_sought_a_face = False
 
     def run(self) -> Evidence:
+        self._persevere(len(ATTEMPTS))
+        if not (self._is_over() or self._evidence.is_zero):
+            # Rarely, the data misleads, and the user's own units are the better ones.
+            self._scaling = as_given(self._program, self._geometry)
+            self._workable = self._scaling
+            self._persevere(2)
+        return self._evidence
+
+    def _persevere(self, patience: int) -> None:
+        """Make attempts until so many in a row have brought nothing."""
         fruitless = 0
         for attempt in cycle(ATTEMPTS):
             width = self._evidence.width
@@ -64,10 +75,8 @@ class _Search:
             # Where the objective is exponentially large, many solves only find its magnitude.
             is_still_growing = self._size_at_centre() > 10 * size
             fruitless = 0 if is_still_growing or self._evidence.width < width / 2 else fruitless + 1
-            patience = 1 if self._evidence.is_zero else len(ATTEMPTS)
-            if self._is_over() or fruitless >= patience:
-                break
-        return self._evidence
+            if self._is_over() or fruitless >= (1 if self._evidence.is_zero else patience):
+                return
 
     def _is_over(self) -> bool:
         is_spent = self._solves_left <= 0 or self._job.is_nearly_late()
@@ -79,7 +88,9 @@ class _Search:
         solve = self._solve_finely if self._job.solver == OWN_SOLVER else self._solve_with_other
         scaling = self._scaling
         solve(attempt)
-        if not self._is_over() and not self._has_sought_a_face and self._may_lack_an_interior():
+        if self._is_over():
+            return
+        if not self._has_sought_a_face and self._may_lack_an_interior():
             self._search_a_face(scaling, attempt)
         if attempt.too_close and not self._is_over():
             # The centre may have been too far off for the stand-ins.
@@ -99,7 +110,7 @@ class _Search:
             if run.ending is Ending.DIVERGED:
                 offer_rays(self._evidence, self._scaling, iterate, self._job.is_late)
             elif is_own and (run.ending is Ending.STOPPED or self._is_over()):
-                offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+                self._offer(iterate)
             if self._is_over():
                 return False
             self._scaling = self._scaling.around(iterate, attempt.headroom)
@@ -108,23 +119,18 @@ class _Search:
         return False
 
     def _solve_finely(self, attempt: Attempt) -> None:
-        iterations = 40 if attempt.too_close else 150
-        run = self._follow_path(
-            Goal(attempt.fine * self._job.tol, 1e-13, 1e-16, iterations), attempt
-        )
+        iterations = 40 if attempt.too_close else 150  # good stand-ins need far fewer
+        gap = attempt.fine * self._job.tol
+        run = self._follow_path(Goal(gap, _FINE_DEPTH, _ROUGH_DEPTH**2, iterations), attempt)
         if run is None:
-            # The centre is at least something to show.
             if self._job.is_nearly_late() and self._scaling.centre:
-                offer_solution(
-                    self._evidence, self._scaling, self._scaling.centre, self._job.is_late
-                )
-            return
-        iterate = self._iterate(run)
-        if run.ending is Ending.DIVERGED:
+                self._offer(self._scaling.centre)  # it is at least something to show
+        elif run.ending is Ending.DIVERGED:
+            iterate = self._iterate(run)
             offer_rays(self._evidence, self._scaling, iterate, self._job.is_late)
             self._scaling = self._scaling.around(iterate, attempt.headroom)
         else:
-            offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+            self._offer(self._iterate(run))
 
     def _solve_with_other(self, attempt: Attempt) -> None:
         """Its answer may lie on the cones' edge. A step to the centre gives the repair room."""
@@ -137,7 +143,7 @@ class _Search:
         affordable = tol * self._size_at_centre() / 2
         share = np.clip(np.divide(affordable, abs(centre.gap)), tol, 0.1)
         iterate = self._iterate(run).towards(centre, share)
-        offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+        self._offer(iterate)
 
     def _may_lack_an_interior(self) -> bool:
         """Whether no feasible point is known, or the best has a cone's leading row at 0."""
@@ -178,8 +184,11 @@ class _Search:
         # The distances from the boundaries shrink in proportion to the gap.
         shrinkage = max(gap * self._size_at_centre() / centre.gap, _ROUGH_DEPTH)
         margin = min(attempt.too_close / shrinkage, _WIDEST_STAND_IN)
-        mu = scaling.mu
-        return StandardForm(scaled, stand_ins(scaled.cones, *scaling.scaled(centre), mu, margin))
+        slack, multipliers = scaling.scaled(centre)
+        return StandardForm(scaled, stand_ins(scaled.cones, slack, multipliers, scaling.mu, margin))
+
+    def _offer(self, iterate: Iterate) -> None:
+        offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
 
     def _iterate(self, run: Run) -> Iterate:
         return self._scaling.unscaled(run.x, run.slack, run.multipliers)

@@ -1,6 +1,8 @@
 """`certify` on problems whose optimum is known by other means."""
 
+import doctest
 import json
+import sys
 import warnings
 
 import cvxpy as cp
@@ -245,6 +247,23 @@ def test_a_solver_that_lacks_the_cones_is_refused_by_name():
         meco.certify(field_models.queues(0), solver="HIGHS")
 
 
+def with_tiny_entries():
+    x, k = cp.Variable(30), np.arange(30.0)
+    kernel = np.exp(-((k[:, None] - k) ** 2))
+    return {
+        "a kernel's tails": cp.Problem(cp.Minimize(cp.sum(x)), [kernel @ x >= 1, x >= 0]),
+        "fading costs": cp.Problem(cp.Minimize(0.01**k @ cp.square(x - 1)), [cp.abs(x) <= 0.5]),
+        "fading limits": cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [x <= np.exp(-k * k / 2)]),
+    }
+
+
+@pytest.mark.parametrize("name", with_tiny_entries())
+def test_tiny_entries_do_not_spoil_a_problem_that_is_well_scaled(name):
+    problem = with_tiny_entries()[name]
+    optimum = plainly_solved(problem)
+    assert_encloses(meco.certify(problem), problem, optimum, 1e-8)
+
+
 def test_a_dense_row_of_many_users():
     assert meco.certify(field_models.shared_frame(0, users=1500)).status == "optimal"
 
@@ -272,6 +291,18 @@ def test_the_problem_is_unchanged_but_for_its_values():
         problem._cache.param_prog,
     )
     assert problem.solver_stats.solver_name == "CLARABEL"
+
+
+def test_a_problem_that_has_values_can_be_certified_again():
+    losses = cp.Variable(4)
+    problem = cp.Problem(cp.Minimize(cp.cvar(losses, 0.4)), [losses >= 1])
+    assert meco.certify(problem).value == meco.certify(problem).value == approx(1)
+
+
+def test_the_example_in_the_docstring_runs():
+    results = doctest.testmod(sys.modules[meco.certify.__module__])
+    assert results.attempted
+    assert not results.failed
 
 
 def test_the_same_problem_gives_the_same_answer():

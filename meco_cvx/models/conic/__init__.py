@@ -1,1 +1,1 @@
-"""What lies under the six problems: units, cones, solvers and the repair of their points."""
+"""What lies under the six problems: units, cones, and the repair of their points."""
