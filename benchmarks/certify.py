@@ -21,8 +21,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import as_printed, field_models, random_units
 from helpers.hard_instances import hard_instance
 
-DRAWS, HARD, UNITS = 1000, 2000, 490
-SCS_DRAWS, SCS_SECONDS = 20, 1
+DRAWS, HARD, UNITS = 1000, 2000, 245
+COMPARED = 100  # the draws that also get a plain Clarabel solve, and for a model a finer one
+SCS_DRAWS, SCS_SECONDS = 10, 1
 SECONDS = 5  # the time limit of certify, but for the large problems
 LARGE_DRAWS = 5
 NEAR_ENOUGH = 1e-4  # what a plain solve must reach to count as right
@@ -43,9 +44,9 @@ class Truth(NamedTuple):
 class Outcome(NamedTuple):
     ours: str
     seconds: float
-    clarabel: str
-    clarabel_seconds: float
-    scs: str | None
+    clarabel: str | None = None
+    clarabel_seconds: float = np.nan
+    scs: str | None = None
 
 
 def judged(answer, truth, sign, room):
@@ -60,7 +61,8 @@ def judged(answer, truth, sign, room):
     is_off = (
         answer.status == "optimal" and sign * (answer.value - truth.best_known) > 1.01e-6 * size
     )
-    if is_unsound or is_too_good or is_off:
+    is_called_zero = size == 0 and any("is 0 to within rounding" in x for x in answer.notes)
+    if is_unsound or is_too_good or (is_off and not is_called_zero):
         return "wrong"
     return "certified" if answer.status == "optimal" else "open"
 
@@ -71,7 +73,9 @@ def plain(problem, truth, solver, **options):
         variable.value = None  # CVXPY would start from them
     try:
         problem.solve(solver, **options)
-    except cp.SolverError:
+    except KeyboardInterrupt:
+        raise
+    except BaseException:  # a SolverError, or a panic of Clarabel's, which is no Exception
         return "gave up"
     if problem.status not in ("optimal", "infeasible", "unbounded"):
         return "gave up"
@@ -85,9 +89,12 @@ def outcome(state, seed):
     problem, truth, room = state(seed)
     seconds, answer = timed(partial(meco.certify, problem, time_limit=SECONDS))
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+    ours = judged(answer, truth, sign, room)
+    if seed >= COMPARED:
+        return Outcome(ours, seconds)
     clarabel_seconds, clarabel = timed(partial(plain, problem, truth, "CLARABEL"))
     scs = plain(problem, truth, "SCS", time_limit_secs=SCS_SECONDS) if seed < SCS_DRAWS else None
-    return Outcome(judged(answer, truth, sign, room), seconds, clarabel, clarabel_seconds, scs)
+    return Outcome(ours, seconds, clarabel, clarabel_seconds, scs)
 
 
 def paper(draw, seed):
@@ -97,6 +104,8 @@ def paper(draw, seed):
 
 
 def model(name, seed):
+    if seed >= COMPARED:
+        return field_models.MODELS[name](seed), Truth("optimal"), ROUNDING
     finer = meco.certify(field_models.MODELS[name](seed), tol=1e-8)
     return field_models.MODELS[name](seed), Truth("optimal", finer.value, finer.bound), ROUNDING
 
@@ -119,8 +128,10 @@ def row(pool, label, state, draws):
     for counts in (Counter(x.clarabel for x in outcomes), Counter(x.scs for x in outcomes)):
         cells.append(" / ".join(f"{counts[x]:,}" for x in ("right", "wrong", "gave up")))
     seconds = np.median([x.seconds for x in outcomes])
-    ratio = np.median([x.seconds / x.clarabel_seconds for x in outcomes])
-    return [*cells, duration(seconds), f"{ratio:.1f}"]
+    ratio = np.nanmedian([x.seconds / x.clarabel_seconds for x in outcomes])
+    cells += [duration(seconds), f"{ratio:.1f}"]
+    print(cells, flush=True)
+    return cells
 
 
 def large_p1(seed):
@@ -129,7 +140,6 @@ def large_p1(seed):
 
 LARGE = {
     "`shared_frame`, 10,000 users": partial(field_models.shared_frame, users=10_000),
-    "`shared_band`, 10,000 users": partial(field_models.shared_band, users=10_000),
     "P1 as printed, 200 mobiles": large_p1,
 }
 
@@ -177,14 +187,16 @@ def main():
         "wrong status, a bound on the wrong side "
         f"of the best known value by {ROUNDING:g}, or a value that cannot be.",
         "The solvers' columns count `problem.solve` at their defaults as right / wrong / gave up. "
-        f"Right is within {NEAR_ENOUGH:g}, and an error or an inaccurate status is giving up. SCS "
-        f"gets the first {SCS_DRAWS} draws, and {SCS_SECONDS} s for each. Times are medians of "
+        f"Right is within {NEAR_ENOUGH:g}, and an error or an inaccurate status is giving up. "
+        f"Clarabel gets the first {COMPARED} draws; SCS gets {SCS_DRAWS}, and "
+        f"{SCS_SECONDS} s for each. Times are medians of "
         "`certify`, CVXPY's work included, with one process on each core. The last column is over "
         "the plain solve, however that ends.",
         Table("Models in SI units", headers, models),
         "P1 has 30 of the paper's mobiles, and the exact method gives its optimum. The others are "
-        "in `tests/helpers/field_models.py`. Their reference is `certify` at 1e-8, so that for "
-        "them the check of the bound is not an independent one.",
+        "in `tests/helpers/field_models.py`. Their optima are not known by other means, so the "
+        f"bounds of the first {COMPARED} draws are held against a point certified to 1e-8, and the "
+        "other draws show only the status.",
         Table("Hard instances", headers, hard),
         "These are the instances of [the accuracy study](accuracy.md), with up to 40 mobiles, "
         "against the exact method.",

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from math import inf, isfinite
+from itertools import product
+from math import isfinite
 from typing import Any
 
 import cvxpy as cp
@@ -74,17 +75,20 @@ class Comparison(display.Tabular):
         return f"{count} solvers' certificates meet at {self.answer.value:.7g}"
 
     def _objection(self) -> str | None:
-        ran = [run for run in self.runs if run.value is not None and run.bound is not None]
-        for prover in ran:
-            for finder in ran:
-                assert prover.bound is not None
-                assert finder.value is not None
-                excess = self._sign * (prover.bound - finder.value)
-                if excess > 0 and not excess < TOL * abs(finder.value):
-                    bound = f"{prover.solver} bounds the optimum by {prover.bound:.9g}"
-                    return f"{bound}, but {finder.solver} reaches {finder.value:.9g}"
+        ran = [
+            (run.solver, run.value, run.bound)
+            for run in self.runs
+            if run.value is not None and run.bound is not None
+        ]
+        for (prover, _, bound), (finder, value, own_bound) in product(ran, ran):
+            # A value may gain a little from the rounding that its point is forgiven.
+            room = abs(value - own_bound) if isfinite(value - own_bound) else 0.0
+            if self._sign * bound > self._sign * value + room:
+                return (
+                    f"{prover} bounds the optimum by {bound:.9g}, but {finder} reaches {value:.9g}"
+                )
         is_disproved = self.answer.status in ("infeasible", "unbounded")
-        if not is_disproved and sum(run.status == "optimal" for run in ran) < 2:
+        if not is_disproved and sum(run.status == "optimal" for run in self.runs) < 2:
             return "fewer than two solvers closed their gap, so the answer has no second witness"
         return None
 
@@ -187,4 +191,4 @@ def _as_typed(problem: cp.Problem, solver: str) -> tuple[str, float | None]:
 
 
 def _is_not_finite(cell: object) -> bool:
-    return isinstance(cell, float) and not -inf < cell < inf
+    return isinstance(cell, float) and not isfinite(cell)

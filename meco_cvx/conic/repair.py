@@ -112,12 +112,14 @@ class _Repair:
         return self._unknowns
 
     def _converge(self, halted: Callable[[], bool]) -> None:
+        """Move until the equations hold, or a fresh factorisation brings them no nearer."""
         small = _SMALL * self._distance
         move = None
         for _ in range(_MOVES):
             distance = self._distance
             is_done = distance <= small and not self._failing().any()
-            if is_done or not distance > _SMALL * small or halted():
+            has_more_than_noise = distance > _SMALL * small
+            if is_done or not has_more_than_noise or halted():
                 return
             is_fresh = move is None
             move = move or self._shortest_move()
@@ -177,7 +179,10 @@ class _Repair:
         return stayed_inside
 
     def _shortest_move(self, favouring_small: bool = False) -> linear.Solve:
-        """For any small miss of the equations, the change of the unknowns that makes it good."""
+        """For any small miss of the equations, the change of the unknowns that makes it good.
+
+        If not all can be met, ``favouring_small`` prefers the equations with the smallest terms.
+        """
         equations = self._equations
         free = len(equations.free)
         shape = equations.matrix.shape[1], free

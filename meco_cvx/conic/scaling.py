@@ -16,7 +16,6 @@ from meco_cvx.conic.program import Matrix, Precise, Program
 _FAR = 1e3
 _REWEIGHTINGS = 12
 _NEAR = 2.0  # an entry counts in full down to this logarithm below 1
-
 _LARGEST_CHANGE = 30.0  # in the logarithm of a factor, at one rescaling
 _LARGEST_LOG = 300.0  # no factor beyond e^300, so that products of two stay finite
 
@@ -97,10 +96,11 @@ class Scaling:
         do better if all are divided by a ``headroom`` above 1.
         """
         geometry = self.geometry
-        mu = centre.gap / max(geometry.degree, 1) or 1 / self.weight
-        if not 1e-290 < abs(mu) < 1e290:
+        # With equalities alone there is no gap, and the objective keeps its unit.
+        mu = abs(centre.gap) / max(geometry.degree, 1) or 1 / self.weight
+        if not 1e-290 < mu < 1e290:
             raise FloatingPointError("the iterate is beyond the range of doubles")
-        log_price = _log(geometry.paired(centre.multipliers)) - np.log(abs(mu))
+        log_price = _log(geometry.paired(centre.multipliers)) - np.log(mu)
         log_factors = np.where(geometry.equalities, log_price, (log_price - _log(centre.slack)) / 2)
         change = np.clip(log_factors - self.log_rows, -_LARGEST_CHANGE, _LARGEST_CHANGE)
         log_rows = geometry.freedoms @ (self.log_rows + change)[geometry.leading]
@@ -113,7 +113,7 @@ class Scaling:
         log_rows = np.where(geometry.equalities, np.log(linear.reciprocal(largest, 1.0)), log_rows)
 
         log_rows -= np.log(headroom)
-        weight = 1 / (abs(mu) * headroom**2)
+        weight = 1 / (mu * headroom**2)
         return Scaling(
             self.program, geometry, log_rows, headroom * columns, weight, centre.x, centre
         )

@@ -191,7 +191,7 @@ class TestCrosscheck:
 
     def test_certificates_that_contradict_one_another_disagree(self):
         result = meco.crosscheck(least(x, x >= 2))
-        lying = replace(result.runs[1], value=1.9)
+        lying = replace(result.runs[1], value=1.9, bound=1.8999)
         assert "HIGHS reaches 1.9" in replace(result, runs=(result.runs[0], lying)).reason
         assert not replace(result, runs=result.runs[:1]).agree
 
