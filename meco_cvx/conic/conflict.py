@@ -34,8 +34,8 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
     members = list(range(count))
     budget = _COPIES * count + _SMALL_TRIALS
     is_minimal = True
-    chunk = count
-    while chunk:
+    chunk = max(count, 2)
+    while chunk > 1:  # the last pass leaves them out one by one
         chunk = min(chunk, len(members)) // 2 or 1
         start = 0
         while start < len(members):
@@ -50,6 +50,4 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
             start += chunk
             if chunk == 1 and status == "unknown":
                 is_minimal = False
-        if chunk == 1:
-            break
     return Conflict(members, is_minimal)

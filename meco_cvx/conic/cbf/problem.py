@@ -123,8 +123,8 @@ class CbfProblem:
             row = self._in_triangle("PSDCON", index["PSDCON"], given)
         if "PSDVAR" in index:
             column = self._in_triangle("PSDVAR", index["PSDVAR"], given)
-            i, j = given.indices[:, -2:].T
-            values = np.where(i == j, values, 2 * values)  # ⟨F, X⟩ meets both copies of the entry
+            is_diagonal = np.equal(*given.matrix_entries.T)
+            values = np.where(is_diagonal, values, 2 * values)  # ⟨F, X⟩ meets both copies
 
         _, first = np.unique(row * (constant_column + 1) + column, return_index=True)
         is_repeat = np.ones(len(values), bool)
@@ -140,7 +140,7 @@ class CbfProblem:
         return row, column, values
 
     def _in_triangle(self, keyword: str, matrix: Ints, given: Coefficients) -> Ints:
-        lower, upper = np.sort(given.indices[:, -2:], axis=1).T
+        lower, upper = np.sort(given.matrix_entries, axis=1).T
         orders = np.array([listed.size for listed in self._listed(keyword)], int)
         self._refuse(upper >= orders[matrix], given, f"this matrix of {keyword} has no such entry")
         return np.asarray(self._starts[keyword][matrix] + upper * (upper + 1) // 2 + lower)

@@ -43,6 +43,11 @@ class Coefficients(NamedTuple):
     values: Floats
     lines: Ints
 
+    @property
+    def matrix_entries(self) -> Ints:
+        """For the coefficients of matrices, each one's row and column there."""
+        return self.indices[:, -2:]
+
 
 @dataclass
 class Sections:
