@@ -17,7 +17,7 @@ from meco_cvx.solving.batch import solve_batch
 from meco_cvx.solving.solve import solve, solve_many
 
 if TYPE_CHECKING:
-    from meco_cvx import extensions, insights, models, plots
+    from meco_cvx import extensions, gallery, insights, models, plots
     from meco_cvx.conic.certify import certify
     from meco_cvx.files import read_instance, read_schedule, write
     from meco_cvx.solving.crosscheck import crosscheck
@@ -45,6 +45,7 @@ __all__ = [
     "certify",
     "crosscheck",
     "extensions",
+    "gallery",
     "insights",
     "models",
     "plots",
@@ -61,7 +62,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that importing the package stays quick.
-_MODULES = ("extensions", "insights", "models", "plots")
+_MODULES = ("extensions", "gallery", "insights", "models", "plots")
 _HOMES = {
     "certify": "conic.certify",
     "crosscheck": "solving.crosscheck",
