@@ -9,8 +9,8 @@ from meco_cvx.basics.arrays import Bools, Floats, as_floats, whole
 from meco_cvx.basics.errors import InputError
 
 
-def count(name: str, given: int | None, default: int, axis: int = 0, **arrays: Any) -> int:
-    """How many there are: as given, or as long as the arrays are on this axis, or the default."""
+def count(name: str, given: int | None, default: int, **arrays: Any) -> int:
+    """How many there are: as given, or as long as the arrays are, or the default."""
     number = None if given is None else whole(name, given, 1)
     source = name
     for key, values in arrays.items():
@@ -20,14 +20,20 @@ def count(name: str, given: int | None, default: int, axis: int = 0, **arrays: A
             raise InputError(f"{key} must be numbers in rows of equal length") from None
         if 0 in shape:
             raise InputError(f"{key} is empty")
-        if len(shape) <= axis:
+        if not shape:
             continue
         if number is None:
-            number = shape[axis]
+            number = shape[0]
             source = key
-        if shape[axis] != number:
-            raise InputError(f"{key} is for {shape[axis]} {name}, but {source} says {number}")
+        if shape[0] != number:
+            raise InputError(f"{key} is for {shape[0]} {name}, but {source} says {number}")
     return default if number is None else number
+
+
+def first_row(matrix: ArrayLike | None) -> NDArray[Any] | None:
+    """The first row of a matrix that is given, for `count` to count its columns."""
+    values = np.asarray(matrix)
+    return values[0] if values.ndim == 2 else None
 
 
 class Parameters:
