@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 from meco_cvx import display
@@ -32,7 +32,9 @@ class Answer(display.Tabular):
         constraints: if infeasible, the places of constraints that cannot all hold.
         notes: what to know about this answer, and what to try next.
         seconds, solver_seconds: the whole call, and the part of it inside solvers.
-        proof: a rigorous interval around the optimum, or ``None``.
+        proof: a rigorous interval around the optimum, or ``None``. If the problem is proved
+            infeasible, both ends are the infinite ``value``.
+        nodes: the subproblems that branch and bound examined, or 0 with no integer variable.
     """
 
     status: str
@@ -46,6 +48,7 @@ class Answer(display.Tabular):
     notes: tuple[str, ...] = ()
     constraints: tuple[int, ...] = ()
     proof: tuple[float, float] | None = None
+    nodes: int = 0
     _conflicting: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     @classmethod
@@ -61,6 +64,7 @@ class Answer(display.Tabular):
             seconds=job.seconds,
             solver_seconds=job.solver_seconds,
             notes=tuple(_notes(evidence, job)),
+            nodes=job.nodes,
         )
 
     def noting(self, note: str) -> "Answer":
@@ -88,6 +92,7 @@ class Answer(display.Tabular):
             "proof": self.proof and list(self.proof),
             "constraints": list(self.constraints),
             "notes": list(self.notes),
+            "nodes": self.nodes,
             "solver": self.solver,
             "seconds": self.seconds,
             "solver_seconds": self.solver_seconds,
@@ -101,6 +106,8 @@ class Answer(display.Tabular):
             facts.append(("bound", f"{self.bound:.9g}"))
         if isfinite(self.value) and isfinite(self.bound):
             facts.append(("gap", f"{self.gap:.1e}"))
+        if self.nodes:
+            facts.append(("nodes", f"{self.nodes:,}"))
         facts += self._conflicting
         if unlisted := len(self.constraints[display.ROWS :]):
             facts.append(("", f"and {unlisted:,} more"))
@@ -125,6 +132,8 @@ def _notes(evidence: Evidence, job: Job) -> Iterator[str]:
         return
     if job.is_nearly_late():
         yield f"the time limit of {job.time_limit:g} s ended the search; allow more"
+    elif job.is_out_of_nodes():
+        yield f"the node limit of {job.node_limit:,} ended the search; allow more"
     elif job.solver != OWN_SOLVER:
         yield f"{job.solver} did not get far enough; try {OWN_SOLVER}, or a larger tol"
     else:
@@ -139,7 +148,7 @@ def _advice(evidence: Evidence) -> str:
             "the constraints may just touch or just miss one another; ease the tightest a little, "
             "and write limits that meet as an equality"
         )
-    if not evidence.multipliers:
+    if evidence.bound == -inf:
         return (
             "the objective may improve for ever along no straight line, as log(x) does; give the "
             "variables generous limits"

@@ -9,16 +9,16 @@ import numpy as np
 from meco_cvx import display
 from meco_cvx.basics.errors import AccuracyWarning, InputError
 from meco_cvx.conic.answer import Answer
+from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.conflict import conflict_among
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
 from meco_cvx.conic.screening import formula, require_certifiable
-from meco_cvx.conic.search import search
 from meco_cvx.threads import CVXPY_LOCK
 
-_OPTIONS = ("tol", "solver", "prove", "time_limit")
+_OPTIONS = ("tol", "solver", "prove", "time_limit", "node_limit")
 _OWN_LIMITS = ("nonneg", "nonpos", "pos", "neg", "PSD", "NSD", "bounds")
 
 
@@ -28,25 +28,29 @@ def certify(
     solver: str | None = None,
     prove: bool = False,
     time_limit: float | None = None,
+    node_limit: int | None = None,
 ) -> Answer:
     """Solve a convex problem in whatever units it is stated, and certify the answer.
 
     Afterwards ``variable.value``, ``constraint.dual_value`` and ``problem.value`` are set, in those
-    units. docs/certify.md has the details.
+    units. Boolean and integer variables are taken by branch and bound. docs/certify.md has the
+    details.
 
     Args:
         problem: a ``cvxpy.Problem`` that follows the rules of disciplined convex programming.
         tol: the largest relative gap between value and bound that is "optimal".
         solver: the name of an installed solver; by default Clarabel.
-        prove: ask for a rigorous interval as well. If there is none, a note says why.
+        prove: enclose the optimum rigorously as well, or prove infeasibility. If that fails, a note
+            says why.
         time_limit: seconds after which the best that is known is returned.
+        node_limit: the same, in subproblems of branch and bound; by default 100,000.
 
     Returns:
         An `Answer`. "infeasible" and "unbounded" are among its statuses, and are not raised.
 
     Raises:
-        InputError: the problem is not DCP, has integer variables, a parameter with no value or
-            NaN in its data, or is too large; or the solver lacks its cones.
+        InputError: the problem is not DCP, has a parameter with no value or NaN in its data, or
+            is too large; or the solver lacks its cones.
         SolverError: the solver would not start.
 
     Example:
@@ -56,17 +60,12 @@ def certify(
         >>> answer.status, round(answer.value, 5)
         ('optimal', 0.8)
     """
-    job = Job.checked(tol, solver, time_limit)
-    if not isinstance(prove, bool | np.bool_):
-        raise InputError(f"prove must be True or False, not {prove!r:.60}")
+    job = Job.checked(tol, solver, time_limit, node_limit, prove)
     require_certifiable(problem)
     with job.progress:
         job.progress.at("CVXPY is compiling the problem")
         compiled = Compiled(problem)
-        answer = concluded(problem, compiled, search(compiled.program, job), job)
-    if prove:
-        return answer.noting("no proof: only the solutions of an Instance have one, by meco.prove")
-    return answer
+        return concluded(problem, compiled, settle(compiled.program, job), job)
 
 
 def concluded(problem: cp.Problem, compiled: Compiled, evidence: Evidence, job: Job) -> Answer:

@@ -5,7 +5,6 @@ test promises.
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -37,6 +36,7 @@ class Point:
 
     Attributes:
         row_terms, objective_terms: the sums of the sizes of the terms, in each row and the value.
+        is_missed: for each row, whether the point misses that row's cone.
     """
 
     def __init__(self, program: Program, x: Precise) -> None:
@@ -47,8 +47,10 @@ class Point:
         self.row_terms = abs(program.A) @ sizes + np.abs(program.b)
         self.value = _dot(program.c, x, program.offset)
         self.objective_terms = abs(program.offset) + _total(program.c, sizes)
-        allowance = FORGIVEN * self.row_terms
-        self.is_feasible = math.isfinite(self.value) and _inside(program, self.slack, allowance)
+        self.is_missed = _missed(program, self.slack, FORGIVEN * self.row_terms)
+        integers = x.rounded[program.integers]
+        is_whole = (integers == np.rint(integers)).all() and not x.remainder[program.integers].any()
+        self.is_feasible = bool(math.isfinite(self.value) and is_whole and not self.is_missed.any())
 
     @cached_property
     def resolution(self) -> float:
@@ -122,15 +124,21 @@ def proves_infeasible(program: Program, y: Precise) -> bool:
 
 
 def is_improving_ray(program: Program, ray: Precise) -> bool:
-    """Whether a feasible point stays feasible along the ray, while its objective falls."""
-    found = Point(replace(program, b=np.zeros_like(program.b), offset=0.0), ray)
+    """Whether a feasible point stays feasible along the ray, while its objective falls.
+
+    Doubles are fractions, so some multiple of any ray takes whole numbers to whole numbers.
+    """
+    found = Point(Program(program.c, 0.0, program.A, np.zeros_like(program.b), program.cones), ray)
     return found.is_feasible and found.value < -2 * FORGIVEN * found.objective_terms
 
 
-def _inside(program: Program, slack: Floats, allowance: Floats) -> bool:
+def _missed(program: Program, slack: Floats, allowance: Floats) -> Bools:
     if not (np.isfinite(slack).all() and np.isfinite(allowance).all()):
-        return False
-    return all(_inside_primal(batch, slack, allowance).all() for batch in program.cones)
+        return np.ones(len(slack), bool)
+    is_missed = np.zeros(len(slack), bool)
+    for batch in program.cones:
+        is_missed[batch.rows[~_inside_primal(batch, slack, allowance).ravel()]] = True
+    return is_missed
 
 
 def _inside_primal(batch: Cones, slack: Floats, allowance: Floats) -> Bools:

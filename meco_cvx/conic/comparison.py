@@ -13,11 +13,11 @@ from meco_cvx import display
 from meco_cvx.basics.errors import NotCoveredError, SolverError
 from meco_cvx.conic import solvers
 from meco_cvx.conic.answer import Answer
+from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.certify import concluded
 from meco_cvx.conic.from_cvxpy import Compiled, without_values
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.screening import require_certifiable
-from meco_cvx.conic.search import search
 from meco_cvx.threads import CVXPY_LOCK
 
 TOL = 1e-6
@@ -159,7 +159,7 @@ def compare_solvers(problem: cp.Problem, progress: Callable[[str], object] | Non
         job = Job(TOL, solver, TIME_LIMIT)
         try:
             with job.progress:
-                evidence = search(compiled.program, job)
+                evidence = settle(compiled.program, job)
             answer = Answer.of(evidence, compiled.sign, job)
             claim = _as_typed(problem, solver)
         except NotCoveredError as error:

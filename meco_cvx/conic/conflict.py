@@ -8,13 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.program import Program
-from meco_cvx.conic.search import search
 
 # The trials may hold, all together, as many constraints as this many copies of the problem.
 _COPIES = 40
 _SMALL_TRIALS = 200
+# With integers, their trees may be as large as so many of the problem's own.
+_TREES = 3
+_SMALL_TREES = 1000
 
 
 class Conflict(NamedTuple):
@@ -30,7 +33,13 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
     Args:
         program_of: the program with only the given constraints.
     """
-    job = replace(job, solver=OWN_SOLVER, stage="looking for the constraints that conflict")
+    job = replace(
+        job,
+        solver=OWN_SOLVER,
+        node_limit=min(job.node_limit, job.nodes + _TREES * job.nodes + _SMALL_TREES),
+        prove=False,
+        stage="looking for the constraints that conflict",
+    )
     members = list(range(count))
     budget = _COPIES * count + _SMALL_TRIALS
     is_minimal = True
@@ -41,9 +50,9 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
         while start < len(members):
             rest = members[:start] + members[start + chunk :]
             budget -= len(rest) + 1
-            if budget < 0 or job.is_nearly_late():
+            if budget < 0 or job.is_nearly_late() or job.is_out_of_nodes():
                 return Conflict(members, is_minimal=False)
-            status = search(program_of(rest).without_objective(), job).status
+            status = settle(program_of(rest).without_objective(), job).status
             if status == "infeasible":
                 members = rest
                 continue

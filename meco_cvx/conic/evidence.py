@@ -20,6 +20,8 @@ class Evidence:
         multipliers: those that give the best bound.
         farkas: multipliers that prove that there is no feasible point.
         ray: a direction in which the objective falls for ever.
+        near: the best point, or else the last that was offered. A bound's rounding is priced there.
+        bound_terms: the sum of the sizes of the terms that make up the bound.
     """
 
     def __init__(self, program: Program, tol: float) -> None:
@@ -29,8 +31,9 @@ class Evidence:
         self.multipliers: check.Multipliers | None = None
         self.farkas: Precise | None = None
         self.ray: Precise | None = None
-        self._near: check.Point | None = None  # where a bound's rounding is priced
-        self._dual_bound = -inf
+        self.near: check.Point | None = None
+        self.bound_terms = 0.0
+        self._dual_bound = -inf  # ∞ once the program is proved infeasible
 
     def offer_point(self, x: Precise | None) -> None:
         """Keep the point if it is feasible, and the best."""
@@ -41,18 +44,19 @@ class Evidence:
         is_only_noise = self.is_zero and abs(point.value) <= _SURELY_ZERO * self._terms()
         if point.is_feasible and is_better and not (is_only_noise and self.value == 0):
             self.point = point
-        self._near = self.point or point
-        if self.multipliers:
-            self._dual_bound = self.multipliers.bound(self._near)
+        self.near = self.point or point
+        if self.multipliers and not self.farkas:
+            self._dual_bound = self.multipliers.bound(self.near)
 
     def offer_multipliers(self, y: Precise | None) -> None:
         """Keep them if they give the best bound. A point, feasible or not, must have come first."""
-        if y is None or self._near is None:
+        if y is None or self.near is None:
             return
         found = check.Multipliers(self.program, y)
-        bound = found.bound(self._near) if found.is_feasible else -inf
+        bound = found.bound(self.near) if found.is_feasible else -inf
         if bound > self._dual_bound:
             self.multipliers = found
+            self.bound_terms = found.constant_terms
             self._dual_bound = bound
 
     def offer_all(self, other: "Evidence", lifted: Callable[[Precise], Precise]) -> None:
@@ -67,6 +71,7 @@ class Evidence:
     def offer_farkas(self, y: Precise | None) -> None:
         if y and not self.point and check.proves_infeasible(self.program, y):
             self.farkas = y
+            self._dual_bound = inf
 
     def offer_ray(self, ray: Precise | None) -> None:
         if ray and not self.multipliers and check.is_improving_ray(self.program, ray):
@@ -74,7 +79,7 @@ class Evidence:
 
     @property
     def status(self) -> str:
-        if self.farkas:
+        if self.bound == inf:
             return "infeasible"
         if not self.point:
             return "unknown"
@@ -97,7 +102,7 @@ class Evidence:
 
     @property
     def bound(self) -> float:
-        return inf if self.farkas else min(self._dual_bound, self.value)
+        return min(self._dual_bound, self.value)
 
     @property
     def width(self) -> float:
@@ -107,7 +112,7 @@ class Evidence:
     @property
     def gap(self) -> float:
         """The width over the value, or over the terms that cancel if `is_zero`."""
-        if self.farkas or (self.point and self.ray) or self.width == 0:
+        if self.bound == inf or (self.point and self.ray) or self.width == 0:
             return 0.0
         size = self._terms() if self.is_zero else abs(self.value)
         return self.width / size if 0 < size < inf else inf
@@ -115,7 +120,7 @@ class Evidence:
     @property
     def is_zero(self) -> bool:
         """Whether the optimum cannot be told from 0 in doubles, so that no relative gap closes."""
-        if not (self.point and self.multipliers):
+        if not self.point:
             return False
         if not abs(self.point.value) <= self.width <= _ZERO_WIDTH * self._terms():
             return False
@@ -124,4 +129,4 @@ class Evidence:
     def _terms(self) -> float:
         """The sizes of the terms that make up the value and the bound."""
         in_value = self.point.objective_terms if self.point else 0.0
-        return in_value + (self.multipliers.constant_terms if self.multipliers else 0.0)
+        return in_value + self.bound_terms

@@ -8,6 +8,7 @@ multipliers come back into the dual cones by adding enough of that y.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,31 @@ _LASTING = 1e3  # a multiplier this many times its slack, in the solver's units,
 _THIN = 1e-12  # the largest bᵀy, as a share of its terms, that is taken for 0
 
 
+class Collapsed(NamedTuple):
+    """A program on a face: the signs that its rows took, and which of them changed their cone."""
+
+    program: Program
+    signs: Floats
+    is_changed: Bools
+
+
+def collapsed(program: Program, is_pinned: Bools) -> Collapsed:
+    """The program once these rows, which their cones keep from being negative, are known to be 0."""
+    signs = np.ones(len(program.b))
+    is_changed = np.zeros(len(program.b), bool)
+    reduced: list[Cones] = []
+    for batch in program.cones:
+        is_hit = is_pinned[batch.rows].any(axis=1) & (not isinstance(batch, Zero))
+        hit = cones.selected(batch, is_hit)
+        is_changed[hit.rows] = True
+        reduced += [cones.selected(batch, ~is_hit), *_faces(hit, is_pinned)]
+        if isinstance(hit, Exponential):
+            signs[hit.rows[:, 0]] = -1  # x ≤ 0
+    matrix = scaled(program.A, signs)
+    on_face = replace(program, A=matrix, b=signs * program.b, cones=cones.batched(reduced))
+    return Collapsed(on_face, signs, is_changed)
+
+
 class Face:
     """The face of the cones that these multipliers expose.
 
@@ -40,22 +66,7 @@ class Face:
         self._exposing = exposing
         is_pinned = np.zeros(len(program.b), bool)
         is_pinned[geometry.leading] = exposing.rounded[geometry.leading] > 0
-        self._signs = np.ones(len(program.b))
-        self._is_changed = np.zeros(len(program.b), bool)
-        reduced: list[Cones] = []
-        for batch in program.cones:
-            is_hit = is_pinned[batch.rows].any(axis=1) & (not isinstance(batch, Zero))
-            hit = cones.selected(batch, is_hit)
-            self._is_changed[hit.rows] = True
-            reduced += [cones.selected(batch, ~is_hit), *_faces(hit, is_pinned)]
-            if isinstance(hit, Exponential):
-                self._signs[hit.rows[:, 0]] = -1  # x ≤ 0
-        self.program = replace(
-            program,
-            A=scaled(program.A, self._signs),
-            b=self._signs * program.b,
-            cones=cones.batched(reduced),
-        )
+        self.program, self._signs, self._is_changed = collapsed(program, is_pinned)
 
     def lifted(self, multipliers: Precise) -> Precise:
         """Multipliers of the program on the face, as those of the whole program."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from meco_cvx.basics.arrays import Ints
-from meco_cvx.basics.errors import InputError, NotCoveredError
+from meco_cvx.basics.errors import InputError
 from meco_cvx.conic import program as cones
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.intake import taken_in
@@ -28,6 +30,15 @@ _AS_CLARABEL_SAYS = {
     "infeasible": "PrimalInfeasible",
     "unbounded": "DualInfeasible",
 }
+
+
+class _WithIntegers(CLARABEL):  # type: ignore[misc]
+    """Has CVXPY make Clarabel's cone program of a problem that Clarabel itself would refuse."""
+
+    MIP_CAPABLE = True
+
+    def name(self) -> str:
+        return "MECO"
 
 
 class Compiled:
@@ -52,7 +63,7 @@ class Compiled:
             cones=cones.batched(_cones(data["dims"])),
         )
         _require_finite(given, problem)
-        self.program, self._rewrite = taken_in(given)
+        self.program, self._rewrite = taken_in(_with_integers(given, data))
 
     def set_values(self, evidence: Evidence) -> None:
         """Set the variables and multipliers, and clear those for which there is no certificate."""
@@ -109,18 +120,27 @@ def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
             constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program
         try:
             data, chain, inverse = cp.Problem(objective, constraints).get_problem_data(
-                cp.CLARABEL,
+                _WithIntegers() if problem.is_mixed_integer() else cp.CLARABEL,
                 ignore_dpp=bool(problem.parameters()),
                 solver_opts={"use_quad_obj": False},
             )
         except (ValueError, NotImplementedError, cp.DCPError, cp.SolverError) as error:
             raise InputError(f"CVXPY cannot make a cone program of the problem: {error}") from error
-    if data[cp.settings.PARAM_PROB].is_mixed_integer():
-        raise NotCoveredError(
-            "a constraint such as FiniteSet needs integer variables, and certify takes only "
-            "continuous ones"
-        )
     return data, chain, inverse
+
+
+def _with_integers(program: Program, data: dict[str, Any]) -> Program:
+    """A boolean is an integer from 0 to 1."""
+    x = data[cp.settings.PARAM_PROB].x
+    booleans = np.array(x.boolean_idx, np.int64).ravel()
+    integers = np.union1d(booleans, np.array(x.integer_idx, np.int64))
+    if booleans.size:
+        lower = np.full(len(program.c), -np.inf)
+        upper = np.full(len(program.c), np.inf)
+        lower[booleans] = 0
+        upper[booleans] = 1
+        program = program.with_limits(lower, upper)
+    return replace(program, integers=integers)
 
 
 def _cones(dims: Any) -> Iterator[Cones]:

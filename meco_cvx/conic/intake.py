@@ -53,7 +53,7 @@ def taken_in(given: Program, place: str = "the problem") -> Intake:
 def _with_finite_limits(program: Program) -> Program:
     """A limit of +∞ is left out, and one of −∞ becomes 0 ≤ −1."""
     is_impossible = program.b == -np.inf
-    matrix = scaled(program.A, np.where(is_impossible, 0.0, 1.0)).copy()
+    matrix = scaled(program.A, np.where(is_impossible, 0.0, 1.0))
     matrix.eliminate_zeros()
     program = replace(program, A=matrix, b=np.where(is_impossible, -1, program.b))
     return program.without_rows(program.b == np.inf)

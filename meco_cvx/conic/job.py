@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 
-from meco_cvx.basics.arrays import above
+import numpy as np
+
+from meco_cvx.basics.arrays import above, whole
 from meco_cvx.basics.errors import InputError
 from meco_cvx.basics.progress import Progress
 from meco_cvx.conic.solvers import solver_name
 
 OWN_SOLVER = "CLARABEL"  # the one that can be stopped on its path, which the scaling needs
+_NODE_LIMIT = 100_000  # integers with no limits can make a tree endless
 _SOLVING_SHARE = 0.8  # of a time limit; the rest is for making a certificate of the last iterate
 
 
@@ -22,24 +25,34 @@ class Job:
     Attributes:
         stage: what the progress lines say that it is doing.
         solver_seconds: the time spent inside solvers so far.
+        nodes: the subproblems that branch and bound has examined so far.
     """
 
     tol: float
     solver: str = OWN_SOLVER
     time_limit: float = inf
+    node_limit: int = _NODE_LIMIT
+    prove: bool = False
     progress: Progress = field(default_factory=lambda: Progress("certify", long_steps=True))
     began: float = field(default_factory=monotonic)
     stage: str = "solving"
     solver_seconds: float = 0.0
+    nodes: int = 0
 
     @classmethod
-    def checked(cls, tol: object, solver: object, time_limit: object) -> "Job":
+    def checked(
+        cls, tol: object, solver: object, time_limit: object, node_limit: object, prove: object
+    ) -> "Job":
+        if not isinstance(prove, bool | np.bool_):
+            raise InputError(f"prove must be True or False, not {prove!r:.60}")
         tolerance = above("tol", tol)
         if tolerance >= 1:
             raise InputError(f"tol is a relative gap, and must be below 1, not {tol!r}")
         name = OWN_SOLVER if solver is None else solver_name(solver)
         is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == inf)
-        return cls(tolerance, name, inf if is_unlimited else above("time_limit", time_limit))
+        seconds = inf if is_unlimited else above("time_limit", time_limit)
+        nodes = _NODE_LIMIT if node_limit is None else whole("node_limit", node_limit, 1)
+        return cls(tolerance, name, seconds, nodes, bool(prove))
 
     @property
     def seconds(self) -> float:
@@ -54,6 +67,9 @@ class Job:
         before = self.seconds
         yield
         self.solver_seconds += self.seconds - before
+
+    def is_out_of_nodes(self) -> bool:
+        return self.nodes >= self.node_limit
 
     def is_nearly_late(self) -> bool:
         return self.seconds_to_solve <= 0

@@ -34,7 +34,8 @@ def scaled(matrix: Matrix, rows: Floats | None = None, columns: Floats | None = 
         values = values * np.repeat(rows, np.diff(matrix.indptr))
     if columns is not None:
         values = values * columns[matrix.indices]
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+    # SciPy sorts indices in place, so that two matrices must never share them.
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape, copy=True)
 
 
 def largest_by_row(matrix: Matrix) -> Floats:

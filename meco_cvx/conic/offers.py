@@ -36,6 +36,15 @@ def offer_solution(
             evidence.offer_multipliers(y.zeroed(np.abs(y.rounded) < size * price_units))
 
 
+def offer_bound(
+    evidence: Evidence, scaling: Scaling, iterate: Iterate, halted: Callable[[], bool]
+) -> None:
+    """Multipliers for a bound, and the point as it is."""
+    evidence.offer_point(iterate.x)
+    y = repaired_multipliers(scaling, iterate.multipliers, scaling.program.c, halted)
+    evidence.offer_multipliers(y)
+
+
 def offer_rays(
     evidence: Evidence, scaling: Scaling, iterate: Iterate, halted: Callable[[], bool]
 ) -> None:

@@ -7,7 +7,7 @@ shape, and ``rows[i]`` lists the rows of A and b that belong to its i-th cone.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -132,6 +132,9 @@ class Program:
     """Minimise cᵀx + offset subject to b − Ax ∈ cones. A row in no cone is empty in A and b.
 
     Its dual maximises offset − bᵀy over multipliers y in the dual cones with c + Aᵀy = 0.
+
+    Attributes:
+        integers: the columns whose variables must be whole numbers.
     """
 
     c: Floats
@@ -139,6 +142,7 @@ class Program:
     A: Matrix
     b: Floats
     cones: tuple[Cones, ...]
+    integers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
     def inequalities(self) -> Bools:
@@ -147,6 +151,25 @@ class Program:
         for batch in self.cones:
             found[batch.rows] = isinstance(batch, Power) and batch.is_linear
         return found
+
+    def with_limits(self, lower: Floats, upper: Floats) -> "Program":
+        """With further rows for the finite ones of these limits on the variables."""
+        is_fixed = lower == upper
+        above = np.flatnonzero(np.isfinite(upper))
+        below = np.flatnonzero(np.isfinite(lower) & ~is_fixed)
+        columns = np.r_[above, below]
+        signs = np.r_[np.ones(len(above)), -np.ones(len(below))]
+        starts = np.arange(len(columns) + 1)
+        limits = sparse.csr_array((signs, columns, starts), (len(columns), len(self.c)))
+        rows = len(self.b) + starts[:-1]
+        is_equality = is_fixed[columns]
+        added = equalities(rows[is_equality]), inequalities(rows[~is_equality])
+        return replace(
+            self,
+            A=sparse.vstack([self.A, limits], format="csr"),
+            b=np.r_[self.b, upper[above], -lower[below]],
+            cones=batched([*self.cones, *added]),
+        )
 
     def without_objective(self) -> "Program":
         return replace(self, c=np.zeros_like(self.c), offset=0.0)

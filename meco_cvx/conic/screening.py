@@ -24,10 +24,11 @@ def require_certifiable(problem: object) -> None:
         if parameter.value is None:
             raise InputError(f"the parameter {plain(parameter.name())!r} has no value")
     for variable in problem.variables():
-        if variable.attributes["boolean"] or variable.attributes["integer"]:
+        is_whole = variable.attributes["boolean"] or variable.attributes["integer"]
+        if is_whole and variable.is_complex():
             raise NotCoveredError(
-                f"the variable {plain(variable.name())!r} is boolean or integer, and certify takes "
-                "only continuous ones"
+                f"the variable {plain(variable.name())!r} is complex, and boolean or integer; give "
+                "its real and imaginary parts a variable each"
             )
     if place := place_of(problem, np.isnan):
         raise InputError(f"{place} has NaN in its data")

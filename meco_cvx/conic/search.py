@@ -1,5 +1,6 @@
 """The search for a certificate: solve roughly, scale around that, solve finely, repair, check."""
 
+from collections.abc import Callable
 from itertools import cycle
 
 import numpy as np
@@ -10,23 +11,32 @@ from meco_cvx.conic.faces import exposed_face
 from meco_cvx.conic.geometry import Geometry
 from meco_cvx.conic.interior import Goal, follow_path
 from meco_cvx.conic.job import OWN_SOLVER, Job
-from meco_cvx.conic.offers import offer_rays, offer_solution
+from meco_cvx.conic.offers import offer_bound, offer_rays, offer_solution
 from meco_cvx.conic.osculation import stand_ins
 from meco_cvx.conic.other_solvers import require_cones, solve_with_other
 from meco_cvx.conic.program import Program
 from meco_cvx.conic.scaling import Iterate, Scaling, as_given, from_data
 from meco_cvx.conic.standard_form import Ending, Run, StandardForm
 
-_MOST_SOLVES = 60
+MOST_SOLVES = 60
 _ROUGH_SOLVES = 3  # in one attempt
 _NO_LIMIT = 1e100  # a limit beyond this is left to the judge alone, or scaling it would overflow
 _WIDEST_STAND_IN = 0.1  # further from its boundary, a point may yet move far along it
 _ROUGH_DEPTH = 1e-8  # by how much one rough solve may shrink μ, if no relative gap stops it
 _FINE_DEPTH = 1e-13
+_GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
 
 
-def search(program: Program, job: Job) -> Evidence:
-    """Gather certificates until they settle the program's status, or nothing more comes.
+def search(
+    program: Program,
+    job: Job,
+    suffices: Callable[[Evidence], bool] | None = None,
+    solves: int = MOST_SOLVES,
+) -> Evidence:
+    """Gather certificates until they settle a continuous program's status, or nothing more comes.
+
+    Args:
+        suffices: whether to stop sooner. With it, the first solve is a quick one for a bound.
 
     Raises:
         NotCoveredError: the job's solver lacks one of the program's cones.
@@ -34,16 +44,23 @@ def search(program: Program, job: Job) -> Evidence:
     if job.solver != OWN_SOLVER:
         require_cones(job.solver, program)
     with np.errstate(all="ignore"):  # a wild iterate may overflow; the judge refuses what follows
-        evidence = _Search(program, job, _MOST_SOLVES).run()
+        evidence = _Search(program, job, solves, suffices).run()
         if evidence.ray and not evidence.point:
-            feasibility = _Search(program.without_objective(), job, _MOST_SOLVES).run()
+            feasibility = _Search(program.without_objective(), job, solves).run()
             evidence.offer_all(feasibility, lifted=lambda y: y)
     return evidence
 
 
 class _Search:
-    def __init__(self, program: Program, job: Job, solves: int) -> None:
+    def __init__(
+        self,
+        program: Program,
+        job: Job,
+        solves: int,
+        suffices: Callable[[Evidence], bool] | None = None,
+    ) -> None:
         self._job = job
+        self._suffices = suffices
         self._solves_left = solves
         self._evidence = Evidence(program, job.tol)
         self._program = program.without_rows(program.inequalities & (program.b >= _NO_LIMIT))
@@ -54,6 +71,10 @@ class _Search:
         self._has_sought_a_face = False
 
     def run(self) -> Evidence:
+        if self._suffices:
+            self._glance()
+            if self._is_over():
+                return self._evidence
         self._persevere(len(ATTEMPTS))
         if not (self._is_over() or self._evidence.is_zero):
             # Rarely, the data misleads, and the user's own units are the better ones.
@@ -61,6 +82,13 @@ class _Search:
             self._workable = self._scaling
             self._persevere(2)
         return self._evidence
+
+    def _glance(self) -> None:
+        """One solve in the data's own scaling."""
+        run = self._follow_path(Goal(_GLANCE, _ROUGH_DEPTH, _ROUGH_DEPTH, 60), ATTEMPTS[0])
+        if run:
+            offer = offer_rays if run.ending is Ending.DIVERGED else offer_bound
+            offer(self._evidence, self._scaling, self._iterate(run), self._job.is_late)
 
     def _persevere(self, patience: int) -> None:
         """Make attempts until so many in a row have brought nothing."""
@@ -80,7 +108,9 @@ class _Search:
 
     def _is_over(self) -> bool:
         is_spent = self._solves_left <= 0 or self._job.is_nearly_late()
-        return is_spent or self._evidence.is_conclusive or self._evidence.ray is not None
+        if is_spent or self._evidence.is_conclusive or self._evidence.ray:
+            return True
+        return self._suffices is not None and self._suffices(self._evidence)
 
     def _make(self, attempt: Attempt) -> None:
         if not self._find_centre(attempt):

@@ -7,7 +7,7 @@ import typer
 
 from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import JsonFlag, flag
+from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.files.atomic import require_writable
 from meco_cvx.files.formats.encodings import as_text, as_utf8
 from meco_cvx.files.formats.sources import content_of
@@ -23,6 +23,10 @@ def command(
     time_limit: Annotated[
         float | None, flag("Then give the best that is known.", "SECONDS")
     ] = None,
+    node_limit: Annotated[
+        int | None, flag("The same, in subproblems of branch and bound; default 100,000.", "N")
+    ] = None,
+    prove: Annotated[bool, switch("--prove", "Enclose the optimum rigorously too.")] = False,
     out: Annotated[
         Path | None, flag("Write the point: .txt, one number a line, or .npy or .json.", "FILE")
     ] = None,
@@ -40,7 +44,8 @@ def command(
     from meco_cvx.conic.cbf.certify import certify_cbf
     from meco_cvx.conic.job import Job
 
-    answer, point = certify_cbf(text, origin, Job.checked(tol, solver, time_limit))
+    job = Job.checked(tol, solver, time_limit, node_limit, prove)
+    answer, point = certify_cbf(text, origin, job)
     if out is not None and point is not None:
         write_point(point, out)
     elif out is not None:

@@ -5,11 +5,11 @@ import numpy as np
 from meco_cvx import display
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.answer import Answer
+from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.cbf.problem import CbfProblem
 from meco_cvx.conic.conflict import conflict_among
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
-from meco_cvx.conic.search import search
 
 
 def certify_cbf(text: str, origin: str, job: Job) -> tuple[Answer, Floats | None]:
@@ -17,7 +17,7 @@ def certify_cbf(text: str, origin: str, job: Job) -> tuple[Answer, Floats | None
     with job.progress:
         job.progress.at("reading the file")
         problem = CbfProblem(text, origin)
-        evidence = search(problem.program, job)
+        evidence = settle(problem.program, job)
         answer = Answer.of(evidence, problem.sign, job)
         if answer.status == "infeasible":
             answer = _with_conflict(answer, problem, job)

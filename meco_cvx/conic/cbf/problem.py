@@ -105,7 +105,16 @@ class CbfProblem:
             A=-combined[:, :columns],
             b=combined[:, [columns]].toarray()[:, 0],
             cones=batched(cones),
+            integers=self._integers(),
         )
+
+    def _integers(self) -> Ints:
+        size = self._sizes["VAR"]
+        for variable, line in self._sections.integers.items():
+            if variable >= size:
+                place = self._sections.place(line)
+                raise InputError(f"{place}: VAR has only {size:,}, counted from 0")
+        return np.array(sorted(self._sections.integers), np.int64)
 
     def _located(
         self, keyword: str, given: Coefficients, objective_row: int, constant_column: int

@@ -51,12 +51,18 @@ class Coefficients(NamedTuple):
 
 @dataclass
 class Sections:
-    """What a file says, by keyword. ``weights`` has POWCONES and POW*CONES."""
+    """What a file says, by keyword.
+
+    Attributes:
+        weights: POWCONES and POW*CONES.
+        integers: the line of each variable in INT.
+    """
 
     origin: str
     maximises: bool = False
     constant: float = 0.0
     weights: dict[str, list[list[float]]] = field(default_factory=dict)
+    integers: dict[int, int] = field(default_factory=dict)
     listed: dict[str, list[Listed]] = field(default_factory=dict)
     coefficients: dict[str, Coefficients] = field(default_factory=dict)
 
@@ -160,9 +166,13 @@ class _Reader:
         self._found.constant = self._number(*self._fields(1))
 
     def _integers(self) -> None:
-        error = self._error("INT: certify takes no integer variables", NotCoveredError)
-        if self._count():
-            raise error
+        count = self._count()
+        require_within("variables", count, f"{self._found.place(self._line)}: INT")
+        for _ in range(count):
+            variable = self._count()
+            if variable in self._found.integers:
+                raise self._error(f"INT lists the variable {variable:,} a second time")
+            self._found.integers[variable] = self._line
 
     def _change(self) -> None:
         raise self._error("CHANGE: certify takes one problem a file", NotCoveredError)

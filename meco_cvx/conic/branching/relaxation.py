@@ -1,0 +1,121 @@
+"""A node's continuous program: what is left within a region, if integers may take any value."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from meco_cvx.basics.arrays import Bools, Floats
+from meco_cvx.conic import check
+from meco_cvx.conic.branching.region import Region
+from meco_cvx.conic.faces import collapsed
+from meco_cvx.conic.program import Matrix, Precise, Program
+from meco_cvx.conic.rounding import rounded_down
+
+
+class Relaxation:
+    """Nothing is rounded in making it, so a bound or a proof for it holds for the region.
+
+    A fixed variable moves into a row's constant where the sum is exact. Elsewhere it stays, and an
+    equality holds it.
+
+    Attributes:
+        program: the continuous program, on some of the columns.
+    """
+
+    def __init__(self, program: Program, region: Region) -> None:
+        is_fixed = region.is_fixed
+        self._values = np.where(is_fixed, region.lower, 0)
+        face = collapsed(program, region.is_pinned).program
+        face = face.without_rows(self._settled_rows(face, is_fixed))
+
+        objective = sparse.csr_array(face.c[None])
+        costs, negated_offset = self._substituted(objective, np.array([-face.offset]), is_fixed)
+        matrix, b = self._substituted(face.A, face.b, is_fixed)
+        self._is_kept = ~is_fixed
+        self._is_kept[np.r_[costs.indices, matrix.indices]] = True
+        self._is_kept[0] |= not self._is_kept.any()  # a solver needs a variable
+
+        # The limits of the other variables follow from rows that are still there.
+        is_limited = is_fixed.copy()
+        is_limited[program.integers] = True
+        kept = np.flatnonzero(self._is_kept)
+        left = Program(costs.toarray()[0, kept], -negated_offset[0], matrix[:, kept], b, face.cones)
+        lower = np.where(is_limited, region.lower, -np.inf)
+        upper = np.where(is_limited, region.upper, np.inf)
+        self.program = left.with_limits(lower[kept], upper[kept])
+        self._is_free = ~is_fixed
+
+    def point(self, x: Precise) -> Precise:
+        """One of its points, with all the whole program's variables."""
+        ray = self.ray(x)
+        return Precise(ray.rounded + self._values, ray.remainder)
+
+    def ray(self, ray: Precise) -> Precise:
+        whole = Precise.of(np.zeros(len(self._values)))
+        is_free = self._is_free[self._is_kept]
+        whole.rounded[self._is_free] = ray.rounded[is_free]
+        whole.remainder[self._is_free] = ray.remainder[is_free]
+        return whole
+
+    def _settled_rows(self, face: Program, is_fixed: Bools) -> Bools:
+        """The rows of cones that have only fixed variables, and hold."""
+        is_open = abs(face.A) @ ~is_fixed > 0
+        is_open |= check.Point(face, Precise.of(self._values)).is_missed
+        is_settled = np.zeros(len(face.b), bool)
+        for batch in face.cones:
+            is_settled[batch.rows[~is_open[batch.rows].any(axis=1)]] = True
+        return is_settled
+
+    def _substituted(self, matrix: Matrix, b: Floats, is_fixed: Bools) -> tuple[Matrix, Floats]:
+        """The same b − matrix @ x, with as few fixed variables in it as doubles allow."""
+        matrix = matrix.sorted_indices()  # a copy, which SciPy will not reorder under us
+        b = b.copy()
+        values = self._values[matrix.indices]
+        is_leaving = is_fixed[matrix.indices]
+        for row in np.flatnonzero(abs(matrix) @ (self._values != 0)):
+            start, stop = matrix.indptr[row : row + 2]
+            entries = start + np.flatnonzero(values[start:stop])
+            constant = Fraction(b[row]) - _exact_dot(matrix.data[entries], values[entries])
+            if rounded_down(constant) == constant:
+                b[row] = constant
+            else:
+                is_leaving[entries] = False
+        matrix.data[is_leaving] = 0
+        matrix.eliminate_zeros()
+        return matrix, b
+
+
+class Objective:
+    """What is known of a program's objective with no solve."""
+
+    def __init__(self, program: Program) -> None:
+        self._columns = np.flatnonzero(program.c)
+        self._costs = program.c[self._columns]
+        self._offset = Fraction(program.offset)
+        self._step = Fraction(0)
+        if np.isin(self._columns, program.integers).all():
+            costs = [Fraction(cost) for cost in self._costs]
+            denominator = math.lcm(*(cost.denominator for cost in costs))
+            self._step = Fraction(math.gcd(*(cost.numerator for cost in costs)), denominator)
+
+    def least_in(self, region: Region) -> float:
+        """The bound that the variables' limits give."""
+        columns = self._columns
+        cheapest = np.where(self._costs > 0, region.lower[columns], region.upper[columns])
+        if np.isinf(cheapest).any():
+            return -math.inf
+        return rounded_down(self._offset + _exact_dot(self._costs, cheapest))
+
+    def raised(self, bound: float) -> float:
+        """The next value that the objective can take, if it moves in steps, as a count does."""
+        if not self._step or math.isinf(bound):
+            return bound
+        steps = math.ceil((Fraction(bound) - self._offset) / self._step)
+        return rounded_down(self._offset + steps * self._step)
+
+
+def _exact_dot(left: Floats, right: Floats) -> Fraction:
+    products = (Fraction(u) * Fraction(v) for u, v in zip(left, right, strict=True) if v)
+    return sum(products, Fraction(0))
