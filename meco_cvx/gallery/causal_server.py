@@ -2,13 +2,14 @@
 
 Task k has L_k bits, arrives at a_k and is due T_k seconds later. The arrivals and deadlines cut
 time into epochs, and epoch n lasts τ_n seconds. In each epoch of its window, device k sends ℓ_kn
-bits in t_kn seconds, and the server computes c_kn of its bits. The device computes the rest itself,
-at one speed through its window.
+bits in t_kn seconds, and the server computes c_kn of its bits. After that epoch q_kn of them wait
+at the server, which has none before the task arrives. The device computes the rest itself, at one
+speed through its window.
 
     minimise    Σ_k [ Σ_n e_kn + γ_k·C_k³·(L_k − Σ_n c_kn)³ / T_k² ]
     subject to  ℓ_kn ≤ B·t_kn·log2(1 + h_k·e_kn / (N0·B·t_kn))      Shannon's law
                 e_kn ≤ P_k·t_kn                                     the peak power
-                Σ_{i≤n} c_ki ≤ Σ_{i≤n} ℓ_ki                         causality
+                q_kn = q_k(n−1) + ℓ_kn − c_kn ≥ 0                   causality
                 0 ≤ C_k·(L_k − Σ_n c_kn) ≤ F_k·T_k                  the device's CPU
                 Σ_k t_kn ≤ τ_n                                      the uplink, in each epoch
                 Σ_k C_k·c_kn ≤ S·τ_n                                the server, in each epoch
@@ -24,6 +25,7 @@ their order.
 
     sent_bits       ℓ_kn    bits
     served_bits     c_kn    bits
+    backlog         q_kn    bits
     airtime         t_kn    s
     radio_energy    e_kn    J
 """
@@ -75,6 +77,7 @@ def problem(
         InputError: a parameter is out of range, or has the wrong shape.
 
     Example:
+        >>> import numpy as np
         >>> import meco_cvx as meco
         >>> cell = meco.gallery.causal_server.problem(arrival=[0, 0.2], latency=0.5)
         >>> meco.certify(cell).status
@@ -110,16 +113,17 @@ def problem(
     B = one.positive("bandwidth", bandwidth)
     N0 = one.positive("noise_density", noise_density)
     if (a + T == a).any():
-        raise InputError("a latency is lost in the rounding of its arrival; count time from a later origin")
+        raise InputError("latency is lost in the rounding of arrival; count from a later origin")
 
-    # These matrices add up the pairs of a task, of an epoch, and of a task up to an epoch.
+    # These matrices add up the pairs of a task or of an epoch, and pick a task's previous pair.
     k, n, tau = pairs(a, a + T)
     by_task = sparse.eye_array(K, format="csc")[:, k]
     by_epoch = sparse.eye_array(len(tau), format="csc")[:, n]
-    so_far = sparse.tril(by_task.T @ by_task, format="csc")
+    previous = sparse.diags_array(1.0 * (k[1:] == k[:-1]), offsets=-1, format="csc")
 
     sent = cp.Variable(len(k), nonneg=True, name="sent_bits")
     served = cp.Variable(len(k), nonneg=True, name="served_bits")
+    q = cp.Variable(len(k), nonneg=True, name="backlog")
     t = cp.Variable(len(k), nonneg=True, name="airtime")
     e = cp.Variable(len(k), nonneg=True, name="radio_energy")
 
@@ -130,7 +134,7 @@ def problem(
     constraints = [
         sent <= capacity,
         e / P[k] <= t,
-        so_far @ served <= so_far @ sent,
+        q == previous @ q + sent - served,
         local_cycles >= 0,
         local_cycles <= F * T,
         by_epoch @ t <= tau,

@@ -65,6 +65,7 @@ def problem(
         InputError: a parameter is out of range, or has the wrong shape.
 
     Example:
+        >>> import numpy as np
         >>> import meco_cvx as meco
         >>> at_once = meco.gallery.noma.problem(devices=4)
         >>> in_turn = meco.gallery.tdma.problem(devices=4, bandwidth=1e6, server_hz=np.inf)

@@ -76,7 +76,7 @@ class Parameters:
     def faded(self, name: str, given: ArrayLike | None, mean: ArrayLike) -> Floats:
         """The given power gains, or else draws of Rayleigh fading about this mean."""
         if given is None:
-            return np.asarray(mean) * self._stream(name).exponential(1, self.shape)
+            return self._stream(name).exponential(np.asarray(mean, float), self.shape)
         return self.positive(name, given)
 
     def cellular_gain(self, name: str, given: ArrayLike | None) -> Floats:
