@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from importlib.util import find_spec
 from math import inf, isfinite
 from typing import Any
 
@@ -9,6 +11,7 @@ from meco_cvx import display
 from meco_cvx.conic.conflict import Conflict
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import OWN_SOLVER, Job
+from meco_cvx.conic.proof import NoProofError
 
 _MEANINGS = {
     "optimal": "a feasible point, and a bound within {tol:g} of it",
@@ -70,6 +73,20 @@ class Answer(display.Tabular):
     def noting(self, note: str) -> "Answer":
         return replace(self, notes=(*self.notes, note))
 
+    def proving(self, evidence: Evidence, sign: int, job: Job) -> "Answer":
+        """With a proof, or a note on why there is none, if the job asks for one."""
+        if not job.prove:
+            return self
+        if find_spec("flint") is None:
+            return self.noting("no proof: it needs the 'prove' extra: pip install python-flint")
+        from meco_cvx.conic.proof.enclosure import enclosure
+
+        try:
+            low, high = sorted(sign * end + 0.0 for end in enclosure(evidence, job))
+        except NoProofError as error:
+            return replace(self, seconds=job.seconds).noting(f"no proof: {error}")
+        return replace(self, proof=(low, high), seconds=job.seconds)
+
     def blaming(self, conflict: Conflict, names: list[tuple[str, str]], job: Job) -> "Answer":
         """With the conflict's constraints, and for the first few a name and a description."""
         answer = replace(
@@ -87,9 +104,9 @@ class Answer(display.Tabular):
         numbers = {"value": self.value, "bound": self.bound, "gap": self.gap}
         return {
             "status": self.status,
-            **{name: number if isfinite(number) else None for name, number in numbers.items()},
+            **{name: _finite(number) for name, number in numbers.items()},
             "tol": self.tol,
-            "proof": self.proof and list(self.proof),
+            "proof": self.proof and [_finite(end) for end in self.proof],
             "constraints": list(self.constraints),
             "notes": list(self.notes),
             "nodes": self.nodes,
@@ -106,6 +123,8 @@ class Answer(display.Tabular):
             facts.append(("bound", f"{self.bound:.9g}"))
         if isfinite(self.value) and isfinite(self.bound):
             facts.append(("gap", f"{self.gap:.1e}"))
+        if self.proof:
+            facts.append(("proved", _as_text(self.proof, self.status)))
         if self.nodes:
             facts.append(("nodes", f"{self.nodes:,}"))
         facts += self._conflicting
@@ -120,6 +139,20 @@ class Answer(display.Tabular):
 
     def __repr__(self) -> str:
         return f"<Answer: {self.status}; value {self.value:.9g}, bound {self.bound:.9g}>"
+
+
+def _finite(number: float) -> float | None:
+    return number if isfinite(number) else None
+
+
+def _as_text(proof: tuple[float, float], status: str) -> str:
+    """The ends are rounded outwards, so that what is printed is still true."""
+    low, high = proof
+    if not isfinite(low):
+        return f"{status}, in exact arithmetic"
+    down = Context(9, ROUND_FLOOR).create_decimal_from_float(low)
+    up = Context(9, ROUND_CEILING).create_decimal_from_float(high)
+    return f"{float(down):.9g} ≤ optimum ≤ {float(up):.9g}"
 
 
 def _notes(evidence: Evidence, job: Job) -> Iterator[str]:

@@ -72,10 +72,11 @@ def concluded(problem: cp.Problem, compiled: Compiled, evidence: Evidence, job: 
     """The answer that this evidence gives. The problem's values are set to it."""
     compiled.set_values(evidence)
     answer = Answer.of(evidence, compiled.sign, job)
-    if evidence.status == "infeasible":
-        answer = _with_conflict(answer, problem, job)
-    elif np.isfinite(answer.value):
+    if np.isfinite(answer.value):
         answer = _with_own_objective(answer, problem, compiled.sign, evidence)
+    answer = answer.proving(evidence, compiled.sign, job)
+    if answer.status == "infeasible":
+        answer = _with_conflict(answer, problem, job)
     compiled.set_outcome(answer.status, answer.value, job.solver, job.solver_seconds)
     return answer
 

@@ -124,11 +124,8 @@ def proves_infeasible(program: Program, y: Precise) -> bool:
 
 
 def is_improving_ray(program: Program, ray: Precise) -> bool:
-    """Whether a feasible point stays feasible along the ray, while its objective falls.
-
-    Doubles are fractions, so some multiple of any ray takes whole numbers to whole numbers.
-    """
-    found = Point(Program(program.c, 0.0, program.A, np.zeros_like(program.b), program.cones), ray)
+    """Whether a feasible point stays feasible along the ray, while its objective falls."""
+    found = Point(program.of_directions(), ray)
     return found.is_feasible and found.value < -2 * FORGIVEN * found.objective_terms
 
 

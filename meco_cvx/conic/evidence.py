@@ -78,6 +78,11 @@ class Evidence:
             self.ray = ray
 
     @property
+    def certificate(self) -> Precise | None:
+        """The multipliers behind `bound`."""
+        return self.farkas or (self.multipliers.y if self.multipliers else None)
+
+    @property
     def status(self) -> str:
         if self.bound == inf:
             return "infeasible"

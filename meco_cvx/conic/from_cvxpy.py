@@ -75,7 +75,7 @@ class Compiled:
                 multiplier.save_value(None)
         if evidence.status == "unknown":
             return
-        y = evidence.farkas or (evidence.multipliers and evidence.multipliers.y)
+        y = evidence.certificate
         result = SimpleNamespace(
             status=_AS_CLARABEL_SAYS[evidence.status],
             x=evidence.point and evidence.point.x.rounded,

@@ -171,6 +171,13 @@ class Program:
             cones=batched([*self.cones, *added]),
         )
 
+    def of_directions(self) -> "Program":
+        """The program whose points are the directions along which ours can move for ever.
+
+        It has no integers: some multiple of any fractions is whole.
+        """
+        return Program(self.c, 0.0, self.A, np.zeros_like(self.b), self.cones)
+
     def without_objective(self) -> "Program":
         return replace(self, c=np.zeros_like(self.c), offset=0.0)
 
@@ -203,6 +210,11 @@ class Precise(NamedTuple):
     def plus(self, step: Floats) -> "Precise":
         total, error = _two_sum(self.rounded, step)
         return Precise(*_two_sum(total, error + self.remainder))
+
+    def towards(self, other: "Precise", share: float) -> "Precise":
+        """The vector at this share of the way to the other."""
+        step = (other.rounded - self.rounded) + (other.remainder - self.remainder)
+        return self.plus(share * step)
 
     def times(self, factors: Floats | float) -> "Precise":
         """Exact for powers of two."""

@@ -34,9 +34,8 @@ class Iterate(NamedTuple):
 
     def towards(self, other: "Iterate", share: float) -> "Iterate":
         """The point at this share of the way to the other."""
-        step = (other.x.rounded - self.x.rounded) + (other.x.remainder - self.x.remainder)
         return Iterate(
-            self.x.plus(share * step),
+            self.x.towards(other.x, share),
             self.slack + share * (other.slack - self.slack),
             self.multipliers + share * (other.multipliers - self.multipliers),
             self.gap + share * (other.gap - self.gap),

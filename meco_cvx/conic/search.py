@@ -24,7 +24,7 @@ _NO_LIMIT = 1e100  # a limit beyond this is left to the judge alone, or scaling 
 _WIDEST_STAND_IN = 0.1  # further from its boundary, a point may yet move far along it
 _ROUGH_DEPTH = 1e-8  # by how much one rough solve may shrink μ, if no relative gap stops it
 _FINE_DEPTH = 1e-13
-_GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
+GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
 
 
 def search(
@@ -85,7 +85,7 @@ class _Search:
 
     def _glance(self) -> None:
         """One solve in the data's own scaling."""
-        run = self._follow_path(Goal(_GLANCE, _ROUGH_DEPTH, _ROUGH_DEPTH, 60), ATTEMPTS[0])
+        run = self._follow_path(Goal(GLANCE, _ROUGH_DEPTH, _ROUGH_DEPTH, 60), ATTEMPTS[0])
         if run:
             offer = offer_rays if run.ending is Ending.DIVERGED else offer_bound
             offer(self._evidence, self._scaling, self._iterate(run), self._job.is_late)

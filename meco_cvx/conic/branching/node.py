@@ -12,7 +12,7 @@ from meco_cvx.conic.branching.relaxation import Objective, Relaxation
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Precise, Program
-from meco_cvx.conic.search import MOST_SOLVES, search
+from meco_cvx.conic.search import GLANCE, MOST_SOLVES, search
 
 _SOLVES_BEFORE_BRANCHING = 8
 
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
     Attributes:
         region: ``None`` if the limits alone leave no feasible point.
         bound: no point of the region is below it.
-        multipliers: the relaxation's certificate: for the bound, or of infeasibility if that is ∞.
+        certificate: the relaxation's multipliers: for the bound, or of infeasibility if that is ∞.
         bound_terms: see `Evidence`.
         relaxed: the integer variables near the relaxation's optimum.
         estimate: the objective there. It is no certificate, and only guides the search.
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
 
     region: Region | None
     bound: float
-    multipliers: Precise | None = None
+    certificate: Precise | None = None
     bound_terms: float = 0.0
     relaxed: Floats | None = None
     estimate: float = -inf
@@ -73,11 +73,17 @@ def examine(program: Program, task: Task, tol: float, solver: str, time_limit: f
     relaxation = Relaxation(program, region)
     solves = MOST_SOLVES if is_leaf else _SOLVES_BEFORE_BRANCHING
     evidence = search(relaxation.program, job, suffices, solves)
+    if evidence.farkas or (is_leaf and not evidence.point and not suffices(evidence)):
+        eased = relaxation.eased()
+        if eased is not None and not (
+            evidence.farkas and check.proves_infeasible(eased, evidence.farkas)
+        ):
+            evidence = search(eased, job, suffices, solves)
     x = evidence.near and relaxation.point(evidence.near.x)
     return Finding(
         region,
         bound=max(least, objective.raised(evidence.bound)),
-        multipliers=evidence.farkas or (evidence.multipliers and evidence.multipliers.y),
+        certificate=evidence.certificate,
         bound_terms=evidence.bound_terms,
         relaxed=x.rounded[program.integers] if x and np.isfinite(x.rounded).all() else None,
         estimate=_estimate(evidence) if evidence.multipliers else -inf,
@@ -92,4 +98,5 @@ def _estimate(evidence: Evidence) -> float:
     if evidence.point or not evidence.near:
         return evidence.value
     # A point that is not quite feasible may be a little too good.
-    return evidence.near.value + abs(evidence.near.value - evidence.bound)
+    value = evidence.near.value
+    return value + max(abs(value - evidence.bound), 3 * GLANCE * abs(value))

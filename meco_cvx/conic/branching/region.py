@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.basics.arrays import Bools, Floats, Ints
-from meco_cvx.conic.check import FORGIVEN
 from meco_cvx.conic.faces import collapsed
 from meco_cvx.conic.program import Exponential, Power, Program, Semidefinite, Zero
 from meco_cvx.conic.rounding import rounded_up
 
 LARGEST_WHOLE = 2.0**52  # beyond it, doubles cannot tell a number from its neighbours
+# 0.1 + 0.2 ≤ 0.3 is meant to hold, so a row's terms may be off by this share. Whole numbers, such
+# as a big M, are taken to be exact.
+LEEWAY = 2e-15
 _MOST_STEPS = 20  # of one variable's limits, which x ≤ y − 1 and y ≤ x − 1 would move for ever
 
 
@@ -126,11 +128,10 @@ class _Propagation:
             -Fraction(u) * Fraction(v) for u, v in zip(a[counts], roomiest[counts], strict=True)
         ]
         room = sum(terms, Fraction(0))
-        # 0.1 + 0.2 ≤ 0.3 is meant to hold. Whole numbers, such as a big M, were not rounded.
-        forgiven = Fraction(FORGIVEN) * sum(abs(term) for term in terms if term.denominator > 1)
+        leeway = Fraction(LEEWAY) * sum(abs(term) for term in terms if term.denominator > 1)
         is_free = self._lower[columns] < self._upper[columns]
         if room <= 0 and not is_endless.any():
-            if room < -forgiven:
+            if room < -leeway:
                 raise _EmptyError
             self.impose(Limits(columns[is_free], roomiest[is_free], roomiest[is_free]))
             return True
@@ -140,7 +141,8 @@ class _Propagation:
         if is_endless.any():
             is_worth_it &= is_endless
         for k in np.flatnonzero(is_worth_it):
-            reach = room + forgiven if self._is_integer[columns[k]] else room
+            is_as_typed = len(terms) == 1 + counts[k] and not self._is_integer[columns[k]]
+            reach = room if is_as_typed else room + leeway
             direction = 1 if a[k] > 0 else -1
             limit = direction * Fraction(roomiest[k]) + reach / abs(Fraction(a[k]))
             self._limit(int(columns[k]), direction, limit)

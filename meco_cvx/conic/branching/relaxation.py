@@ -1,6 +1,7 @@
 """A node's continuous program: what is left within a region, if integers may take any value."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from meco_cvx.basics.arrays import Bools, Floats
 from meco_cvx.conic import check
-from meco_cvx.conic.branching.region import Region
+from meco_cvx.conic.branching.region import LEEWAY, Region
 from meco_cvx.conic.faces import collapsed
 from meco_cvx.conic.program import Matrix, Precise, Program
 from meco_cvx.conic.rounding import rounded_down
@@ -46,6 +47,26 @@ class Relaxation:
         upper = np.where(is_limited, region.upper, np.inf)
         self.program = left.with_limits(lower[kept], upper[kept])
         self._is_free = ~is_fixed
+        self._face = face
+
+    def eased(self) -> Program | None:
+        """With `LEEWAY` in the inequalities that had fixed variables, if that changes any.
+
+        In 0.1 − M·(1 − x), the constant was rounded at the size of M, which no longer shows.
+        """
+        face = self._face
+        entries = face.A.tocoo()
+        terms = entries.data * self._values[entries.col]
+        has_fixed = np.bincount(entries.row, terms != 0, len(face.b)) > 0
+        rounded = np.bincount(entries.row, _unless_whole(terms), len(face.b)) + _unless_whole(
+            face.b
+        )
+        is_eased = has_fixed & face.inequalities & (rounded > 0)
+        if not is_eased.any():
+            return None
+        b = self.program.b.copy()
+        b[np.flatnonzero(is_eased)] += LEEWAY * rounded[is_eased]
+        return replace(self.program, b=b)
 
     def point(self, x: Precise) -> Precise:
         """One of its points, with all the whole program's variables."""
@@ -114,6 +135,10 @@ class Objective:
             return bound
         steps = math.ceil((Fraction(bound) - self._offset) / self._step)
         return rounded_down(self._offset + steps * self._step)
+
+
+def _unless_whole(terms: Floats) -> Floats:
+    return np.where(terms == np.rint(terms), 0, np.abs(terms))
 
 
 def _exact_dot(left: Floats, right: Floats) -> Fraction:

@@ -18,7 +18,7 @@ def certify_cbf(text: str, origin: str, job: Job) -> tuple[Answer, Floats | None
         job.progress.at("reading the file")
         problem = CbfProblem(text, origin)
         evidence = settle(problem.program, job)
-        answer = Answer.of(evidence, problem.sign, job)
+        answer = Answer.of(evidence, problem.sign, job).proving(evidence, problem.sign, job)
         if answer.status == "infeasible":
             answer = _with_conflict(answer, problem, job)
     return answer, evidence.point.x.rounded if evidence.point else None
