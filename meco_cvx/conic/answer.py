@@ -20,6 +20,9 @@ _MEANINGS = {
     "unbounded": "a feasible point, and a ray along which the objective improves for ever",
     "unknown": "no feasible point was found, and no proof that there is none",
 }
+_MEANINGS_WITH_INTEGERS = _MEANINGS | {
+    "infeasible": "it is proved that no choice of the integers meets the constraints"
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,7 +134,8 @@ class Answer(display.Tabular):
         if unlisted := len(self.constraints[display.ROWS :]):
             facts.append(("", f"and {unlisted:,} more"))
         facts += [("note", note) for note in self.notes]
-        title = f"{self.status}: {_MEANINGS[self.status].format(tol=self.tol)}"
+        meanings = _MEANINGS_WITH_INTEGERS if self.nodes else _MEANINGS
+        title = f"{self.status}: {meanings[self.status].format(tol=self.tol)}"
         return [display.facts_table(title, facts)]
 
     def __str__(self) -> str:

@@ -19,7 +19,7 @@ from meco_cvx.conic.screening import formula, require_certifiable
 from meco_cvx.threads import CVXPY_LOCK
 
 _OPTIONS = ("tol", "solver", "prove", "time_limit", "node_limit")
-_OWN_LIMITS = ("nonneg", "nonpos", "pos", "neg", "PSD", "NSD", "bounds")
+_OWN_LIMITS = ("nonneg", "nonpos", "pos", "neg", "PSD", "NSD", "bounds", "boolean", "integer")
 
 
 def certify(

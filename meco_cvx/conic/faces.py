@@ -38,7 +38,7 @@ class Collapsed(NamedTuple):
 
 
 def collapsed(program: Program, is_pinned: Bools) -> Collapsed:
-    """The program once these rows, which their cones keep from being negative, are known to be 0."""
+    """The program once these leading rows of its cones are known to be 0."""
     signs = np.ones(len(program.b))
     is_changed = np.zeros(len(program.b), bool)
     reduced: list[Cones] = []

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from meco_cvx.conic.solvers import solver_name
 OWN_SOLVER = "CLARABEL"  # the one that can be stopped on its path, which the scaling needs
 _NODE_LIMIT = 100_000  # integers with no limits can make a tree endless
 _SOLVING_SHARE = 0.8  # of a time limit; the rest is for making a certificate of the last iterate
+
+
+class Brief(NamedTuple):
+    """What a part of a job needs to know of it, in any process. ``seconds`` have gone by."""
+
+    tol: float
+    solver: str
+    time_limit: float
+    seconds: float
 
 
 @dataclass(eq=False)
@@ -53,6 +63,13 @@ class Job:
         seconds = inf if is_unlimited else above("time_limit", time_limit)
         nodes = _NODE_LIMIT if node_limit is None else whole("node_limit", node_limit, 1)
         return cls(tolerance, name, seconds, nodes, bool(prove))
+
+    @classmethod
+    def of(cls, brief: Brief) -> "Job":
+        return cls(brief.tol, brief.solver, brief.time_limit, began=monotonic() - brief.seconds)
+
+    def brief(self) -> Brief:
+        return Brief(self.tol, self.solver, self.time_limit, self.seconds)
 
     @property
     def seconds(self) -> float:

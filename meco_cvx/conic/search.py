@@ -36,7 +36,7 @@ def search(
     """Gather certificates until they settle a continuous program's status, or nothing more comes.
 
     Args:
-        suffices: whether to stop sooner. With it, the first solve is a quick one for a bound.
+        suffices: whether to stop sooner. With it, Clarabel begins with a quick solve for a bound.
 
     Raises:
         NotCoveredError: the job's solver lacks one of the program's cones.
@@ -71,7 +71,7 @@ class _Search:
         self._has_sought_a_face = False
 
     def run(self) -> Evidence:
-        if self._suffices:
+        if self._suffices and self._job.solver == OWN_SOLVER:
             self._glance()
             if self._is_over():
                 return self._evidence

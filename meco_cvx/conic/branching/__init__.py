@@ -1,1 +1,1 @@
-"""Branch and bound, for programs with integer variables. Every pruning rests on a certificate."""
+"""Branch and bound, for integer variables. Every pruning rests on a certificate."""

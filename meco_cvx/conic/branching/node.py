@@ -7,10 +7,10 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic import check
-from meco_cvx.conic.branching.region import Limits, Region, narrowed
+from meco_cvx.conic.branching.region import Limits, Region, narrowed, rounded
 from meco_cvx.conic.branching.relaxation import Objective, Relaxation
 from meco_cvx.conic.evidence import Evidence
-from meco_cvx.conic.job import Job
+from meco_cvx.conic.job import OWN_SOLVER, Brief, Job
 from meco_cvx.conic.program import Precise, Program
 from meco_cvx.conic.search import GLANCE, MOST_SOLVES, search
 
@@ -18,10 +18,16 @@ _SOLVES_BEFORE_BRANCHING = 8
 
 
 class Task(NamedTuple):
-    """The node within these limits of its parent's region. A bound of ``cutoff`` prunes it."""
+    """A node to examine.
+
+    Attributes:
+        region: its parent's.
+        part: limits within that, or values of the integers that are to be rounded.
+        cutoff: a bound that prunes it.
+    """
 
     region: Region
-    limits: Limits
+    part: Limits | Floats
     cutoff: float
 
 
@@ -50,17 +56,23 @@ class Finding(NamedTuple):
     solver_seconds: float = 0.0
 
 
-def examine(program: Program, task: Task, tol: float, solver: str, time_limit: float) -> Finding:
+def examine(program: Program, task: Task, brief: Brief) -> Finding:
     """Its arguments and its result can be sent to another process."""
-    job = Job(tol, solver, time_limit)
-    region = narrowed(program, task.region, task.limits)
+    job = Job.of(brief)
+    if job.is_nearly_late():
+        return Finding(task.region, -inf)
+    if isinstance(task.part, Limits):
+        region = narrowed(program, task.region, task.part)
+    else:
+        region = rounded(program, task.region, task.part)
     if region is None:
         return Finding(None, inf)
     objective = Objective(program)
     least = objective.least_in(region)
     if least >= task.cutoff:
         return Finding(region, least)
-    if region.is_fixed.all() and check.Point(program, Precise.of(region.lower)).is_feasible:
+    is_one_point = region.is_fixed.all() and job.solver == OWN_SOLVER  # another is there to be run
+    if is_one_point and check.Point(program, Precise.of(region.lower)).is_feasible:
         return Finding(region, least, point=Precise.of(region.lower))
 
     is_leaf = bool(region.is_fixed[program.integers].all())
@@ -79,7 +91,7 @@ def examine(program: Program, task: Task, tol: float, solver: str, time_limit: f
             evidence.farkas and check.proves_infeasible(eased, evidence.farkas)
         ):
             evidence = search(eased, job, suffices, solves)
-    x = evidence.near and relaxation.point(evidence.near.x)
+    x = relaxation.point(evidence.near.x) if evidence.near else None
     return Finding(
         region,
         bound=max(least, objective.raised(evidence.bound)),

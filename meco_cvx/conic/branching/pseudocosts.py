@@ -26,7 +26,7 @@ class Split(NamedTuple):
 
 
 class Pseudocosts:
-    """For each integer variable, the gain of the bound for each unit that it was moved down or up."""
+    """What the bound has gained for each unit that an integer variable was moved down or up."""
 
     def __init__(self, integers: Ints) -> None:
         self._integers = integers

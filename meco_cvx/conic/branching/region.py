@@ -58,6 +58,29 @@ def narrowed(program: Program, region: Region, limits: Limits) -> Region | None:
     return propagation.run(np.zeros(len(program.b), bool))
 
 
+def rounded(program: Program, region: Region, relaxed: Floats) -> Region | None:
+    """A part of the region with every integer fixed near these values, if one is easily found.
+
+    Where the nearest whole numbers conflict, they are fixed one by one, the largest first, and each
+    gives way to its neighbour if those before it rule it out.
+    """
+    nearest = np.rint(relaxed) + 0.0  # never −0
+    if at_once := narrowed(program, region, Limits(program.integers, nearest, nearest)):
+        return at_once
+    for k in np.argsort(-relaxed, kind="stable"):
+        column = program.integers[[k]]
+        if region.is_fixed[column].all():
+            continue
+        neighbour = nearest[k] + (1 if relaxed[k] > nearest[k] else -1)
+        values = np.clip([[nearest[k]], [neighbour]], region.lower[column], region.upper[column])
+        parts = (narrowed(program, region, Limits(column, value, value)) for value in values)
+        part = next(filter(None, parts), None)
+        if part is None:
+            return None
+        region = part
+    return region
+
+
 class _EmptyError(Exception):
     """A row cannot be met within the limits."""
 

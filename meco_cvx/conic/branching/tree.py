@@ -50,7 +50,7 @@ def settle(program: Program, job: Job) -> Evidence:
         feasibility = _Tree(program.without_objective(), job).run()
         if feasibility.status == "infeasible":
             return feasibility
-        evidence.offer_point(feasibility.point and feasibility.point.x)
+        evidence.offer_point(feasibility.point.x if feasibility.point else None)
     return evidence
 
 
@@ -85,8 +85,11 @@ class _Tree:
         self._dive_length = 0
 
     def run(self) -> TreeEvidence:
+        self._report()
         region = whole_region(self._evidence.program)
-        if region is not None:
+        if region is None:
+            self._job.nodes += 1
+        else:
             (root,) = self._examined([Task(region, _NO_LIMITS, inf)])
             self._keep(self._node(root, root, inf))
         self._sum_up()
@@ -121,6 +124,9 @@ class _Tree:
         if self._diving:
             lowest.append(self._diving.support)
         self._evidence.rest_on(min(lowest, key=lambda finding: finding.bound))
+        self._report()
+
+    def _report(self) -> None:
         gap = self._evidence.gap if isfinite(self._evidence.gap) else None
         self._job.progress.at(f"{self._job.stage}, node", self._job.nodes, gap=gap)
 
@@ -134,7 +140,7 @@ class _Tree:
         return nodes
 
     def _try_roundings(self, nodes: Sequence[_Node]) -> None:
-        """Fix all integers at the nearest whole numbers, for a feasible point."""
+        """Fix all integers near the relaxation's values, for a feasible point."""
         tasks = []
         for node in nodes:
             relaxed = self._relaxed(node)
@@ -144,7 +150,7 @@ class _Tree:
             is_new = whole.tobytes() not in self._rounded
             if is_new and node.bound < self._cutoff and (is_nearly_whole or is_affordable):
                 self._rounded.add(whole.tobytes())
-                tasks.append(Task(node.region, Limits(self._integers, whole, whole), self._cutoff))
+                tasks.append(Task(node.region, relaxed, self._cutoff))
         self._examined(tasks)
 
     def _still_open(self, nodes: Sequence[_Node]) -> list[_Node]:
@@ -194,15 +200,18 @@ class _Tree:
         return children
 
     def _go_on_with(self, children: Sequence[_Node | None], may_dive: bool) -> None:
-        """The better child comes next while it is promising: feasible points lie deep."""
         kept = sorted(child for child in children if child)
-        if kept and may_dive and self._dive_length < 2 * len(self._integers):
-            lowest = self._evidence.bound
-            has_gap = isfinite(self._evidence.width)
-            if not has_gap or kept[0].bound <= lowest + _DIVING_SHARE * self._evidence.width:
-                self._diving = kept.pop(0)
+        if kept and may_dive and self._is_worth_a_dive(kept[0]):
+            self._diving = kept.pop(0)
         for child in kept:
             self._keep(child)
+
+    def _is_worth_a_dive(self, child: _Node) -> bool:
+        """Good points lie deep, so the better child comes next for as long as it is promising."""
+        if self._dive_length >= 2 * len(self._integers):
+            return False
+        width = self._evidence.width
+        return not isfinite(width) or child.bound <= self._evidence.bound + _DIVING_SHARE * width
 
     def _relaxed(self, node: _Node) -> Floats:
         """Its integer variables. If the relaxation left no point, any values in the region."""

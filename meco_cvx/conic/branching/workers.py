@@ -49,11 +49,7 @@ class Workers:
             return None
 
     def _here(self, task: Task) -> Finding:
-        return examine(self._program, task, *self._options())
+        return examine(self._program, task, self._job.brief())
 
     def _in_a_child(self, task: Task) -> Finding:
-        return sandbox.isolated(examine, self._program, task, *self._options())
-
-    def _options(self) -> tuple[float, str, float]:
-        job = self._job
-        return job.tol, job.solver, job.time_limit - job.seconds
+        return sandbox.isolated(examine, self._program, task, self._job.brief())

@@ -16,7 +16,7 @@ from scipy import linalg
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.program import Matrix
-from meco_cvx.conic.proof import NoProofError
+from meco_cvx.conic.proof import NoProofError, require_time
 from meco_cvx.conic.proof.rationals import Rational, Rationals, rationals
 
 _WEAKEST_PIVOT = math.log(1e-4)  # beside the unknown that has the most effect on the equation
@@ -37,12 +37,11 @@ def exact_move(
     """A solution of matrix @ move = miss, if there is one. Its caller must check it.
 
     Args:
-        room: about how far each unknown may move. Those with none stay, and those with much go first.
+        room: about how far each unknown may move. Those with much go first, and with none stay.
 
     Raises:
         NoProofError: it takes too much time or memory.
     """
-    _require_time(halted)
     if not miss.any():
         return rationals(np.zeros(len(room)))
     return _Elimination(matrix, miss, room, halted).solution()
@@ -147,14 +146,9 @@ class _Elimination:
 
     def _spend(self, number: Rational) -> None:
         self._bits += 1000 + number.height_bits()  # the least that a fraction takes in memory
-        _require_time(self._halted)
+        require_time(self._halted)
         if self._bits > _MOST_BITS:
             raise NoProofError("the equations are too many and too dense to solve exactly")
-
-
-def _require_time(halted: Callable[[], bool]) -> None:
-    if halted():
-        raise NoProofError("the time limit ended it")
 
 
 def _log_size(number: Rational) -> float:

@@ -34,10 +34,10 @@ def exact_value(program: Program, x: Precise, halted: Callable[[], bool]) -> Fra
     is_held = _equalities(program) | (near.slack == 0)
     for _ in range(_TRIES):
         held = np.flatnonzero(is_held)
-        miss = affine(-program.A[held], start, program.b[held])
+        miss = affine(-program.A[held], start, program.b[held], halted)
         room = _room_of_variables(program, near.slack, is_held)
         point = start + exact_move(program.A[held], miss, room, halted)
-        is_outside = outside_cones(program, affine(-program.A, point, program.b))
+        is_outside = outside_cones(program, affine(-program.A, point, program.b, halted))
         is_whole = all(value.q == 1 for value in point[program.integers])
         if is_whole and not is_outside.any():
             return dot(program.c, point, program.offset)
@@ -60,9 +60,9 @@ def exact_bound(program: Program, y: Precise, halted: Callable[[], bool]) -> Fra
     transposed = sparse.csr_array(program.A.T)
     start = rationals(y)
     room = np.where(_equalities(program), _free_room(program, y), _room(program, y.rounded))
-    miss = -affine(transposed, start, program.c)
+    miss = -affine(transposed, start, program.c, halted)
     multipliers = start + exact_move(transposed, miss, room, halted)
-    is_stationary = not affine(transposed, multipliers, program.c).any()
+    is_stationary = not affine(transposed, multipliers, program.c, halted).any()
     if is_stationary and not outside_dual_cones(program, multipliers).any():
         return dot(-program.b, multipliers, program.offset)
     raise NoProofError(
@@ -88,7 +88,7 @@ def _room(program: Program, entries: Floats) -> Floats:
 
 
 def _free_room(program: Program, y: Precise) -> Floats:
-    """An equality's multiplier may take any value. It is sized by the terms that it stands beside."""
+    """An equality's multiplier may take any value. It is sized by the terms beside it."""
     terms = abs(program.A).T @ np.abs(y.rounded) + np.abs(program.c)
     entries = program.A.tocoo()
     room = np.full(len(program.b), np.inf)

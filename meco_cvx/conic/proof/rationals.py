@@ -1,6 +1,8 @@
 """Vectors of exact fractions. FLINT's have no precision to set, so any thread may use them."""
 
+from collections.abc import Callable
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.program import Matrix, Precise
+from meco_cvx.conic.proof import require_time
 
 Rational: TypeAlias = Any  # python-flint's fmpq
 Rationals: TypeAlias = NDArray[Any]
@@ -28,11 +31,16 @@ def as_fraction(number: Rational) -> Fraction:
     return Fraction(int(number.p), int(number.q))
 
 
-def affine(matrix: Matrix, vector: Rationals, constant: Floats) -> Rationals:
-    """matrix @ vector + constant."""
+def affine(
+    matrix: Matrix, vector: Rationals, constant: Floats, halted: Callable[[], bool]
+) -> Rationals:
+    """matrix @ vector + constant. With long fractions that takes seconds."""
     result = rationals(constant)
-    rows = np.repeat(np.arange(len(constant)), np.diff(matrix.indptr))
-    np.add.at(result, rows, rationals(matrix.data) * vector[matrix.indices])
+    coefficients = rationals(matrix.data)
+    factors = vector[matrix.indices]
+    for row, (start, stop) in enumerate(pairwise(matrix.indptr.tolist())):
+        require_time(halted)
+        result[row] += sum(coefficients[start:stop] * factors[start:stop])
     return result
 
 
