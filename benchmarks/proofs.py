@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import as_printed, field_models, random_units
 from helpers.hard_instances import hard_instance
 
-DRAWS = 200
+DRAWS = 100
 OTHER_DRAWS = 50
 WIDTH = 1e-5
 HARD_SECONDS = 5

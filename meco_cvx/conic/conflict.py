@@ -15,9 +15,9 @@ from meco_cvx.conic.program import Program
 # The trials may hold, all together, as many constraints as this many copies of the problem.
 _COPIES = 40
 _SMALL_TRIALS = 200
-# With integers, their trees may be as large as so many of the problem's own.
-_TREES = 3
-_SMALL_TREES = 1000
+# With integers, one trial may have a tree as large as the problem's own and some more nodes.
+_MORE_NODES = 60
+_TREES = 4  # such trees, in all trials together
 
 
 class Conflict(NamedTuple):
@@ -33,13 +33,9 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
     Args:
         program_of: the program with only the given constraints.
     """
-    job = replace(
-        job,
-        solver=OWN_SOLVER,
-        node_limit=min(job.node_limit, job.nodes + _TREES * job.nodes + _SMALL_TREES),
-        prove=False,
-        stage="looking for the constraints that conflict",
-    )
+    stage = "looking for the constraints that conflict"
+    tree = job.nodes + _MORE_NODES
+    nodes_left = min(_TREES * tree, job.node_limit - job.nodes)
     members = list(range(count))
     budget = _COPIES * count + _SMALL_TRIALS
     is_minimal = True
@@ -50,9 +46,12 @@ def conflict_among(count: int, program_of: Callable[[list[int]], Program], job: 
         while start < len(members):
             rest = members[:start] + members[start + chunk :]
             budget -= len(rest) + 1
-            if budget < 0 or job.is_nearly_late() or job.is_out_of_nodes():
+            if budget < 0 or nodes_left <= 0 or job.is_nearly_late():
                 return Conflict(members, is_minimal=False)
-            status = settle(program_of(rest).without_objective(), job).status
+            trial = replace(job, solver=OWN_SOLVER, prove=False, stage=stage, nodes=0)
+            trial.node_limit = min(tree, nodes_left)
+            status = settle(program_of(rest).without_objective(), trial).status
+            nodes_left -= trial.nodes
             if status == "infeasible":
                 members = rest
                 continue

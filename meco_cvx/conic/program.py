@@ -152,6 +152,14 @@ class Program:
             found[batch.rows] = isinstance(batch, Power) and batch.is_linear
         return found
 
+    @property
+    def equalities(self) -> Bools:
+        """Which rows are equalities."""
+        found = np.zeros(len(self.b), bool)
+        for batch in self.cones:
+            found[batch.rows] = isinstance(batch, Zero)
+        return found
+
     def with_limits(self, lower: Floats, upper: Floats) -> "Program":
         """With further rows for the finite ones of these limits on the variables."""
         is_fixed = lower == upper

@@ -1,8 +1,15 @@
-"""From an exact fraction to the nearest double on a given side of it."""
+"""From doubles to an exact fraction, and back to the nearest double on a given side of it."""
 
 import math
 import sys
 from fractions import Fraction
+
+from meco_cvx.basics.arrays import Floats
+
+
+def exact_dot(left: Floats, right: Floats) -> Fraction:
+    products = (Fraction(u) * Fraction(v) for u, v in zip(left, right, strict=True) if v)
+    return sum(products, Fraction(0))
 
 
 def rounded_up(exact: Fraction) -> float:

@@ -65,6 +65,21 @@ MATRICES = (
 )
 
 
+def test_integer_variables():
+    """The whole point of a disc that is furthest along (1, 0.64), and then with one whole entry."""
+    disc = "CON|3 1|Q 3|OBJACOORD|2|0 1|1 0.64|ACOORD|2|1 0 1|2 1 1|BCOORD|1|0 4.4"
+    answer, point = certified(f"VER|3|OBJSENSE|MAX|VAR|2 1|F 2|INT|2|1|0|{disc}")
+    assert (answer.status, point.tolist()) == ("optimal", [3, 3])
+    answer, point = certified(f"VER|3|OBJSENSE|MAX|VAR|2 1|F 2|INT|1|1|{disc}")
+    assert point == approx([np.sqrt(4.4**2 - 4), 2], rel=1e-6)
+
+
+def test_a_conflict_among_integers():
+    rows = "CON|3 1|L+ 3|ACOORD|3|0 0 1|1 0 -1|2 0 1|BCOORD|3|0 -0.2|1 0.8|2 5"
+    answer, _ = certified(f"VER|3|OBJSENSE|MIN|VAR|1 1|F 1|INT|1|0|{rows}")
+    assert (answer.status, answer.constraints) == ("infeasible", (0, 1))
+
+
 def test_semidefinite_variables_and_constraints():
     answer, point = certified(MATRICES)
     assert answer.value == approx(3 - 0.5 + 5)
@@ -102,7 +117,9 @@ def test_a_conflict_is_named_by_rows_and_lines():
         ("VER\n3", "", "line 6: a CBF file begins with VER"),
         ("OBJSENSE\nMIN", "", "it has no OBJSENSE"),
         ("\nMIN", "\nLEAST", "line 14: OBJSENSE is MIN or MAX"),
-        ("F 4\n", "F 4\nINT\n1\n0\n", "line 19: INT: certify takes no integer"),
+        ("F 4\n", "F 4\nINT\n1\n4\n", "line 21: VAR has only 4, counted from 0"),
+        ("F 4\n", "F 4\nINT\n2\n1\n1\n", "line 22: INT lists the variable 1 a second time"),
+        ("F 4\n", "F 4\nINT\n1\n-1\n", "line 21: INT needs a whole number"),
         ("F 4\n", "F 4\nVAR\n", "line 19: VAR stands on line 16 too"),
         ("6 -1e-3\n", "6 -1e-3\nCHANGE\n", "line 45: CHANGE"),
         ("L- 1", "ONENORM 1", "line 24: certify has no cone 'ONENORM'"),

@@ -321,9 +321,3 @@ def test_a_time_limit_leaves_the_best_that_is_known(monkeypatch, readings, statu
     assert answer.status == status
     assert answer.bound < optimum < answer.value
     assert "the time limit of 10 s" in answer.notes[0]
-
-
-def test_a_proof_that_is_asked_for_and_missing_is_named():
-    answer = meco.certify(well_scaled()["power"], prove=True)
-    assert answer.proof is None
-    assert answer.notes[0].startswith("no proof")

@@ -1,7 +1,7 @@
 """Problems with integer variables in SI units, each with its optimum by enumeration.
 
-The enumeration uses closed forms and bisection in NumPy, and no cone solver. Each model is a function
-of a seed and a number of choices, and some also of whether to state it with a big M.
+The enumeration uses closed forms and bisection in NumPy, and no cone solver. Each model is a
+function of a seed and a number of choices, and some also of whether to state it with a big M.
 """
 
 from functools import partial
@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy.special import lambertw
-
 from helpers.field_models import GAMMA, LN2, NOISE_DENSITY, path_gains, tasks
+from scipy.special import lambertw
 
 
 class Enumerated(NamedTuple):
@@ -102,7 +101,7 @@ def wireless_power(seed, count, big_m):
 
 
 def all_or_nothing(seed, count, big_m):
-    """A TDMA frame with a monomial radio. The server must be nearly full, which may not work out."""
+    """A TDMA frame with a monomial radio. The server must be nearly full, if it can be."""
     rng = np.random.default_rng(seed)
     bits, cycles = tasks(rng, count)
     work = bits * cycles
@@ -188,7 +187,7 @@ def two_servers(seed, count, big_m):
 
 
 def subchannels(seed, count):
-    """Users get up to three subchannels each, which counts as two choices, and need a least rate."""
+    """Users need a least rate, from up to three subchannels. That counts as two choices."""
     rng = np.random.default_rng(seed)
     users = count // 2
     snr = 0.1 * path_gains(rng, users) / (NOISE_DENSITY * 1.8e5)

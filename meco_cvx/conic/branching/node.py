@@ -7,8 +7,9 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic import check
+from meco_cvx.conic.branching.objective import Objective
 from meco_cvx.conic.branching.region import Limits, Region, narrowed, rounded
-from meco_cvx.conic.branching.relaxation import Objective, Relaxation
+from meco_cvx.conic.branching.relaxation import Relaxation
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import OWN_SOLVER, Brief, Job
 from meco_cvx.conic.program import Precise, Program

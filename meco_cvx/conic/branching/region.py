@@ -14,7 +14,7 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Bools, Floats, Ints
 from meco_cvx.conic.faces import collapsed
-from meco_cvx.conic.program import Exponential, Power, Program, Semidefinite, Zero
+from meco_cvx.conic.program import Cones, Exponential, Power, Program, Semidefinite, Zero
 from meco_cvx.conic.rounding import rounded_up
 
 LARGEST_WHOLE = 2.0**52  # beyond it, doubles cannot tell a number from its neighbours
@@ -123,33 +123,28 @@ class _Propagation:
 
     def _visit(self, face: Program, is_due: Bools) -> Bools:
         """Returns the rows of curved cones that turn out to be 0."""
-        is_collapsing = np.zeros_like(is_due)
+        is_zero = np.zeros_like(is_due)
         for batch in face.cones:
             rows = _never_negative(batch)
-            is_linear = isinstance(batch, Zero) or (isinstance(batch, Power) and batch.is_linear)
             for row in rows[is_due[rows]].tolist():
-                is_collapsing[row] = self._require(face, row, sign=1) and not is_linear
+                is_zero[row] = self._require(face, row, sign=1)
                 if isinstance(batch, Zero):
                     self._require(face, row, sign=-1)
-        return is_collapsing
+                    self._require_divisible(face, row)
+        return is_zero & ~face.equalities & ~face.inequalities
 
     def _require(self, face: Program, row: int, sign: int) -> bool:
         """Narrow the limits by sign·(b − aᵀx) ≥ 0. Returns whether that leaves the row at 0."""
-        span = slice(face.A.indptr[row], face.A.indptr[row + 1])
-        is_entry = face.A.data[span] != 0
-        columns = face.A.indices[span][is_entry]
-        a = sign * face.A.data[span][is_entry]
+        columns, coefficients = _entries(face, row)
+        a = sign * coefficients
         roomiest = np.where(a > 0, self._lower[columns], self._upper[columns])
         is_endless = np.isinf(roomiest)
         if np.count_nonzero(is_endless) > 1:
             return False
 
         roomiest[is_endless] = 0
-        counts = roomiest != 0
         terms = [Fraction(sign * face.b[row])]
-        terms += [
-            -Fraction(u) * Fraction(v) for u, v in zip(a[counts], roomiest[counts], strict=True)
-        ]
+        terms += [-Fraction(a[k]) * Fraction(roomiest[k]) for k in np.flatnonzero(roomiest)]
         room = sum(terms, Fraction(0))
         leeway = Fraction(LEEWAY) * sum(abs(term) for term in terms if term.denominator > 1)
         is_free = self._lower[columns] < self._upper[columns]
@@ -164,12 +159,22 @@ class _Propagation:
         if is_endless.any():
             is_worth_it &= is_endless
         for k in np.flatnonzero(is_worth_it):
-            is_as_typed = len(terms) == 1 + counts[k] and not self._is_integer[columns[k]]
-            reach = room if is_as_typed else room + leeway
+            is_plain_limit = len(columns) == 1 and not self._is_integer[columns[k]]
+            reach = room if is_plain_limit else room + leeway
             direction = 1 if a[k] > 0 else -1
             limit = direction * Fraction(roomiest[k]) + reach / abs(Fraction(a[k]))
             self._limit(int(columns[k]), direction, limit)
         return False
+
+    def _require_divisible(self, face: Program, row: int) -> None:
+        """No branching would ever show that 2x − 2y = 1 has no whole solution."""
+        columns, a = _entries(face, row)
+        numbers = np.r_[a, face.b[row]]
+        is_whole = (numbers == np.rint(numbers)) & (np.abs(numbers) < LARGEST_WHOLE)
+        if columns.size and self._is_integer[columns].all() and is_whole.all():
+            divisor = math.gcd(*map(int, a))
+            if int(face.b[row]) % divisor:
+                raise _EmptyError
 
     def _limit(self, column: int, direction: int, limit: Fraction) -> None:
         """Note that direction·x ≤ limit."""
@@ -184,7 +189,14 @@ class _Propagation:
             self._steps[column] += 1
 
 
-def _never_negative(batch: Zero | Power | Exponential | Semidefinite) -> Ints:
+def _entries(program: Program, row: int) -> tuple[Ints, Floats]:
+    """A row's columns, and its coefficients there."""
+    span = slice(program.A.indptr[row], program.A.indptr[row + 1])
+    is_entry = program.A.data[span] != 0
+    return program.A.indices[span][is_entry], program.A.data[span][is_entry]
+
+
+def _never_negative(batch: Cones) -> Ints:
     match batch:
         case Zero():
             return batch.rows.ravel()

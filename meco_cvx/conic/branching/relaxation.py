@@ -1,6 +1,5 @@
 """A node's continuous program: what is left within a region, if integers may take any value."""
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -12,7 +11,7 @@ from meco_cvx.conic import check
 from meco_cvx.conic.branching.region import LEEWAY, Region
 from meco_cvx.conic.faces import collapsed
 from meco_cvx.conic.program import Matrix, Precise, Program
-from meco_cvx.conic.rounding import rounded_down
+from meco_cvx.conic.rounding import exact_dot, rounded_down
 
 
 class Relaxation:
@@ -98,7 +97,7 @@ class Relaxation:
         for row in np.flatnonzero(abs(matrix) @ (self._values != 0)):
             start, stop = matrix.indptr[row : row + 2]
             entries = start + np.flatnonzero(values[start:stop])
-            constant = Fraction(b[row]) - _exact_dot(matrix.data[entries], values[entries])
+            constant = Fraction(b[row]) - exact_dot(matrix.data[entries], values[entries])
             if rounded_down(constant) == constant:
                 b[row] = constant
             else:
@@ -108,39 +107,5 @@ class Relaxation:
         return matrix, b
 
 
-class Objective:
-    """What is known of a program's objective with no solve."""
-
-    def __init__(self, program: Program) -> None:
-        self._columns = np.flatnonzero(program.c)
-        self._costs = program.c[self._columns]
-        self._offset = Fraction(program.offset)
-        self._step = Fraction(0)
-        if np.isin(self._columns, program.integers).all():
-            costs = [Fraction(cost) for cost in self._costs]
-            denominator = math.lcm(*(cost.denominator for cost in costs))
-            self._step = Fraction(math.gcd(*(cost.numerator for cost in costs)), denominator)
-
-    def least_in(self, region: Region) -> float:
-        """The bound that the variables' limits give."""
-        columns = self._columns
-        cheapest = np.where(self._costs > 0, region.lower[columns], region.upper[columns])
-        if np.isinf(cheapest).any():
-            return -math.inf
-        return rounded_down(self._offset + _exact_dot(self._costs, cheapest))
-
-    def raised(self, bound: float) -> float:
-        """The next value that the objective can take, if it moves in steps, as a count does."""
-        if not self._step or math.isinf(bound):
-            return bound
-        steps = math.ceil((Fraction(bound) - self._offset) / self._step)
-        return rounded_down(self._offset + steps * self._step)
-
-
 def _unless_whole(terms: Floats) -> Floats:
     return np.where(terms == np.rint(terms), 0, np.abs(terms))
-
-
-def _exact_dot(left: Floats, right: Floats) -> Fraction:
-    products = (Fraction(u) * Fraction(v) for u, v in zip(left, right, strict=True) if v)
-    return sum(products, Fraction(0))

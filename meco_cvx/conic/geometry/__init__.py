@@ -10,7 +10,7 @@ from meco_cvx.conic.geometry.power import PowerShape
 from meco_cvx.conic.geometry.semidefinite import SemidefiniteShape
 from meco_cvx.conic.geometry.shape import Shape
 from meco_cvx.conic.linear import Entries, assembled, scaled
-from meco_cvx.conic.program import Exponential, Matrix, Power, Program, Semidefinite, Zero
+from meco_cvx.conic.program import Exponential, Matrix, Power, Program, Semidefinite
 
 
 class Geometry:
@@ -26,11 +26,9 @@ class Geometry:
         count = len(program.b)
         self._square = count, count
         self._shapes: list[Shape] = []
-        self.equalities = np.zeros(count, bool)
+        self.equalities = program.equalities
         for batch in program.cones:
             match batch:
-                case Zero():
-                    self.equalities[batch.rows] = True
                 case Power():
                     self._shapes.append(PowerShape(batch))
                 case Exponential():

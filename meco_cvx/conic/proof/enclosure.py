@@ -6,7 +6,8 @@ from math import inf
 import numpy as np
 
 from meco_cvx.conic.branching.node import Finding
-from meco_cvx.conic.branching.relaxation import Objective, Relaxation
+from meco_cvx.conic.branching.objective import Objective
+from meco_cvx.conic.branching.relaxation import Relaxation
 from meco_cvx.conic.branching.tree import TreeEvidence, settle
 from meco_cvx.conic.check import Point
 from meco_cvx.conic.evidence import Evidence

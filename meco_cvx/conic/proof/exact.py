@@ -12,7 +12,7 @@ from scipy import sparse
 
 from meco_cvx.basics.arrays import Bools, Floats
 from meco_cvx.conic.check import FORGIVEN, Point
-from meco_cvx.conic.program import Power, Precise, Program, Zero
+from meco_cvx.conic.program import Precise, Program
 from meco_cvx.conic.proof import NoProofError
 from meco_cvx.conic.proof.elimination import exact_move
 from meco_cvx.conic.proof.membership import outside_cones, outside_dual_cones
@@ -31,7 +31,7 @@ def exact_value(program: Program, x: Precise, halted: Callable[[], bool]) -> Fra
     near = Point(program, x)
     start = rationals(x)
     is_noise = np.abs(near.slack) <= FORGIVEN * near.row_terms
-    is_held = _equalities(program) | (near.slack == 0)
+    is_held = program.equalities | (near.slack == 0)
     for _ in range(_TRIES):
         held = np.flatnonzero(is_held)
         miss = affine(-program.A[held], start, program.b[held], halted)
@@ -59,7 +59,7 @@ def exact_bound(program: Program, y: Precise, halted: Callable[[], bool]) -> Fra
     """
     transposed = sparse.csr_array(program.A.T)
     start = rationals(y)
-    room = np.where(_equalities(program), _free_room(program, y), _room(program, y.rounded))
+    room = np.where(program.equalities, _free_room(program, y), _room(program, y.rounded))
     miss = -affine(transposed, start, program.c, halted)
     multipliers = start + exact_move(transposed, miss, room, halted)
     is_stationary = not affine(transposed, multipliers, program.c, halted).any()
@@ -71,20 +71,9 @@ def exact_bound(program: Program, y: Precise, halted: Callable[[], bool]) -> Fra
     )
 
 
-def _equalities(program: Program) -> Bools:
-    found = np.zeros(len(program.b), bool)
-    for batch in program.cones:
-        found[batch.rows] = isinstance(batch, Zero)
-    return found
-
-
 def _room(program: Program, entries: Floats) -> Floats:
     """About how far each entry of a point inside the cones, or their duals, can move."""
-    room = np.zeros(len(entries))
-    for batch in program.cones:
-        is_linear = isinstance(batch, Power) and batch.is_linear
-        room[batch.rows] = np.abs(entries[batch.rows]) * (1 if is_linear else _CURVED)
-    return room
+    return np.abs(entries) * np.where(program.inequalities, 1, _CURVED)
 
 
 def _free_room(program: Program, y: Precise) -> Floats:

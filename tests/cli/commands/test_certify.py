@@ -30,6 +30,16 @@ def test_a_gzipped_file_gives_a_document_and_a_point(name, tmp_path):
     assert read_point(tmp_path / name, 4)[2:] == approx([0.25e-3, 0.75e-3], rel=1e-3)
 
 
+def test_integers_with_a_proof_and_a_limit():
+    disc = "VER|3|OBJSENSE|MAX|VAR|2 1|F 2|INT|2|0|1|CON|3 1|Q 3|OBJACOORD|2|0 1|1 0.75|"
+    text = f"{disc}ACOORD|2|1 0 1|2 1 1|BCOORD|1|0 4.4".replace("|", "\n")
+    result = run("certify", "-", "--prove", input=text)
+    assert result.exit_code == 0
+    assert "5.25 ≤ optimum ≤ 5.25" in result.stdout
+    result = run("certify", "-", "--node-limit", 1, "--json", input=text)
+    assert (result.exit_code, json.loads(result.stdout)["nodes"]) == (1, 1)
+
+
 def test_an_infeasible_file_exits_1_and_leaves_the_output_alone(tmp_path):
     (tmp_path / "x.txt").write_text("kept")
     text = FRAME.read_text().replace("6 -1e-3", "6 1e-3")
