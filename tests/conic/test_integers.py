@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import meco_cvx as meco
 from meco_cvx.basics.progress import Progress
 from meco_cvx.conic import check
-from meco_cvx.conic.branching import workers
+from meco_cvx.conic.branching import node, workers
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Precise
@@ -120,6 +120,13 @@ def test_jobs_that_just_fit_are_not_lost_to_the_rounding_beside_a_big_m(big):
     best = min(weights[x] @ (seconds[x].cumsum() - seconds[x]) for x in orders)
     answer = meco.certify(least(weights @ start, *limits))
     assert (answer.status, answer.value) == ("optimal", approx(best, rel=1e-6))
+
+
+def test_a_leaf_that_resists_does_not_hold_up_the_tree(monkeypatch):
+    """With no solve to spare, leaves stay open. Only those that matter get a last try."""
+    monkeypatch.setattr(node, "_FEW_SOLVES", 1)
+    problem, optimum = choices.wireless_power(0, 4, big_m=False)
+    assert choices.agrees(meco.certify(problem), optimum)
 
 
 def test_the_values_are_whole_and_there_are_no_multipliers():

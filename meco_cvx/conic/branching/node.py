@@ -15,7 +15,7 @@ from meco_cvx.conic.job import OWN_SOLVER, Brief, Job
 from meco_cvx.conic.program import Precise, Program
 from meco_cvx.conic.search import GLANCE, MOST_SOLVES, search
 
-_SOLVES_BEFORE_BRANCHING = 8
+_FEW_SOLVES = 8  # a node that needs more is better split, or left until it is sure to matter
 
 
 class Task(NamedTuple):
@@ -25,11 +25,13 @@ class Task(NamedTuple):
         region: its parent's.
         part: limits within that, or values of the integers that are to be rounded.
         cutoff: a bound that prunes it.
+        is_last_try: whether to spare no effort.
     """
 
     region: Region
     part: Limits | Floats
     cutoff: float
+    is_last_try: bool = False
 
 
 class Finding(NamedTuple):
@@ -84,7 +86,7 @@ def examine(program: Program, task: Task, brief: Brief) -> Finding:
         return not is_leaf and _estimate(evidence) < task.cutoff
 
     relaxation = Relaxation(program, region)
-    solves = MOST_SOLVES if is_leaf else _SOLVES_BEFORE_BRANCHING
+    solves = MOST_SOLVES if task.is_last_try else _FEW_SOLVES
     evidence = search(relaxation.program, job, suffices, solves)
     if evidence.farkas or (is_leaf and not evidence.point and not suffices(evidence)):
         eased = relaxation.eased()

@@ -60,6 +60,7 @@ class _Node(NamedTuple):
     Attributes:
         support: the finding that gives the bound: its own, or an ancestor's if that is higher.
         cutoff: the one for which it was solved.
+        is_leaf: whether every integer is fixed. It is open because a few solves did not settle it.
     """
 
     bound: float
@@ -68,6 +69,7 @@ class _Node(NamedTuple):
     finding: Finding
     support: Finding
     cutoff: float
+    is_leaf: bool
 
 
 class _Tree:
@@ -95,6 +97,8 @@ class _Tree:
         self._sum_up()
         while self._has_open_nodes() and not self._is_over():
             nodes = self._next_nodes()
+            self._finish([node for node in nodes if node.is_leaf])
+            nodes = [node for node in nodes if not node.is_leaf]
             self._try_roundings(nodes)
             self._branch(self._still_open(nodes))
             self._sum_up()
@@ -138,6 +142,14 @@ class _Tree:
         while self._open and len(nodes) < wanted:
             nodes.append(heapq.heappop(self._open))
         return nodes
+
+    def _finish(self, leaves: Sequence[_Node]) -> None:
+        """They cannot be split, so they are closed with whatever bound a last try gives."""
+        cutoff = self._cutoff
+        for leaf in leaves:
+            task = Task(leaf.region, _NO_LIMITS, cutoff, is_last_try=True)
+            found = self._examined([task]) if leaf.bound < cutoff else []
+            self._close(max([leaf.support, *found], key=lambda finding: finding.bound))
 
     def _try_roundings(self, nodes: Sequence[_Node]) -> None:
         """Fix all integers near the relaxation's values, for a feasible point."""
@@ -208,7 +220,7 @@ class _Tree:
 
     def _is_worth_a_dive(self, child: _Node) -> bool:
         """Good points lie deep, so the better child comes next for as long as it is promising."""
-        if self._dive_length >= 2 * len(self._integers):
+        if child.is_leaf or self._dive_length >= 2 * len(self._integers):
             return False
         width = self._evidence.width
         return not isfinite(width) or child.bound <= self._evidence.bound + _DIVING_SHARE * width
@@ -232,10 +244,11 @@ class _Tree:
         """The open node for this finding, or ``None`` if it is closed."""
         support = finding if finding.bound >= inherited.bound else inherited
         region = finding.region
-        if region is None or support.bound >= self._cutoff or region.is_fixed[self._integers].all():
+        if region is None or support.bound >= self._cutoff:
             self._close(support)
             return None
-        return _Node(support.bound, next(self._ages), region, finding, support, cutoff)
+        is_leaf = bool(region.is_fixed[self._integers].all())
+        return _Node(support.bound, next(self._ages), region, finding, support, cutoff, is_leaf)
 
     def _keep(self, node: _Node | None) -> None:
         if node:
