@@ -95,15 +95,17 @@ def reach_rows():
     for name in ("energy_and_delay", "soft_deadlines"):
         draw = partial(getattr(gallery, name).problem, devices=50)
         yield reach_row(f"`{name}`, 50 devices", draw)
-    for count, servers in ((10, 2), (20, 3)):
+    for count, servers in ((10, 2), (20, 3), (40, 4)):
         draw = partial(gallery.server_choice.problem, devices=count, servers=servers)
         yield reach_row(f"`server_choice`, {count} devices, {servers} servers", draw, draws=5)
 
 
 def large_tree(cores):
-    problem = meco.gallery.server_choice.problem(0, devices=20, servers=3)
+    problem = meco.gallery.server_choice.problem(0, devices=40, servers=4)
     with patch.object(workers, "worker_count", return_value=cores):
-        return meco.certify(problem, node_limit=NODES)
+        answer = meco.certify(problem, node_limit=NODES)
+    assert answer.nodes == NODES
+    return answer
 
 
 def cores_rows():
@@ -131,7 +133,8 @@ def main():
         f"The models are in `tests/helpers/choices.py`, with {SIZES[0]} to {SIZES[-1]} choices. "
         "Every choice is valued by a closed form or by bisection, with no cone solver. To agree, "
         "the status must be `infeasible` where no choice is feasible, and otherwise `optimal` with "
-        "the best choice's value between value and bound.",
+        "the best choice's value between value and bound. `all_or_nothing` with a big M states an "
+        "equality as two limits, one of them rounded, so it often has no exact point for a proof.",
         Table(
             "Wireless power with 10 devices",
             ["seed", "all 1,024", "perspective", "share", "big M", "share"],
@@ -145,7 +148,7 @@ def main():
             list(reach_rows()),
         ),
         Table(
-            f"The first {NODES:,} nodes of `server_choice`, with 20 devices and 3 servers",
+            f"The first {NODES:,} nodes of `server_choice`, with 40 devices and 4 servers",
             ["cores", "value", "bound", "time", "speed"],
             list(cores_rows()),
         ),

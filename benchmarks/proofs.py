@@ -130,7 +130,8 @@ def main():
         Table("Other problems", headers, others),
         "These are the problems of [the study of `certify`](certify.md). The paper's get "
         f"{HARD_SECONDS} s each, and every enclosure is held against the one that `meco.prove` "
-        "gives for the exact method's solution.",
+        "gives for the exact method's solution. Of the 13 models, `queues` repeats an equality up "
+        "to rounding, which mostly leaves it no exact point.",
         Table("Large problems", ["problem", "width", "time", "÷ no proof"], large),
     )
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from importlib.util import find_spec
 from math import inf, isfinite
 from typing import Any
 
@@ -11,7 +10,6 @@ from meco_cvx import display
 from meco_cvx.conic.conflict import Conflict
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import OWN_SOLVER, Job
-from meco_cvx.conic.proof import NoProofError
 
 _MEANINGS = {
     "optimal": "a feasible point, and a bound within {tol:g} of it",
@@ -75,20 +73,6 @@ class Answer(display.Tabular):
 
     def noting(self, note: str) -> "Answer":
         return replace(self, notes=(*self.notes, note))
-
-    def proving(self, evidence: Evidence, sign: int, job: Job) -> "Answer":
-        """With a proof, or a note on why there is none, if the job asks for one."""
-        if not job.prove:
-            return self
-        if find_spec("flint") is None:
-            return self.noting("no proof: it needs the 'prove' extra: pip install python-flint")
-        from meco_cvx.conic.proof.enclosure import enclosure
-
-        try:
-            low, high = sorted(sign * end + 0.0 for end in enclosure(evidence, job))
-        except NoProofError as error:
-            return replace(self, seconds=job.seconds).noting(f"no proof: {error}")
-        return replace(self, proof=(low, high), seconds=job.seconds)
 
     def blaming(self, conflict: Conflict, names: list[tuple[str, str]], job: Job) -> "Answer":
         """With the conflict's constraints, and for the first few a name and a description."""

@@ -15,6 +15,7 @@ from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
+from meco_cvx.conic.proving import with_proof
 from meco_cvx.conic.screening import formula, require_certifiable
 from meco_cvx.threads import CVXPY_LOCK
 
@@ -74,7 +75,8 @@ def concluded(problem: cp.Problem, compiled: Compiled, evidence: Evidence, job: 
     answer = Answer.of(evidence, compiled.sign, job)
     if np.isfinite(answer.value):
         answer = _with_own_objective(answer, problem, compiled.sign, evidence)
-    answer = answer.proving(evidence, compiled.sign, job)
+    if job.prove:
+        answer = with_proof(answer, evidence, compiled.sign, job)
     if answer.status == "infeasible":
         answer = _with_conflict(answer, problem, job)
     compiled.set_outcome(answer.status, answer.value, job.solver, job.solver_seconds)

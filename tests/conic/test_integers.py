@@ -183,6 +183,10 @@ def test_an_endless_tree_ends_as_unknown():
     assert meco.certify(strip, node_limit=20).status == "unknown"
 
 
+def test_a_ray_with_no_node_left_for_a_point_is_unknown():
+    assert meco.certify(least(cp.Variable(integer=True)), node_limit=1).status == "unknown"
+
+
 @pytest.mark.parametrize("limit", [0, 2.5, True, "9"])
 def test_a_bad_node_limit_is_refused(limit):
     with pytest.raises(meco.InputError, match="node_limit must be a whole number"):

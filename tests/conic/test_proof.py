@@ -12,7 +12,8 @@ from helpers import as_printed, awkward, choices, field_models, random_units
 from scipy import sparse
 
 import meco_cvx as meco
-from meco_cvx.conic import answer as answers
+from meco_cvx.conic import proving
+from meco_cvx.conic.answer import Answer
 from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
@@ -145,7 +146,7 @@ def test_other_reasons_for_no_proof(monkeypatch):
     problem = field_models.longest_delay(0)
     monkeypatch.setattr(elimination, "_MOST_BITS", 10)
     assert "too many and too dense" in meco.certify(problem, prove=True).notes[0]
-    monkeypatch.setattr(answers, "find_spec", lambda _: None)
+    monkeypatch.setattr(proving, "find_spec", lambda _: None)
     assert "pip install python-flint" in meco.certify(problem, prove=True).notes[0]
 
 
@@ -159,7 +160,7 @@ def test_a_proof_ends_at_the_time_limit():
 
 
 def test_the_printed_ends_are_rounded_outwards():
-    answer = answers.Answer("optimal", 1, 1, 0, 1e-6, "", 0, 0, proof=(0.9999999999, 1.0000000001))
+    answer = Answer("optimal", 1, 1, 0, 1e-6, "", 0, 0, proof=(0.9999999999, 1.0000000001))
     assert "0.999999999 ≤ optimum ≤ 1.00000001" in str(answer)
 
 

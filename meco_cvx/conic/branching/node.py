@@ -59,6 +59,7 @@ class Finding(NamedTuple):
     solver_seconds: float = 0.0
 
 
+@np.errstate(all="ignore")  # a wild iterate may overflow
 def examine(program: Program, task: Task, brief: Brief) -> Finding:
     """Its arguments and its result can be sent to another process."""
     job = Job.of(brief)
@@ -74,8 +75,9 @@ def examine(program: Program, task: Task, brief: Brief) -> Finding:
     least = objective.least_in(region)
     if least >= task.cutoff:
         return Finding(region, least)
-    is_one_point = region.is_fixed.all() and job.solver == OWN_SOLVER  # another is there to be run
-    if is_one_point and check.Point(program, Precise.of(region.lower)).is_feasible:
+    # A solver that the user has named is run even so, or a cross-check would count it unseen.
+    needs_no_solve = region.is_fixed.all() and job.solver == OWN_SOLVER
+    if needs_no_solve and check.Point(program, Precise.of(region.lower)).is_feasible:
         return Finding(region, least, point=Precise.of(region.lower))
 
     is_leaf = bool(region.is_fixed[program.integers].all())
@@ -88,11 +90,11 @@ def examine(program: Program, task: Task, brief: Brief) -> Finding:
     relaxation = Relaxation(program, region)
     solves = MOST_SOLVES if task.is_last_try else _FEW_SOLVES
     evidence = search(relaxation.program, job, suffices, solves)
-    if evidence.farkas or (is_leaf and not evidence.point and not suffices(evidence)):
-        eased = relaxation.eased()
-        if eased is not None and not (
-            evidence.farkas and check.proves_infeasible(eased, evidence.farkas)
-        ):
+    lacks_a_point = is_leaf and not (evidence.point or suffices(evidence))
+    eased = relaxation.eased() if evidence.farkas or lacks_a_point else None
+    if eased is not None:
+        is_far_from_feasible = evidence.farkas and check.proves_infeasible(eased, evidence.farkas)
+        if not is_far_from_feasible:
             evidence = search(eased, job, suffices, solves)
     x = relaxation.point(evidence.near.x) if evidence.near else None
     return Finding(

@@ -22,6 +22,7 @@ _ROUND = 8  # nodes that are split together, once they are shared out
 _NEARLY_WHOLE = 1e-2
 _ROUNDING_SHARE = 0.1  # of the nodes, for trying roundings that are not nearly whole
 _DIVING_SHARE = 0.25  # of the gap, by which a dive may leave the lowest bound behind
+_CLOSING = 0.999  # of the tolerance, so that rounding cannot leave the gap just above it
 _NO_LIMITS = Limits(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
@@ -46,7 +47,7 @@ def settle(program: Program, job: Job) -> Evidence:
     if not program.integers.size:
         return search(program, job)
     evidence = _Tree(program, job).run()
-    if evidence.ray and not evidence.point:
+    if evidence.ray and not (evidence.point or job.is_out_of_nodes()):
         feasibility = _Tree(program.without_objective(), job).run()
         if feasibility.status == "infeasible":
             return feasibility
@@ -86,6 +87,7 @@ class _Tree:
         self._diving: _Node | None = None
         self._dive_length = 0
 
+    @np.errstate(all="ignore")  # bounds may be infinite
     def run(self) -> TreeEvidence:
         self._report()
         region = whole_region(self._evidence.program)
@@ -121,7 +123,7 @@ class _Tree:
     def _cutoff(self) -> float:
         """A region whose bound reaches this holds no point that is better by more than ``tol``."""
         value = self._evidence.value
-        return value - 0.999 * self._job.tol * abs(value) if isfinite(value) else value
+        return value - _CLOSING * self._job.tol * abs(value) if isfinite(value) else value
 
     def _sum_up(self) -> None:
         lowest = [self._lowest_closed, *(node.support for node in self._open[:1])]

@@ -10,6 +10,7 @@ from meco_cvx.conic.cbf.problem import CbfProblem
 from meco_cvx.conic.conflict import conflict_among
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
+from meco_cvx.conic.proving import with_proof
 
 
 def certify_cbf(text: str, origin: str, job: Job) -> tuple[Answer, Floats | None]:
@@ -18,7 +19,9 @@ def certify_cbf(text: str, origin: str, job: Job) -> tuple[Answer, Floats | None
         job.progress.at("reading the file")
         problem = CbfProblem(text, origin)
         evidence = settle(problem.program, job)
-        answer = Answer.of(evidence, problem.sign, job).proving(evidence, problem.sign, job)
+        answer = Answer.of(evidence, problem.sign, job)
+        if job.prove:
+            answer = with_proof(answer, evidence, problem.sign, job)
         if answer.status == "infeasible":
             answer = _with_conflict(answer, problem, job)
     return answer, evidence.point.x.rounded if evidence.point else None

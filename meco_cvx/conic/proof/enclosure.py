@@ -14,7 +14,7 @@ from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.program import Precise, Program
 from meco_cvx.conic.proof import NoProofError
-from meco_cvx.conic.proof.exact import exact_bound, exact_value
+from meco_cvx.conic.proof.exact import NoRoomError, exact_bound, exact_value
 from meco_cvx.conic.rounding import rounded_down, rounded_up
 
 # A certificate on the curved edge of a cone has no room to move. It is then taken a little of the
@@ -23,6 +23,7 @@ _COARSE = 1e-2
 _LONGEST_WAY = 0.1
 
 
+@np.errstate(all="ignore")  # doubles only guide the moves
 def enclosure(evidence: Evidence, job: Job) -> tuple[float, float]:
     """Doubles around the program's least value: both ∞ if it is infeasible, both −∞ if unbounded.
 
@@ -47,7 +48,7 @@ def enclosure(evidence: Evidence, job: Job) -> tuple[float, float]:
 def _value(program: Program, point: Point, job: Job) -> float:
     try:
         return rounded_up(exact_value(program, point.x, job.is_late))
-    except NoProofError:
+    except NoRoomError:
         inner = _coarse(_with_integers_as_at(point, program), job).point
         if inner is None:
             raise
@@ -86,7 +87,7 @@ def _bound(program: Program, y: Precise | None, claim: float, job: Job) -> float
         return inf
     try:
         return rounded_down(exact_bound(program, y, job.is_late))
-    except NoProofError:
+    except NoRoomError:
         inner = _coarse(program, job)
         if inner.multipliers is None:
             raise

@@ -22,6 +22,10 @@ _TRIES = 6
 _CURVED = 1e-6  # the share of its size by which an entry of a curved cone can usually move
 
 
+class NoRoomError(NoProofError):
+    """This certificate could not be made exact. One from further inside the cones may do."""
+
+
 def exact_value(program: Program, x: Precise, halted: Callable[[], bool]) -> Fraction:
     """The objective at a point next to x that is exactly feasible.
 
@@ -45,7 +49,7 @@ def exact_value(program: Program, x: Precise, halted: Callable[[], bool]) -> Fra
         if not is_newly_held.any():
             break
         is_held |= is_newly_held
-    raise NoProofError(
+    raise NoRoomError(
         "no point was found that meets the constraints with no rounding at all; look for limits "
         "that just touch, and for equalities that repeat one another only up to rounding"
     )
@@ -65,7 +69,7 @@ def exact_bound(program: Program, y: Precise, halted: Callable[[], bool]) -> Fra
     is_stationary = not affine(transposed, multipliers, program.c, halted).any()
     if is_stationary and not outside_dual_cones(program, multipliers).any():
         return dot(-program.b, multipliers, program.offset)
-    raise NoProofError(
+    raise NoRoomError(
         "no multipliers were found that hold with no rounding at all; give generous limits to "
         "variables that can grow at no cost"
     )
@@ -81,9 +85,8 @@ def _free_room(program: Program, y: Precise) -> Floats:
     terms = abs(program.A).T @ np.abs(y.rounded) + np.abs(program.c)
     entries = program.A.tocoo()
     room = np.full(len(program.b), np.inf)
-    np.minimum.at(
-        room, entries.row, np.where(terms > 0, terms, np.inf)[entries.col] / abs(entries.data)
-    )
+    in_columns = np.where(terms > 0, terms, np.inf)
+    np.minimum.at(room, entries.row, in_columns[entries.col] / np.abs(entries.data))
     return room
 
 
