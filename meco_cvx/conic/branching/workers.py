@@ -14,7 +14,7 @@ from meco_cvx.threads import in_threads, sandbox, worker_count
 
 _MOST_WORKERS = 8
 # A node costs about as much as its nonzeros and so many more. Children take a second to start,
-# which pays after some three seconds' worth.
+# which pays after a few seconds' worth.
 _OVERHEAD = 1_000
 _LARGE = 300_000
 
