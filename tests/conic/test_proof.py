@@ -154,6 +154,22 @@ def evidence_of(problem):
     return settle(Compiled(problem).program, Job(1e-6, prove=True))
 
 
+@pytest.mark.parametrize("node_limit", [5, 14, 1000])
+def test_every_choice_lies_in_a_region_whose_bound_holds_for_it(node_limit):
+    devices = choices.Harvesters(1, 6)
+    program = Compiled(devices.problem(big_m=True)).program
+    cover = settle(program, Job(1e-6, node_limit=node_limit, prove=True)).cover
+    modes = choices.every_choice(6)
+    best_bound = np.full(len(modes), -np.inf)
+    for finding in cover:
+        lower = finding.region.lower[program.integers]
+        upper = finding.region.upper[program.integers]
+        is_inside = ((lower <= modes) & (modes <= upper)).all(axis=1)
+        best_bound[is_inside] = np.maximum(best_bound[is_inside], finding.bound)
+    assert np.isfinite(best_bound).all()
+    assert (best_bound <= -devices.most_bits(modes)).all()
+
+
 def test_a_proof_ends_at_the_time_limit():
     with pytest.raises(NoProofError, match="time limit"):
         enclosure(evidence_of(field_models.shared_band(0)), Job(1e-6, time_limit=0))
