@@ -1,5 +1,6 @@
 """Array types, and the one conversion of user values to doubles."""
 
+from math import isfinite
 from typing import Any, cast
 
 import numpy as np
@@ -62,6 +63,11 @@ def ranked(values: Floats) -> tuple[Floats, Ints]:
     new[:1], new[1:] = True, ordered[1:] != ordered[:-1]
     place[order] = new.cumsum() - 1
     return ordered[new], place
+
+
+def finite(number: float | None) -> float | None:
+    """The number, or ``None`` if strict JSON could not hold it."""
+    return number if number is not None and isfinite(number) else None
 
 
 def above(name: str, value: Any, floor: float = 0.0) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx import display
+from meco_cvx.basics.arrays import finite
 from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.claims import Claim
 from meco_cvx.check.deferred import Deferred
@@ -249,7 +250,3 @@ def _median_slack(allowed: Allowance) -> float:
 def _most_rounding(allowed: Allowance, rows: Schedule) -> tuple[float, float]:
     seconds, bits = allowed.end(rows), allowed.precision.bits.error(rows.bits)
     return float(seconds.max(initial=0)), float(bits.max(initial=0))
-
-
-def finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

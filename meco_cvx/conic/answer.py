@@ -7,6 +7,7 @@ from math import inf, isfinite
 from typing import Any
 
 from meco_cvx import display
+from meco_cvx.basics.arrays import finite
 from meco_cvx.conic.conflict import Conflict
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import OWN_SOLVER, Job
@@ -91,9 +92,9 @@ class Answer(display.Tabular):
         numbers = {"value": self.value, "bound": self.bound, "gap": self.gap}
         return {
             "status": self.status,
-            **{name: _finite(number) for name, number in numbers.items()},
+            **{name: finite(number) for name, number in numbers.items()},
             "tol": self.tol,
-            "proof": self.proof and [_finite(end) for end in self.proof],
+            "proof": self.proof and [finite(end) for end in self.proof],
             "constraints": list(self.constraints),
             "notes": list(self.notes),
             "nodes": self.nodes,
@@ -127,10 +128,6 @@ class Answer(display.Tabular):
 
     def __repr__(self) -> str:
         return f"<Answer: {self.status}; value {self.value:.9g}, bound {self.bound:.9g}>"
-
-
-def _finite(number: float) -> float | None:
-    return number if isfinite(number) else None
 
 
 def _as_text(proof: tuple[float, float], status: str) -> str:

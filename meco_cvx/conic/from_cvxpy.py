@@ -132,14 +132,10 @@ def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
 def _with_integers(program: Program, data: dict[str, Any]) -> Program:
     """A boolean is an integer from 0 to 1."""
     x = data[cp.settings.PARAM_PROB].x
-    booleans = np.array(x.boolean_idx, np.int64).ravel()
+    booleans = np.unique(np.array(x.boolean_idx, np.int64))
     integers = np.union1d(booleans, np.array(x.integer_idx, np.int64))
     if booleans.size:
-        lower = np.full(len(program.c), -np.inf)
-        upper = np.full(len(program.c), np.inf)
-        lower[booleans] = 0
-        upper[booleans] = 1
-        program = program.with_limits(lower, upper)
+        program = program.with_limits(booleans, np.zeros(len(booleans)), np.ones(len(booleans)))
     return replace(program, integers=integers)
 
 

@@ -160,17 +160,17 @@ class Program:
             found[batch.rows] = isinstance(batch, Zero)
         return found
 
-    def with_limits(self, lower: Floats, upper: Floats) -> "Program":
-        """With further rows for the finite ones of these limits on the variables."""
+    def with_limits(self, columns: Ints, lower: Floats, upper: Floats) -> "Program":
+        """With further rows for the finite ones of these limits on these variables."""
         is_fixed = lower == upper
         above = np.flatnonzero(np.isfinite(upper))
         below = np.flatnonzero(np.isfinite(lower) & ~is_fixed)
-        columns = np.r_[above, below]
+        limited = np.r_[above, below]
         signs = np.r_[np.ones(len(above)), -np.ones(len(below))]
-        starts = np.arange(len(columns) + 1)
-        limits = sparse.csr_array((signs, columns, starts), (len(columns), len(self.c)))
+        starts = np.arange(len(limited) + 1)
+        limits = sparse.csr_array((signs, columns[limited], starts), (len(limited), len(self.c)))
         rows = len(self.b) + starts[:-1]
-        is_equality = is_fixed[columns]
+        is_equality = is_fixed[limited]
         added = equalities(rows[is_equality]), inequalities(rows[~is_equality])
         return replace(
             self,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meco_cvx.check.report import Report, finite
+from meco_cvx.basics.arrays import finite
+from meco_cvx.check.report import Report
 from meco_cvx.display import LONGEST_TEXT, Table, Tabular, as_text, facts_table, plain
 from meco_cvx.problem import Floats
 

@@ -37,14 +37,12 @@ class Relaxation:
         self._is_kept[np.r_[costs.indices, matrix.indices]] = True
         self._is_kept[0] |= not self._is_kept.any()  # a solver needs a variable
 
-        # The limits of the other variables follow from rows that are still there.
-        is_limited = is_fixed.copy()
-        is_limited[program.integers] = True
         kept = np.flatnonzero(self._is_kept)
         left = Program(costs.toarray()[0, kept], -negated_offset[0], matrix[:, kept], b, face.cones)
-        lower = np.where(is_limited, region.lower, -np.inf)
-        upper = np.where(is_limited, region.upper, np.inf)
-        self.program = left.with_limits(lower[kept], upper[kept])
+        # The limits of the other variables follow from rows that are still there.
+        places = np.flatnonzero(is_fixed[kept] | np.isin(kept, program.integers))
+        limited = kept[places]
+        self.program = left.with_limits(places, region.lower[limited], region.upper[limited])
         self._is_free = ~is_fixed
         self._face = face
 
@@ -57,9 +55,8 @@ class Relaxation:
         entries = face.A.tocoo()
         terms = entries.data * self._values[entries.col]
         has_fixed = np.bincount(entries.row, terms != 0, len(face.b)) > 0
-        rounded = np.bincount(entries.row, _unless_whole(terms), len(face.b)) + _unless_whole(
-            face.b
-        )
+        rounded = _unless_whole(face.b)
+        rounded += np.bincount(entries.row, _unless_whole(terms), len(face.b))
         is_eased = has_fixed & face.inequalities & (rounded > 0)
         if not is_eased.any():
             return None

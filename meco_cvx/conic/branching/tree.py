@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.basics.arrays import Floats
+from meco_cvx.basics.arrays import Floats, finite
 from meco_cvx.conic.branching.node import Finding, Task
 from meco_cvx.conic.branching.pseudocosts import Pseudocosts, Split, merit
 from meco_cvx.conic.branching.region import Limits, Region, whole_region
@@ -133,7 +133,7 @@ class _Tree:
         self._report()
 
     def _report(self) -> None:
-        gap = self._evidence.gap if isfinite(self._evidence.gap) else None
+        gap = finite(self._evidence.gap)
         self._job.progress.at(f"{self._job.stage}, node", self._job.nodes, gap=gap)
 
     def _next_nodes(self) -> list[_Node]:

@@ -62,9 +62,8 @@ class _Elimination:
         may_move = (room[entries.col] > 0) & (entries.data != 0)
         rows = entries.row[may_move].tolist()
         columns = entries.col[may_move].tolist()
-        for row, column, value in zip(
-            rows, columns, rationals(entries.data[may_move]), strict=True
-        ):
+        values = rationals(entries.data[may_move])
+        for row, column, value in zip(rows, columns, values, strict=True):
             self._equations[row][column] = value
             self._rows_with[column].add(row)
 

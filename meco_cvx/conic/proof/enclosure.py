@@ -49,7 +49,8 @@ def _value(program: Program, point: Point, job: Job) -> float:
     try:
         return rounded_up(exact_value(program, point.x, job.is_late))
     except NoRoomError:
-        inner = _coarse(_with_integers_as_at(point, program), job).point
+        chosen = point.x.rounded[program.integers]
+        inner = _coarse(program.with_limits(program.integers, chosen, chosen), job).point
         if inner is None:
             raise
     x = point.x.towards(inner.x, _affordable_share(point.value, inner.value, job))
@@ -104,10 +105,3 @@ def _affordable_share(ours: float, inner: float, job: Job) -> float:
     affordable = job.tol / 10 * abs(ours)
     loss = abs(inner - ours)
     return _LONGEST_WAY if _LONGEST_WAY * loss <= affordable else max(affordable / loss, job.tol)
-
-
-def _with_integers_as_at(point: Point, program: Program) -> Program:
-    is_integer = np.isin(np.arange(len(program.c)), program.integers)
-    lower = np.where(is_integer, point.x.rounded, -inf)
-    upper = np.where(is_integer, point.x.rounded, inf)
-    return program.with_limits(lower, upper)
