@@ -33,12 +33,13 @@ _AS_CLARABEL_SAYS = {
 
 
 class _WithIntegers(CLARABEL):  # type: ignore[misc]
-    """Has CVXPY make Clarabel's cone program of a problem that Clarabel itself would refuse."""
+    """Has CVXPY make Clarabel's cone program, also of a problem with integers."""
 
     MIP_CAPABLE = True
 
     def name(self) -> str:
-        return "MECO"
+        """Not "CLARABEL", which is taken. `cp.perspective` looks it up in capitals."""
+        return "Clarabel"
 
 
 class Compiled:
@@ -84,8 +85,15 @@ class Compiled:
             solve_time=None,
             iterations=None,
         )
-        with np.errstate(all="ignore"):  # the objective, at a point on the edge of its domain
-            problem.unpack(self._chain.invert(result, self._inverse))
+        solution = self._chain.invert(result, self._inverse)
+        # CVXPY sets the values and then evaluates the objective, perhaps on its domain's edge.
+        try:
+            with np.errstate(all="ignore"):
+                problem.unpack(solution)
+        except AssertionError:  # it will not evaluate a perspective at 0
+            problem._value = np.nan
+            problem._status = solution.status
+            problem._solution = solution
 
     def set_outcome(self, status: str, value: float, solver: str, seconds: float) -> None:
         """CVXPY has no public way to set these."""
@@ -120,7 +128,7 @@ def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
             constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program
         try:
             data, chain, inverse = cp.Problem(objective, constraints).get_problem_data(
-                _WithIntegers() if problem.is_mixed_integer() else cp.CLARABEL,
+                _WithIntegers(),
                 ignore_dpp=bool(problem.parameters()),
                 solver_opts={"use_quad_obj": False},
             )

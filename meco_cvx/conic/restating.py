@@ -13,15 +13,16 @@ from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
 from scipy import sparse
 
-from meco_cvx.basics.errors import InputError
-from meco_cvx.conic.screening import formula
+from meco_cvx.basics.errors import InputError, NotCoveredError
+from meco_cvx.conic.screening import formula, has_integers
 
 
 def restated(problem: cp.Problem) -> tuple[Any, list[cp.Constraint]]:
     """The objective and the constraints. These keep their ids, so that multipliers find them.
 
     Raises:
-        InputError: something is divided by 0, which CVXPY would take for a factor of 0.
+        InputError: something is divided by 0, which CVXPY would take for a factor of 0; or the
+            function of a perspective has an integer variable.
     """
     done: dict[int, Any] = {}
 
@@ -73,9 +74,21 @@ def _quotient(atom: cp.Expression) -> cp.Expression:
     return atom
 
 
+def _perspective(atom: cp.Expression) -> cp.Expression:
+    """CVXPY compiles its function apart, for Clarabel itself, which takes no integers."""
+    integers = [variable for variable in atom.f.variables() if has_integers(variable)]
+    if integers:
+        raise NotCoveredError(
+            f"cp.perspective has the boolean or integer {formula(integers[0])!r} in its function; "
+            "put a continuous variable there, and constrain the two to be equal"
+        )
+    return atom
+
+
 _RULES: dict[type, Callable[[cp.Expression], cp.Expression]] = {
     cp.PowerApprox: _root,
     cp.GeoMeanApprox: _root,
+    cp.perspective: _perspective,
     cp.QuadForm: _quadratic_form,
     DivExpression: _quotient,
 }

@@ -24,8 +24,7 @@ def require_certifiable(problem: object) -> None:
         if parameter.value is None:
             raise InputError(f"the parameter {plain(parameter.name())!r} has no value")
     for variable in problem.variables():
-        is_whole = variable.attributes["boolean"] or variable.attributes["integer"]
-        if is_whole and variable.is_complex():
+        if has_integers(variable) and variable.is_complex():
             raise NotCoveredError(
                 f"the variable {plain(variable.name())!r} is complex, and boolean or integer; give "
                 "its real and imaginary parts a variable each"
@@ -34,6 +33,10 @@ def require_certifiable(problem: object) -> None:
         raise InputError(f"{place} has NaN in its data")
     if not problem.is_dcp():
         raise InputError(_why_not_dcp(problem))
+
+
+def has_integers(variable: cp.Variable) -> bool:
+    return bool(variable.attributes["boolean"] or variable.attributes["integer"])
 
 
 def formula(item: Any) -> str:

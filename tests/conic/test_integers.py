@@ -63,6 +63,7 @@ def small_cases():
     m = cp.Variable(integer=True)
     y = cp.Variable()
     on = cp.Variable(3, boolean=True)
+    switch = cp.Variable(boolean=True)
     many = cp.Variable(30, boolean=True)
     bounded = cp.Variable(2, integer=True, bounds=[-1.5, 4.2])
     partly = cp.Variable(3, boolean=[(0, 2)])
@@ -80,6 +81,8 @@ def small_cases():
         "tenths that add up": (most(on[0] + on[1], 0.1 * on[0] + 0.2 * on[1] <= 0.3), 2),
         "a count": (most(cp.sum(many), weights @ many <= 20), (weights.cumsum() <= 20).sum()),
         "a huge M": (least((1e3 * y - 1) ** 2 + on[0] / 2, cp.abs(y) <= 1e15 * on[0]), 0.5),
+        "a perspective": (least(cp.perspective(y**2, switch) + switch - 3 * y), -1.25),
+        "a perspective that is off": (least(cp.perspective(y**2, switch) + 3 * switch - y + 1), 1),
         "bounds": (least(bounded[0] - bounded[1]), -5),
         "some entries": (least(cp.sum_squares(partly - 0.6)), 0.32),
         "a matrix": (least(cp.sum_squares(square - np.array([[0.4, 1.6], [1.6, 1.9]]))), 1.09),
@@ -137,6 +140,16 @@ def test_the_values_are_whole_and_there_are_no_multipliers():
     assert set(sends) == {0, 1}
     assert value == approx(devices.most_bits(sends[None])[0], rel=1e-6)
     assert all(constraint.dual_value is None for constraint in problem.constraints)
+
+
+def test_an_integer_inside_a_perspective_is_refused_with_a_remedy():
+    n = cp.Variable(integer=True, name="n")
+    share = cp.Variable(nonneg=True)
+    with pytest.raises(meco.InputError, match=r"'n' in its function; put a continuous variable"):
+        meco.certify(least(cp.perspective(n**2, share) - 2.6 * n, share <= 1))
+    y = cp.Variable()
+    answer = meco.certify(least(cp.perspective(y**2, share) - 2.6 * n, share <= 1, y == n))
+    assert choices.agrees(answer, -1.6)
 
 
 def test_the_judge_refuses_a_point_that_is_nearly_whole():
