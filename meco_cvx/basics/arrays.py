@@ -70,7 +70,12 @@ def finite(number: float | None) -> float | None:
     return number if number is not None and isfinite(number) else None
 
 
-def above(name: str, value: Any, floor: float = 0.0) -> float:
+def require_positive(name: str, value: Any) -> float:
+    """Return ``value`` as a finite double greater than 0."""
+    return require_above(name, value, 0.0)
+
+
+def require_above(name: str, value: Any, floor: float) -> float:
     """Return ``value`` as a finite double greater than ``floor``."""
     try:
         number = np.nan if isinstance(value, bool) else float(value)
@@ -81,7 +86,7 @@ def above(name: str, value: Any, floor: float = 0.0) -> float:
     return number
 
 
-def whole(name: str, value: Any, least: int) -> int:
+def require_whole(name: str, value: Any, least: int) -> int:
     """Return ``value`` as an integer of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}")

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from meco_cvx.display import counted
-from meco_cvx.problem import Bools, Floats, InputError, Instance, Ints, above
+from meco_cvx.problem import (
+    Bools,
+    Floats,
+    InputError,
+    Instance,
+    Ints,
+    require_above,
+    require_positive,
+)
 from meco_cvx.problem.epochs import Epochs, pairs_between
 
 # An instant this close to a slot's edge, in slots, lies on it: 0.3 s is three slots of 0.1 s.
@@ -29,7 +37,10 @@ class Cells:
 
     @classmethod
     def of(cls, instance: Instance, k: Ints, n: Ints, length: float, origin: float) -> "Cells":
-        length, origin = above("slot_length", length), above("origin", origin, -np.inf)
+        length, origin = (
+            require_positive("slot_length", length),
+            require_above("origin", origin, -np.inf),
+        )
         start, end = origin + n * length, origin + (n + 1) * length
         if not (end > start).all() or not np.isfinite(end).all():
             raise InputError(f"a double cannot hold slots of {length:g} s from {origin:g} s")

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from meco_cvx.check.allowance import MOST_FORGIVEN
 from meco_cvx.check.shown_precision import ShownPrecision
-from meco_cvx.problem import InputError, above, whole
+from meco_cvx.problem import InputError, require_positive, require_whole
 from meco_cvx.problem.digits import Digits, Precision
 
 
@@ -24,7 +24,7 @@ class Strictness(NamedTuple):
             raise InputError(f"slack is a share and must be at most {MOST_FORGIVEN}, not {slack!r}")
         return cls(
             float(slack),
-            whole("max_listed", max_listed, 1),
+            require_whole("max_listed", max_listed, 1),
             None if time_precision is None else not_negative("time_precision", time_precision),
             None if bit_precision is None else not_negative("bit_precision", bit_precision),
         )
@@ -46,6 +46,6 @@ def _stated(shown: Digits, step: float | None) -> Digits:
 
 def not_negative(name: str, value: Any) -> float:
     try:
-        return 0.0 if value == 0 and value is not False else above(name, value)
+        return 0.0 if value == 0 and value is not False else require_positive(name, value)
     except ValueError:
         raise InputError(f"{name} must be a finite number, 0 or more, not {value!r:.60}") from None

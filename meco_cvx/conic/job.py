@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.basics.arrays import above, whole
+from meco_cvx.basics.arrays import require_positive, require_whole
 from meco_cvx.basics.errors import InputError
 from meco_cvx.basics.progress import Progress
 from meco_cvx.conic.solvers import solver_name
@@ -55,13 +55,13 @@ class Job:
     ) -> "Job":
         if not isinstance(prove, bool | np.bool_):
             raise InputError(f"prove must be True or False, not {prove!r:.60}")
-        tolerance = above("tol", tol)
+        tolerance = require_positive("tol", tol)
         if tolerance >= 1:
             raise InputError(f"tol is a relative gap, and must be below 1, not {tol!r}")
         name = OWN_SOLVER if solver is None else solver_name(solver)
         is_unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == inf)
-        seconds = inf if is_unlimited else above("time_limit", time_limit)
-        nodes = _NODE_LIMIT if node_limit is None else whole("node_limit", node_limit, 1)
+        seconds = inf if is_unlimited else require_positive("time_limit", time_limit)
+        nodes = _NODE_LIMIT if node_limit is None else require_whole("node_limit", node_limit, 1)
         return cls(tolerance, name, seconds, nodes, bool(prove))
 
     @classmethod

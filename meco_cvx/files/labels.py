@@ -11,7 +11,7 @@ from meco_cvx.files.fields.parameters import as_options
 from meco_cvx.files.writing import Rows
 from meco_cvx.problem import Solution
 from meco_cvx.problem.columns import DEVICES, FIELDS
-from meco_cvx.problem.solution import USAGE
+from meco_cvx.problem.usage import USAGE
 
 
 def labels_of(solutions: Mapping[Key, Solution], by: Sequence[str]) -> Rows:

@@ -21,7 +21,7 @@ from meco_cvx.files.formats.matlab_writing import write_mat
 from meco_cvx.problem import NO_PRICES, InputError, Instance, Schedule, Solution
 from meco_cvx.problem.columns import DEFAULT_GAMMA, LIMITS
 from meco_cvx.problem.radio import DEFAULT_RADIO
-from meco_cvx.problem.solution import USAGE
+from meco_cvx.problem.usage import USAGE
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _BINARY = (".xlsx", ".mat", ".npz")

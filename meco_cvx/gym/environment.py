@@ -11,7 +11,7 @@ from meco_cvx.check.laws import local_bill
 from meco_cvx.gym.cell import Cell
 from meco_cvx.gym.episodes import Episodes
 from meco_cvx.gym.observation import FEATURES, observe
-from meco_cvx.problem import InputError, Instance, above, as_floats, log, whole
+from meco_cvx.problem import InputError, Instance, as_floats, log, require_positive, require_whole
 from meco_cvx.solving.solve import solve
 
 Observation = NDArray[np.float32]
@@ -48,12 +48,14 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
     ) -> None:
         if render_mode is not None:  # trainers take a TypeError to mean that, and go on without
             raise TypeError("there is no render_mode; meco.plots draws an episode's schedule")
-        self.slot_length = above("slot_length", slot_length)
-        self.miss_penalty = 0.0 if miss_penalty == 0 else above("miss_penalty", miss_penalty)
+        self.slot_length = require_positive("slot_length", slot_length)
+        self.miss_penalty = (
+            0.0 if miss_penalty == 0 else require_positive("miss_penalty", miss_penalty)
+        )
         self._episodes = episodes = Episodes(tasks, by, options)
-        self.seats = episodes.most_waiting if seats is None else whole("seats", seats, 1)
+        self.seats = episodes.most_waiting if seats is None else require_whole("seats", seats, 1)
         unit = episodes.usual_energy if energy_unit is None else energy_unit
-        self.energy_unit = above("energy_unit", unit)
+        self.energy_unit = require_positive("energy_unit", unit)
         self.observation_space = gymnasium.spaces.Box(0, 1, (self.seats * FEATURES,))
         self.action_space = gymnasium.spaces.Box(-1, 1, (self.seats * _CHOICES,))
         self._cell: Cell | None = None

@@ -3,9 +3,10 @@
 from meco_cvx.basics.arrays import Bools as Bools
 from meco_cvx.basics.arrays import Floats as Floats
 from meco_cvx.basics.arrays import Ints as Ints
-from meco_cvx.basics.arrays import above as above
 from meco_cvx.basics.arrays import as_floats as as_floats
-from meco_cvx.basics.arrays import whole as whole
+from meco_cvx.basics.arrays import require_above as require_above
+from meco_cvx.basics.arrays import require_positive as require_positive
+from meco_cvx.basics.arrays import require_whole as require_whole
 from meco_cvx.basics.errors import AccuracyWarning as AccuracyWarning
 from meco_cvx.basics.errors import InputError as InputError
 from meco_cvx.basics.errors import SolverError as SolverError

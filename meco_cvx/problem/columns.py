@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.basics.arrays import Bools, Floats, above, as_floats
+from meco_cvx.basics.arrays import Bools, Floats, as_floats, require_positive
 from meco_cvx.basics.errors import InputError
 from meco_cvx.problem.errors import InfeasibleError, MobileError, Shortfall
 from meco_cvx.problem.radio import RADIOS, Radio
@@ -77,7 +77,11 @@ def broadcast(
     shape = _common_shape(shapes, ndim) if shapes else (count or 1,)
     if 0 in shape:
         raise InputError("there are no mobiles")
-    gamma = _common(arrays["gamma"]) if "gamma" in shapes else above("gamma", fields["gamma"])
+    gamma = (
+        _common(arrays["gamma"])
+        if "gamma" in shapes
+        else require_positive("gamma", fields["gamma"])
+    )
     usual = DEFAULTS | {"gamma": gamma or np.nan}
     used = [x for x in DEVICES if x in arrays and np.count_nonzero(arrays[x] != usual[x])]
     table = np.empty((PER_BIT + 1 if used else GAMMA, *(1,) * (ndim - len(shape)), *shape))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.basics.arrays import Floats, Ints, above, whole
+from meco_cvx.basics.arrays import Floats, Ints, require_positive, require_whole
 from meco_cvx.basics.errors import InputError
 from meco_cvx.problem import columns
 from meco_cvx.problem.columns import DEFAULT_GAMMA
@@ -110,13 +110,17 @@ def draw(
     With no peak power mobiles are independent, so drawing only those again gives the same law as
     drawing the whole instance again, and it ends for any number of mobiles.
     """
-    rng, chosen = np.random.default_rng(whole("seed", seed, 0)), setting_named(setting)
-    if whole("mobiles", mobiles, 1) > MAX_MOBILES:
+    rng, chosen = np.random.default_rng(require_whole("seed", seed, 0)), setting_named(setting)
+    if require_whole("mobiles", mobiles, 1) > MAX_MOBILES:
         raise InputError(f"mobiles must be at most {MAX_MOBILES:,}, not {mobiles:,}")
     if order not in ORDERS:
         raise InputError(f"order must be one of {', '.join(ORDERS)}, not {order!r}")
     mean_bits = chosen.mean_bits if mean_bits is None else mean_bits
-    laws = above("duration", duration), above("latency", latency), above("mean_bits", mean_bits)
+    laws = (
+        require_positive("duration", duration),
+        require_positive("latency", latency),
+        require_positive("mean_bits", mean_bits),
+    )
     radio = chosen.radio if radio is None else radio
     fields, redrawn = chosen.mobiles(rng, mobiles, *laws), np.zeros(mobiles, bool)
 
@@ -151,4 +155,4 @@ def draw(
 
 def rayleigh(mean: Floats, seed: int) -> Floats:
     """Independent power gains under Rayleigh fading, with these means."""
-    return np.asarray(np.random.default_rng(whole("seed", seed, 0)).exponential(mean))
+    return np.asarray(np.random.default_rng(require_whole("seed", seed, 0)).exponential(mean))

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meco_cvx.basics.arrays import Bools, Floats, as_floats, whole
+from meco_cvx.basics.arrays import Bools, Floats, as_floats, require_whole
 from meco_cvx.basics.errors import InputError
 
 
 def count(name: str, given: int | None, default: int, **arrays: Any) -> int:
     """How many there are: as given, or as long as the arrays are, or the default."""
-    number = None if given is None else whole(name, given, 1)
+    number = None if given is None else require_whole(name, given, 1)
     source = name
     for key, values in arrays.items():
         try:
@@ -44,7 +44,7 @@ class Parameters:
     """
 
     def __init__(self, seed: int, *shape: int) -> None:
-        self.seed = whole("seed", seed, 0)
+        self.seed = require_whole("seed", seed, 0)
         self.shape = shape
 
     def positive(self, name: str, given: Any, *, or_inf: bool = False) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.basics.arrays import Floats, above, as_floats
+from meco_cvx.basics.arrays import Floats, as_floats, require_above, require_positive
 from meco_cvx.basics.errors import InputError
 
 LN2 = math.log(2)
@@ -72,8 +72,8 @@ class Monomial(Radio):
     }
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coefficient", above("coefficient", self.coefficient))
-        object.__setattr__(self, "order", above("the monomial order m", self.order, 1))
+        object.__setattr__(self, "coefficient", require_positive("coefficient", self.coefficient))
+        object.__setattr__(self, "order", require_above("the monomial order m", self.order, 1))
 
     def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
         # The coefficient goes inside the power, where rate^m alone could overflow.
@@ -110,7 +110,7 @@ class Monomial(Radio):
                     f"the fitted order is {order:.3g}, but the model needs power that grows faster "
                     "than the rate (m > 1); subtract any constant circuit power first"
                 )
-        order = above("the monomial order m", order, 1)
+        order = require_above("the monomial order m", order, 1)
         return cls(float(np.exp(np.mean(y - order * x))), order)
 
 
@@ -141,8 +141,8 @@ class Exponential(Radio):
     }
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "bandwidth", above("bandwidth", self.bandwidth))
-        object.__setattr__(self, "noise", above("noise", self.noise))
+        object.__setattr__(self, "bandwidth", require_positive("bandwidth", self.bandwidth))
+        object.__setattr__(self, "noise", require_positive("noise", self.noise))
 
     def power(self, rate: ArrayLike, gain: ArrayLike = 1.0) -> Floats:
         nats = np.asarray(rate, float) * (LN2 / self.bandwidth)

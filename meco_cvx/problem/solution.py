@@ -12,6 +12,7 @@ from meco_cvx.problem.clock import RATE_ROUNDING
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
+from meco_cvx.problem.usage import USAGE
 
 # Version 2 adds a user's own terms. A result without any is written as version 1.
 RESULT_FORMAT, RESULT_VERSION = "meco-result", 2
@@ -19,8 +20,6 @@ DEFAULT_TOL, SCS_TOL = 1e-6, 1e-3
 
 # How far rounding may lift a dual bound above a feasible energy, relative to that energy.
 BOUND_ROUNDING = 1e-9
-
-USAGE = ("offloaded_bits", "airtime", "radio_energy", "local_energy")
 
 
 def settled_bound(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meco_cvx.basics.errors import MecoError
-from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, above, columns
+from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, columns, require_positive
 from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.errors import KEEP_THE_REST
 from meco_cvx.problem.instance import Limit
@@ -90,7 +90,7 @@ def solve_batch(
     devices = (gamma, max_power_w, circuit_power_w, weight, fixed_cpu_hz)
     cube, common = columns.broadcast(dict(zip(columns.ROW, values + devices, strict=True)), 2)
     _, count, size = cube.shape
-    table, tol = cube.reshape(len(cube), -1), above("tol", tol)
+    table, tol = cube.reshape(len(cube), -1), require_positive("tol", tol)
 
     def name_of(index: int) -> str:
         return str(list(divmod(index, size)))

@@ -11,7 +11,7 @@ from meco_cvx.basics.errors import InputError, SolverError
 from meco_cvx.check.certificate import certify
 from meco_cvx.conic import solvers
 from meco_cvx.models.conic.coverage import default_model, require_covered
-from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, above
+from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, require_positive
 from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, best_primal_and_dual
 from meco_cvx.solving.attempts import Attempts
 from meco_cvx.solving.own_terms import solve_under
@@ -50,14 +50,22 @@ def solve_convex(
     """
     solver = solvers.solver_name("CLARABEL" if solver is None else solver)
     model = default_model(instance) if model is None else model
-    tol = (SCS_TOL if solver == "SCS" else DEFAULT_TOL) if tol is None else above("tol", tol)
+    tol = (
+        (SCS_TOL if solver == "SCS" else DEFAULT_TOL)
+        if tol is None
+        else require_positive("tol", tol)
+    )
     if scaled not in (True, False):
         raise InputError(f"scaled must be True or False, not {scaled!r:.60}")
     if not isinstance(solver_options, Mapping | None):
         raise InputError(f"solver_options must be a mapping, not {solver_options!r:.60}")
     if time_limit is not None and solver not in solvers.TIME_LIMIT:
         raise InputError(f"time_limit works with CLARABEL and SCS; give {solver} its own option")
-    end = np.inf if time_limit is None else time.monotonic() + above("time_limit", time_limit)
+    end = (
+        np.inf
+        if time_limit is None
+        else time.monotonic() + require_positive("time_limit", time_limit)
+    )
     require_covered(instance, model, terms is not None)
     instance.require_solvable()
 

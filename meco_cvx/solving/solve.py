@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from meco_cvx.basics.errors import MecoError
-from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, above
+from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, require_positive
 from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.threads import in_threads, worker_count
@@ -183,7 +183,7 @@ def route_for(
     for name in options.keys() - known:
         offer = f"its options are {', '.join(known)}" if known else "it has none"
         raise InputError(f"method {method!r} has no option {name!r}; {offer}")
-    tol = None if tol is None else above("tol", tol)
+    tol = None if tol is None else require_positive("tol", tol)
     if method == "cvxpy":
         from meco_cvx.terms.reading import read_terms
 

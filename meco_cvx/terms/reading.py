@@ -12,7 +12,7 @@ from scipy import sparse
 
 from meco_cvx.display import plain
 from meco_cvx.problem import InputError, Instance
-from meco_cvx.problem.solution import USAGE
+from meco_cvx.problem.usage import USAGE
 from meco_cvx.terms.form import LOCAL, RADIO, Curve, Largest, Rule, Terms
 from meco_cvx.threads import CVXPY_LOCK
 

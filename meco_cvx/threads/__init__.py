@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from meco_cvx.basics.arrays import Ints, whole
+from meco_cvx.basics.arrays import Ints, require_whole
 from meco_cvx.threads.cores import usable_cores
 from meco_cvx.threads.forks import fork_safe_lock
 
@@ -29,7 +29,7 @@ WAKE_SECONDS = 0.1
 def worker_count(workers: int | None) -> int:
     """``workers``, or the number of cores that this process may use."""
     if workers is not None:
-        return whole("workers", workers, 1)
+        return require_whole("workers", workers, 1)
     return usable_cores()
 
 

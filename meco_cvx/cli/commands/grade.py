@@ -10,7 +10,7 @@ from meco_cvx.cli.console import print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import JsonFlag, flag
 from meco_cvx.display import Table, counted, facts_table, plain, some_of
-from meco_cvx.problem import InputError, above, log
+from meco_cvx.problem import InputError, log, require_positive
 
 Row = dict[str, Any]
 
@@ -40,7 +40,7 @@ def command(
 
     Exits 1 unless every problem is solved.
     """
-    above("--tol", tol)
+    require_positive("--tol", tol)
     problem, point = problem.expanduser(), point.expanduser()
     if point.is_dir():
         pairs = progress(list(_paired(problem, point).items()), "grading")

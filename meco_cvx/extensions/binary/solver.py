@@ -15,9 +15,9 @@ from meco_cvx.problem import (
     Instance,
     Schedule,
     Solution,
-    above,
     columns,
-    whole,
+    require_positive,
+    require_whole,
 )
 from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -56,10 +56,12 @@ def binary(
         InfeasibleError: naming each mobile whose limits allow neither choice, or the interval that
             is too short for those that must offload.
     """
-    variant, tol = Binary(instance), above("tol", tol)
-    seed, count = whole("seed", seed, 0), len(instance)
-    samples, rounds = whole("samples", samples, 1), whole("rounds", rounds, 1)
-    max_nodes = DEFAULT_TREE // count + 1 if max_nodes is None else whole("max_nodes", max_nodes, 0)
+    variant, tol = Binary(instance), require_positive("tol", tol)
+    seed, count = require_whole("seed", seed, 0), len(instance)
+    samples, rounds = require_whole("samples", samples, 1), require_whole("rounds", rounds, 1)
+    max_nodes = (
+        DEFAULT_TREE // count + 1 if max_nodes is None else require_whole("max_nodes", max_nodes, 0)
+    )
     require_within(samples * count, MAX_SAMPLED, "samples × mobiles", "draw fewer samples")
     require_within(max_nodes * count, MAX_TREE, "nodes × mobiles", "lower max_nodes")
     cycles, stuck = instance.bits * instance.cycles_per_bit, ~(variant.can_keep | variant.can_send)

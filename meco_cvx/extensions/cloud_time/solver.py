@@ -10,7 +10,15 @@ from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.shared.pairs import require_within
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
-from meco_cvx.problem import Floats, Instance, Ints, MobileError, Solution, above, whole
+from meco_cvx.problem import (
+    Floats,
+    Instance,
+    Ints,
+    MobileError,
+    Solution,
+    require_positive,
+    require_whole,
+)
 from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 from meco_cvx.solving.solve import solve
 
@@ -40,10 +48,13 @@ def cloud_time(
     Raises:
         InfeasibleError: naming each mobile whose forced offload keeps its VM past the deadline.
     """
-    variant, max_orders = CloudTime(instance, seconds_per_bit), whole("max_orders", max_orders, 1)
+    variant, max_orders = (
+        CloudTime(instance, seconds_per_bit),
+        require_whole("max_orders", max_orders, 1),
+    )
     require_within(len(instance), MAX_MOBILES, "mobiles with cloud time", "split it at idle gaps")
     with Progress("cloud time", long_steps=len(instance) > MANY_MOBILES) as progress:
-        search = OrderSearch(variant, above("tol", tol))
+        search = OrderSearch(variant, require_positive("tol", tol))
         tried: set[bytes] = set()
         while len(tried) < max_orders and search.best.status != "optimal":
             order = next((x for x in search.neighbours() if search.key(x) not in tried), None)

@@ -7,7 +7,7 @@ import numpy as np
 from meco_cvx.basics.errors import UNUSED
 from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
 from meco_cvx.extensions.shared.pairs import MAX_PAIRS, ranges, require_within
-from meco_cvx.problem import InputError, Instance, Ints, above, log
+from meco_cvx.problem import InputError, Instance, Ints, log, require_above, require_positive
 
 # An instant this close to a block's edge, in blocks, lies on it: 0.3 s is three blocks of 0.1 s.
 SNAP = 1e-9
@@ -24,7 +24,7 @@ class Fading(VaryingGain):
         self, instance: Instance, gains: Any, block: float, origin: float | None = None
     ) -> None:
         super().__init__(instance)
-        block = above("block", block)
+        block = require_positive("block", block)
         zero, first, stop = blocks_of(instance, block, origin)
         rows = self._gain_rows(gains)
         length = np.array([len(row) for row in rows])
@@ -65,7 +65,7 @@ def blocks_of(instance: Instance, block: float, origin: float | None) -> tuple[f
         require_within(count, MAX_PAIRS, "(mobile, block) pairs", "use longer blocks")
         if origin is None:
             origin = min(float(np.floor(opens / block + SNAP)) * block, opens)
-        origin = above("origin", origin, -np.inf)
+        origin = require_above("origin", origin, -np.inf)
         first, stop = (np.array([instance.arrival, instance.deadline]) - origin) / block
     if first.min() < -SNAP or not stop.max() < 2**52:
         raise InputError(f"origin must lie at or shortly before the first arrival, {opens!r} s")

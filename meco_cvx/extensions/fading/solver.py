@@ -16,7 +16,14 @@ from meco_cvx.extensions.shared.known_gains import (
 )
 from meco_cvx.extensions.shared.pairs import MANY_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem import AccuracyWarning, InputError, Instance, Solution, SolverError, above
+from meco_cvx.problem import (
+    AccuracyWarning,
+    InputError,
+    Instance,
+    Solution,
+    SolverError,
+    require_positive,
+)
 from meco_cvx.problem.draws import rayleigh
 from meco_cvx.problem.solution import DEFAULT_TOL, best_primal_and_dual
 
@@ -55,13 +62,19 @@ def fading(
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r:.60}")
     require_instance(instance).require_solvable()
     if gains is None:
-        block = float(np.median(instance.latency)) / 4 if block is None else above("block", block)
+        block = (
+            float(np.median(instance.latency)) / 4
+            if block is None
+            else require_positive("block", block)
+        )
         _, first, stop = blocks_of(instance, block, origin)
         drawn = rayleigh(np.repeat(instance.gain, stop - first), seed)
         gains = np.split(drawn, np.cumsum(stop - first)[:-1])
     elif block is None:
         raise InputError("gains need block, the length of a fading block in seconds")
-    solution = _optimum(Fading(instance, gains, block, origin), above("tol", tol), method)
+    solution = _optimum(
+        Fading(instance, gains, block, origin), require_positive("tol", tol), method
+    )
     if solution.status != "optimal":
         message = f"fading missed the tolerance {tol:g}: its certified gap is {solution.gap:.2g}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -17,8 +17,8 @@ from meco_cvx.problem import (
     Prices,
     Solution,
     SolverError,
-    above,
-    whole,
+    require_positive,
+    require_whole,
 )
 from meco_cvx.problem.draws import rayleigh
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -61,12 +61,15 @@ def ofdma(
         InfeasibleError: the mobiles that must offload cannot each have a subchannel in some epoch.
     """
     require_instance(instance).require_solvable()
-    tol, roundings = above("tol", tol), whole("roundings", roundings, 1)
+    tol, roundings = require_positive("tol", tol), require_whole("roundings", roundings, 1)
     if gains is None:
-        count = SUBCHANNELS if subchannels is None else whole("subchannels", subchannels, 1)
+        count = SUBCHANNELS if subchannels is None else require_whole("subchannels", subchannels, 1)
         require_subchannels_within(instance, count)
         gains = rayleigh(np.repeat(instance.gain[:, None], count, axis=1), seed)
-    variant, rng = Ofdma(instance, gains), np.random.default_rng([whole("seed", seed, 0), 1])
+    variant, rng = (
+        Ofdma(instance, gains),
+        np.random.default_rng([require_whole("seed", seed, 0), 1]),
+    )
     if subchannels not in (None, count := variant.gains.shape[1]):
         raise InputError(f"subchannels is {subchannels!r}, but gains has {count} for each mobile")
 

@@ -10,7 +10,17 @@ from meco_cvx.display import instant
 from meco_cvx.extensions.online.plans import LOCAL, NEWS, NUMBER, START, as_schedule, tasks_of
 from meco_cvx.extensions.online.rules import Online
 from meco_cvx.extensions.shared.known_gains import optimum
-from meco_cvx.problem import Floats, Instance, Radio, Schedule, Solution, above, columns, whole
+from meco_cvx.problem import (
+    Floats,
+    Instance,
+    Radio,
+    Schedule,
+    Solution,
+    columns,
+    require_above,
+    require_positive,
+    require_whole,
+)
 from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.errors import InfeasibleError
 from meco_cvx.problem.radio import DEFAULT_RADIO
@@ -49,10 +59,10 @@ class Controller:
         update_probability: float | str = 1.0,
         seed: int = 0,
     ) -> None:
-        self.now, self.plans = above("now", now, -np.inf), 0
+        self.now, self.plans = require_above("now", now, -np.inf), 0
         self._chance = _probability(update_probability)
-        self._rng = np.random.default_rng(whole("seed", seed, 0))
-        self._blank = Instance(0, 1, 1, 1, 1, radio=radio, gamma=above("gamma", gamma))
+        self._rng = np.random.default_rng(require_whole("seed", seed, 0))
+        self._blank = Instance(0, 1, 1, 1, 1, radio=radio, gamma=require_positive("gamma", gamma))
         self._number: dict[str, int] = {}
         self._names: list[str] = []
         self._arrived: list[Floats] = []
@@ -104,7 +114,7 @@ class Controller:
         """From now on this mobile has this gain. After its deadline that changes nothing."""
         if str(id) not in self._number:
             raise InputError(f"no mobile {str(id)!r} has arrived")
-        gain, tasks = above("gain", gain), self._tasks
+        gain, tasks = require_positive("gain", gain), self._tasks
         due = tasks[columns.DEADLINE]
         for k in np.flatnonzero((tasks[NUMBER] == self._number[str(id)]) & (due > self.now)):
             tasks[columns.GAIN, k], tasks[NEWS, k] = gain, 1
@@ -123,7 +133,7 @@ class Controller:
 
     def advance(self, until: float) -> Schedule:
         """Follow the plan up to this instant. Returns what was sent and computed on the way."""
-        since, until = self.now, above("until", until, -np.inf)
+        since, until = self.now, require_above("until", until, -np.inf)
         if until < since:
             raise InputError(f"time cannot go back from {since!r} s to {until!r} s")
         self._run_until(until)
@@ -136,7 +146,7 @@ class Controller:
         table = np.hstack(self._arrived)
         fields = {name: table[row] for name, row in columns.ROW.items()}
         instance = self._blank.replace(ids=self._names, **fields)
-        tol = above("tol", tol)
+        tol = require_positive("tol", tol)
         return self._solution(instance, self._complete(), tol)
 
     def _admit(self, new: Floats) -> None:

@@ -9,7 +9,7 @@ from meco_cvx.extensions.online.controller import Controller
 from meco_cvx.extensions.online.plans import tasks_of
 from meco_cvx.extensions.shared.pairs import MANY_PAIRS, MAX_PAIRS, require_within
 from meco_cvx.extensions.shared.variant import require_instance
-from meco_cvx.problem import InfeasibleError, Instance, Solution, above
+from meco_cvx.problem import InfeasibleError, Instance, Solution, require_positive
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 
@@ -32,7 +32,7 @@ def online(
     plans = np.diff(np.searchsorted(instants, [instance.arrival, instance.deadline]), axis=0)
     require_within(int(plans.sum()), MAX_PAIRS // 2, "(mobile, plan) pairs", "split it in time")
     options: dict[str, Any] = {"update_probability": update_probability, "seed": seed}
-    order, tol = np.argsort(instance.arrival, kind="stable"), above("tol", tol)
+    order, tol = np.argsort(instance.arrival, kind="stable"), require_positive("tol", tol)
     tasks, cuts = (
         tasks_of(instance, np.arange(len(instance))).take(order, axis=1),
         [*first, len(order)],

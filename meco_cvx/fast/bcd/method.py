@@ -15,7 +15,15 @@ from meco_cvx.fast.compiler.lanes import LANES
 from meco_cvx.fast.frame import Frame, Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import pack, room_for, unpack
 from meco_cvx.fast.team import Team, in_team
-from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, above, whole
+from meco_cvx.problem import (
+    Floats,
+    InputError,
+    Instance,
+    Ints,
+    Solution,
+    require_positive,
+    require_whole,
+)
 
 MAX_ROUNDS = 100_000
 MAX_HISTORY = 10_000_000
@@ -41,7 +49,7 @@ def solve(
     """Solve instances of equal size. docs/methods.md describes the options."""
     if stop not in ("gap", "decrease"):
         raise InputError(f"stop must be 'gap' or 'decrease', not {stop!r}")
-    max_rounds = min(whole("max_rounds", max_rounds, 0), 2**62)
+    max_rounds = min(require_whole("max_rounds", max_rounds, 0), 2**62)
     if history and max_rounds > MAX_HISTORY:
         raise InputError(f"with a history, max_rounds must be at most {MAX_HISTORY:,}")
     for instance in instances:  # a peak ties the two blocks together, so the descent would stall
@@ -52,12 +60,12 @@ def solve(
             instance.epochs.require_pairs_within(PAIR_LIMIT, "bcd")
     rule = Rule(
         tol if on_gap else -np.inf,
-        -np.inf if on_gap else above("epsilon", epsilon),
+        -np.inf if on_gap else require_positive("epsilon", epsilon),
         max_rounds,
         on_gap if accelerate is None else bool(accelerate),
     )
     if workers is not None:
-        whole("workers", workers, 1)
+        require_whole("workers", workers, 1)
     if warm_start is None and not history:
         return _solve(instances, tol, rule, _NO_SLOTS, _NO_HISTORY, workers)
     solutions = []

@@ -12,7 +12,7 @@ from meco_cvx.fast.frame import Jobs, Plain, frame_of
 from meco_cvx.fast.jobs import jobs_of, join, pack, room_for, unpack
 from meco_cvx.fast.laws import law_of
 from meco_cvx.fast.team import ALONE, GRAIN, Team, in_team
-from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, whole
+from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, require_whole
 from meco_cvx.problem.columns import ARRIVAL, DEADLINE, users_of
 from meco_cvx.problem.solution import BOUND_ROUNDING, settled_bound
 from meco_cvx.threads import in_threads, worker_count
@@ -24,7 +24,7 @@ JOB_SIZE = 4096
 def solve(instances: Sequence[Instance], tol: float, workers: int | None = None) -> list[Solution]:
     """Solve instances of equal size. The stretches of a large one are spread over threads."""
     if workers is not None:
-        whole("workers", workers, 1)
+        require_whole("workers", workers, 1)
     if len(instances[0]) > JOB_SIZE:
         return [_solve_large(instance, tol, workers) for instance in instances]
     return unpack(instances, answer(pack(instances)), "exact", tol, _details)

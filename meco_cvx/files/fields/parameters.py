@@ -14,7 +14,7 @@ from meco_cvx.files.fields.headers import Field
 from meco_cvx.files.fields.recognition import sample
 from meco_cvx.files.fields.spelling import key_of
 from meco_cvx.files.formats.documents import Document
-from meco_cvx.problem import InputError, Radio, above
+from meco_cvx.problem import InputError, Radio, require_positive
 from meco_cvx.problem.columns import DEFAULT_GAMMA
 from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
@@ -74,7 +74,7 @@ def settle(given: Mapping[str, Any], stored: Mapping[str, Any]) -> tuple[Radio, 
         flag = "--" + name.replace("_", "-")
         raise InputError(f"{flag} does not apply to the {model} radio; add --radio {_OWNER[name]}")
     values = {key: merged[name] for name, key in _OPTIONS[model].items() if name in merged}
-    return RADIOS[model](**values), above("gamma", merged.get("gamma", DEFAULT_GAMMA))
+    return RADIOS[model](**values), require_positive("gamma", merged.get("gamma", DEFAULT_GAMMA))
 
 
 def _checked(stored: dict[str, Any], origin: str) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from meco_cvx.problem import (
     Prices,
     Schedule,
     SolverError,
-    above,
+    require_positive,
 )
 from meco_cvx.problem.orders import arrival_order
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -127,7 +127,7 @@ class Model:
             UserWarning: the values are not those of this model's own problem. Each mobile then
                 keeps its bits and its airtime.
         """
-        tol, (schedule, prices, _) = above("tol", tol), self.point()
+        tol, (schedule, prices, _) = require_positive("tol", tol), self.point()
         if self._is_foreign():
             warnings.warn(
                 f"the values of model {self.name} come from another problem than its own; the "

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from meco_cvx.files.atomic import PathLike
-from meco_cvx.problem import InputError, above
+from meco_cvx.problem import InputError, require_positive
 from meco_cvx.studies import machine, suite
 from meco_cvx.studies.bench import entrants
 from meco_cvx.studies.bench.entrants import Entrant, Program, Solver
@@ -40,7 +40,7 @@ def bench(
     resumed = isinstance(stored.get("solvers"), list)
     if limit is None:
         limit = _kept(stored, "time_limit", _QUICK_LIMIT if quick else _LIMIT)
-    if above("the time limit", limit) > _MAX_LIMIT:
+    if require_positive("the time limit", limit) > _MAX_LIMIT:
         raise InputError(f"the time limit must be at most {_MAX_LIMIT:,.0f} s, not {limit:g}")
     version = _kept(stored, "suite_version", suite.VERSION) if version is None else version
     problems, programs = suite.problems(quick, version), entrants.programs(commands)
