@@ -20,7 +20,9 @@ from meco_cvx.problem import Instance
 def compact(mobiles: Instance, scale: Scale) -> Formulation:
     """P1 or the exponential P4 with one cone a mobile: the leanest general model."""
     pairs = Pairs(scale)
-    sent, t, share = scale.bits(), scale.airtime(), pairs.airtime(nonneg=True)  # ℓ_k, t_k, t_kn
+    sent = scale.bits()  # ℓ_k ≥ 0
+    t = scale.airtime()  # t_k
+    share = pairs.airtime(nonneg=True)  # t_kn ≥ 0
 
     radio = radio_energy(scale, sent, t)  # t·power(ℓ/t)
     local = local_energy(scale, sent)  # γC³(L − ℓ)³ / T²

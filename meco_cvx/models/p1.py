@@ -18,7 +18,8 @@ from meco_cvx.problem import Instance
 def p1(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P1: one power cone for each mobile and epoch."""
     pairs = Pairs(scale)
-    sent, t = pairs.bits(), pairs.airtime()  # ℓ_kn ≥ 0, t_kn ≥ 0
+    sent = pairs.bits()  # ℓ_kn ≥ 0
+    t = pairs.airtime()  # t_kn ≥ 0
     total = pairs.by_mobile @ sent  # Σ_n ℓ_kn
 
     radio = pairs.by_mobile @ radio_energy(scale, sent, t, pairs.mobile)  # Σ_n λℓ^m / (g·t^(m−1))

@@ -18,7 +18,9 @@ from meco_cvx.problem import Instance
 @model("p4")
 def p4(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's identical-order P4: one slot a mobile, in order of arrival."""
-    sent, t, start = scale.bits(), scale.airtime(), scale.instant("start", mobiles.arrival)
+    sent = scale.bits()  # ℓ_k ≥ 0
+    t = scale.airtime()  # t_k ≥ 0
+    start = scale.instant("start", mobiles.arrival)  # s_k
 
     radio = radio_energy(scale, sent, t)  # λℓ³ / (g·t²)
     local = local_energy(scale, sent)  # γC³(L − ℓ)³ / T², with ℓ ≤ L
@@ -28,5 +30,6 @@ def p4(mobiles: Instance, scale: Scale) -> Formulation:
     on_time = start + t <= mobiles.deadline
     in_order = (start + t)[:-1] <= start[1:]
 
-    timetable, usage = InTurn(t, [on_time, in_order]), Usage(sent, t, radio, local)
+    timetable = InTurn(t, [on_time, in_order])
+    usage = Usage(sent, t, radio, local)
     return Formulation(energy, [causal, on_time, in_order], timetable, usage)

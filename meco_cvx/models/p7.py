@@ -20,12 +20,13 @@ from meco_cvx.problem import Instance
 @model("p7")
 def p7(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P7: identical orders, with the airtimes as the only decisions."""
-    a, b = mobiles.radio.power(1.0, mobiles.gain), mobiles.gamma * mobiles.cycles_per_bit**3
-    t = scale.airtime(nonneg=True)
+    a = mobiles.radio.power(1.0, mobiles.gain)  # λ/g_k
+    b = mobiles.gamma * mobiles.cycles_per_bit**3  # γC_k³
+    t = scale.airtime(nonneg=True)  # t_k ≥ 0
 
     effective = np.sqrt(a / b) * mobiles.latency + t
     energy = mobiles.weight @ scale.inverse_square(a * mobiles.bits**3, effective)
 
-    finish, summing = running_sum(scale, t)
+    finish, summing = running_sum(scale, t)  # Σ_{i≤k} t_i
     constraints = [summing, finish >= next_arrival(mobiles), finish <= mobiles.deadline]
     return Formulation(energy, constraints, InTurn(t, [summing]))

@@ -22,17 +22,22 @@ from meco_cvx.problem import Instance
 @model("p9")
 def p9(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P9: nested windows, migrated to one deadline and scheduled by Algorithm 2."""
-    # T_k^(a) + Δ_k and T_1^(d), on a clock where the latter is 0
-    arrival, deadline = mobiles.arrival - mobiles.deadline, np.zeros(len(mobiles))
-    sent, t, start = scale.bits(), scale.airtime(), scale.instant("start", arrival)
+    # The migrated windows, on a clock where their common deadline is 0.
+    arrival = mobiles.arrival - mobiles.deadline  # T_k^(a) + Δ_k
+    deadline = np.zeros(len(mobiles))  # T_1^(d)
+
+    sent = scale.bits()  # ℓ_k ≥ 0
+    t = scale.airtime()  # t_k ≥ 0
+    start = scale.instant("start", arrival)  # s_k
 
     radio = radio_energy(scale, sent, t)  # λℓ³ / (g·t²)
     local = local_energy(scale, sent)  # γC³(L − ℓ)³ / T², with ℓ ≤ L
     energy = mobiles.weight @ (radio + local)
 
+    causal = start >= arrival
     on_time = start + t <= deadline
     in_order = (start + t)[:-1] <= start[1:]
 
     timetable = InTurn(t, [on_time, in_order], migrated=(arrival, deadline))
     usage = Usage(sent, t, radio, local)
-    return Formulation(energy, [start >= arrival, on_time, in_order], timetable, usage)
+    return Formulation(energy, [causal, on_time, in_order], timetable, usage)

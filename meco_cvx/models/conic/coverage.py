@@ -1,7 +1,5 @@
 """Which instances each model covers, and how large they may be."""
 
-import numpy as np
-
 from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.problem import InputError, Instance, Monomial, TooLargeError
 from meco_cvx.problem.orders import order_breach
@@ -9,6 +7,15 @@ from meco_cvx.problem.orders import order_breach
 MODELS = ("p1", "p4-exp", "p4", "p7", "p9", "compact")
 MAX_PAIRS = {"p1": 300_000, "p4-exp": 300_000, "compact": 2_000_000}
 MAX_MOBILES = 100_000  # of the three models that never list pairs
+
+# What a model needs of an instance. One that is not listed takes any radio, or any order.
+_RADIO = {
+    "p1": "monomial",
+    "p4-exp": "exponential",
+    "p4": "monomial",
+    "p7": "monomial",
+    "p9": "monomial",
+}
 _ORDER = {"p4": "identical", "p7": "identical", "p9": "reverse"}
 
 
@@ -44,21 +51,31 @@ def require_covered(instance: Instance, name: str, own_terms: bool = False) -> N
 
 
 def _objection(instance: Instance, name: str, own_terms: bool = False) -> str | None:
-    radio, needed = instance.radio, "exponential" if name == "p4-exp" else "monomial"
-    if name != "compact" and radio.model != needed:
-        return f"needs the {needed} radio, not the {radio.model} one"
+    """Why the model does not cover the instance, in words that follow "model NAME"; or None."""
+    radio = instance.radio.model
+    needed = _RADIO.get(name, radio)
+    if radio != needed:
+        return f"needs the {needed} radio, not the {radio} one"
     if name not in _ORDER:
         return None
     if own_terms:
         return "takes no constraints or objective of your own"
+    return _objection_to_special_case(instance, _ORDER[name])
+
+
+def _objection_to_special_case(instance: Instance, order: str) -> str | None:
+    """The first assumption of P4, P7 and P9 that an instance with the monomial radio breaks."""
+    radio = instance.radio
     assert isinstance(radio, Monomial)
     if reason := instance.objection(["max_power_w", "circuit_power_w", "fixed_cpu_hz"]):
         return reason
     if radio.order != 3:
         return f"holds for the monomial order m = 3 only, not m = {radio.order!r}"
     limits = {"CPU": instance.min_offload > 0, "VM": instance.max_offload < instance.bits}
-    for limit, restricts in limits.items():
-        for k in np.flatnonzero(restricts)[:1]:
-            return f"has no capacity limits, but mobile {instance.names[k]!r} has a {limit} limit"
-    breach = order_breach(instance, _ORDER[name])
-    return breach and f"needs the {_ORDER[name]} arrival-deadline order, but {breach}"
+    for limit, is_limited in limits.items():
+        if is_limited.any():
+            first = instance.names[int(is_limited.argmax())]
+            return f"has no capacity limits, but mobile {first!r} has a {limit} limit"
+    if breach := order_breach(instance, order):
+        return f"needs the {order} arrival-deadline order, but {breach}"
+    return None

@@ -1,4 +1,7 @@
-"""From slots that are nearly right to a schedule that is feasible to the last bit of a double."""
+"""From slots that are nearly right to a schedule that is feasible to the last bit of a double.
+
+A tick is the distance between neighbouring doubles on the instance's clock: the shortest slot.
+"""
 
 from typing import NamedTuple
 
@@ -8,27 +11,47 @@ from meco_cvx.models.conic.laws import energy_with, least_airtime, partition
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, SolverError
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 
-# A solver's airtime below this many units is its way of writing 0.
+# An interior-point solver never returns an exact 0. A scaled variable below this is read as 0.
 DUST = 1e-7
 
 # A solver's airtime within this share of where a mobile's energy has a kink means the kink.
-NEAR = 1e-6
+_NEAR_KINK = 1e-6
+
+_LEAST_SAVING = 1e-9  # of a mobile's energy, for which it is given a slot that it did not have
+_TINY = 1e-300  # seconds: more than none, and less than any tick
 
 
 class Slots(NamedTuple):
-    """Disjoint intervals of airtime, before any bits are put in them."""
+    """Disjoint intervals of airtime, before any bits are put in them. One entry is one slot."""
 
     mobile: Ints
     start: Floats
     end: Floats
 
+    def take(self, which: Ints | Bools) -> "Slots":
+        return Slots(self.mobile[which], self.start[which], self.end[which])
+
+    def nonempty(self) -> "Slots":
+        return self.take(self.end > self.start)
+
+    def with_slot(self, mobile: int, start: float, end: float) -> "Slots":
+        return Slots(
+            np.append(self.mobile, mobile),
+            np.append(self.start, start),
+            np.append(self.end, end),
+        )
+
+    def airtime(self, mobile_count: int) -> Floats:
+        """Each mobile's seconds in all."""
+        return np.bincount(self.mobile, self.end - self.start, mobile_count).astype(float)
+
 
 class Held(NamedTuple):
-    """What the repair may not change, with one value a mobile.
+    """What the repair must leave as the solver had it, since a user's terms may depend on it.
 
     Attributes:
-        bits: NaN where the best partition is welcome.
-        airtime: the most; infinite where more is welcome.
+        bits: each mobile's offloaded bits; NaN where the repair may choose the best.
+        airtime: each mobile's most seconds; infinite where it may have more.
         on_air: whether the mobile keeps its slots even with no bits to send.
     """
 
@@ -38,82 +61,143 @@ class Held(NamedTuple):
 
 
 def fill_slots(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> tuple[Slots, Floats]:
-    """Fix the slots' times, then partition the data for them and spread it at one rate."""
+    """Fix the slots' times, then partition the data for them and spread it at one rate.
+
+    Returns:
+        The slots that are used, in order of time, and the bits in each.
+    """
+    slots = _trim(mobiles, slots, held.airtime)
+    for k in _starved_mobiles(mobiles, slots, prices, held):
+        slots = _grant_slot(mobiles, slots, int(k), held.airtime[k])
+    if mobiles.peaked:
+        slots = _fit_to_peak_power(mobiles, slots, held)
+
+    airtime = slots.airtime(len(mobiles))
+    sent = _offloaded_bits(mobiles, airtime, held)
+    share = (slots.end - slots.start) / airtime[slots.mobile]
+    bits = sent[slots.mobile] * share
+
+    used = np.flatnonzero((bits > 0) | held.on_air[slots.mobile])
+    in_order = used[np.argsort(slots.start[used])]
+    return slots.take(in_order), bits[in_order]
+
+
+def _trim(mobiles: Instance, slots: Slots, most_airtime: Floats) -> Slots:
+    """Cut the slots to their windows, and shorten those of a mobile that has too much airtime."""
     mobile = slots.mobile
     start = np.maximum(slots.start, mobiles.arrival[mobile])
     end = np.minimum(slots.end, mobiles.deadline[mobile])
-    given = np.bincount(mobile, np.maximum(end - start, 0), len(mobiles))[mobile]
-    if (over := given > held.airtime[mobile].clip(0)).any():
-        with np.errstate(all="ignore"):
-            end = np.where(over, start + (end - start) * (held.airtime[mobile] / given), end)
-    real = end > start
-    slots = Slots(mobile[real], start[real], end[real])
-    for k in _starved(mobiles, slots, prices, held):
-        slots = _grant_instant(mobiles, slots, int(k), held.airtime[k])
-    mobile, start, end = _within_peaks(mobiles, slots, held) if mobiles.peaked else slots
-    airtime = np.bincount(mobile, end - start, len(mobiles)).astype(float)
-    sent = partition(mobiles, airtime)[0]
-    if (kept := ~np.isnan(held.bits)).any():
-        most = np.minimum(mobiles.max_offload, mobiles.top_rate * np.maximum(airtime, 1e-300))
-        sent = np.where(kept, np.maximum(np.minimum(held.bits, most), mobiles.min_offload), sent)
-    bits = sent[mobile] * ((end - start) / airtime[mobile])
-    used = np.flatnonzero((bits > 0) | held.on_air[mobile])
-    used = used[np.argsort(start[used])]
-    return Slots(mobile[used], start[used], end[used]), bits[used]
 
-
-def _within_peaks(mobiles: Instance, slots: Slots, held: Held) -> Slots:
-    """Lay the airtimes out again, raised where a mobile at its peak is a little short."""
-    want = np.bincount(slots.mobile, slots.end - slots.start, len(mobiles)).astype(float)
-    floor, whole = least_airtime(mobiles), mobiles.max_offload / mobiles.top_rate
-    whole = np.where(np.isnan(held.bits), whole, np.maximum(held.bits / mobiles.top_rate, floor))
-    want = np.maximum(want, np.where(want > (1 - NEAR) * whole, whole, floor))
-    step = np.minimum(np.maximum(NEAR * want, mobiles.tick), want)
+    airtime = np.bincount(mobile, np.maximum(end - start, 0), len(mobiles))
+    has_too_much = airtime > most_airtime.clip(0)
     with np.errstate(all="ignore"):
-        worth = (energy_with(mobiles, want - step) - energy_with(mobiles, want)) / step
-    floor = np.maximum(LEAST_AIRTIME * floor, 1e-300 * (mobiles.min_offload > 0))
-    epochs, k = mobiles.epochs, np.argsort(mobiles.deadline, kind="stable")
-    numbers = want[k], floor[k], np.where(np.isnan(worth), np.inf, worth)[k]
-    who, start, end = fit_to_clock(epochs.edges, epochs.first[k], epochs.stop[k], *numbers, NOISE)
-    return Slots(k[who], start, end)
+        shrinkage = most_airtime / airtime
+        earlier_end = start + (end - start) * shrinkage[mobile]
+    end = np.where(has_too_much[mobile], earlier_end, end)
+    return Slots(mobile, start, end).nonempty()
 
 
-def _starved(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> Ints:
-    """The mobiles without a slot to which even one tick of the clock is worth its price."""
-    without = np.bincount(slots.mobile, minlength=len(mobiles)) == 0
-    if not without.any():
-        return np.flatnonzero(without)
+def _offloaded_bits(mobiles: Instance, airtime: Floats, held: Held) -> Floats:
+    """The best bits for this airtime; or the held ones, as nearly as the limits allow."""
+    best = partition(mobiles, airtime).sent
+    is_free = np.isnan(held.bits)
+    if is_free.all():
+        return best
+    at_peak = mobiles.top_rate * np.maximum(airtime, _TINY)  # an infinite rate times 0 is NaN
+    most = np.minimum(mobiles.max_offload, at_peak)
+    within_limits = np.maximum(np.minimum(held.bits, most), mobiles.min_offload)
+    return np.where(is_free, best, within_limits)
+
+
+def _fit_to_peak_power(mobiles: Instance, slots: Slots, held: Held) -> Slots:
+    """Lay the airtimes out again, raised where a mobile at its peak power is a little short."""
+    # At peak power, a mobile takes `least` seconds for what it must send, and `full` for all.
+    least = least_airtime(mobiles)
+    full = np.where(
+        np.isnan(held.bits),
+        mobiles.max_offload / mobiles.top_rate,
+        np.maximum(held.bits / mobiles.top_rate, least),
+    )
+    airtime = slots.airtime(len(mobiles))
+    is_nearly_full = airtime > (1 - _NEAR_KINK) * full
+    wanted = np.maximum(airtime, np.where(is_nearly_full, full, least))
+    worth = _worth_of_last_second(mobiles, wanted)
+    floor = np.maximum(LEAST_AIRTIME * least, np.where(mobiles.min_offload > 0, _TINY, 0.0))
+
+    epochs = mobiles.epochs
+    order = np.argsort(mobiles.deadline, kind="stable")
+    rank, start, end = fit_to_clock(
+        epochs.edges,
+        epochs.first[order],
+        epochs.stop[order],
+        wanted[order],
+        floor[order],
+        worth[order],
+        NOISE,
+    )
+    return Slots(order[rank], start, end)
+
+
+def _worth_of_last_second(mobiles: Instance, airtime: Floats) -> Floats:
+    """The joules a second that each would lose with a little less; infinite if it has no spare."""
+    step = np.minimum(np.maximum(_NEAR_KINK * airtime, mobiles.tick), airtime)
+    with np.errstate(all="ignore"):
+        loss = energy_with(mobiles, airtime - step) - energy_with(mobiles, airtime)
+        worth = loss / step
+    return np.where(np.isnan(worth), np.inf, worth)
+
+
+def _starved_mobiles(mobiles: Instance, slots: Slots, prices: Prices, held: Held) -> Ints:
+    """The mobiles without a slot that must send, or to which even one tick is worth its price."""
+    has_no_slot = np.bincount(slots.mobile, minlength=len(mobiles)) == 0
+    if not has_no_slot.any():
+        return np.flatnonzero(has_no_slot)
     tick = mobiles.tick
-    alone, cost = energy_with(mobiles, 0 * tick), tick * prices.at(mobiles.arrival)
-    gains = energy_with(mobiles, tick) + cost < alone * (1 - 1e-9)
-    return np.flatnonzero(without & ((gains & (held.airtime != 0)) | (mobiles.min_offload > 0)))
+    cost_without = energy_with(mobiles, np.zeros(len(mobiles)))
+    cost_with = energy_with(mobiles, tick) + tick * prices.at(mobiles.arrival)
+    would_gain = cost_with < cost_without * (1 - _LEAST_SAVING)
+    may_send = held.airtime != 0
+    must_send = mobiles.min_offload > 0
+    return np.flatnonzero(has_no_slot & ((would_gain & may_send) | must_send))
 
 
-def _grant_instant(mobiles: Instance, slots: Slots, k: int, most: float) -> Slots:
-    """Give mobile k idle time, up to ``most`` or a tick; or else a tick of the busiest one's."""
-    mobile, start, end = slots
-    arrival, deadline = mobiles.arrival[k], mobiles.deadline[k]
+def _grant_slot(mobiles: Instance, slots: Slots, k: int, most: float) -> Slots:
+    """Give mobile k its window's longest idle gap, up to ``most`` seconds but at least a tick.
+
+    If the window has no gap, the mobile gets a tick of another's slot.
+    """
+    arrival = mobiles.arrival[k]
+    deadline = mobiles.deadline[k]
     tick = np.spacing(max(abs(arrival), abs(deadline)))
-    inside = np.flatnonzero((start < deadline) & (end > arrival))
-    inside = inside[np.argsort(start[inside])]
-    free_from, free_to = np.append(arrival, end[inside]), np.append(start[inside], deadline)
-    if (free_to - free_from).max() >= min(tick, deadline - arrival):
-        gap = np.argmax(free_to - free_from)
-        added = [(k, free_from[gap], min(free_to[gap], free_from[gap] + max(most, tick)))]
-    else:
-        airtime = np.bincount(mobile, end - start)
-        donor = inside[np.argmax(airtime[mobile[inside]])]
-        cut = max(start[donor], arrival)
-        resume = min(cut + tick, end[donor], deadline)
-        if airtime[mobile[donor]] <= resume - cut and mobiles.min_offload[mobile[donor]] > 0:
-            if mobiles.min_offload[k] == 0:
-                return slots
-            raise SolverError(
-                f"the clock is too coarse to give mobile {mobiles.names[k]!r} a slot of its own; "
-                "subtract the first arrival from all times"
-            )
-        added = [(k, cut, resume), (mobile[donor], resume, end[donor])]
-        end = np.where(np.arange(len(end)) == donor, cut, end)
-    who, since, until = zip(*added, strict=True)
-    mobile, start, end = np.append(mobile, who), np.append(start, since), np.append(end, until)
-    return Slots(mobile[end > start], start[end > start], end[end > start])
+    in_window = np.flatnonzero((slots.start < deadline) & (slots.end > arrival))
+    in_window = in_window[np.argsort(slots.start[in_window])]
+
+    gap_start = np.append(arrival, slots.end[in_window])
+    gap_end = np.append(slots.start[in_window], deadline)
+    longest = np.argmax(gap_end - gap_start)
+    start = gap_start[longest]
+    if gap_end[longest] - start < min(tick, deadline - arrival):
+        return _take_tick(mobiles, slots, k, in_window, tick)
+    end = min(gap_end[longest], start + max(most, tick))
+    return slots.with_slot(k, start, end).nonempty()
+
+
+def _take_tick(mobiles: Instance, slots: Slots, k: int, in_window: Ints, tick: float) -> Slots:
+    """Cut a tick for mobile k out of that slot ``in_window`` whose mobile has most airtime."""
+    airtime = slots.airtime(len(mobiles))
+    slot = in_window[np.argmax(airtime[slots.mobile[in_window]])]
+    donor = slots.mobile[slot]
+    start = max(slots.start[slot], mobiles.arrival[k])
+    end = min(start + tick, slots.end[slot], mobiles.deadline[k])
+
+    would_starve_donor = airtime[donor] <= end - start and mobiles.min_offload[donor] > 0
+    if would_starve_donor:
+        if mobiles.min_offload[k] == 0:
+            return slots
+        raise SolverError(
+            f"the clock is too coarse to give mobile {mobiles.names[k]!r} a slot of its own; "
+            "subtract the first arrival from all times"
+        )
+    cut = slots.with_slot(k, start, end).with_slot(donor, end, slots.end[slot])
+    cut.end[slot] = start
+    return cut.nonempty()

@@ -14,8 +14,9 @@ class InTurn(NamedTuple):
     """The timetable of a model in which the mobiles send once each, in the order listed.
 
     Attributes:
+        time: each mobile's airtime.
         limits: the constraints that keep a mobile from sending for longer. Entry k is mobile k's.
-        migrated: for nested windows, the windows of P9. Algorithm 2 leads back from them.
+        migrated: for nested windows, P9's arrivals and deadlines. Algorithm 2 leads back from them.
     """
 
     time: cp.Expression
@@ -23,30 +24,45 @@ class InTurn(NamedTuple):
     migrated: tuple[Floats, Floats] | None = None
 
     def read(self, scale: Scale) -> tuple[Slots, Floats]:
-        mobiles, airtime = scale.mobiles, scale.value(self.time, DUST)
-        each, worth = np.arange(len(mobiles)), np.zeros(len(mobiles))
+        """Slots for the solver's airtimes, and the epochs' prices."""
+        mobiles = scale.mobiles
+        everyone = np.arange(len(mobiles))
+        airtime = scale.value(self.time, DUST)
+        if self.migrated is None:
+            start, end = back_to_back(mobiles.arrival, mobiles.deadline, airtime)
+            slots = Slots(everyone, start, end)
+        else:
+            start, end = back_to_back(*self.migrated, airtime)
+            slots = reverse_order_scheduling(mobiles.arrival, mobiles.deadline, end - start)
+
+        worth = np.zeros(len(mobiles))  # of one more second to each mobile, in joules
         for limit in self.limits:
             worth[: limit.size] += scale.multiplier(limit)
-        windows = mobiles.arrival, mobiles.deadline
-        start, end = back_to_back(*(self.migrated or windows), airtime)
-        slots = Slots(each, start, end)
-        if self.migrated:
-            slots = reverse_order_scheduling(*windows, end - start)
-        return slots, epoch_prices(mobiles.epochs, each, worth)
+        return slots, epoch_prices(mobiles.epochs, everyone, worth)
 
 
 def running_sum(scale: Scale, time: cp.Expression) -> tuple[cp.Expression, cp.Constraint]:
     """Σ_{i≤k} t_i from the first arrival, with idle gaps skipped; and the rule that defines it."""
-    arrival, deadline = scale.mobiles.arrival, scale.mobiles.deadline
-    spare = scale.variable("spare", scale.mobiles.latency)  # T_k^(d) − Σ_{i≤k} t_i
-    before = np.append(-np.inf, deadline[:-1])
-    handed_on = cp.multiply(before > arrival, spare[np.arange(len(arrival)) - 1])
-    return deadline - spare, time + spare - handed_on == deadline - np.maximum(arrival, before)
+    mobiles = scale.mobiles
+    spare = scale.variable("spare", mobiles.latency)  # T_k^(d) − Σ_{i≤k} t_i
+
+    # A mobile has the time after its predecessor's deadline, and what that one left unused.
+    previous_deadline = np.append(-np.inf, mobiles.deadline[:-1])
+    own_time = mobiles.deadline - np.maximum(mobiles.arrival, previous_deadline)
+    overlaps_previous = previous_deadline > mobiles.arrival
+    previous = np.arange(len(mobiles)) - 1
+    inherited = cp.multiply(overlaps_previous, spare[previous])
+    return mobiles.deadline - spare, time + spare - inherited == own_time
 
 
 def next_arrival(mobiles: Instance) -> Floats:
     """T_{k+1}^(a); before an idle gap, and for the last mobile, its own deadline."""
-    return np.minimum(np.r_[mobiles.arrival[1:], np.inf], mobiles.deadline).astype(float)
+    return _earliest_handover(mobiles.arrival, mobiles.deadline)
+
+
+def _earliest_handover(arrival: Floats, deadline: Floats) -> Floats:
+    following = np.append(arrival[1:], np.inf)
+    return np.asarray(np.minimum(following, deadline))
 
 
 def back_to_back(arrival: Floats, deadline: Floats, airtime: Floats) -> tuple[Floats, Floats]:
@@ -55,24 +71,30 @@ def back_to_back(arrival: Floats, deadline: Floats, airtime: Floats) -> tuple[Fl
     A solver's airtimes overrun or underuse the time a little. They are stretched in proportion
     between fixed instants; the handover that then lies furthest outside its windows is fixed too.
     """
-    earliest = np.minimum(np.append(arrival[1:], np.inf), deadline)
+    earliest = _earliest_handover(arrival, deadline)
     end = deadline.copy()
+    # A run is the mobiles first <= k < stop, between two instants that are fixed.
     stops = (np.flatnonzero(earliest == deadline) + 1).tolist()
     runs = list(zip([0, *stops[:-1]], stops, strict=True))
     while runs:
-        i, j = runs.pop()
-        if j - i == 1:
+        first, stop = runs.pop()
+        last = stop - 1
+        if first == last:
             continue
-        origin = max(arrival[i], end[i - 1]) if i else arrival[0]
-        done = np.cumsum(airtime[i:j])
-        ideal = origin + done[:-1] / (done[-1] or 1) * (end[j - 1] - origin)
-        ideal = np.minimum(ideal, end[j - 1])
-        end[i : j - 1] = np.clip(ideal, earliest[i : j - 1], deadline[i : j - 1])
-        miss = np.abs(end[i : j - 1] - ideal)
+        opens = max(arrival[first], end[first - 1]) if first else arrival[0]
+        closes = end[last]
+        elapsed = np.cumsum(airtime[first:stop])
+        progress = elapsed[:-1] / (elapsed[-1] or 1)
+        stretched = np.minimum(opens + progress * (closes - opens), closes)
+
+        inner = slice(first, last)
+        end[inner] = np.clip(stretched, earliest[inner], deadline[inner])
+        miss = np.abs(end[inner] - stretched)
         if miss.any():
-            fixed = i + int(miss.argmax()) + 1
-            runs += [(i, fixed), (fixed, j)]
-    return np.maximum(arrival, np.append(-np.inf, end[:-1])), end
+            cut = first + int(miss.argmax()) + 1
+            runs += [(first, cut), (cut, stop)]
+    previous_end = np.append(-np.inf, end[:-1])
+    return np.maximum(arrival, previous_end), end
 
 
 def reverse_order_scheduling(arrival: Floats, deadline: Floats, airtime: Floats) -> Slots:
@@ -81,28 +103,36 @@ def reverse_order_scheduling(arrival: Floats, deadline: Floats, airtime: Floats)
     The windows are nested, outermost first. Times count from the innermost deadline, so that
     rounding on a coarse clock does not add up.
     """
-    origin, count = deadline[-1], len(airtime)
-    before, after = np.zeros(count + 1), np.zeros(count + 1)  # y_k^(s) and z_k^(e)
+    origin = deadline[-1]
+    count = len(airtime)
+    before = np.zeros(count + 1)  # y_k^(s), where mobile k's first slot starts
+    after = np.zeros(count + 1)  # z_k^(e), where its second slot ends
     for k in reversed(range(count)):
         wanted = before[k + 1] - airtime[k]  # δ_k
         before[k] = max(wanted, arrival[k] - origin)
-        after[k] = min(after[k + 1] + (before[k] - wanted), deadline[k] - origin)
-    start, end = np.append(before[:-1], after[1:]), np.append(before[1:], after[:-1])
-    return Slots(np.tile(np.arange(count), 2), origin + start, origin + end)
+        left_over = before[k] - wanted
+        after[k] = min(after[k + 1] + left_over, deadline[k] - origin)
+    mobile = np.tile(np.arange(count), 2)
+    start = np.append(before[:-1], after[1:])
+    end = np.append(before[1:], after[:-1])
+    return Slots(mobile, origin + start, origin + end)
 
 
-def epoch_prices(epochs: Epochs, ranked: Ints, value: Floats) -> Floats:
+def epoch_prices(epochs: Epochs, mobile: Ints, worth: Floats) -> Floats:
     """Price each epoch at the most that a second is worth to any of its users.
 
-    ``value`` is that worth for the mobiles ``ranked``. A window is covered by two blocks whose
-    length is a power of two, and blocks hand their price down to their halves.
+    ``worth[i]`` is that of ``mobile[i]``. As in a sparse table, a window is covered by two blocks
+    whose length is a power of two, and blocks hand their price down to their halves.
     """
-    first, stop = epochs.first[ranked], epochs.stop[ranked]
-    level = np.frexp(stop - first)[1] - 1
-    price = np.zeros(len(epochs))
-    for power in range(level.max(), -1, -1):
-        width, asked = 1 << power, level == power
+    first = epochs.first[mobile]
+    stop = epochs.stop[mobile]
+    _, exponent = np.frexp(stop - first)
+    block_level = exponent - 1  # ⌊log2⌋ of the epochs in each window
+    price = np.zeros(len(epochs))  # of the block of the current width that starts at each epoch
+    for level in range(block_level.max(), -1, -1):
+        width = 1 << level
         price[width:] = np.maximum(price[width:], price[:-width])
-        np.maximum.at(price, first[asked], value[asked])
-        np.maximum.at(price, stop[asked] - width, value[asked])
+        fits = block_level == level
+        np.maximum.at(price, first[fits], worth[fits])
+        np.maximum.at(price, stop[fits] - width, worth[fits])
     return price

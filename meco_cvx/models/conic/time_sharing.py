@@ -10,26 +10,35 @@ from meco_cvx.models.conic.repair import DUST, Slots
 from meco_cvx.models.conic.scale import Scale
 from meco_cvx.problem import Floats, Ints
 
+# An epoch is brief for a mobile if it is shorter than this share of the mobile's airtime.
+_BRIEF = 0.1
+
 
 class Pairs:
     """The places where mobiles may send: by default (k, n) for n in A_k, mobile by mobile.
 
+    Args:
+        places: other pairs, as each one's mobile, each one's epoch, and every epoch's length.
+
     Attributes:
         mobile, epoch: each pair's k and n.
+        span: the unit of each pair's time, in seconds.
+        busy: the numbers of the epochs that are in some pair.
         by_mobile: the matrix that sums over n in A_k.
-        by_epoch, lengths: the matrix that sums over k in B_n, and τ_n, for the epochs in use.
-        busy: the numbers of those epochs.
+        by_epoch, lengths: the matrix that sums over k in B_n, and τ_n, for the busy epochs.
     """
 
     def __init__(self, scale: Scale, places: tuple[Ints, Ints, Floats] | None = None) -> None:
-        k, n, lengths = places or (*scale.mobiles.epochs.pairs(), scale.mobiles.epochs.lengths)
-        self._scale, self.mobile, self.epoch = scale, k, n
-        self.busy, row = np.unique(n, return_inverse=True)
-        self.lengths, each = lengths[self.busy], np.arange(len(k) + 1)
-        self.by_mobile, self.by_epoch = (
-            sparse.csc_array((np.ones(len(k)), rows, each)) for rows in (k, row)
-        )
-        self.span = np.minimum(scale.unit.airtime[k], lengths[n])
+        if places is None:
+            epochs = scale.mobiles.epochs
+            places = (*epochs.pairs(), epochs.lengths)
+        self._scale = scale
+        self.mobile, self.epoch, lengths = places
+        self.span = np.minimum(scale.unit.airtime[self.mobile], lengths[self.epoch])
+        self.busy, row = np.unique(self.epoch, return_inverse=True)
+        self.lengths = lengths[self.busy]
+        self.by_mobile = _summing_matrix(self.mobile)
+        self.by_epoch = _summing_matrix(row)
 
     def airtime(self, nonneg: bool = False) -> cp.Expression:
         """Seconds for each pair. A radio's cone keeps them from being negative."""
@@ -37,8 +46,15 @@ class Pairs:
 
     def bits(self) -> cp.Expression:
         """Offloaded bits for each pair, 0 or more."""
-        rate = self._scale.unit.sent / self._scale.unit.airtime
+        unit = self._scale.unit
+        rate = unit.sent / unit.airtime
         return self._scale.variable("sent", rate[self.mobile] * self.span, nonneg=True)
+
+
+def _summing_matrix(row: Ints) -> sparse.csc_array:
+    """The matrix that adds entry i of a vector to entry ``row[i]`` of the product."""
+    column_starts = np.arange(len(row) + 1)
+    return sparse.csc_array((np.ones(len(row)), row, column_starts))
 
 
 class SharedEpochs(NamedTuple):
@@ -50,28 +66,50 @@ class SharedEpochs(NamedTuple):
 
     def read(self, scale: Scale) -> tuple[Slots, Floats]:
         """Slots that fill each epoch in the solver's proportions, and the epochs' prices."""
-        pairs, edges, time = self.pairs, scale.mobiles.epochs.edges, scale.value(self.time, DUST)
-        lacking = (np.bincount(pairs.mobile, time) == 0) & (scale.mobiles.min_offload > 0)
-        time = np.where(lacking[pairs.mobile], DUST * pairs.span, time)
-        price = self._prices(scale, time)
-        used = np.flatnonzero(time)
-        used = used[np.argsort(pairs.epoch[used], kind="stable")]
-        n, time = pairs.epoch[used], time[used]
-        opens, closes = np.diff(n, prepend=-1) > 0, np.diff(n, append=len(edges)) > 0
-        done = np.cumsum(time / np.bincount(n, time)[n] - np.roll(closes, 1)) + 1
-        end = np.clip(edges[n] + done * (edges[n + 1] - edges[n]), edges[n], edges[n + 1])
-        end = np.where(closes, edges[n + 1], end)
-        return Slots(pairs.mobile[used], np.where(opens, edges[n], np.roll(end, 1)), end), price
+        time = self._seconds(scale)
+        slots = _fill_epochs(self.pairs, time, scale.mobiles.epochs.edges)
+        return slots, self._prices(scale, time)
+
+    def _seconds(self, scale: Scale) -> Floats:
+        """The solver's time for each pair. A mobile that must send is not left with none."""
+        pairs = self.pairs
+        time = scale.value(self.time, DUST)
+        airtime = np.bincount(pairs.mobile, time)
+        is_starved = (airtime == 0) & (scale.mobiles.min_offload > 0)
+        return np.where(is_starved[pairs.mobile], DUST * pairs.span, time)
 
     def _prices(self, scale: Scale, time: Floats) -> Floats:
         """The duals, with those of brief epochs lifted to what their users pay on average.
 
         A brief epoch's dual is the least accurate, yet the bound takes the lowest in each window.
         """
-        k, n, lengths = self.pairs.mobile, self.pairs.epoch, scale.mobiles.epochs.lengths
+        mobile = self.pairs.mobile
+        epoch = self.pairs.epoch
+        lengths = scale.mobiles.epochs.lengths
         price = np.zeros(len(lengths))
         price[self.pairs.busy] = scale.multiplier(self.sharing)
-        airtime, paid = np.bincount(k, time)[k], np.bincount(k, time * price[n])[k]
-        brief = lengths[n] < 0.1 * airtime
-        np.maximum.at(price, n[brief], paid[brief] / airtime[brief])
+
+        airtime = np.bincount(mobile, time)[mobile]
+        paid = np.bincount(mobile, time * price[epoch])[mobile]
+        is_brief = lengths[epoch] < _BRIEF * airtime
+        np.maximum.at(price, epoch[is_brief], paid[is_brief] / airtime[is_brief])
         return price
+
+
+def _fill_epochs(pairs: Pairs, time: Floats, edges: Floats) -> Slots:
+    """One slot for each pair with some time, stretched so that an epoch's slots fill it exactly."""
+    used = np.flatnonzero(time)
+    used = used[np.argsort(pairs.epoch[used], kind="stable")]
+    epoch = pairs.epoch[used]
+    opens = edges[epoch]
+    closes = edges[epoch + 1]
+    is_first = np.diff(epoch, prepend=-1) > 0
+    is_last = np.diff(epoch, append=len(edges)) > 0
+
+    # Taking 1 off at each new epoch keeps the running sum of shares small, and so accurate.
+    share = time[used] / np.bincount(epoch, time[used])[epoch]
+    progress = np.cumsum(share - is_first) + 1
+    end = np.clip(opens + progress * (closes - opens), opens, closes)
+    end = np.where(is_last, closes, end)
+    start = np.where(is_first, opens, np.roll(end, 1))
+    return Slots(pairs.mobile[used], start, end)
