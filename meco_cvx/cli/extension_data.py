@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.arrays import Floats
 from meco_cvx.extensions import EXTENSIONS
+from meco_cvx.extensions.shared.extension import Column
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, number_in
@@ -20,14 +22,23 @@ _LIKE_GAINS = (
 
 
 def fields_of(*names: str) -> list[Field]:
-    """The columns of these extensions."""
+    """The columns that the extensions of these names can read."""
     fields = []
-    for extension in (EXTENSIONS[name] for name in names):
-        fields += [Field(*x[:3], like=x.like, setting=True) for x in extension.columns]
-        if name := extension.gain_columns:
-            aliases = f"{name.replace('_', '')}s gains"
-            fields.append(Field(name, units.RATIO, aliases, like=_LIKE_GAINS, numbered=True))
+    for name in names:
+        extension = EXTENSIONS[name]
+        for column in extension.columns:
+            fields.append(
+                Field(column.name, column.units, column.aliases, like=column.like, setting=True)
+            )
+        if extension.gain_columns:
+            fields.append(_gain_field(extension.gain_columns))
     return fields
+
+
+def _gain_field(name: str) -> Field:
+    """The numbered columns NAME_0, NAME_1, ... that hold a matrix of gains."""
+    plural = name.replace("_", "") + "s"
+    return Field(name, units.RATIO, f"{plural} gains", like=_LIKE_GAINS, numbered=True)
 
 
 def extension_data(
@@ -36,45 +47,85 @@ def extension_data(
     name: str,
     flags: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """What an instance file holds for this extension, as its arguments, but for the ``flags``."""
-    data, flags = _stored_for(found, stored, name), flags or {}
+    """The arguments that an instance file holds for the extension ``name``.
+
+    ``found`` is the file's table, and ``stored`` is its document's ``extension``. A column wins
+    over the document. What ``flags`` gives wins over both, and is left out of the result.
+    """
+    flags = flags or {}
+    in_document = _document_data(found, stored, name)
     if name not in EXTENSIONS:
-        return data
-    fields, own = fields_of(name), {}
-    others = fields_of(*EXTENSIONS.keys() - {name})
-    found.foreign |= {x.strip() for x in found.table.headers if x != "gains" and _names(x, others)}
-    found.replaced |= dict.fromkeys(data, "replaced by the document's extension")
+        return in_document
+
+    found.foreign |= _headers_of_other_extensions(found, name)
+    found.replaced |= dict.fromkeys(in_document, "replaced by the document's extension")
     found.replaced |= dict.fromkeys(flags, "replaced by its flag, but verify goes by the file's")
+
+    fields = fields_of(name)
     found.claim([field for field in fields if not field.numbered])
-    for column in (x for x in EXTENSIONS[name].columns if x.name in found and x.name not in flags):
-        own[column.name] = values = found.numbers(column.name, blank=0.0)
-        rule = f"from 0 to below {column.below:g}" if column.below < np.inf else "0 or more"
-        found.check(column.name, (values >= 0) & (values < column.below), rule, values)
-    for field in (field for field in fields if field.numbered):
-        if (gains := read_rows(found, field)) is not None:
-            own["gains"] = gains
-        elif "gains" in data:
+    in_table = {}
+    for column in EXTENSIONS[name].columns:
+        if column.name in found and column.name not in flags:
+            in_table[column.name] = _read_column(found, column)
+
+    for field in fields:
+        if not field.numbered:
+            continue
+        gains = read_rows(found, field)
+        if gains is not None:
+            in_table["gains"] = gains
+        elif "gains" in in_document:
             found.replaced[field.name] = found.replaced["gains"]
-    found.spare_keys += [f"extension.{key}" for key in data if key in own or key in flags]
-    return {key: x for key, x in (data | own).items() if key not in flags}
+
+    overridden = [key for key in in_document if key in in_table or key in flags]
+    found.spare_keys += [f"extension.{key}" for key in overridden]
+    data = in_document | in_table
+    return {key: value for key, value in data.items() if key not in flags}
 
 
-def _names(header: str, fields: list[Field]) -> bool:
-    return any(x.match(header) or (x.numbered and number_in(header, x)) for x in fields)
+def _read_column(found: Columns, column: Column) -> Floats:
+    """The column's numbers, held to its range. An empty cell is 0."""
+    values = found.numbers(column.name, blank=0.0)
+    in_range = (values >= 0) & (values < column.below)
+    rule = f"from 0 to below {column.below:g}" if column.below < np.inf else "0 or more"
+    found.check(column.name, in_range, rule, values)
+    return values
 
 
-def _stored_for(found: Columns, stored: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
+def _headers_of_other_extensions(found: Columns, name: str) -> set[str]:
+    """The table's headers that belong to an extension other than ``name``."""
+    fields = fields_of(*EXTENSIONS.keys() - {name})
+    return {
+        header.strip()
+        for header in found.table.headers
+        if header != "gains" and any(_is_header_of(header, field) for field in fields)
+    }
+
+
+def _is_header_of(header: str, field: Field) -> bool:
+    if field.match(header):
+        return True
+    return field.numbered and bool(number_in(header, field))
+
+
+def _document_data(found: Columns, stored: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
+    """Check a document's ``extension``, and return its data if they are for ``name``."""
     if not stored:
         return {}
-    data, origin = dict(stored), found.table.origin
-    meant = data.pop("name", None)
-    if not isinstance(meant, str) or meant not in EXTENSIONS:
-        raise InputError(f"{origin}, extension: name must be one of {', '.join(EXTENSIONS)}")
-    keys = [*(x.name for x in EXTENSIONS[meant].columns), *EXTENSIONS[meant].keys]
-    for key in data.keys() - keys:
-        known = ", ".join(keys) or "its name"
-        raise InputError(f"{origin}, extension: unknown key {key!r:.60}; {meant} takes {known}")
-    if meant != name:
+    where = f"{found.table.origin}, extension"
+    data = dict(stored)
+    stored_name = data.pop("name", None)
+    if not isinstance(stored_name, str) or stored_name not in EXTENSIONS:
+        raise InputError(f"{where}: name must be one of {', '.join(EXTENSIONS)}")
+
+    extension = EXTENSIONS[stored_name]
+    known = [*(column.name for column in extension.columns), *extension.keys]
+    unknown = [key for key in data if key not in known]
+    if unknown:
+        takes = ", ".join(known) or "its name"
+        raise InputError(f"{where}: unknown key {unknown[0]!r:.60}; {stored_name} takes {takes}")
+
+    if stored_name != name:
         return {}
     found.spare_keys.remove("extension")
     return data

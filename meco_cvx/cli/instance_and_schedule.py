@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence, Set
-from typing import Any
+from typing import Any, NamedTuple
 
 from meco_cvx.basics.errors import notices_once
 from meco_cvx.cli.extension_data import extension_data, fields_of
@@ -15,34 +15,30 @@ from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instance
 from meco_cvx.files.fields.row_labels import require_one_key
 from meco_cvx.files.fields.schedules import open_schedules, read_schedule
 from meco_cvx.files.fields.unused import account, names_used, note_idle_hints
+from meco_cvx.files.formats.hints import Hints
 from meco_cvx.problem import InputError, Instance, Schedule, log
 from meco_cvx.problem.policies import Policy, StoredResult, under_rules
 
+# The fields of the two files. The user picks one by its key, as in "schedule.bits".
 _FIELDS = {
     "instance": (*FIELDS_AND_PARAMETERS, *fields_of(*EXTENSIONS)),
     "schedule": SCHEDULE_FIELDS,
 }
 
 
-def _routed(given: Mapping[str, Any], share: bool) -> tuple[dict[str, dict[str, Any]], set[str]]:
-    """Each file's part of --column or --set, and the fields that went to both."""
-    parts: dict[str, dict[str, Any]] = {side: {} for side in _FIELDS}
-    shared = set()
-    for name, value in given.items():
-        side, _, rest = name.partition(".")
-        if side in _FIELDS:
-            parts[side][rest] = value
-            continue
-        fits = {side: x for side, fields in _FIELDS.items() if (x := field_named(name, fields))}
-        if not fits:
-            known = ", ".join({x.name: None for fields in _FIELDS.values() for x in fields})
-            raise InputError(f"there is no field {name!r:.60}; the fields are {known}")
-        sides = [side for side in fits if f"{side}.{name}" not in given][: 2 if share else 1]
-        for side in sides:
-            parts[side][name] = value
-        if len(sides) == 2:
-            shared.add(fits["instance"].name)
-    return parts, shared
+class _InstanceGroup(NamedTuple):
+    """One group of rows in the instance file."""
+
+    instance: Instance
+    found: Columns
+    stored_extension: Mapping[str, Any] | None  # the document's ``extension``
+
+
+class _ScheduleGroup(NamedTuple):
+    """One group of rows in the schedule file."""
+
+    policy: Policy
+    found: Columns | None  # None if the file has no rows for the group
 
 
 def read_pairs(
@@ -66,72 +62,156 @@ def read_pairs(
     ``extension`` is the name of one, or a result whose rules to take. The instance file's data for
     an extension overrides a result's.
     """
-    headers, shared = _routed(columns, share=True)
-    values, _ = _routed(constants, share=False)
+    headers, shared = _split_between_files(columns, to_both=True)
+    values, _ = _split_between_files(constants, to_both=False)
     if sheet is not None:
         shared.add("sheet")
-    used: set[str] = set()
-    how = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "shared": shared, "used": used}
-    hints = {x: hints_for(_FIELDS[x], headers[x], values[x], ignore, **how) for x in _FIELDS}
+    used: set[str] = set()  # the readers add the shared hints that they have found a use for
+    common = {
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "shared": shared,
+        "used": used,
+    }
+    hints = {
+        file: hints_for(fields, headers[file], values[file], ignore, **common)
+        for file, fields in _FIELDS.items()
+    }
+
+    pairs = {}
     with notices_once(set()):
-        opened = {
-            x[0]: x[1:] for x in open_instances(instance_source, hints["instance"], options, by)
+        opened = open_instances(instance_source, hints["instance"], options, by)
+        instances = {
+            key: _InstanceGroup(instance, found, stored) for key, instance, found, stored in opened
         }
-        names = {key: x[0].names for key, x in opened.items()}
-        plans = {x[0]: x[1:] for x in open_schedules(schedule_source, hints["schedule"], names, by)}
-        for name in sorted(shared - used):
-            wanted = sheet if name == "sheet" else hints["instance"].columns[name]
-            what = "sheet" if name == "sheet" else "column"
-            both = f"{instance_source} nor {schedule_source}"
-            raise InputError(f"neither {both} has a {what} {wanted!r}")
-        _match_groups(opened.keys(), plans.keys(), instance_source, schedule_source)
-        rules, pairs = None if extension is None else _rules_named(extension), {}
-        for key, (instance, found, stored) in opened.items():
-            policy, slots = plans.get(key, (Schedule([], [], [], []), None))
+        ids = {key: group.instance.names for key, group in instances.items()}
+        planned = open_schedules(schedule_source, hints["schedule"], ids, by)
+        schedules = {key: _ScheduleGroup(policy, found) for key, policy, found in planned}
+
+        _refuse_unused_hints(shared - used, hints["instance"], instance_source, schedule_source)
+        _match_groups(instances.keys(), schedules.keys(), instance_source, schedule_source)
+        rules = None if extension is None else _rules_named(extension)
+
+        for key, group in instances.items():
+            policy, slots = schedules.get(key, _ScheduleGroup(Schedule([], [], [], []), None))
             if slots is not None:
-                require_one_key(found, instance.names, slots)
-            policy = under_rules(policy, rules) if rules else policy
-            if isinstance(policy, StoredResult) and policy.extension is not None:
-                name = str(policy.extension.get("name"))
-                data = extension_data(found, stored, name)
-                if data and extension not in EXTENSIONS:
-                    given = ", ".join(data)
-                    log.warning(f"{instance_source} gives {given}, in place of the result's own")
-                policy = under_rules(policy, {"name": name, **data})
-            for name in (x for x in headers["instance"] if _is_idle(x, found)):
-                raise InputError(f"--column {name} is for an extension; name it with --extension")
-            _account(found, slots, instance_source == schedule_source)
-            pairs[key] = instance, policy
-    note_idle_hints(hints["instance"], found, *[x[1] for x in plans.values()][:1])
+                require_one_key(group.found, group.instance.names, slots)
+            if rules:
+                policy = under_rules(policy, rules)
+            policy = _with_instance_data(policy, group, instance_source, extension in EXTENSIONS)
+            _refuse_extension_columns(headers["instance"], group.found)
+            _note_unused(group.found, slots, one_file=instance_source == schedule_source)
+            pairs[key] = group.instance, policy
+
+    schedule_readings = [plan.found for plan in schedules.values() if plan.found is not None]
+    note_idle_hints(hints["instance"], group.found, *schedule_readings[:1])
     return pairs
 
 
-def _match_groups(own: Set[Key], planned: Set[Key], instances: Any, schedules: Any) -> None:
-    def listed(keys: list[Key]) -> str:
-        return f"{counted(len(keys), 'group')}: {some_of(list(map(', '.join, keys)), len(keys))}"
+def _split_between_files(
+    given: Mapping[str, Any], to_both: bool
+) -> tuple[dict[str, dict[str, Any]], set[str]]:
+    """Each file's part of --column or --set, and the fields that went to both files.
 
-    if strangers := [key for key in planned if key not in own]:
-        raise InputError(
-            f"{schedules} has rows, and {instances} no mobiles, for {listed(strangers)}"
-        )
-    if idle := [key for key in own if key not in planned]:
-        log.warning(f"{schedules} has no rows, so all is computed locally, in {listed(idle)}")
+    A field that both files have goes to both if ``to_both``, and otherwise to the instance's.
+    """
+    parts: dict[str, dict[str, Any]] = {file: {} for file in _FIELDS}
+    shared = set()
+    for name, value in given.items():
+        prefix, _, bare_name = name.partition(".")
+        if prefix in _FIELDS:
+            parts[prefix][bare_name] = value
+            continue
+
+        field_names = _field_in_each_file(name)
+        files = [file for file in field_names if f"{file}.{name}" not in given]
+        if not to_both:
+            files = files[:1]
+        for file in files:
+            parts[file][name] = value
+        if len(files) == len(_FIELDS):
+            shared.add(field_names["instance"])
+    return parts, shared
 
 
-def _account(found: Columns, slots: Columns | None, one_file: bool) -> None:
-    if slots and one_file:
-        account(slots, besides=account(found, names_used(slots, found)) | names_used(found, slots))
+def _field_in_each_file(name: str) -> dict[str, str]:
+    """For each file with a field that the user may call ``name``, that field's own name."""
+    field_names = {}
+    for file, fields in _FIELDS.items():
+        field = field_named(name, fields)
+        if field is not None:
+            field_names[file] = field.name
+    if not field_names:
+        known = dict.fromkeys(field.name for fields in _FIELDS.values() for field in fields)
+        raise InputError(f"there is no field {name!r:.60}; the fields are {', '.join(known)}")
+    return field_names
+
+
+def _refuse_unused_hints(unused: set[str], hints: Hints, instances: Any, schedules: Any) -> None:
+    """Refuse a sheet or a column that was offered to both files, and is in neither."""
+    if not unused:
+        return
+    name = min(unused)
+    wanted = f"sheet {hints.sheet!r}" if name == "sheet" else f"column {hints.columns[name]!r}"
+    raise InputError(f"neither {instances} nor {schedules} has a {wanted}")
+
+
+def _match_groups(
+    with_mobiles: Set[Key], with_slots: Set[Key], instances: Any, schedules: Any
+) -> None:
+    """Refuse a group that only the schedule file has, and note one that it lacks."""
+    without_mobiles = [key for key in with_slots if key not in with_mobiles]
+    if without_mobiles:
+        groups = _listed(without_mobiles)
+        raise InputError(f"{schedules} has rows, and {instances} no mobiles, for {groups}")
+
+    without_slots = [key for key in with_mobiles if key not in with_slots]
+    if without_slots:
+        groups = _listed(without_slots)
+        log.warning(f"{schedules} has no rows, so all is computed locally, in {groups}")
+
+
+def _listed(keys: list[Key]) -> str:
+    names = [", ".join(key) for key in keys]
+    return f"{counted(len(keys), 'group')}: {some_of(names, len(keys))}"
+
+
+def _with_instance_data(
+    policy: Policy, group: _InstanceGroup, source: Any, named_by_user: bool
+) -> Policy:
+    """The policy, with the instance file's data for its extension in place of its own."""
+    if not isinstance(policy, StoredResult) or policy.extension is None:
+        return policy
+    name = str(policy.extension.get("name"))
+    data = extension_data(group.found, group.stored_extension, name)
+    if data and not named_by_user:
+        log.warning(f"{source} gives {', '.join(data)}, in place of the result's own")
+    return under_rules(policy, {"name": name, **data})
+
+
+def _refuse_extension_columns(columns: Mapping[str, str], found: Columns) -> None:
+    """Refuse --column for a field of an extension that is not in force."""
+    for name in columns:
+        field = field_named(name, _FIELDS["instance"])
+        if field is not None and field.name not in found.fields:
+            raise InputError(f"--column {name} is for an extension; name it with --extension")
+
+
+def _note_unused(mobiles: Columns, slots: Columns | None, one_file: bool) -> None:
+    """Name what neither reading has used. Where both are of one file, name it only once."""
+    if slots is None:
+        account(mobiles)
+    elif one_file:
+        already_named = account(mobiles, besides=names_used(slots, mobiles))
+        account(slots, besides=already_named | names_used(mobiles, slots))
     else:
-        for reading in filter(None, (found, slots)):
-            account(reading)
-
-
-def _is_idle(name: str, found: Columns) -> bool:
-    field = field_named(name, _FIELDS["instance"])
-    return field is not None and field.name not in found.fields
+        account(mobiles)
+        account(slots)
 
 
 def _rules_named(extension: str) -> Mapping[str, Any]:
+    """The rules that --extension means: by an extension's name, or from a stored result."""
     if extension in EXTENSIONS:
         return {"name": extension}
     result = read_schedule(extension) if os.path.isfile(extension) else None

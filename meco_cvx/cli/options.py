@@ -23,6 +23,8 @@ from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.problem import InputError, Instance
 from meco_cvx.problem.radio import DEFAULT_RADIO, RADIOS
 
+Command = Callable[..., None]
+
 InstancePath = Annotated[
     Path,
     typer.Argument(
@@ -32,10 +34,12 @@ InstancePath = Annotated[
 
 
 def flag(meaning: str, metavar: str, *names: str, **more: Any) -> Any:
+    """An option that takes a value."""
     return typer.Option(*names, help=meaning, metavar=metavar, **more)
 
 
 def switch(name: str, meaning: str, **more: Any) -> Any:
+    """An option that takes no value."""
     return typer.Option(name, help=meaning, **more)
 
 
@@ -48,16 +52,19 @@ ByFlag = Annotated[
     flag("Take each group of rows with one value here as an instance. Repeatable.", "COLUMN"),
 ]
 
-_RADIOS = " or ".join(x + " (default)" * (x == DEFAULT_RADIO.model) for x in RADIOS)
-_PARAMETERS = {
-    "radio": Annotated[str | None, _parameter(f"{_RADIOS}.", metavar="MODEL")],
-    **{
-        x.option: Annotated[float | None, _parameter(x.help)]
-        for radio in RADIOS.values()
-        for x in radio.parameters.values()
-    },
-    "gamma": Annotated[float | None, _parameter("The CPU's energy constant; default 1e-28.")],
-}
+
+def _parameter_flags() -> dict[str, Any]:
+    """The annotations of --radio, of each radio's own parameters, and of --gamma."""
+    models = [f"{name} (default)" if name == DEFAULT_RADIO.model else name for name in RADIOS]
+    meaning = " or ".join(models) + "."
+    flags: dict[str, Any] = {"radio": Annotated[str | None, _parameter(meaning, metavar="MODEL")]}
+    for radio in RADIOS.values():
+        for parameter in radio.parameters.values():
+            flags[parameter.option] = Annotated[float | None, _parameter(parameter.help)]
+    flags["gamma"] = Annotated[
+        float | None, _parameter("The CPU's energy constant; default 1e-28.")
+    ]
+    return flags
 
 
 @dataclass(frozen=True)
@@ -82,9 +89,10 @@ class InstanceOptions(Parameters):
     decimal: Annotated[
         str | None, _adapter("The decimal mark, where 1,234 is ambiguous.", "MARK")
     ] = None
-    encoding: Annotated[str | None, _adapter("A text file's encoding, such as cp1251.", "NAME")] = (
-        None
-    )
+    encoding: Annotated[
+        str | None,
+        _adapter("A text file's encoding, such as cp1251.", "NAME"),
+    ] = None
     ignore: Annotated[
         list[str] | None,
         _adapter("Neither read nor name this; '*' for all that is unused. Repeatable.", "NAME"),
@@ -92,15 +100,21 @@ class InstanceOptions(Parameters):
 
     def hints(self) -> dict[str, Any]:
         """What these options say about a file, as `read_instance` takes it."""
-        columns = _pairs("--column", "HEADER[:UNIT]", self.column)
-        hints = {"columns": columns, "constants": _pairs("--set", "VALUE", self.constant)}
-        how = {"sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
-        return hints | how | {"ignore": self.ignore}
+        return {
+            "columns": _assignments("--column", "HEADER[:UNIT]", self.column),
+            "constants": _assignments("--set", "VALUE", self.constant),
+            "sheet": self.sheet,
+            "decimal": self.decimal,
+            "encoding": self.encoding,
+            "ignore": self.ignore,
+        }
 
     def read(self, path: Path) -> Instance:
-        return self.read_by(path, ())[()]
+        (instance,) = self.read_by(path, by=()).values()
+        return instance
 
     def read_by(self, path: Path, by: Sequence[str]) -> dict[Key, Instance]:
+        """An instance for each group of rows that agree in the columns ``by``."""
         return read_groups(path, by, **self.hints(), **self.parameters)
 
     def read_for(
@@ -117,35 +131,64 @@ class InstanceOptions(Parameters):
         return instance, {**data, **flags}
 
 
-def _pairs(option: str, right: str, given: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
+def _assignments(option: str, right_side: str, given: list[str] | None) -> dict[str, str]:
+    """The values of a repeatable option that takes FIELD=VALUE, by field."""
+    values: dict[str, str] = {}
     for text in given or ():
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals):
-            raise InputError(f"{option} takes FIELD={right}, not {text!r}")
-        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{option} takes FIELD={right_side}, not {text!r}")
+        if name in values and values[name] != value:
             raise InputError(f"{option} gives {name!r} twice")
-    return pairs
+        values[name] = value
+    return values
 
 
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn the command's `InstanceOptions` (or `Parameters`) argument into its flags."""
-    own = dict(inspect.signature(command, eval_str=True).parameters)
-    name = next(name for name, p in own.items() if p.annotation in (InstanceOptions, Parameters))
-    group = own.pop(name).annotation
-    others = {x.name: x.type for x in fields(group)[1:]}
-    flags = [
-        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for key, kind in (_PARAMETERS | others).items()
-    ]
+def only_given(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that the user gave: those that are not None."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def with_options(command: Command) -> Command:
+    """Turn the command's argument ``options``, an `InstanceOptions` or `Parameters`, into flags."""
+    kind = command.__annotations__["options"]
+    parameters = _parameter_flags()
+    reading = {option.name: option.type for option in fields(kind) if option.name != "parameters"}
+
+    def collect(values: Mapping[str, Any]) -> Any:
+        given = only_given({name: values[name] for name in parameters})
+        return kind(given, **{name: values[name] for name in reading})
+
+    return with_flags(command, "options", parameters | reading, collect, last=True)
+
+
+def with_flags(
+    command: Command,
+    argument: str,
+    annotations: Mapping[str, Any],
+    collect: Callable[[Mapping[str, Any]], Any],
+    last: bool = False,
+) -> Command:
+    """The command with several flags in place of one ``argument``.
+
+    ``collect`` makes that argument from the flags' values, which are None where not given. The
+    help lists the flags where the argument stood, or ``last``. Typer learns a command's flags
+    only from its signature, so this function writes a new one.
+    """
 
     @wraps(command)
-    def expanded(**given: Any) -> None:
-        chosen = {key: x for key in _PARAMETERS if (x := given.pop(key)) is not None}
-        options = group(chosen, **{key: given.pop(key) for key in others})
-        command(**given, **{name: options})
+    def expanded(**values: Any) -> None:
+        own_values = {name: values.pop(name) for name in annotations}
+        command(**values, **{argument: collect(own_values)})
 
-    parameters = [*own.values(), *flags]
+    by_keyword = inspect.Parameter.KEYWORD_ONLY
+    declared = inspect.signature(command).parameters
+    parameters = [old.replace(kind=by_keyword) for old in declared.values() if old.name != argument]
+    place = len(parameters) if last else list(declared).index(argument)
+    parameters[place:place] = [
+        inspect.Parameter(name, by_keyword, default=None, annotation=annotation)
+        for name, annotation in annotations.items()
+    ]
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {p.name: p.annotation for p in parameters}
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded

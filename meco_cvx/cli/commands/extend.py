@@ -1,6 +1,5 @@
 """``meco extend``: one command for each extension."""
 
-import inspect
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +8,21 @@ import typer
 from meco_cvx.cli.commands.solve import deliver, require_outputs
 from meco_cvx.cli.console import note
 from meco_cvx.cli.errors import NEGATIVE
-from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, flag, with_options
+from meco_cvx.cli.options import (
+    InstanceOptions,
+    InstancePath,
+    JsonFlag,
+    flag,
+    only_given,
+    with_flags,
+    with_options,
+)
 from meco_cvx.extensions import EXTENSIONS
-from meco_cvx.extensions.shared.extension import Extension, Flag
+from meco_cvx.extensions.shared.extension import Extension
+from meco_cvx.problem import Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
+
+_SLOTS_ONLY = (".csv", ".tsv")  # these formats hold the slots, and not the rest of a result
 
 *_OTHERS, _LAST = EXTENSIONS
 command = typer.Typer(
@@ -20,52 +30,51 @@ command = typer.Typer(
 )
 
 
-def _run(
-    name: str,
-    own: dict[str, Any],
-    path: InstancePath,
-    options: InstanceOptions,
-    tol: Annotated[float, flag("The gap that counts as optimal.", "T")] = DEFAULT_TOL,
-    out: Annotated[
-        Path | None, flag("Write the result (.json .xlsx .mat .npz) or slots (.csv .tsv).", "FILE")
-    ] = None,
-    plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
-    as_json: JsonFlag = False,
-) -> None:
-    require_outputs(path, out, plot)
-    extension, (instance, data) = EXTENSIONS[name], options.read_for(path, name, own)
-    if extension.columns and not any(x.name in data for x in extension.columns):
-        note(f"no flag or column gives data for {name}, so this is the base problem")
-    solution = extension.solve(instance, tol=tol, **data)
-    facts = [("bound on", extension.bound_on)]
-    for key, form in extension.details.items():
-        facts.append((key.replace("_", " "), form.format(solution.details[key])))
-    for run in solution.details.get("runs", ()):
-        facts.append((run["method"], "{lower_bound:.9e} to {energy:.9e} J, {status}".format(**run)))
-    deliver(solution, out, plot, as_json, facts)
-    if out is not None and out.suffix.lower() in (".csv", ".tsv"):
-        note("slots alone do not hold the rules, so verify will need --extension")
-    if solution.status != "optimal" and extension.aims_at_optimum:
-        raise typer.Exit(NEGATIVE)
-
-
-def _annotation(own: Flag) -> Any:
-    return Annotated[own.type | None, flag(own.help, own.metavar)]
-
-
 def _register(name: str, extension: Extension) -> None:
-    path, options, *shared = list(inspect.signature(_run).parameters.values())[2:]
-    flags = [
-        inspect.Parameter(x.name, path.kind, default=None, annotation=_annotation(x))
-        for x in extension.flags
-    ]
+    """Add the command ``meco extend NAME``."""
 
-    def run(**given: Any) -> None:
-        chosen = {x.name: value for x in flags if (value := given.pop(x.name)) is not None}
-        _run(name, chosen, **given)
+    def run(
+        path: InstancePath,
+        options: InstanceOptions,
+        own_flags: dict[str, Any],
+        tol: Annotated[float, flag("The gap that counts as optimal.", "T")] = DEFAULT_TOL,
+        out: Annotated[
+            Path | None,
+            flag("Write the result (.json .xlsx .mat .npz) or slots (.csv .tsv).", "FILE"),
+        ] = None,
+        plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
+        as_json: JsonFlag = False,
+    ) -> None:
+        require_outputs(path, out, plot)
+        instance, data = options.read_for(path, name, own_flags)
+        has_data = any(column.name in data for column in extension.columns)
+        if extension.columns and not has_data:
+            note(f"no flag or column gives data for {name}, so this is the base problem")
 
-    run.__signature__ = inspect.Signature([path, options, *flags, *shared])  # type: ignore[attr-defined]
-    command.command(name, help=extension.help)(with_options(run))
+        solution = extension.solve(instance, tol=tol, **data)
+
+        deliver(solution, out, plot, as_json, _facts(extension, solution))
+        if out is not None and out.suffix.lower() in _SLOTS_ONLY:
+            note("slots alone do not hold the rules, so verify will need --extension")
+        if extension.aims_at_optimum and solution.status != "optimal":
+            raise typer.Exit(NEGATIVE)
+
+    annotations = {
+        own.name: Annotated[own.type | None, flag(own.help, own.metavar)] for own in extension.flags
+    }
+    expanded = with_flags(run, "own_flags", annotations, collect=only_given)
+    command.command(name, help=extension.help)(with_options(expanded))
+
+
+def _facts(extension: Extension, solution: Solution) -> list[tuple[str, str]]:
+    """The lines that an extension adds to the summary of its solution."""
+    facts = [("bound on", extension.bound_on)]
+    for key, template in extension.details.items():
+        facts.append((key.replace("_", " "), template.format(solution.details[key])))
+    for run in solution.details.get("runs", ()):
+        interval = f"{run['lower_bound']:.9e} to {run['energy']:.9e} J"
+        facts.append((run["method"], f"{interval}, {run['status']}"))
+    return facts
 
 
 for _name, _extension in EXTENSIONS.items():
