@@ -56,10 +56,10 @@ def interruptible(work: Callable[[Ints], Result], brief: bool = False) -> Result
 
 
 def _in_pool(work: Callable[[Item], Result], items: list[Item], workers: int) -> list[Result]:
-    halt = getattr(_local, "halt", None)
     flag = np.zeros(1, np.int64)
-    seen = np.frombuffer(flag.data.toreadonly(), np.int64) if halt is None else halt
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "halt", seen))
+    read_only = np.frombuffer(flag.data.toreadonly(), np.int64)
+    halt = getattr(_local, "halt", read_only)  # a pool inside another obeys the outer one's flag
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "halt", halt))
     try:
         futures = [pool.submit(copy_context().run, work, item) for item in items]
         return [_result(future) for future in futures]

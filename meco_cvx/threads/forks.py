@@ -17,9 +17,9 @@ def at_fork(**hooks: Callable[[], object]) -> None:
         os.register_at_fork(**hooks)
 
 
-def fork_safe_lock() -> threading.RLock:
+def fork_safe_lock() -> threading.RLock:  # noqa: TID251
     """A reentrant lock that a forked child finds free, unless the forking thread holds it."""
-    lock = threading.RLock()
+    lock = threading.RLock()  # noqa: TID251
     at_fork(after_in_child=lambda: _free_if_abandoned(lock))
     return lock
 

@@ -16,7 +16,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeVar, cast
@@ -52,14 +52,22 @@ class KilledError(CrashError):
 
 
 class Sandbox:
-    """One child process."""
+    """One child process.
 
-    def __init__(self) -> None:
+    Attributes:
+        is_confined: whether it is set aside for the jobs of `confined`. What it prints is dropped,
+            and it imports nothing from the working directory, where the files that it reads may be.
+    """
+
+    def __init__(self, is_confined: bool = False) -> None:
+        self.is_confined = is_confined
+        folders = [str(folder) for folder in sys.path if folder or not is_confined]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stderr=subprocess.DEVNULL if is_confined else None,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(folders)},
             # Ctrl-C must not reach the child: one argument for POSIX, and one for Windows.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -88,7 +96,8 @@ class Sandbox:
         try:
             with suppress(OSError):  # a dead process shows as a missing reply
                 _send(self._process.stdin, (job, limit))
-            reply = self._reply(math.inf if limit is None else time.monotonic() + limit)
+            deadline = math.inf if limit is None else time.monotonic() + limit
+            reply = self._reply(deadline)
         except BaseException:  # Ctrl-C too: a late reply would be taken for the next job's
             self.kill()
             raise
@@ -101,7 +110,8 @@ class Sandbox:
         while True:
             left = max(deadline - time.monotonic(), 0)
             with suppress(Empty):
-                if (reply := self._replies.get(timeout=min(left, WAKE_SECONDS))) is None:
+                reply = self._replies.get(timeout=min(left, WAKE_SECONDS))
+                if reply is None:
                     raise self._death()
                 return reply
             if not left:
@@ -140,16 +150,22 @@ class Sandbox:
 _lock = fork_safe_lock()
 _idle: list[Sandbox] = []
 _busy: set[Sandbox] = set()
+_confined_turn = fork_safe_lock()
 
 
 @contextmanager
-def _borrowed() -> Iterator[Sandbox]:
+def _borrowed(is_confined: bool = False) -> Iterator[Sandbox]:
     """A sandbox for this thread alone: a warm one if any is idle."""
     with _lock:
         for box in [box for box in _idle if not box.alive]:
             _idle.remove(box)
             box.kill()
-        box = _idle.pop() if _idle else Sandbox()
+        warm = [box for box in _idle if box.is_confined == is_confined]
+        if warm:
+            box = warm[-1]
+            _idle.remove(box)
+        else:
+            box = Sandbox(is_confined)
         _busy.add(box)
     try:
         yield box
@@ -180,6 +196,40 @@ def isolated(function: Callable[..., Result], *arguments: Any) -> Result:
     return cast(Result, with_sandbox(lambda box: box.call(partial(function, *arguments))))
 
 
+def confined(job: Callable[[], Result], seconds: float, memory: int, keep: bool = True) -> Result:
+    """``job()``, for native code that bad input may crash or corrupt. It is tried only once.
+
+    Such jobs take turns in one sandbox, which no proof or solver ever gets.
+
+    Args:
+        seconds: the time that it may take, once the process has started.
+        memory: the bytes that the process may map meanwhile, on a system that can limit them.
+        keep: whether the process stays for the next job.
+
+    Raises:
+        TimeoutError, CrashError: as `Sandbox.call` does.
+        OSError: no process can be started.
+    """
+    with _confined_turn, _borrowed(is_confined=True) as box:
+        try:
+            box.call(os.getpid)  # returns once the process has started
+            return cast(Result, box.call(partial(_within_memory, memory, job), seconds))
+        finally:
+            if not keep:
+                box.kill()
+
+
+def _within_memory(memory: int, job: Callable[[], Result]) -> Result:
+    with ExitStack() as afterwards:
+        with suppress(ImportError, ValueError, OSError):  # not every system has this limit
+            import resource
+
+            soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+            resource.setrlimit(resource.RLIMIT_AS, (memory, hard))
+            afterwards.callback(resource.setrlimit, resource.RLIMIT_AS, (soft, hard))
+        return job()
+
+
 def alone() -> bool:
     """Whether this is the process's only thread, but for those that wait on a sandbox's pipe."""
     this = threading.current_thread()
@@ -198,21 +248,24 @@ def serve() -> None:
     """The child's loop."""
     _serving.set()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    pipe = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # On Windows, a DLL that looks at standard input as it loads would wait for our read to end.
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)  # what a solver prints belongs on standard error
     requests = _listen(pipe, at_end=_orphaned)
-    steps: Any = None
+    result: Any = None  # of the last job
     while request := requests.get():
         try:
             job, limit = pickle.loads(request)
             if limit is not None:
                 # Needs no interpreter lock, so it also ends a hung solver whose parent was killed.
                 faulthandler.dump_traceback_later(limit + _ORPHAN_GRACE, exit=True)
-            steps = job() if job else steps
-            _send(replies, (next(steps) if isinstance(steps, Generator) else steps, None))
+            if job:  # without one, the last is resumed
+                result = job()
+            value = next(result) if isinstance(result, Generator) else result
+            _send(replies, (value, None))
         except Exception as error:
             error.add_note(traceback.format_exc())
             _send(replies, (None, error))

@@ -23,7 +23,9 @@ def in_a_study(work):
 
 @pytest.mark.parametrize("wait_for", [on_a_pool, in_a_study])
 def test_the_wait_ends_before_the_work(wait_for, monkeypatch):
-    stop, once, ran_out = threading.Event(), threading.Lock(), []
+    stop = threading.Event()
+    once = threading.Lock()  # noqa: TID251
+    ran_out = []
     monkeypatch.setattr(sandbox, "kill_all", stop.set)  # how a study stops its tasks
 
     def work():
@@ -38,13 +40,12 @@ def test_the_wait_ends_before_the_work(wait_for, monkeypatch):
     assert not ran_out
 
 
-def test_an_interrupted_job_leaves_no_reply_for_the_next(monkeypatch, tmp_path):
+def test_an_interrupted_job_leaves_no_reply_for_the_next(tmp_path):
     def interrupted(box):
         threading.Timer(0.05, _thread.interrupt_main).start()
         box.call(partial(exec, f"import time; time.sleep(20); open({str(ran_out)!r}, 'x')"))
 
     ran_out = tmp_path / "ran out"
-    monkeypatch.setattr(sandbox, "_idle", [])
     with pytest.raises(KeyboardInterrupt):
         sandbox.with_sandbox(interrupted)
     assert sandbox.isolated(abs, -1) == 1

@@ -1,21 +1,19 @@
 """A child that is forked while another thread is inside the library can use the library."""
 
 import os
-import re
 import signal
 import sys
 import threading
 from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 
 import pytest
+from helpers import study_jobs
 from numba.core.compiler_lock import global_compiler_lock
 
 import meco_cvx as meco
-from meco_cvx.check import proof
 from meco_cvx.conic import quiet
 from meco_cvx.fast import compiler
-from meco_cvx.files.formats import worker
 from meco_cvx.threads import CVXPY_LOCK, sandbox
 from meco_cvx.threads.forks import fork_safe_lock
 
@@ -63,13 +61,8 @@ def can_take(lock):
         return True
 
 
-LOCKS = {
-    "cvxpy": CVXPY_LOCK,
-    "proof": proof._TURN,
-    "quiet": quiet._lock,
-    "reader": worker._lock,
-    "sandbox": sandbox._lock,
-}
+# Every other lock comes from `fork_safe_lock` too: ruff's banned-api rule sees to that.
+LOCKS = {"cvxpy": CVXPY_LOCK, "any": fork_safe_lock()}
 if sys.version_info < (3, 12):
     LOCKS["cached_property"] = meco.Instance.devices.lock
 
@@ -105,9 +98,30 @@ def test_a_fork_waits_for_the_compiler(lock):
         pass
 
 
+def test_a_child_reads_while_its_parent_waits_for_a_reader(tmp_path):
+    def confined(job):
+        return sandbox.confined(job, seconds=60, memory=2**31)
+
+    reading = partial(study_jobs.gated, tmp_path, os.getpid)
+    thread = threading.Thread(target=confined, args=[reading])
+    thread.start()
+    try:
+        study_jobs.wait_until(lambda: any(tmp_path.iterdir()))
+        assert holds_in_a_child(lambda: confined(os.getppid) == os.getpid())
+    finally:
+        (tmp_path / "open").touch()
+        thread.join()
+
+
 def test_no_thread_of_a_child_is_muted():
+    def is_heard():
+        with quiet.muted():
+            pass
+        return sys.stdout is stream  # the filter goes once no thread is muted
+
+    stream = sys.stdout
     with another_thread_in(quiet.muted()):
-        assert holds_in_a_child(lambda: not quiet._muted)
+        assert holds_in_a_child(is_heard)
 
 
 def test_a_child_leaves_its_parents_sandboxes_alone():
@@ -121,13 +135,3 @@ def test_a_child_leaves_its_parents_sandboxes_alone():
     with another_thread_in(box._process._waitpid_lock):  # as while it asks whether the box is alive
         assert holds_in_a_child(uses_its_own)
     assert box.call(os.getpid) == parents
-
-
-def test_no_other_lock_is_made():
-    package = Path(meco.__file__).parent
-    makers = {
-        path.relative_to(package).as_posix()
-        for path in package.rglob("*.py")
-        if re.search(r"\b(R?Lock|Condition|Semaphore)\(", path.read_text("utf-8"))
-    }
-    assert makers == {"threads/forks.py", "fast/compiler/__init__.py"}

@@ -2,14 +2,22 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 
 import psutil
 import pytest
 from helpers import study_jobs
 
-from meco_cvx.threads import sandbox
-from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, isolated, with_sandbox
+from meco_cvx.threads import in_threads
+from meco_cvx.threads.sandbox import (
+    CrashError,
+    KilledError,
+    Sandbox,
+    confined,
+    isolated,
+    with_sandbox,
+)
 
 if sys.platform == "win32":
     pytest.skip("it needs POSIX signals", allow_module_level=True)
@@ -40,16 +48,8 @@ def test_a_job_sees_an_empty_standard_input():
     assert with_sandbox(lambda box: box.call(partial(os.read, 0, 1), 30)) == b""
 
 
-@pytest.fixture
-def spared(monkeypatch):
-    """Keeps the warm processes of other tests out of harm's way."""
-    monkeypatch.setattr(sandbox, "_idle", [])
-    yield
-    sandbox.kill_all()
-
-
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM])
-def test_a_job_that_is_killed_from_outside_starts_again(sent, tmp_path, spared, caplog):
+def test_a_job_that_is_killed_from_outside_starts_again(sent, tmp_path, caplog):
     end = partial(signal.raise_signal, sent)
     assert isolated(study_jobs.ended_at_first, tmp_path, 1, end) == "answer"
     assert caplog.text.count("starts again") == 1
@@ -63,7 +63,7 @@ def test_a_job_that_is_killed_from_outside_starts_again(sent, tmp_path, spared, 
         (partial(sys.exit, 3), CrashError, 1),
     ],
 )
-def test_no_crash_is_tried_again_and_no_kill_for_ever(end, error, tries, tmp_path, spared):
+def test_no_crash_is_tried_again_and_no_kill_for_ever(end, error, tries, tmp_path):
     with pytest.raises(CrashError) as raised:
         isolated(study_jobs.ended_at_first, tmp_path, 9, end)
     assert (raised.type, len(list(tmp_path.iterdir()))) == (error, tries)
@@ -89,10 +89,57 @@ def test_a_busy_child_ends_with_its_killed_parent(tmp_path):
     pytest.fail("the child outlived its parent")
 
 
-def test_a_process_that_died_while_idle_is_replaced_and_its_pipe_closed(spared):
+def test_a_process_that_died_while_idle_is_replaced_and_its_pipe_closed():
     box = with_sandbox(lambda box: box)
     child = box.call(os.getpid)
+    open_files = psutil.Process().num_fds()
     os.kill(child, signal.SIGKILL)
     study_jobs.wait_until(lambda: not box.alive)
     assert isolated(os.getpid) != child
-    assert box._process.stdin.closed
+    study_jobs.wait_until(lambda: psutil.Process().num_fds() <= open_files)
+
+
+def in_confinement(job, seconds=60, memory=2**31):
+    return confined(job, seconds, memory)
+
+
+def test_confined_jobs_share_one_process_that_no_other_job_gets():
+    children = in_threads(in_confinement, [os.getpid] * 4, 4)
+    assert set(children) == {in_confinement(os.getpid)}
+    assert isolated(os.getpid) not in children
+
+
+def test_what_a_confined_job_prints_is_dropped(capfd):
+    confined(os.getpid, 60, 2**31, keep=False)  # the next process starts while we listen
+    assert in_confinement(study_jobs.chatter) == "answer"
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_confined_job_has_its_own_limit_of_memory():
+    reserve = partial(exec, "import mmap; mmap.mmap(-1, 2**31)")
+    with pytest.raises(OSError, match="Cannot allocate"):
+        in_confinement(reserve, memory=2**31)
+    in_confinement(reserve, memory=2**33)
+
+
+def test_a_confined_job_is_ended_at_its_time_limit():
+    child = in_confinement(os.getpid)
+    with pytest.raises(TimeoutError):
+        in_confinement(partial(time.sleep, 600), seconds=0.1)
+    assert not psutil.pid_exists(child)
+
+
+def test_a_confined_job_that_is_killed_is_not_tried_again(caplog):
+    with pytest.raises(KilledError):
+        in_confinement(partial(signal.raise_signal, signal.SIGKILL))
+    assert not caplog.text
+
+
+def test_a_confined_process_imports_nothing_from_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "stray.py").touch()
+    confined(os.getpid, 60, 2**31, keep=False)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend("")
+    with pytest.raises(ModuleNotFoundError):
+        confined(partial(exec, "import stray"), 60, 2**31, keep=False)

@@ -1,4 +1,4 @@
-"""A .mat file's variables as the plain values that can leave the worker, and back again.
+"""A .mat file's variables as the plain values that can leave the sandbox, and back again.
 
 A tuple stands for an array, as (shape, type, bytes), or for what cannot be read, as (why not,).
 """
@@ -121,13 +121,18 @@ def _table(frame: Any, faults: list[str], depth: int) -> Any:
 
 def _variables(names: list[str], split: bool) -> Iterator[int]:
     """The variable that each column comes from: mat-io splits a matrix x into x_1, x_2, ..."""
-    count, following = -1, None
+    variable = -1
+    next_part = None  # the name that would go on with the matrix at hand
     for name in names:
-        count += not split or name != following
-        part = re.fullmatch(r"(.*_)(\d+)", name)
-        starts = part and (part[2] == "1" or name == following)
-        following = f"{part[1]}{int(part[2]) + 1}" if part and starts else None
-        yield count
+        goes_on = name == next_part
+        if not (split and goes_on):
+            variable += 1
+        part = re.fullmatch(r"(?P<stem>.*_)(?P<number>\d+)", name)
+        if part and (goes_on or part["number"] == "1"):
+            next_part = f"{part['stem']}{int(part['number']) + 1}"
+        else:
+            next_part = None
+        yield variable
 
 
 def _failure(error: Exception) -> str:
@@ -136,13 +141,15 @@ def _failure(error: Exception) -> str:
     )
 
 
-def _by_scipy(data: bytes) -> tuple[dict[str, Any], dict[str, str]]:
+def read_by_scipy(data: bytes) -> tuple[dict[str, Any], dict[str, str]]:
+    """In the sandbox: the variables, and why each that SciPy could not read whole was missed."""
     from scipy.io.matlab import loadmat, varmats_from_mat
 
     file: Any = io.BytesIO(data)
     if not data.startswith(b"MATLAB"):  # version 4, which has only matrices
         return {x: _plain(y, []) for x, y in loadmat(file).items() if not x.startswith("__")}, {}
-    values, missed = {}, {}
+    values = {}
+    missed = {}
     for name, alone in varmats_from_mat(file):
         if not name:  # the objects' contents
             continue
@@ -164,7 +171,8 @@ def _by_scipy(data: bytes) -> tuple[dict[str, Any], dict[str, str]]:
     return _without_empties(values), missed
 
 
-def _by_mat_io(path: str, names: list[str] | None) -> dict[str, Any]:
+def read_by_mat_io(path: str, names: list[str] | None) -> dict[str, Any]:
+    """In the sandbox: the variables with these names, or with ``None`` all of a -v7.3 file."""
     import h5py
     from matio import load_from_mat
 
@@ -191,17 +199,8 @@ def _by_mat_io(path: str, names: list[str] | None) -> dict[str, Any]:
     return _without_empties(load(names)) if names else {}
 
 
-def unpack(job: bytes | tuple[str, list[str] | None]) -> Any:
-    """Read a file in the worker.
-
-    Args:
-        job: its bytes, for SciPy, which also says what it missed and why; or, for mat-io, its path
-            and the variables wanted, where ``None`` stands for all of a -v7.3 file.
-    """
-    return _by_scipy(job) if isinstance(job, bytes) else _by_mat_io(*job)
-
-
 def restored(value: Any) -> Any:
+    """A plain value with its arrays, and what is `Unreadable`, put back."""
     if isinstance(value, dict):
         return {key: restored(x) for key, x in value.items()}
     if isinstance(value, list):
@@ -211,4 +210,5 @@ def restored(value: Any) -> Any:
         return value
     if len(value) == 1:
         return Unreadable(value[0])
-    return np.frombuffer(value[2], value[1]).reshape(value[0])[()]
+    shape, dtype, content = value
+    return np.frombuffer(content, dtype).reshape(shape)[()]

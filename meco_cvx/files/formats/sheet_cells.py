@@ -1,4 +1,4 @@
-"""A workbook's cells by Calamine, with what Calamine alone would lose. This runs in the worker.
+"""A workbook's cells by Calamine, with what Calamine alone would lose. This runs in a sandbox.
 
 It reads #DIV/0! and formulas that nothing calculated as empty or 0, and rounds times to the
 millisecond.

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 from meco_cvx.files.formats import sheet_cells
 from meco_cvx.files.formats.documents import Document, choose
 from meco_cvx.files.formats.hints import Hints, Vocabulary
+from meco_cvx.files.formats.native import read_confined
 from meco_cvx.files.formats.sheet_cells import Span
 from meco_cvx.files.formats.table import (
     Skipped,
@@ -23,7 +25,6 @@ from meco_cvx.files.formats.table import (
     settings_in,
     without_margins,
 )
-from meco_cvx.files.formats.worker import unpack_in_worker
 from meco_cvx.problem import InputError
 
 _DOCUMENT_SHEET = "document"
@@ -136,7 +137,7 @@ def read_workbook(
     data: bytes, size: int, origin: str, words: Vocabulary, hints: Hints
 ) -> Table | Document:
     """A document of the package's own, or else the one sheet that holds the table."""
-    unpacked = unpack_in_worker(sheet_cells.__name__, data, size, origin, "an xlsx workbook")
+    unpacked = read_confined(partial(sheet_cells.unpack, data), size, origin, "an xlsx workbook")
     sheets = {name: _Sheet(f"{origin}, sheet {name!r}", *x) for name, x in unpacked.items()}
     if hints.sheet not in sheets and (document := _document(origin, sheets, words)):
         return document

@@ -5,10 +5,12 @@ import gzip
 import io
 import json
 import lzma
+import os
 import random
 import tracemalloc
 import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +20,8 @@ from helpers.sample_table import COLUMNS, SAMPLE, saved, text
 from scipy.io import savemat
 
 import meco_cvx as meco
-from meco_cvx.files.formats import worker
 from meco_cvx.files.formats.limits import LIMITS, LONGEST_LINE
+from meco_cvx.files.formats.native import read_confined
 
 STORED = sorted((Path(__file__).parents[1] / "stored").iterdir())
 PIECES = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"#", b" ", b"-", b"[", b"{", b"e999"]
@@ -84,14 +86,22 @@ def test_fuzz(tmp_path, sample):
     assert fuzz(tmp_path, sample, 0, rounds) > 0
 
 
-def test_the_next_file_is_read_after_a_reader_has_crashed(tmp_path, monkeypatch):
-    saved(tmp_path, "import os\ndef unpack(data): os._exit(1)", "crashing_reader.py")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(worker, "_idle", {})
-    with pytest.raises(meco.InputError, match=r"a\.mat: cannot be read as that.*crashed"):
-        worker.unpack_in_worker("crashing_reader", b"", 0, "a.mat", "that")
-    monkeypatch.undo()
+@pytest.mark.parametrize(
+    ("read", "fault"),
+    [
+        (partial(os._exit, 1), "its reader ran out of time or memory, or crashed"),
+        (partial(int, "x"), r"it is damaged \(ValueError: invalid literal"),
+    ],
+)
+def test_the_next_file_is_read_after_a_reader_has_failed(read, fault):
+    with pytest.raises(meco.InputError, match=rf"a\.mat: cannot be read as that: {fault}"):
+        read_confined(read, 0, "a.mat", "that")
     assert len(meco.read_instance(STORED[0].with_name("instance-v1.mat"))) == 2
+
+
+def test_a_readers_process_is_kept_unless_the_file_was_large():
+    children = [read_confined(os.getpid, size, "a", "that") for size in (0, 2**25, 0)]
+    assert children[0] == children[1] != children[2]
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
