@@ -57,9 +57,9 @@ def extension_data(
     if name not in EXTENSIONS:
         return in_document
 
-    found.foreign |= _headers_of_other_extensions(found, name)
-    found.replaced |= dict.fromkeys(in_document, "replaced by the document's extension")
-    found.replaced |= dict.fromkeys(flags, "replaced by its flag, but verify goes by the file's")
+    found.note_foreign(_headers_of_other_extensions(found, name))
+    found.note_replaced(in_document, "replaced by the document's extension")
+    found.note_replaced(flags, "replaced by its flag, but verify goes by the file's")
 
     fields = fields_of(name)
     found.claim([field for field in fields if not field.numbered])
@@ -74,11 +74,11 @@ def extension_data(
         gains = read_rows(found, field)
         if gains is not None:
             in_table["gains"] = gains
-        elif "gains" in in_document:
-            found.replaced[field.name] = found.replaced["gains"]
+        elif "gains" in in_document and (reason := found.why_replaced("gains")):
+            found.note_replaced([field.name], reason)
 
     overridden = [key for key in in_document if key in in_table or key in flags]
-    found.spare_keys += [f"extension.{key}" for key in overridden]
+    found.note_unused_keys(f"extension.{key}" for key in overridden)
     data = in_document | in_table
     return {key: value for key, value in data.items() if key not in flags}
 
@@ -127,5 +127,5 @@ def _document_data(found: Columns, stored: Mapping[str, Any] | None, name: str) 
 
     if stored_name != name:
         return {}
-    found.spare_keys.remove("extension")
+    found.note_key_used("extension")
     return data

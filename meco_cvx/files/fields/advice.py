@@ -8,14 +8,30 @@ from meco_cvx.files.fields import units
 from meco_cvx.files.fields.headers import Field
 from meco_cvx.files.fields.spelling import LONGEST_HEADER, key_of, stated_unit
 from meco_cvx.files.formats.nesting import member_headers
-from meco_cvx.files.formats.table import Table
+from meco_cvx.files.formats.table import Table, count_numbers, listed
+from meco_cvx.problem import InputError
 
 _NEAR = 0.7
 _MOST_HEADERS = 1000
 
 
-def how_to_give(name: str, fields: Mapping[str, Field], table: Table, free: Sequence[int]) -> str:
-    """The flags that supply a field. ``free`` are the places of the columns that may hold it."""
+def missing_columns(
+    names: Sequence[str], fields: Mapping[str, Field], table: Table, free: Sequence[int]
+) -> InputError:
+    """The error for these fields. ``free`` are the positions of the columns that may hold them."""
+    headers = table.headers
+    if count_numbers(headers) >= max(2, len(headers) / 2):
+        return InputError(
+            f"{table.origin}: there is no header row; add one, or give each column's "
+            f"position, as in --column {names[0]}=1"
+        )
+    return InputError(
+        f"{table.origin}: no column for {', '.join(names)}; the columns are "
+        f"{listed(headers)}. {_how_to_give(names[0], fields, table, free)}"
+    )
+
+
+def _how_to_give(name: str, fields: Mapping[str, Field], table: Table, free: Sequence[int]) -> str:
     headers = [table.headers[j].strip() for j in free[:_MOST_HEADERS]]
     for j in free[:_MOST_HEADERS]:
         headers += member_headers(table.headers[j], table.columns[j])

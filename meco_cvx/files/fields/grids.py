@@ -1,13 +1,13 @@
 """Schedules that are matrices: a row a mobile, and a column an epoch or a time slot."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, number_in
+from meco_cvx.files.fields.matrices import NumberedColumn
 from meco_cvx.files.fields.precision import digits_of, totals_precision
 from meco_cvx.files.fields.recognition import sample
 from meco_cvx.files.formats.table import is_matrix, listed
@@ -34,7 +34,8 @@ def _matrices(found: Columns, column: str, shape: tuple[int, int] | None = None)
                 f"a mobile and a column for each {column}, but this is "
                 f"{'x'.join(map(str, matrix.shape))}"
             )
-        for row, j in np.argwhere(~np.isfinite(matrix))[:1]:
+        if not np.isfinite(matrix).all():
+            row, j = np.argwhere(~np.isfinite(matrix))[0]
             raise InputError(
                 f"{found.place(name, row)}, {column} {j + 1}: expected a finite number, not "
                 f"{matrix[row, j]}; write 0 outside a mobile's window"
@@ -46,14 +47,22 @@ def _matrices(found: Columns, column: str, shape: tuple[int, int] | None = None)
 def read_epoch_arrays(found: Columns, names: Sequence[str] | None) -> EpochArrays:
     """``names`` are the instance's ids, if known."""
     matrices = _matrices(found, "epoch")
-    if "id" in found.found and names is not None and len(names) == len(matrices[0]):
-        place = found.found["id"]
-        with suppress(InputError):  # in a workspace, a name or a k may be anything
-            rows = {name: row for row, name in enumerate(found.text("id"))}
-            if rows.keys() == set(names):
-                matrices, place = [x[[rows[name] for name in names]] for x in matrices], -1
-        found.used.discard(place)
+    if found.has_column("id") and names is not None and len(names) == len(matrices[0]):
+        rows = _rows_of(found, names)
+        if rows is None:
+            found.note_discarded("id")
+        else:
+            matrices = [matrix[rows] for matrix in matrices]
     return EpochArrays(*matrices, precision=totals_precision(found, *matrices))
+
+
+def _rows_of(found: Columns, names: Sequence[str]) -> list[int] | None:
+    """Each name's row, if the ids are just these. In a workspace a name or a k may be anything."""
+    try:
+        rows = {name: row for row, name in enumerate(found.text("id"))}
+    except InputError:
+        return None
+    return [rows[name] for name in names] if rows.keys() == set(names) else None
 
 
 def is_slotted(found: Columns) -> bool:
@@ -65,13 +74,17 @@ def is_slotted(found: Columns) -> bool:
 
 def _numbered(found: Columns) -> list[str]:
     """Claim the columns 0, 1, ... (or slot_0, or bits_0), and return their fields in order."""
-    headers, columns = found.table.headers, []
+    headers = found.table.headers
+    columns = []
     for j in found.free():
         header = f"slot {headers[j]}" if headers[j].strip()[:1].isdecimal() else headers[j]
-        columns += [(*x, j) for field in _NUMBERED if (x := number_in(header, field))]
-    if columns and not sample(found.table.columns[columns[-1][2]], 1):
-        found.used.add(columns.pop()[2])  # a delimiter ends each row
-    numbers = sorted(number for number, _, _ in columns)
+        for field in _NUMBERED:
+            if named := number_in(header, field):
+                number, unit = named
+                columns.append(NumberedColumn(number, j, unit))
+    if columns and not sample(found.table.columns[columns[-1].position], 1):
+        found.note_used(columns.pop().position)  # a delimiter ends each row
+    numbers = sorted(column.number for column in columns)
     first = min([*numbers, 1])
     if not numbers or numbers != list(range(first, first + len(numbers))):
         raise InputError(
@@ -79,8 +92,8 @@ def _numbered(found: Columns) -> list[str]:
             "or stand in columns numbered from 0 or 1 without a gap (0, 1, ... or slot_0, slot_1, "
             f"...); the columns are {listed(headers)}"
         )
-    for number, unit, j in columns:
-        found.fields[f"slot {number}"] = _NUMBERED[0]
+    for number, j, unit in columns:
+        found.watch_for(Field(f"slot {number}", units.SIZE))
         found.take(f"slot {number}", j, unit)
     return [f"slot {number}" for number in numbers]
 
@@ -92,24 +105,32 @@ def _single(found: Columns, name: str) -> float:
     return float(values[0])
 
 
+def _bits_in_columns(found: Columns) -> tuple[Floats, Precision]:
+    slots = _numbered(found)
+    columns = [found.numbers(name) for name in slots]
+    for name, values in zip(slots, columns, strict=True):
+        found.check(name, np.isfinite(values), "a finite number", values)
+    fault = f"{found.table.origin}: bits stand in numbered columns, but"
+    if "airtime" in found:
+        raise InputError(f"{fault} airtime needs bits as a matrix")
+    if len(set(map(len, columns))) > 1:
+        raise InputError(f"{fault} they differ in length")
+    bits = np.column_stack(columns)
+    return bits, Precision(bits=digits_of(found, bits, *slots))
+
+
 def read_slotted(found: Columns, names: Sequence[str] | None) -> Slotted:
     """The rows belong to the file's ids, or else to the instance's mobiles in their order."""
-    airtime, may_be_vector = None, found.table.lines is None and "id" not in found
+    may_be_vector = found.table.lines is None and "id" not in found
     if "bits" in found and (is_matrix(found.raw("bits")) or may_be_vector):
-        bits, *rest = _matrices(found, "slot", (-1, 1) if len(names or ()) > 1 else (1, -1))
-        airtime, precision = next(iter(rest), None), totals_precision(found, bits, *rest)
+        has_several_mobiles = len(names or ()) > 1
+        matrices = _matrices(found, "slot", (-1, 1) if has_several_mobiles else (1, -1))
+        bits = matrices[0]
+        airtime = matrices[1] if "airtime" in found else None
+        precision = totals_precision(found, bits, airtime)
     else:
-        slots = _numbered(found)
-        columns = [found.numbers(name) for name in slots]
-        for name, values in zip(slots, columns, strict=True):
-            found.check(name, np.isfinite(values), "a finite number", values)
-        if "airtime" in found or len(set(map(len, columns))) > 1:
-            fault = (
-                "airtime needs bits as a matrix" if "airtime" in found else "they differ in length"
-            )
-            raise InputError(f"{found.table.origin}: bits stand in numbered columns, but {fault}")
-        bits = np.column_stack(columns)
-        precision = Precision(bits=digits_of(found, bits, *slots))
+        bits, precision = _bits_in_columns(found)
+        airtime = None
     if not bits.size:
         raise InputError(f"{found.table.origin}: the matrix of bits is empty")
     ids = found.text("id") if "id" in found else None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,28 +32,47 @@ def groups_of(
         yield (), Columns(table, fields, hints, exact)
         return
     places = [_place(table, name) for name in by]
-    # A column such as bandwidth can tell the groups apart, and still be a field.
-    optional = [field for field in (*fields, *RADIO_FIELDS) if field.like]
-    chosen = {j for x in hints.columns.values() for j in locate(x, table.headers)[0]}
-    chosen |= {j for j in places if any(resembles(x, table.headers[j]) for x in optional)}
-    whole = Columns(_without(table, set(places) - chosen), fields, hints, exact)
+    only_labels = set(places) - _also_fields(table, places, fields, hints)
+    whole = Columns(_without(table, only_labels), fields, hints, exact)
     take_index(whole, distinct=False)
     refuse_summary_row(whole, [table.columns[j] for j in places])
+    members = _rows_by_group(table, places, whole.count)
+    parts = _cut(_without(whole.table, {row_counter(whole)}), members.values(), whole.count)
+    for key, part in zip(members, parts, strict=True):
+        yield key, Columns(part, fields, hints, exact, whole.marks)
+
+
+def _also_fields(
+    table: Table, places: Sequence[int], fields: Sequence[Field], hints: Hints
+) -> set[int]:
+    """A column such as bandwidth can tell the groups apart, and still be a field."""
+    optional = [field for field in (*fields, *RADIO_FIELDS) if field.like]
+    chosen = {j for wanted in hints.columns.values() for j in locate(wanted, table.headers)[0]}
+    alike = {j for j in places if any(resembles(field, table.headers[j]) for field in optional)}
+    return chosen | alike
+
+
+def _rows_by_group(table: Table, places: Sequence[int], count: int) -> dict[Key, list[int]]:
     labels = [_labels(table, j) for j in places]
-    for j in (j for j, own in zip(places, labels, strict=True) if len(own) != whole.count):
-        raise InputError(f"{table.place(column=j)}: --by needs a value for each of the rows")
+    for j, column in zip(places, labels, strict=True):
+        if len(column) != count:
+            raise InputError(f"{table.place(column=j)}: --by needs a value for each of the rows")
     members: dict[Key, list[int]] = {}
     for row, key in enumerate(zip(*labels, strict=True)):
         members.setdefault(key, []).append(row)
-    table = _without(whole.table, {row_counter(whole)})
-    columns = [x.text.split("\0") if isinstance(x, Packed) else x for x in table.columns]
-    lines = table.lines or range(1, whole.count + 1)
-    for key, rows in members.items():
-        cut = [_rows(x, rows, whole.count) for x in columns]
-        pairs = zip(table.columns, cut, strict=True)
-        cut = [Packed("\0".join(x)) if isinstance(old, Packed) else x for old, x in pairs]
-        part = replace(table, columns=cut, lines=[lines[row] for row in rows])
-        yield key, Columns(part, fields, hints, exact, whole.marks)
+    return members
+
+
+def _cut(table: Table, groups: Iterable[list[int]], count: int) -> Iterator[Table]:
+    """A table for each group of the ``count`` rows, which keep their numbers in the file."""
+    unpacked = [x.text.split("\0") if isinstance(x, Packed) else x for x in table.columns]
+    lines = table.lines or range(1, count + 1)
+    for rows in groups:
+        columns = []
+        for stored, cells in zip(table.columns, unpacked, strict=True):
+            own = _rows(cells, rows, count)
+            columns.append(Packed("\0".join(own)) if isinstance(stored, Packed) else own)
+        yield replace(table, columns=columns, lines=[lines[row] for row in rows])
 
 
 def _place(table: Table, name: str) -> int:
@@ -83,7 +102,8 @@ def _labels(table: Table, j: int) -> list[str]:
         )
     first: dict[str | float, str] = {}
     for label in dict.fromkeys(labels):
-        if (other := first.setdefault(_gist(label), label)) != label:
+        other = first.setdefault(_gist(label), label)
+        if other != label:
             log.warning(
                 f"{table.place(labels.index(label), j)}: {label!a:.60} and {other!a:.60} look "
                 "alike, but are taken as two groups"
@@ -101,7 +121,8 @@ def _gist(label: str) -> str | float:
 def _without(table: Table, places: set[Any]) -> Table:
     kept = [j for j in range(len(table.headers)) if j not in places]
     own = table.own and sum(j < table.own for j in kept)
-    headers, columns = ([x[j] for j in kept] for x in (table.headers, table.columns))
+    headers = [table.headers[j] for j in kept]
+    columns = [table.columns[j] for j in kept]
     return replace(table, headers=headers, columns=columns, own=own)
 
 

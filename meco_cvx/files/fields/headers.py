@@ -77,7 +77,9 @@ class Field:
         text = letters(name)
         if text[:1].lower() != self.symbol.lower() or text[1:].lower() not in _INDICES:
             return None
-        return SYMBOL if text[0] == self.symbol else None if self.single else SYMBOL_IN_OTHER_CASE
+        if text[0] == self.symbol:
+            return SYMBOL
+        return None if self.single else SYMBOL_IN_OTHER_CASE
 
     @lru_cache(maxsize=4096)  # noqa: B019 (it is bounded, and a field is small)
     def match(self, header: str) -> Match | None:

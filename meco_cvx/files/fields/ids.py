@@ -65,7 +65,9 @@ def _name(row: int, cell: Any) -> str:
     if cell is None or type(cell).__name__ == "NAType":
         return ""
     if isinstance(cell, float | np.floating):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else str(cell)
+        if cell != cell:  # NaN
+            return ""
+        return str(int(cell)) if cell.is_integer() else str(cell)
     if isinstance(cell, bool | list | dict | np.ndarray):
         raise CellError(row, f"expected text or a number, not {cell!r:.60}")
     return str(cell)
@@ -84,7 +86,8 @@ def as_numerals(cells: Any) -> Numerals | None:
 def parse_names(cells: Iterable[Any] | Packed, typed: bool) -> list[str]:
     """Cells as text. The number 3.0 is "3", as workbooks and numpy.savetxt store whole numbers."""
     if isinstance(cells, Packed):
-        names = (joined := cells.text).split("\0")
+        joined = cells.text
+        names = joined.split("\0")
     else:
         names = list(cells)
         if set(map(type, names)) != {str}:

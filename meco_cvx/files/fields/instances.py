@@ -12,7 +12,7 @@ from meco_cvx.files.fields import parameters, units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key, groups_of
-from meco_cvx.files.fields.headers import INSTANCE_FIELDS, SYMBOL, hints_for, vocabulary
+from meco_cvx.files.fields.headers import INSTANCE_FIELDS, OWN_NAME, SYMBOL, hints_for, vocabulary
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.numbers import NUMBER
 from meco_cvx.files.fields.plausibility import note_absurd_values
@@ -22,10 +22,10 @@ from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.files.fields.versions import declares
 from meco_cvx.files.formats.documents import Document
-from meco_cvx.files.formats.hints import Hints
+from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
-from meco_cvx.files.formats.table import is_matrix
+from meco_cvx.files.formats.table import Table, is_matrix
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
 from meco_cvx.problem.columns import DEFAULTS, LIMITS
 from meco_cvx.problem.instance import INSTANCE_FORMAT
@@ -55,8 +55,19 @@ def read_instance(
 ) -> Instance:
     """Read a JSON, CSV, TSV, text, xlsx, .mat or .npz file, a mapping of columns or a data frame.
 
+    The table has a row for each mobile, with its arrival, its deadline or latency, its bits, its
+    cycles a bit or cycles, and its gain. Headers may use other usual names and state units, as in
+    "size [kbit]"; docs/files.md lists them. All is converted to SI units.
+
     Args:
+        source: a path, "-" for standard input, a mapping of columns, a list of rows that are
+            mappings, a structured array, or a data frame. A file may be compressed.
         radio: a radio, or "monomial" or "exponential". It and the next five override the file.
+        coefficient: λ of the monomial radio, whose power is λ r^m / gain at r bit/s.
+        monomial_order: its m.
+        bandwidth: that of the exponential radio, in Hz.
+        noise: its noise power, in W.
+        gamma: γ of every CPU, where a cycle at f Hz takes γf² joules.
         columns: where fields stand in a foreign table, as in ``{"bits": "payload:kbit"}``.
         constants: fields with one value for all, as in ``{"gain": 1e-3}``.
         sheet: the sheet of a workbook, or the struct of a .mat file, if several hold a table.
@@ -65,13 +76,46 @@ def read_instance(
         ignore: names or shell patterns of what is not to be read. Whatever else goes unused is
             named on the logger, or refused if it looks like a field; "*" stands for all of that.
 
+    Returns:
+        The instance, with its mobiles in the order of the rows.
+
     Raises:
         InputError: naming the file, row and column, the cause and the fix.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> table = {
+        ...     "id": ["phone", "watch"],
+        ...     "arrival [ms]": [0, 250],
+        ...     "latency [ms]": [500, 500],
+        ...     "payload": [20, 5],
+        ...     "cycles_per_bit": [1000, 800],
+        ... }
+        >>> instance = meco.read_instance(
+        ...     table, columns={"bits": "payload:kbit"}, constants={"gain": 1e-3}
+        ... )
+        >>> instance.ids
+        ('phone', 'watch')
+        >>> instance.deadline.tolist(), instance.bits.tolist()
+        ([0.5, 0.75], [20000.0, 5000.0])
     """
-    how: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    options = {"radio": radio, "coefficient": coefficient, "monomial_order": monomial_order}
-    options |= {"bandwidth": bandwidth, "noise": noise, "gamma": gamma}
-    return read_groups(source, (), columns, constants, ignore, **how, **options)[()]
+    instances = read_groups(
+        source,
+        by=(),
+        columns=columns,
+        constants=constants,
+        ignore=ignore,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        radio=radio,
+        coefficient=coefficient,
+        monomial_order=monomial_order,
+        bandwidth=bandwidth,
+        noise=noise,
+        gamma=gamma,
+    )
+    return instances[()]
 
 
 def read_groups(
@@ -84,9 +128,11 @@ def read_groups(
 ) -> dict[Key, Instance]:
     """`read_instance` for each group of rows that agree in the columns ``by``."""
     how = {name: options.pop(name, None) for name in ("sheet", "decimal", "encoding")}
-    for name in options.keys() - {"gamma", *(field.name for field in parameters.RADIO_FIELDS)}:
-        raise InputError(f"{name} is not among the options for reading a table")
-    hints, instances = hints_for(FIELDS_AND_PARAMETERS, columns, constants, ignore, **how), {}
+    unknown = options.keys() - {"gamma", *(field.name for field in parameters.RADIO_FIELDS)}
+    if unknown:
+        raise InputError(f"{unknown.pop()} is not among the options for reading a table")
+    hints = hints_for(FIELDS_AND_PARAMETERS, columns, constants, ignore, **how)
+    instances = {}
     with notices_once(set()):
         for key, instance, found, _ in open_instances(source, hints, options, by):
             account(found)
@@ -99,38 +145,44 @@ def open_instances(
     source: Any, hints: Hints, options: Mapping[str, Any], by: Sequence[str] = ()
 ) -> Iterator[tuple[Key, Instance, Columns, Mapping[str, Any] | None]]:
     """Each group's instance; its table, to claim more from and `account` for; its ``extension``."""
-    given, words = parameters.given_options(options), vocabulary(INSTANCE_FIELDS, hints)
-    content, exact = load(source, words, hints), False
-    about = Document("", {})  # the keys that describe the instance as a whole
-    if not isinstance(content, Document):
-        table = content
-    elif declares(content, [INSTANCE_FORMAT], "mobiles"):
-        about, exact = content.with_only(_KEYS, hints), "format" in content.values
-        table = about.table("mobiles")
-    else:
-        keys = [x for x in ("radio", "extension") if _is_ours(x, content.values.get(x))]
-        about = content.without(content.values.keys() - keys)
-        table = content.without(keys).loose_table(words, hints)
-    about = about.without(filter(hints.hides, about.values))
-    stored, extension = parameters.stored_in_document(about), about.part("extension")
+    given = parameters.given_options(options)
+    words = vocabulary(INSTANCE_FIELDS, hints)
+    table, heading, exact = _table_and_heading(load(source, words, hints), words, hints)
+    heading = heading.without(filter(hints.hides, heading.values))
+    stored = parameters.stored_in_document(heading)
+    extension = heading.part("extension")
     table = flattened(table, words, hints, by)
+    groups = groups_of(table, INSTANCE_FIELDS, hints, exact, by) if table.headers else ()
     instances = []
-    for key, found in groups_of(table, INSTANCE_FIELDS, hints, exact, by) if table.headers else ():
-        found.spare_keys += ["extension"] * bool(extension)
-        due = "latency" if "latency" in found else "deadline"
-        work = "cycles" if "cycles" in found else "cycles_per_bit"
-        needed = ("arrival", due, "bits", work, "gain")
-        _refuse_matrices(found, needed)
-        found.require(*needed)
-        if found.count:
-            take_index(found)
-            refuse_summary_row(found)
-            instance = _instance(found, *parameters.read_parameters(found, given, stored))
-            instances.append(instance)
-            yield key, instance, found, extension.values if extension else None
+    for key, found in groups:
+        if extension:
+            found.note_unused_keys(["extension"])
+        _require_fields(found)
+        if not found.count:
+            continue
+        take_index(found)
+        refuse_summary_row(found)
+        radio, gamma = parameters.read_parameters(found, given, stored)
+        instance = _instance(found, radio, gamma)
+        instances.append(instance)
+        yield key, instance, found, extension.values if extension else None
     if not instances:
         raise InputError(f"{table.origin}: there are no mobiles")
     note_absurd_values(found, instances)
+
+
+def _table_and_heading(
+    content: Table | Document, words: Vocabulary, hints: Hints
+) -> tuple[Table, Document, bool]:
+    """The mobiles; the keys that describe the instance as a whole; whether the format is ours."""
+    if not isinstance(content, Document):
+        return content, Document("", {}), False
+    if declares(content, [INSTANCE_FORMAT], "mobiles"):
+        heading = content.with_only(_KEYS, hints)
+        return heading.table("mobiles"), heading, "format" in content.values
+    keys = [key for key in ("radio", "extension") if _is_ours(key, content.values.get(key))]
+    heading = content.without(content.values.keys() - keys)
+    return content.without(keys).loose_table(words, hints), heading, False
 
 
 def _is_ours(key: str, value: Any) -> bool:
@@ -138,18 +190,25 @@ def _is_ours(key: str, value: Any) -> bool:
     return isinstance(value, Mapping) and ("model" if key == "radio" else "name") in value
 
 
-def _refuse_matrices(found: Columns, names: Sequence[str]) -> None:
-    for name in (x for x in names if x in found.found):
-        cells = found.table.columns[found.found[name]]
-        if is_matrix(cells):
-            shape = "x".join(map(str, getattr(cells, "shape", ())))
-            what = f"a {shape} array" if shape else "a list in a row"
-            fading = _FADING if name == "gain" else ""
-            raise InputError(
-                f"{found.place(name)}: expected one value a row, not {what}. If it holds "
-                "many instances, pass it to meco.solve_batch in Python, or write a table with a "
-                f"row for each mobile of each instance, and use --by COLUMN{fading}"
-            )
+def _require_fields(found: Columns) -> None:
+    due = "latency" if "latency" in found else "deadline"
+    work = "cycles" if "cycles" in found else "cycles_per_bit"
+    needed = ("arrival", due, "bits", work, "gain")
+    for name in needed:
+        if found.has_column(name) and is_matrix(found.peek(name)):
+            raise _matrix_error(found, name)
+    found.require(*needed)
+
+
+def _matrix_error(found: Columns, name: str) -> InputError:
+    shape = "x".join(map(str, getattr(found.peek(name), "shape", ())))
+    what = f"a {shape} array" if shape else "a list in a row"
+    fading = _FADING if name == "gain" else ""
+    return InputError(
+        f"{found.place(name)}: expected one value a row, not {what}. If it holds "
+        "many instances, pass it to meco.solve_batch in Python, or write a table with a "
+        f"row for each mobile of each instance, and use --by COLUMN{fading}"
+    )
 
 
 def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
@@ -157,27 +216,32 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
     values: dict[str, Any] = {name: found.numbers(name) for name in ("arrival", "bits")}
     values["gain"] = _gain(found)
     values["deadline"] = _deadline(found, values["arrival"])
-    instants: dict[str, Floats] = {
-        name: values[name] for name in ("arrival", "deadline") if name in found.asked
-    }
+    instants = {name: values[name] for name in ("arrival", "deadline") if found.has_supplied(name)}
     require_seconds(found, instants)
     values["cycles_per_bit"] = _cycles_per_bit(found, values["bits"])
-    usual = DEFAULTS | {"gamma": gamma}
-    optional = [name for name in usual if name in found and name not in found.replaced]
-    values |= {"gamma": gamma} | {name: found.numbers(name, usual[name]) for name in optional}
+    values["gamma"] = gamma
+    defaults = DEFAULTS | {"gamma": gamma}
+    optional = [name for name in defaults if name in found and not found.why_replaced(name)]
+    for name in optional:
+        values[name] = found.numbers(name, blank=defaults[name])
     if "gamma" in optional:  # γ and κ stand for many things
-        found.note_guess("gamma", "CPU's energy constant, gamma")
-    for name, j in found.found.items():  # and so does the T of params.T
+        found.warn_if_guessed("gamma", "CPU's energy constant, gamma")
+    for name, j in found.positions.items():  # and so does the T of params.T
         if name in _SYMBOLS and found.table.is_beside(j) and "." in found.table.headers[j]:
-            found.note_guess(name, name)
+            found.warn_if_guessed(name, name)
     ids = _ids(found)
     try:
         return Instance(**values, ids=ids, radio=radio)
     except MobileError as error:
-        name = error.field if error.field in found else "latency"
-        name = "cycles" if error.field == "cycles_per_bit" and name != error.field else name
-        advice = _advice(found, error, values)
-        raise InputError(f"{found.place(name, error.index)}: {error}{advice}") from None
+        place = found.place(_source_of(found, error.field), error.index)
+        raise InputError(f"{place}: {error}{_advice(found, error, values)}") from None
+
+
+def _source_of(found: Columns, name: str) -> str:
+    """The field of the table from which this field of the instance has come."""
+    if name in found:
+        return name
+    return "cycles" if name == "cycles_per_bit" else "latency"
 
 
 def _advice(found: Columns, error: MobileError, values: Mapping[str, Any]) -> str:
@@ -191,7 +255,7 @@ def _advice(found: Columns, error: MobileError, values: Mapping[str, Any]) -> st
         return "; for decibels, call the column 'gain [dB]'"
     if name in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:
         return f"; for dBm, call the column '{name.removesuffix('_w')} [dBm]'"
-    if name == "deadline" and name not in found.asked:
+    if name == "deadline" and not found.has_supplied(name):
         return "; the latency is lost in the rounding of so large an arrival"
     if name == "deadline" and 0 < values[name][error.index] <= values["arrival"][error.index]:
         if name in found.hints.constants:
@@ -204,7 +268,7 @@ def _advice(found: Columns, error: MobileError, values: Mapping[str, Any]) -> st
 def _gain(found: Columns) -> Floats:
     """A loss above 1 is the gain's reciprocal. Papers also write a gain, and call it a loss."""
     gain = found.numbers("gain")
-    header = " ".join(words_of(found.header("gain"))).lower() if "gain" in found.found else ""
+    header = " ".join(words_of(found.header("gain"))).lower() if found.has_column("gain") else ""
     if not _LOSS.match(header) or not 1 < gain.max() < np.inf:
         return gain
     if gain.min() < 1:
@@ -229,13 +293,13 @@ def _ids(found: Columns) -> Sequence[str] | None:
     if not found.table.strict:
         if (numerals := as_numerals(found.raw("id"))) and numerals.are_distinct:
             return numerals
-        if not found.ranks.get("id"):
+        if found.rank("id") in (None, OWN_NAME):
             return found.text("id")
         ids = found.text("id", "")  # a column such as "device" need not tell the tasks apart
         if len(set(ids) - {""}) == len(ids):
             return ids
-        found.used.remove(found.found["id"])
-        found.replaced["id"] = "not distinct, so the mobiles are numbered instead"
+        found.note_discarded("id")
+        found.note_replaced(["id"], "not distinct, so the mobiles are numbered instead")
         return None
     # In a document each mobile may leave its id out, though not empty.
     cells = found.raw("id")
@@ -255,13 +319,13 @@ def _cycles_per_bit(found: Columns, bits: Floats) -> Floats:
     named = _given(found, "cycles_per_bit", "cycles")
     if "cycles" not in named:
         return found.numbers("cycles_per_bit")
-    blank = np.nan if len(named) == 2 else None
-    cycles = found.numbers("cycles", blank)
-    stated = found.numbers("cycles_per_bit", blank) if blank else np.full(len(bits), np.nan)
-    valid = (cycles > 0) & (cycles < np.inf) | (cycles == 0) & (bits == 0)
-    found.check(
-        "cycles", valid | np.isnan(cycles) & ~np.isnan(stated), "finite and above 0", cycles
-    )
+    has_both = len(named) == 2  # then each row may leave one of them empty
+    cycles = found.numbers("cycles", np.nan if has_both else None)
+    stated = found.numbers("cycles_per_bit", np.nan) if has_both else np.full(len(bits), np.nan)
+    is_positive = (cycles > 0) & (cycles < np.inf)
+    has_no_task = (cycles == 0) & (bits == 0)
+    is_absent = np.isnan(cycles) & ~np.isnan(stated)
+    found.check("cycles", is_positive | has_no_task | is_absent, "finite and above 0", cycles)
     found.check("bits", (bits != 0) | ~(cycles > 0), "above 0 for a task with cycles", bits)
     with np.errstate(all="ignore"):
         implied = np.where(bits > 0, cycles / bits, 1.0)
@@ -273,19 +337,21 @@ def _cycles_per_bit(found: Columns, bits: Floats) -> Floats:
 
 def _deadline(found: Columns, arrival: Floats) -> Floats:
     named = _given(found, "deadline", "latency")
-    if "latency" not in named or (len(named) == 2 and found.ranks.get("latency", 0) >= SYMBOL):
+    has_both = len(named) == 2  # then each row may leave one of them empty
+    is_only_a_letter = (found.rank("latency") or OWN_NAME) >= SYMBOL
+    if "latency" not in named or (has_both and is_only_a_letter):
         return found.numbers("deadline")
-    blank = np.nan if len(named) == 2 else None
+    blank = np.nan if has_both else None
     latency = found.numbers("latency", blank)
     with np.errstate(all="ignore"):
         implied = arrival + latency
-        if found.clock and found.clock[0] != NUMBER:
+        if found.time_form not in (None, NUMBER):
             # Add in microseconds, to reach the very double that the deadline's timestamp would.
             implied = (np.round(arrival * 1e6) + latency * 1e6) / 1e6
-        is_absent = np.isnan(latency) & (len(named) == 2)
+        is_absent = np.isnan(latency) & has_both
         is_valid = (latency > 0) & (latency < np.inf)
         found.check("latency", is_valid | is_absent, "finite and above 0", latency)
-        if len(named) == 1:
+        if not has_both:
             return implied
         deadline = found.numbers("deadline", blank)
         differs = abs(deadline - implied) > 1e-6 * abs(latency) + 4 * np.spacing(abs(deadline))

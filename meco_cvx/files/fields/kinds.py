@@ -39,7 +39,8 @@ def _distinct(cells: Any) -> Any:
 def _meanings(header: str, words: set[str]) -> dict[str, str | None]:
     """What each word stands for. Yes and no answer the question that the header asks."""
     meanings: dict[str, str | None] = {}
-    asks_local, asks_offload = _LOCAL.fullmatch(key_of(header)), _OFFLOAD.fullmatch(key_of(header))
+    asks_local = _LOCAL.fullmatch(key_of(header))
+    asks_offload = _OFFLOAD.fullmatch(key_of(header))
     for word in words:
         key = key_of(word)
         if word in _TRUTH and (asks_local or asks_offload):
@@ -52,7 +53,8 @@ def _meanings(header: str, words: set[str]) -> dict[str, str | None]:
 
 
 def _marks_kinds(found: Columns, j: int) -> bool:
-    header, cells = found.table.headers[j].strip(), found.table.columns[j]
+    header = found.table.headers[j].strip()
+    cells = found.table.columns[j]
     if not is_column(cells) or getattr(cells, "ndim", 1) > 1 or found.table.is_beside(j):
         return False
     first = _meanings(header, set(_words(sample(cells))))
@@ -75,32 +77,44 @@ def _kinds(header: str, cells: Any) -> list[Any]:
     cells = cells.text.split("\0") if isinstance(cells, Packed) else cells
     cells = cells if set(map(type, cells)) == {str} else _words(cells)
     distinct = list(set(cells))
-    meanings = _meanings(header, set(words := _words(distinct)))
+    words = _words(distinct)
+    meanings = _meanings(header, set(words))
     kinds = {cell: meanings[word] or word for cell, word in zip(distinct, words, strict=True)}
     return list(map(kinds.__getitem__, cells))
 
 
-def read_kinds(found: Columns) -> list[str] | None:
-    """Each row's kind, offload or local, if a column tells."""
+def _find_kinds(found: Columns) -> int | None:
+    """The position of the column that marks some rows as local. If several do, they must agree."""
     table = found.table
-    if "kind" not in found:
-        places = [j for j in found.free() if not found.hints.ignores(table.headers[j].strip())]
-        marks = {
-            j: kinds
-            for j in (places if not table.strict else ())
-            if _marks_kinds(found, j)
-            if "local" in (kinds := _kinds(table.headers[j], table.columns[j]))
-        }
-        if not marks:
-            return None
-        first, *others = marks
-        for j in (j for j in others if marks[j] != marks[first]):
+    places = [j for j in found.free() if not found.hints.ignores(table.headers[j].strip())]
+    if table.strict:
+        return None
+    marks = {}
+    for j in places:
+        if _marks_kinds(found, j):
+            kinds = _kinds(table.headers[j], table.columns[j])
+            if "local" in kinds:
+                marks[j] = kinds
+    if not marks:
+        return None
+    first, *others = marks
+    for j in others:
+        if marks[j] != marks[first]:
             raise InputError(
                 f"{table.place(column=j)}: this and {table.headers[first]!r:.60} mark different "
                 "rows as local; choose with --column kind=HEADER"
             )
-        found.take("kind", first)
-    header = table.headers[found.found["kind"]] if "kind" in found.found else ""
+    return first
+
+
+def read_kinds(found: Columns) -> list[str] | None:
+    """Each row's kind, offload or local, if a column tells."""
+    if "kind" not in found:
+        position = _find_kinds(found)
+        if position is None:
+            return None
+        found.take("kind", position)
+    header = found.table.headers[found.positions["kind"]] if found.has_column("kind") else ""
     kinds = _kinds(header, found.cells("kind"))
     kinds = kinds if len(kinds) == found.count else kinds * found.count
     if not set(kinds) <= {"offload", "local"}:

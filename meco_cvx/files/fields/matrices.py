@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,24 @@ from meco_cvx.files.formats.table import is_matrix, listed
 from meco_cvx.problem import Floats, InputError, as_floats
 
 
-def _by_pattern(found: Columns, field: Field, wanted: str) -> list[tuple[int, int, str]]:
-    """The columns that "h_*[:UNIT]" names: their numbers, their places, and the user's unit."""
+class NumberedColumn(NamedTuple):
+    """One of a series such as gain_0, gain_1, ... Its ``number`` is that in its header."""
+
+    number: int
+    position: int
+    unit: str
+
+
+def _by_pattern(found: Columns, field: Field, wanted: str) -> list[NumberedColumn]:
+    """The columns that "h_*[:UNIT]" names, with the user's unit."""
     headers = [header.strip() for header in found.table.headers]
     pattern, _, unit = wanted.rpartition(":")
     if "*" not in pattern:
-        pattern, unit = wanted, ""
+        pattern = wanted
+        unit = ""
     literal = pattern.replace("[", "[[]")  # brackets hold a unit here
-    if not (places := [j for j in found.free() if fnmatchcase(headers[j], literal)]):
+    places = [j for j in found.free() if fnmatchcase(headers[j], literal)]
+    if not places:
         raise InputError(
             f"{found.table.origin}: no column fits {wanted!r} (from --column {field.name}=...); "
             f"the columns are {listed(headers)}"
@@ -29,44 +39,58 @@ def _by_pattern(found: Columns, field: Field, wanted: str) -> list[tuple[int, in
     numbered = []
     for j in places:
         name, _, bracketed = splits(headers[j])[-1]
-        if not (digits := re.findall(r"[0-9]{1,9}", name if bracketed else headers[j])):
+        digits = re.findall(r"[0-9]{1,9}", name if bracketed else headers[j])
+        if not digits:
             raise InputError(
                 f"{found.table.place(column=j)}: this fits {wanted!r}, but has no number that "
                 "tells its place among the others"
             )
-        numbered.append((int(digits[-1]), j, unit))
+        numbered.append(NumberedColumn(int(digits[-1]), j, unit))
     return numbered
+
+
+def _by_header(found: Columns, field: Field) -> list[NumberedColumn]:
+    columns = []
+    for j in found.free():
+        if named := number_in(found.table.headers[j], field):
+            number, unit = named
+            columns.append(NumberedColumn(number, j, unit))
+    return columns
 
 
 def _numbered(found: Columns, field: Field) -> list[str]:
     """Claim the numbered columns, and return their fields' names in order."""
-    hints, table, wanted = found.hints, found.table, found.hints.columns.get(field.name, "")
-    chosen = {x[0] for name in (*hints.columns, *hints.constants) if (x := number_in(name, field))}
+    hints = found.hints
+    table = found.table
+    in_options = [number_in(name, field) for name in (*hints.columns, *hints.constants)]
+    chosen = {number for number, _ in filter(None, in_options)}
     found.claim([Field(f"{field.name}_{number}", field.units) for number in sorted(chosen)])
+    wanted = hints.columns.get(field.name, "")
     if "*" in wanted:
         columns = _by_pattern(found, field, wanted)
     elif found.is_chosen(field.name) or table.strict:
         columns = []
     else:
-        named = ((j, number_in(table.headers[j], field)) for j in found.free())
-        columns = [(number[0], j, number[1]) for j, number in named if number]
+        columns = _by_header(found, field)
     for number, j, unit in columns:
         name = f"{field.name}_{number}"
         if number in chosen:
             continue
-        if name in found.found:
-            both = listed([table.headers[found.found[name]], table.headers[j]])
+        if found.has_column(name):
+            both = listed([table.headers[found.positions[name]], table.headers[j]])
             raise InputError(f"{table.origin}: two columns give {name}: {both}; remove one")
-        found.fields[name] = Field(name, field.units)
+        found.watch_for(Field(name, field.units))
         found.take(name, j, unit)
         if wanted:
             found.settle_unit(name, unit)
-    numbers = chosen | {number for number, _, _ in columns}
+    numbers = chosen | {column.number for column in columns}
     first = min([*numbers, 1])
-    for number in (x for x in range(first, first + len(numbers)) if x not in numbers):
+    missing = set(range(first, first + len(numbers))) - numbers
+    if missing:
+        name = f"{field.name}_{min(missing)}"
         raise InputError(
-            f"{table.origin}: the numbered gains lack a column {field.name}_{number}; add it, or "
-            f"name it with --column {field.name}_{number}=HEADER"
+            f"{table.origin}: the numbered gains lack a column {name}; add it, or "
+            f"name it with --column {name}=HEADER"
         )
     return [f"{field.name}_{number}" for number in sorted(numbers)]
 
@@ -79,7 +103,7 @@ def _matrix(found: Columns, name: str) -> list[Floats]:
         return [found.numbers(name)]
     rows: Any = cells if is_matrix(cells) else [cells]
     if len(rows) != found.count:
-        fix = "; transpose it" * (np.size(rows[0]) == found.count)
+        fix = "; transpose it" if np.size(rows[0]) == found.count else ""
         raise InputError(
             f"{found.place(name)}: {name} needs a row for each of {found.count:,} mobiles, but has "
             f"{len(rows):,}{fix}"
@@ -94,16 +118,16 @@ def _matrix(found: Columns, name: str) -> list[Floats]:
 def read_rows(found: Columns, field: Field) -> Any:
     """Each mobile's row of gains, or ``None`` if the table has none."""
     names = _numbered(found, field)
-    found.claim([] if names else [field])
     if names:
         # The field itself stays open, so that a misspelt last column is not cut off.
-        found.fields[field.name] = replace(field, like=None) if found.is_chosen(names[0]) else field
+        found.watch_for(replace(field, like=None) if found.is_chosen(names[0]) else field)
         if found.is_chosen(field.name):
-            found.replaced[field.name] = "replaced by --column"
+            found.note_replaced([field.name], "replaced by --column")
         columns = [found.numbers(name) for name in names]
         for name, values in zip(names, columns, strict=True):
             found.check(name, (values > 0) & (values < np.inf), "finite and above 0", values)
         return np.column_stack(columns)
+    found.claim([field])
     if field.name not in found:
         return None
     rows = _matrix(found, field.name)

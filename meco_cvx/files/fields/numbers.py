@@ -2,10 +2,11 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,7 +19,10 @@ from meco_cvx.files.formats.scanning import Scanned
 from meco_cvx.files.formats.table import Packed, as_doubles
 from meco_cvx.problem import Bools, Floats
 
-NUMBER, NAIVE, ZONED = "a number", "a timestamp with no time zone", "a timestamp with a time zone"
+# The forms that a cell's value may have, as messages call them.
+NUMBER = "a number"
+NAIVE = "a timestamp with no time zone"
+ZONED = "a timestamp with a time zone"
 
 _EMPTY = {"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n"}
 _ENDLESS = {"∞", "unlimited", "no limit"}
@@ -73,7 +77,9 @@ class Marks:
         usual: bool = True,
         texts: Callable[[bool], Iterable[str]] = lambda _: (),
     ) -> None:
-        self._texts, self._stated, self._usual = texts, stated, usual
+        self._texts = texts
+        self._stated = stated
+        self._usual = usual
         self._seen: dict[str, bool] = {}
 
     def _shows(self, mark: str, pattern: str, plain: bool = False) -> bool:
@@ -98,12 +104,26 @@ class Marks:
             return mark == self._stated
         if mark == "." and self._usual and not self._shows(",", r"[-+]?[\d.]*,[\d.,eE+-]*"):
             return True
-        decimal, groups = self._shows_decimal(mark), self._shows_groups(mark)
+        decimal = self._shows_decimal(mark)
+        groups = self._shows_groups(mark)
         if decimal != groups:
             return decimal
         if mark == "." and not decimal and self._shows_groups(","):
             return True
         return None
+
+
+def marks_in(columns: Sequence[Any], stated: str | None, delimiter: str) -> Marks:
+    """The `Marks` that these numeric columns show. Semicolons hint at decimal commas."""
+    return Marks(stated, delimiter != ";", partial(_texts, columns))
+
+
+def _texts(columns: Sequence[Any], plain: bool) -> Iterator[str]:
+    for cells in columns:
+        if isinstance(cells, Packed):
+            yield from (cells if plain else cells.words).parts()
+        elif isinstance(cells, list) or (isinstance(cells, np.ndarray) and cells.dtype.kind != "f"):
+            yield "\0".join(cell for cell in cells if isinstance(cell, str))
 
 
 def parse_column(cells: Any, marks: Marks, kind: Units) -> Parsed:
@@ -127,11 +147,13 @@ def parse_column(cells: Any, marks: Marks, kind: Units) -> Parsed:
 def _around_words(cells: Scanned, marks: Marks, kind: Units) -> Parsed | None:
     """The numbers that are parsed already, with the other cells put between them."""
     values = cells.numbers()
-    words, empty = np.isnan(values), np.zeros(len(values), bool)
+    words = np.isnan(values)
+    empty = np.zeros(len(values), bool)
     if words.all() or not marks.is_decimal("."):
         return None
     forms = {NUMBER: int(words.argmin())}
-    if len(rows := words.nonzero()[0]):
+    rows = np.flatnonzero(words)
+    if len(rows):
         try:
             values[rows], empty[rows], others = parse_column(cells.words, marks, kind)
         except CellError as error:
@@ -219,13 +241,14 @@ def _as_iso(text: str) -> str:
     """A date that begins with its year, padded as ISO 8601 wants it."""
     if not (parts := _YEAR_FIRST.fullmatch(text)):
         return text
-    day = f"{parts[1]}-{parts[3] or parts[5]:0>2}-{parts[4] or parts[6]:0>2}"
-    if parts[7] is None:
-        return day + parts[10]
-    hour = int(parts[7])
-    if parts[9] and 1 <= hour <= 12:
-        hour = hour % 12 + 12 * (parts[9] == "PM")
-    return f"{day}T{hour:02}{parts[8]}{parts[10]}"
+    year, _, month, day, cjk_month, cjk_day, hour, minutes, half_of_day, zone = parts.groups()
+    iso_date = f"{year}-{month or cjk_month:0>2}-{day or cjk_day:0>2}"
+    if hour is None:
+        return f"{iso_date}{zone}"
+    hours = int(hour)
+    if half_of_day and 1 <= hours <= 12:
+        hours = hours % 12 + (12 if half_of_day == "PM" else 0)
+    return f"{iso_date}T{hours:02}{minutes}{zone}"
 
 
 def _moment(text: str) -> datetime:
@@ -257,16 +280,8 @@ def _parse_text(text: str, marks: Marks, kind: Units) -> tuple[float, str | None
         days, hours, minutes, rest = (Decimal(x.replace(",", ".")) for x in clock.groups("0"))
         seconds = ((days * 24 + hours) * 60 + minutes) * 60 + rest
         return _parse_text(f"{seconds}s", Marks("."), kind)
-    if (split := _WITH_UNIT.fullmatch(text[:100])) and (
-        number := _number(split[1], marks)
-    ) is not None:
-        if units.is_unit(split[2], kind):
-            return float(units.to_si(np.array(number), split[2], kind)), NUMBER
-        if units.is_any_unit(split[2]):
-            raise ValueError(
-                f"{text!r:.60} has a unit that is not its column's; the cells may be in "
-                f"{units.examples(kind)}"
-            )
+    if (quantity := _quantity(text, marks, kind)) is not None:
+        return quantity, NUMBER
     fix = ""
     if _OTHER_DATE.match(text):
         fix = "; write dates as ISO timestamps, such as 2024-01-31T12:00:00"
@@ -275,11 +290,31 @@ def _parse_text(text: str, marks: Marks, kind: Units) -> tuple[float, str | None
     raise ValueError(f"{text!r:.60} is not a number{fix}")
 
 
+def _quantity(text: str, marks: Marks, kind: Units) -> float | None:
+    """A number with its unit, such as "250 ms", in SI units."""
+    split = _WITH_UNIT.fullmatch(text[:100])
+    if not split:
+        return None
+    digits, unit = split.groups()
+    number = _number(digits, marks)
+    if number is None:
+        return None
+    if units.is_unit(unit, kind):
+        return float(units.to_si(np.array(number), unit, kind))
+    if units.is_any_unit(unit):
+        raise ValueError(
+            f"{text!r:.60} has a unit that is not its column's; the cells may be in "
+            f"{units.examples(kind)}"
+        )
+    return None
+
+
 def _number(text: str, marks: Marks) -> float | None:
     text = text.translate(_TO_ASCII).removeprefix("'")
     if either := _EITHER.fullmatch(text):
         decimal = marks.is_decimal(either[1])
-        small, large = text.replace(",", "."), text.replace(either[1], "")
+        small = text.replace(",", ".")
+        large = text.replace(either[1], "")
         if decimal is None:
             raise ValueError(
                 f"{text!r} is ambiguous: {float(small):g} or {large}? Write it without a thousands "
@@ -289,7 +324,7 @@ def _number(text: str, marks: Marks) -> float | None:
     with suppress(ValueError):
         return float(text)
     if grouped := _DIGIT_GROUPS.fullmatch(text):
-        group, fraction = grouped[1], grouped[2] or ""
+        group, fraction = grouped.groups("")
         text = text.removesuffix(fraction).replace(group, "")
         if fraction.startswith(group) or not text.lstrip("+-").isdecimal():
             return None

@@ -70,7 +70,9 @@ def settle(given: Mapping[str, Any], stored: Mapping[str, Any]) -> tuple[Radio, 
     """The radio and γ. An option of the other radio is an error, lest it be ignored."""
     merged = {**stored, **given}
     model = merged.get("radio", DEFAULT_RADIO.model)
-    for name in (name for name in given if name in _OWNER and name not in _OPTIONS[model]):
+    strays = [name for name in given if name in _OWNER and name not in _OPTIONS[model]]
+    if strays:
+        name = strays[0]
         flag = "--" + name.replace("_", "-")
         raise InputError(f"{flag} does not apply to the {model} radio; add --radio {_OWNER[name]}")
     values = {key: merged[name] for name, key in _OPTIONS[model].items() if name in merged}
@@ -99,7 +101,7 @@ def _model_in(found: Columns) -> str | None:
         return None
     way_out = ""
     if not found.is_chosen("radio"):
-        cells = sample(found.table.columns[found.found["radio"]])
+        cells = sample(found.peek("radio"))
         if all(_TECHNOLOGY.fullmatch(key_of(str(cell)[:20])) for cell in cells):
             return None
         header = shlex.quote(found.header("radio")[:60])
@@ -122,7 +124,7 @@ def _one_value(found: Columns, name: str) -> float:
         raise InputError(f"{found.place(name)}: {name} has no value")
     rule = "the same for every mobile (or set by its option)"
     found.check(name, np.asarray(values == values[:1]) | np.isnan(values), rule, values)
-    found.note_guess(name, f"{name}, {values[0]:g}")
+    found.warn_if_guessed(name, f"{name}, {values[0]:g}")
     return float(values[0])
 
 
@@ -131,25 +133,30 @@ def read_parameters(
 ) -> tuple[Radio, float]:
     """The radio and γ. Options come first, then --column and --set, a document, and the table."""
     stored = {name: x for name, x in stored.items() if name == "gamma" or not found.is_chosen(name)}
-    found.replaced |= dict.fromkeys(stored.keys() - {"gamma"}, "replaced by the document's radio")
-    found.replaced |= dict.fromkeys(given, "replaced by its option")
+    found.note_replaced(stored.keys() - {"gamma"}, "replaced by the document's radio")
+    found.note_replaced(given, "replaced by its option")
     found.claim([_RADIO])
-    if "radio" not in found.replaced and (named := _model_in(found)):
+    if not found.why_replaced("radio") and (named := _model_in(found)):
         stored["radio"] = named
     stated = {**stored, **given}.get("radio")
     model = stated or DEFAULT_RADIO.model
-    own = [name for name in _OPTIONS[model] if name not in found.replaced]
+    own = [name for name in _OPTIONS[model] if not found.why_replaced(name)]
     found.claim([_FIELDS[name] for name in own])
     stored |= {name: _one_value(found, name) for name in own if name in found}
     _checked(stored | {"radio": model}, found.table.origin)
-    # Where nothing speaks for the default radio, another's parameter may mean that one.
-    settled = stated or _OPTIONS[model].keys() & {*stored, *given}
+    is_settled = bool(stated or _OPTIONS[model].keys() & {*stored, *given})
+    _watch_for_unread_parameters(found, model, is_settled)
+    return settle(given, stored)
+
+
+def _watch_for_unread_parameters(found: Columns, model: str, is_settled: bool) -> None:
+    """Unless the ``model`` is settled, a parameter of another radio may ask for that radio."""
     for name, field in _FIELDS.items():
         if name not in _OPTIONS[model]:
             field = replace(field, needs=f"--radio {_OWNER[name]}")
             if found.is_chosen(name):
                 raise InputError(f"{name} does not apply to the {model} radio; add {field.needs}")
-            if settled:
-                found.replaced[name] = f"it needs {field.needs}"
-        found.fields.setdefault(name, field)
-    return settle(given, stored)
+            if is_settled:
+                found.note_replaced([name], f"it needs {field.needs}")
+        if name not in found.fields:
+            found.watch_for(field)

@@ -49,8 +49,9 @@ def note_absurd_values(found: Columns, instances: Sequence[Instance]) -> None:
     if found.exact or any(_is_normalised(instance.radio) for instance in instances):
         return
     for name, usual in _RANGES.items():
-        source = _SOURCES[name] if _SOURCES.get(name) in found.asked else name
-        if source not in found.asked:
+        is_derived = name in _SOURCES and found.has_supplied(_SOURCES[name])
+        source = _SOURCES[name] if is_derived else name
+        if not found.has_supplied(source):
             continue
         values = _pooled(instances, name)
         outside = values[(values < usual.low) | (values > usual.high)]

@@ -16,11 +16,13 @@ _FRACTION = re.compile(r"[^\0]*([.,])(\d+) *(?:\0|$)")
 def _decimals(found: Columns, name: str) -> int:
     """How many decimals every cell of a column of text has; 0 if they differ."""
     cells = found.raw(name)
-    if not isinstance(cells, Packed) or not (first := _FRACTION.match(next(cells.parts()))):
+    first = _FRACTION.match(next(cells.parts())) if isinstance(cells, Packed) else None
+    if not first:
         return 0
-    alike = re.compile(rf"[{first[1]}]\d{{{len(first[2])}}} *(?:\0|$)")
+    mark, fraction = first.groups()
+    alike = re.compile(rf"[{mark}]\d{{{len(fraction)}}} *(?:\0|$)")
     all_alike = all(len(alike.findall(part)) == part.count("\0") + 1 for part in cells.parts())
-    return len(first[2]) if all_alike else 0
+    return len(fraction) if all_alike else 0
 
 
 def digits_of(found: Columns, values: Floats, *names: str) -> Digits:
@@ -29,10 +31,12 @@ def digits_of(found: Columns, values: Floats, *names: str) -> Digits:
     # A spreadsheet's dates have become seconds since 1970, whose digits are all that is left.
     sizes = {float(np.ptp(found.in_si(name, np.array([0.0, 1.0])))) for name in names}
     dated = any(found.in_si(name, np.zeros(1))[0] for name in names)
-    unit, decimals = 1.0, 0
+    unit = 1.0
+    decimals = 0
     if len(sizes) == 1 and not dated:
         counts = {_decimals(found, name) for name in names}
-        unit, decimals = sizes.pop(), counts.pop() if len(counts) == 1 else 0
+        unit = sizes.pop()
+        decimals = counts.pop() if len(counts) == 1 else 0
     coarsest = BITS if kind is units.SIZE else SECONDS
     with np.errstate(all="ignore"):
         return Digits.of(values, coarsest, unit, decimals, zero=kind is not units.INSTANT)

@@ -2,10 +2,10 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from meco_cvx.files.fields.headers import (
     matches,
 )
 from meco_cvx.files.fields.spelling import key_of, splits
+from meco_cvx.files.formats.documents import unknown_key
+from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import SURE, Packed, Table, is_column, listed
 from meco_cvx.problem import InputError
 
@@ -28,6 +30,20 @@ _SETTINGS = re.compile(r"(?:param\w*|pars?|config\w*|cfg|settings?|const\w*|sys\
 _NUMBER = re.compile(r"\s*[-+−]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|inf\b)", re.I)
 _CELL = re.compile("[^\0]+")
 _SAMPLE = 1000
+
+
+class _Candidate(NamedTuple):
+    """A column whose header names a field."""
+
+    field: Field
+    position: int
+    match: Match
+    standing: int
+
+    @property
+    def merit(self) -> tuple[int, int]:
+        """The lowest wins."""
+        return self.standing, self.match.rank
 
 
 def sample(cells: Any, most: int = _SAMPLE) -> list[Any]:
@@ -82,40 +98,74 @@ def _fits(field: Field, match: Match, header: str, cells: Any, standing: int) ->
     return match.rank <= (ALIAS if field.like else SYMBOL)
 
 
+def _candidates(
+    table: Table, places: Iterable[int], fields: Sequence[Field]
+) -> Iterator[_Candidate]:
+    for j in places:
+        header = table.headers[j]
+        standing = BESIDE if table.is_beside(j) else INSIDE
+        if standing == BESIDE and (member := _SETTINGS.fullmatch(header)):
+            header = member[1]
+            standing = IN_SETTINGS
+        for field, match in matches(header, fields):
+            if _fits(field, match, header, table.columns[j], standing):
+                yield _Candidate(field, j, match, standing)
+
+
+def _have_lost_their_case(table: Table, candidates: Sequence[_Candidate]) -> bool:
+    """Whether several headers are symbols, and all are in lower case or all in upper."""
+    near = [x for x in candidates if x.standing != IN_SETTINGS]
+    letters = ""
+    for candidate in near:
+        name, unit, bracketed = splits(table.headers[candidate.position])[-1]
+        letters += name if bracketed else name + unit
+    symbols = sum(candidate.match.rank >= SYMBOL for candidate in near)
+    return symbols >= SURE and (letters.islower() or letters.isupper())
+
+
 def recognise(
     table: Table, places: Iterable[int], fields: Sequence[Field], known: Collection[str]
 ) -> dict[str, tuple[int, Match]]:
-    """The place of each field among ``places``, but for those that are ``known`` already."""
-    fits = []
-    for j in places:
-        header, standing = table.headers[j], BESIDE if table.is_beside(j) else INSIDE
-        if standing == BESIDE and (member := _SETTINGS.fullmatch(header)):
-            header, standing = member[1], IN_SETTINGS
-        fits += [
-            (standing, match.rank, field.name, j, match, field)
-            for field, match in matches(header, fields)
-            if _fits(field, match, header, table.columns[j], standing)
-        ]
-    # A symbol in the wrong case counts only where all headers have plainly lost their case.
-    near = [(rank, splits(table.headers[j])[-1]) for at, rank, _, j, *_ in fits if at < IN_SETTINGS]
-    names = "".join(name if bracketed else name + unit for _, (name, unit, bracketed) in near)
-    caseless = sum(rank >= SYMBOL for rank, _ in near) >= SURE
-    caseless &= names.islower() or names.isupper()
-    found: dict[str, tuple[int, Match]] = {}
+    """The position of each field among ``places``, but for those that are ``known`` already."""
+    candidates = list(_candidates(table, places, fields))
+    caseless = _have_lost_their_case(table, candidates)
+    chosen: dict[str, _Candidate] = {}
     standings = dict.fromkeys(known, INSIDE)
-    for standing, rank, name, j, match, field in sorted(fits, key=lambda fit: fit[:4]):
-        if name in known or any(j == place for place, _ in found.values()):
+    for candidate in sorted(candidates, key=lambda x: (x.merit, x.field.name, x.position)):
+        name = candidate.field.name
+        if name in known or any(x.position == candidate.position for x in chosen.values()):
             continue
-        if rank == SYMBOL_IN_OTHER_CASE and not caseless:
+        if candidate.match.rank == SYMBOL_IN_OTHER_CASE and not caseless:
             continue
-        if standings.get(field.instead, standing) < standing:
+        # A latency beside the table yields to a deadline inside it.
+        if standings.get(candidate.field.instead, candidate.standing) < candidate.standing:
             continue
-        if name not in found:
-            found[name], standings[name] = (j, match), standing
-        elif table.strict or (standings[name], found[name][1].rank) == (standing, rank):
-            both = listed([table.headers[found[name][0]], table.headers[j]])
+        if name not in chosen:
+            chosen[name] = candidate
+            standings[name] = candidate.standing
+        elif table.strict or chosen[name].merit == candidate.merit:
+            both = listed(table.headers[x.position] for x in (chosen[name], candidate))
             raise InputError(
                 f"{table.origin}: two columns give {name}: {both}; remove one, or choose with "
                 f"--column {name}=HEADER"
             )
-    return found
+    return {name: (x.position, x.match) for name, x in chosen.items()}
+
+
+def require_known(
+    table: Table, places: Iterable[int], fields: Mapping[str, Field], hints: Hints
+) -> None:
+    """Refuse a column among ``places`` that names no field, unless it is to be ignored."""
+    for j in places:
+        header = table.headers[j]
+        is_known = any(match.rank <= SYMBOL for _, match in matches(header, fields.values()))
+        if not is_known and not hints.ignores(header):
+            raise unknown_key(table.place(_first_row_with(table, j)), header, list(fields))
+
+
+def _first_row_with(table: Table, j: int) -> int | None:
+    cells = table.columns[j]
+    came_in_rows = isinstance(cells, list) or (table.lines and is_column(cells))
+    if not came_in_rows:
+        return None
+    return next((row for row, cell in enumerate(cells) if cell is not None), None)

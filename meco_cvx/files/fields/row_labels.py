@@ -58,9 +58,8 @@ def _counts_rows(cells: object) -> bool:
 def row_counter(found: Columns) -> int | None:
     """The place of an index that nobody wrote, and that says no more than the order of the rows."""
     j = _index(found)
-    return (
-        j if j is not None and found.table.typed and _counts_rows(found.table.columns[j]) else None
-    )
+    is_counter = j is not None and found.table.typed and _counts_rows(found.table.columns[j])
+    return j if is_counter else None
 
 
 def _refuse(found: Columns, j: int, field: str) -> None:
@@ -74,11 +73,12 @@ def _refuse(found: Columns, j: int, field: str) -> None:
 
 def take_index(found: Columns, distinct: bool = True) -> int | None:
     """Take an index of names for the ids, if there are none. Return an index of numbers."""
-    if (j := _index(found)) is None:
+    j = _index(found)
+    if j is None:
         return None
     cells = found.table.columns[j]
     if row_counter(found) is not None:
-        found.used.add(j)
+        found.note_used(j)
     if "id" in found:
         return None
     ends = sample(cells) + ([cells.text.rpartition("\0")[2]] if isinstance(cells, Packed) else [])
@@ -121,14 +121,14 @@ def require_one_key(mobiles: Columns, names: Sequence[str], schedule: Columns) -
     Args:
         names: the ids that have been read from ``mobiles``, or given to them by counting.
     """
-    is_settled = mobiles.is_chosen("id") and "id" in mobiles and "id" not in mobiles.ranks
+    is_settled = mobiles.is_chosen("id") and "id" in mobiles and mobiles.rank("id") is None
     if is_settled or schedule.exact or not schedule.has_read("id"):
         return
     header = mobiles.header("id") if mobiles.has_read("id") else ""
     theirs = key_of(schedule.header("id"))
     if header and key_of(header) == theirs:
         return
-    is_called_id = mobiles.ranks.get("id") == OWN_NAME
+    is_called_id = mobiles.rank("id") == OWN_NAME
     for j in mobiles.free():
         rival = mobiles.table.headers[j].strip()
         may_be_meant = key_of(rival) == theirs or (not is_called_id and _sounds_like_ids(rival))

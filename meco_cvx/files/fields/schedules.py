@@ -45,15 +45,38 @@ def read_schedule(
     encoding: str | None = None,
     ignore: Iterable[str] | str | None = None,
 ) -> Policy:
-    """Read a schedule for `verify`. Sources and options are those of `read_instance`.
+    """Read a schedule for `verify`, in whichever form the source holds one.
+
+    Args:
+        source: a file or a table in memory, of any kind that `read_instance` takes. Times are in
+            seconds and sizes in bits, unless a header states another unit.
+        columns: where fields stand in a foreign table, as in ``{"start": "t0:ms"}``.
+        constants: fields with one value for all, as in ``{"slot_length": 0.01}``.
+        sheet: the sheet of a workbook, or the struct of a .mat file, if several hold a table.
+        decimal: "." or ",", if the table leaves open what "1,234" means.
+        encoding: that of a text file which is neither UTF-8 nor marked.
+        ignore: names or shell patterns of what is not to be read, nor named as unused.
 
     Returns:
         A `Schedule` for a table of id, start, end and bits; `Totals` for one of bits and airtime;
         `EpochArrays` where those two are matrices; `Slotted` for a matrix of bits with a
         ``slot_length``; a `StoredResult` for a result document.
+
+    Raises:
+        InputError: naming the file, row and column, the cause and the fix. Whether the schedule
+            keeps the rules is left to `verify`.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> slots = {"id": ["a", "b"], "start [ms]": [0, 250], "end [ms]": [250, 500], "bits": 4e3}
+        >>> meco.read_schedule(slots).end.tolist()
+        [0.25, 0.5]
+        >>> type(meco.read_schedule({"bits": [4e3, 1e3], "airtime": [0.25, 0.1]})).__name__
+        'Totals'
     """
     how: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-    return schedule_for(None, source, hints_for(SCHEDULE_FIELDS, columns, constants, ignore, **how))
+    hints = hints_for(SCHEDULE_FIELDS, columns, constants, ignore, **how)
+    return schedule_for(None, source, hints)
 
 
 def schedule_for(names: Sequence[str] | None, source: Any, hints: Hints | None = None) -> Policy:
@@ -87,7 +110,8 @@ def open_schedules(
 
 
 def _policy(found: Columns, names: Sequence[str] | None) -> Policy:
-    if "bits" in found.ranks:  # beside offloaded_bits, a column called bits is the task's size
+    # Beside offloaded_bits, a column called bits is the task's size.
+    if found.rank("bits") is not None:
         for j in set(locate("offloaded_bits", found.table.headers)[0]) & set(found.free()):
             found.take("bits", j)
             found.settle_unit("bits", "")
@@ -123,32 +147,42 @@ def _slots(found: Columns) -> Schedule:
     try:
         found.require("id", "start", "airtime" if by_length else "end", "bits")
     except InputError as error:
-        hint = ". If the columns are time slots, pass --set slot_length=SECONDS"
-        raise InputError(
-            f"{error}{hint * ('start' not in found and 'bits' not in found)}"
-        ) from None
+        if "start" in found or "bits" in found:
+            raise
+        hint = "If the columns are time slots, pass --set slot_length=SECONDS"
+        raise InputError(f"{error}. {hint}") from None
     start = _finite(found, "start")
-    last = _finite(found, "airtime") if by_length else found.numbers("end")
-    with np.errstate(over="ignore"):
-        end = start + last if by_length else last
+    if by_length:
+        airtime = _finite(found, "airtime")
+        with np.errstate(over="ignore"):
+            end = start + airtime
+    else:
+        end = found.numbers("end")
     found.check("end", np.isfinite(end), "a finite number", end)
-    require_seconds(found, {"start": start} | ({} if by_length else {"end": end}))
-    kind, subchannel = read_kinds(found), None
-    if "subchannel" in found:
-        subchannel = found.numbers("subchannel", blank=np.nan)
-        if kind is not None:  # a CPU interval uses none
-            subchannel[np.isnan(subchannel) & (np.array(kind, object) == "local")] = 0
-        whole = (subchannel >= 0) & (subchannel < 2**31) & (subchannel == np.floor(subchannel))
-        found.check("subchannel", whole, "a whole number from 0", subchannel)
+    require_seconds(found, {"start": start} if by_length else {"start": start, "end": end})
+    kind = read_kinds(found)
+    subchannel = _subchannels(found, kind) if "subchannel" in found else None
     ids = as_numerals(found.raw("id")) or found.text("id")
     bits = _finite(found, "bits")
     schedule = Schedule(ids, start, end, bits, kind, subchannel)
     if by_length:
-        times = [digits_of(found, start, "start"), digits_of(found, last, "airtime")]
+        instants = digits_of(found, start, "start")
+        lengths = digits_of(found, airtime, "airtime")
     else:
-        times = [digits_of(found, np.append(start, end), "start", "end"), Digits()]
-    schedule.precision = Precision(times[0], times[1], digits_of(found, bits, "bits"))
+        instants = digits_of(found, np.append(start, end), "start", "end")
+        lengths = Digits()
+    schedule.precision = Precision(instants, lengths, digits_of(found, bits, "bits"))
     return schedule
+
+
+def _subchannels(found: Columns, kind: Sequence[str] | None) -> Floats:
+    subchannel = found.numbers("subchannel", blank=np.nan)
+    if kind is not None:  # a CPU interval uses none
+        is_local = np.array(kind, object) == "local"
+        subchannel[np.isnan(subchannel) & is_local] = 0
+    is_whole = (subchannel >= 0) & (subchannel < 2**31) & (subchannel == np.floor(subchannel))
+    found.check("subchannel", is_whole, "a whole number from 0", subchannel)
+    return subchannel
 
 
 def _totals(found: Columns) -> Totals:
@@ -159,7 +193,8 @@ def _totals(found: Columns) -> Totals:
     except MobileError as error:
         fix = "totals have one row a mobile, and slots need start and end"
         raise InputError(f"{found.place('id', error.index)}: {error}; {fix}") from None
-    bits, airtime = _finite(found, "bits"), _finite(found, "airtime")
+    bits = _finite(found, "bits")
+    airtime = _finite(found, "airtime")
     if kind := read_kinds(found):
         rule = "0 in a local row, since totals count only what is offloaded"
         found.check("bits", (np.array(kind, object) != "local") | (bits == 0), rule, bits)
@@ -173,22 +208,32 @@ def _stored(document: Document, hints: Hints) -> tuple[Schedule | StoredResult, 
     schedule = _slots(found)
     if not is_result or document.values.keys() == {"slots"}:
         return schedule, found
-    has_prices = document.values.get("prices") is not None
-    extension, status = document.part("extension"), document.values.get("status")
+    return _result(document, schedule), found
+
+
+def _result(document: Document, schedule: Schedule) -> StoredResult:
+    """A schedule with all that its document claims for it."""
+    extension = document.part("extension")
     energy, bound, gap, tol = map(document.number, ("energy", "lower_bound", "gap", "tol"))
+    has_prices = document.values.get("prices") is not None
     prices = _prices(document.table("prices")) if has_prices else None
-    proof, rules = _proof(document.part("proof")), extension.values if extension else None
-    status = status if isinstance(status, str) else None
-    terms = _terms(document.part("terms"))
-    claims = energy, bound, prices, proof, rules, status, gap, tol
-    return StoredResult(schedule, *claims, *terms), found
+    proof = _proof(document.part("proof"))
+    rules = extension.values if extension else None
+    status = document.values.get("status")
+    if not isinstance(status, str):
+        status = None
+    digest, objective = _terms(document.part("terms"))
+    return StoredResult(
+        schedule, energy, bound, prices, proof, rules, status, gap, tol, digest, objective
+    )
 
 
 def _terms(terms: Document | None) -> tuple[str | None, float | None]:
     if terms is None:
         return None, None
     terms.require_keys(UnderTerms._fields)
-    if not isinstance(digest := terms.values.get("digest"), str):
+    digest = terms.values.get("digest")
+    if not isinstance(digest, str):
         raise InputError(f"{terms.origin}: digest must be text, not {digest!r:.60}")
     return digest, terms.number("objective")
 
@@ -197,7 +242,8 @@ def _proof(proof: Document | None) -> tuple[float, float] | None:
     if proof is None:
         return None
     proof.require_keys(("lower", "upper"))
-    lower, upper = proof.number("lower"), proof.number("upper")
+    lower = proof.number("lower")
+    upper = proof.number("upper")
     if lower is None or upper is None:
         raise InputError(f"{proof.origin}: both lower and upper are needed")
     return lower, upper

@@ -22,15 +22,19 @@ def _evidence(values: Floats, row: int, others: slice) -> int | None:
 
     It is ``None`` where there is nothing to go by.
     """
-    cell, rest = values[row], values[others]
+    cell = values[row]
+    rest = values[others]
     rest = rest[np.isfinite(rest)]
     if not np.isfinite(cell) or not rest.any():
         return None
-    least, most, total = rest.min(), rest.max(), rest.sum()
-    if cell in (least, most) and (least == most or cell != total / len(rest)):
+    least = rest.min()
+    most = rest.max()
+    total = rest.sum()
+    mean = total / len(rest)
+    if cell in (least, most) and (least == most or cell != mean):
         return 0
     # On a Unix clock every time is within a thousandth of the mean.
-    near_mean = abs(cell - total / len(rest)) <= min(1e-3 * abs(cell), 0.01 * (most - least))
+    near_mean = abs(cell - mean) <= min(1e-3 * abs(cell), 0.01 * (most - least))
     if near_mean or abs(cell - total) <= 1e-3 * abs(total):
         return 1 if np.count_nonzero(rest) < 3 else 2
     return -2
@@ -95,9 +99,9 @@ def _candidates(bits: Floats) -> list[tuple[int, slice]]:
 
 
 def _ids(found: Columns, count: int) -> Sequence[str]:
-    if "id" not in found.found:
+    if not found.has_column("id"):
         return []
-    cells = found.table.columns[found.found["id"]]
+    cells = found.peek("id")
     return as_numerals(cells) or labels_of(cells, count, found.table.typed)
 
 
@@ -114,7 +118,7 @@ def _sums_up(found: Columns, ids: Sequence[str], row: int, others: slice) -> boo
     odd = _stands_out(ids[row], ids[others]) if ids else None
     if odd is False:
         return False
-    columns = {name: found.as_written(name) for name in found.found if found.fields[name].units}
+    columns = {name: found.as_written(name) for name in found.positions if found.fields[name].units}
     count = len(columns["bits"])
     evidence = [_evidence(x, row, others) for x in columns.values() if len(x) == count]
     points = [x for x in evidence if x is not None]

@@ -18,10 +18,13 @@ from meco_cvx.files.formats.table import Table, Unreadable, is_matrix
 from meco_cvx.problem import InputError, log
 from meco_cvx.problem.columns import LIMITS
 
-_MOST_NAMED, _MOST_REFUSED, _MOST_LABELS = 20, 5, 1000
+_MOST_NAMED = 20
+_MOST_REFUSED = 5
+_MOST_LABELS = 1000
 _MOST_WORDS = 3  # with no values to go by, more are a title or prose
 # Words that leave a name's meaning as it is: D_max, gamma_i, user_kappa.
 _QUALIFIER = re.compile(r"max|maximum|lim|limit|cap|bar|val|value|[ikmnu]|ue|user|mobile|device")
+_LAST_NUMBER = re.compile(r"\d+(?=\D*$)")
 _NO_CELLS = Unreadable("only its label is known")
 
 
@@ -34,6 +37,13 @@ class _Item(NamedTuple):
     labels: Sequence[str] = ()
 
 
+class _Doubt(NamedTuple):
+    """Why an item cannot be passed over, and the flags that would use it."""
+
+    why: str
+    fix: str
+
+
 def resembles(field: Field, label: str, matrix: bool = False) -> bool:
     """Whether a label is a field's name, that name qualified or misspelt, or fits its pattern."""
     if field.match(label):
@@ -41,13 +51,14 @@ def resembles(field: Field, label: str, matrix: bool = False) -> bool:
     for name, unit, bracketed in splits(label):
         if unit and not bracketed and not units.is_any_unit(unit):
             continue
-        key, words = key_of(name), words_of(name)
+        key = key_of(name)
+        words = words_of(name)
         if not words:
             continue
         match = field.match(" ".join(_core(words)))
         if match and (match.rank <= SYMBOL or "max" in key):
             return True
-        forms = key + "matrix" * matrix, "_".join(words).casefold()
+        forms = [f"{key}matrix" if matrix else key, "_".join(words).casefold()]
         if field.like and any(re.match(field.like, form) for form in forms):
             return True
         if _is_misspelt(field, re.sub(r"\d+", "0", key)):
@@ -84,7 +95,7 @@ def _looks_like(field: Field, label: str, cells: Any) -> bool:
 def _items(found: Columns) -> Iterator[_Item]:
     table = found.table
     for j, header in enumerate(map(str.strip, table.headers)):
-        if j in found.used:
+        if found.is_used(j):
             continue
         cells = table.columns[j]
         first = cells[0] if isinstance(cells, list) and cells else cells
@@ -96,7 +107,7 @@ def _items(found: Columns) -> Iterator[_Item]:
     for part, labels in table.skipped.items():
         quoted = re.fullmatch(r"""\w+ (['"])(.*)\1""", part, re.DOTALL)
         yield _Item(quoted[2] if quoted else part, f"{part:.80}", None, labels)
-    for key in found.spare_keys:
+    for key in found.unused_keys:
         yield _Item(key, f"{key!r:.60}")
 
 
@@ -106,34 +117,46 @@ def _other_instances(table: Table) -> set[str]:
     return {struct for struct, _, member in members if struct and ARRIVAL.match(member)}
 
 
-def _lookalikes(found: Columns, item: _Item, wanted: Sequence[Field]) -> Iterator[tuple[str, str]]:
-    """Why an item cannot be passed over, and the flags that would use it."""
-    table, hints = found.table, found.hints
-    labels = [x for x in item.labels[:_MOST_LABELS] if not hints.ignores(x, f"{item.name}.{x}")]
+def _doubts(found: Columns, item: _Item, wanted: Sequence[Field]) -> Iterator[_Doubt]:
+    """One for each label inside an item, and for its own header, that looks like a wanted field."""
+    labels = [
+        label
+        for label in item.labels[:_MOST_LABELS]
+        if not found.hints.ignores(label, f"{item.name}.{label}")
+    ]
     named = {x.name for label in labels for x, _ in matches(label, found.fields.values())}
     if named >= {"arrival", "bits"}:  # another instance, with limits of its own
         return
     for label in labels:
-        for field in (x for x in wanted if _looks_like(x, label, _NO_CELLS)):
+        if field := _first_lookalike(wanted, [label], _NO_CELLS):
             flag = "" if field.numbered else f"--set {field.name}=VALUE"
             fix = f"{field.needs} {flag}".strip() or "it as columns of the table"
-            yield f"{label!r:.60} in {item.shown} looks like {_called(field)}", fix
-            break
-    if item.place is None or item.name in found.foreign:
+            yield _Doubt(f"{label!r:.60} in {item.shown} looks like {_called(field)}", fix)
+    if item.place is None or found.is_foreign(item.name):
         return
+    names = [item.name]
     member = item.name.rpartition(".")[2]
-    cells, beside = table.columns[item.place], table.is_beside(item.place)
-    names = dict.fromkeys([item.name, *[member] * (beside or len(member) > 1)])
-    for field in (x for x in wanted if any(_looks_like(x, name, cells) for name in names)):
-        header = re.sub(r"\d+(?=\D*$)", "*", item.name) if field.numbered else item.name
-        fix = f"{field.needs} --column {shlex.quote(f'{field.name}={header:.60}')}"
-        yield f"{item.shown} looks like {_called(field)}", fix.strip()
-        break
+    if member != item.name and (found.table.is_beside(item.place) or len(member) > 1):
+        names.append(member)
+    if field := _first_lookalike(wanted, names, found.table.columns[item.place]):
+        header = _LAST_NUMBER.sub("*", item.name) if field.numbered else item.name
+        assignment = shlex.quote(f"{field.name}={header:.60}")
+        fix = f"{field.needs} --column {assignment}".strip()
+        yield _Doubt(f"{item.shown} looks like {_called(field)}", fix)
+
+
+def _first_lookalike(fields: Sequence[Field], names: Sequence[str], cells: Any) -> Field | None:
+    for field in fields:
+        if any(_looks_like(field, name, cells) for name in names):
+            return field
+    return None
 
 
 def _called(field: Field) -> str:
-    other = " (or fixed_cpu_hz, for a CPU of one speed)" * (field.name == "max_cpu_hz")
-    return "the limit " * (field.name in LIMITS) + field.name + other
+    called = f"the limit {field.name}" if field.name in LIMITS else field.name
+    if field.name == "max_cpu_hz":
+        called += " (or fixed_cpu_hz, for a CPU of one speed)"
+    return called
 
 
 def _refuse_lookalikes(found: Columns, items: Sequence[_Item]) -> None:
@@ -141,28 +164,39 @@ def _refuse_lookalikes(found: Columns, items: Sequence[_Item]) -> None:
     wanted = [
         field
         for name, field in found.fields.items()
-        if field.like and name not in found and name not in found.replaced
+        if field.like and name not in found and not found.why_replaced(name)
     ]
-    doubts: dict[str, tuple[str, str]] = {}
+    if not wanted:
+        return
     others = _other_instances(found.table)
-    for item in (x for x in items if wanted and x.name.rpartition(".")[0] not in others):
-        for why, fix in _lookalikes(found, item, wanted):
-            name = re.sub(r"\d+(?=\D*$)", "*", item.name) if "*" in fix else item.name
-            doubts.setdefault(fix, (why, f"--ignore {shlex.quote(name[:60])}"))
-        if len(doubts) >= _MOST_REFUSED:
+    fixes: list[str] = []
+    whys = []
+    ignores = []
+    for item in items:
+        if item.name.rpartition(".")[0] in others:
+            continue
+        for why, fix in _doubts(found, item, wanted):
+            if fix not in fixes:
+                name = _LAST_NUMBER.sub("*", item.name) if "*" in fix else item.name
+                fixes.append(fix)
+                whys.append(why)
+                ignores.append(f"--ignore {shlex.quote(name[:60])}")
+        if len(fixes) >= _MOST_REFUSED:
             break
-    if doubts:
-        whys, ignores = (dict.fromkeys(x) for x in zip(*doubts.values(), strict=True))
+    if fixes:
         raise InputError(
-            f"{found.table.origin}: {'; '.join(whys)}, and would not be used. If so, pass "
-            f"{' '.join(doubts)}; if not, pass {' '.join(ignores)}"
+            f"{found.table.origin}: {'; '.join(dict.fromkeys(whys))}, and would not be used. If "
+            f"so, pass {' '.join(fixes)}; if not, pass {' '.join(dict.fromkeys(ignores))}"
         )
 
 
 def _with_reason(found: Columns, item: _Item) -> str:
     for field, match in matches(item.name, found.fields.values()):
-        if match.rank <= SYMBOL and field.name in {*found.replaced, *found.hints.constants}:
-            return f"{item.shown} ({found.replaced.get(field.name, 'replaced by --set')})"
+        reason = found.why_replaced(field.name)
+        if not reason and field.name in found.hints.constants:
+            reason = "replaced by --set"
+        if match.rank <= SYMBOL and reason:
+            return f"{item.shown} ({reason})"
         if match.rank <= ALIAS and found.has_read(field.name):
             return f"{item.shown} ({field.name} is read from {found.header(field.name)!r:.60})"
     return item.shown
@@ -172,9 +206,14 @@ def names_used(other: Columns, found: Columns) -> set[str]:
     """What a second reading of the same file has used, by the names that it has in the first."""
     table = other.table
     part = table.origin.rpartition(", ")[2]
-    shared = table.origin == found.table.origin
-    names = {table.headers[j].strip() for j in other.used if shared or table.is_beside(j)}
-    return names | {part, *table.unnested} | {f"{part}.{table.headers[j]}" for j in other.used}
+    is_same_table = table.origin == found.table.origin
+    names = {part, *table.unnested}
+    for j, header in enumerate(table.headers):
+        if other.is_used(j):
+            names.add(f"{part}.{header}")
+            if is_same_table or table.is_beside(j):
+                names.add(header.strip())
+    return names
 
 
 def account(found: Columns, besides: Collection[str] = ()) -> set[str]:
@@ -196,8 +235,14 @@ def account(found: Columns, besides: Collection[str] = ()) -> set[str]:
 
 def note_idle_hints(hints: Hints, *readings: Columns) -> None:
     """Name the options that have found nothing to act on in any of the files."""
-    idle = [f"--set {name}" for x in readings for name in x.hints.constants if name not in x.asked]
-    idle += ["--sheet"] * (hints.sheet is not None and "sheet" not in hints.used)
+    idle = [
+        f"--set {name}"
+        for found in readings
+        for name in found.hints.constants
+        if not found.has_supplied(name)
+    ]
+    if hints.sheet is not None and "sheet" not in hints.used:
+        idle.append("--sheet")
     idle += [f"--ignore {name!r:.60}" for name in hints.idle_names()]
     if idle:
         log.warning(f"of no effect here: {', '.join(idle)}")

@@ -8,7 +8,8 @@ from meco_cvx.problem import InputError
 from meco_cvx.problem.instance import INSTANCE_FORMAT, INSTANCE_VERSION
 from meco_cvx.problem.solution import RESULT_FORMAT, RESULT_VERSION
 
-SCHEDULE_FORMAT, SCHEDULE_VERSION = "meco-schedule", 1
+SCHEDULE_FORMAT = "meco-schedule"
+SCHEDULE_VERSION = 1
 _VERSIONS = {
     INSTANCE_FORMAT: INSTANCE_VERSION,
     RESULT_FORMAT: RESULT_VERSION,
@@ -18,15 +19,18 @@ _VERSIONS = {
 
 def declares(document: Document, formats: Sequence[str], table: str) -> bool:
     """Whether this is one of the package's documents, which must then be in ``formats``."""
-    values, origin = document.values, document.origin
-    name, version = values.get("format"), values.get("version")
+    values = document.values
+    origin = document.origin
+    name = values.get("format")
+    version = values.get("version")
     if not isinstance(name, str) or (document.arrays and not name.startswith("meco")):
         rows = values.get(table)
         if document.arrays or not isinstance(rows, list) or not is_records(rows):
             return False
         if name is not None:
             raise InputError(f"{origin}: format must be {formats[0]!r}, not {name!r:.60}")
-        name, version = formats[0], values.get("version", 1)
+        name = formats[0]
+        version = values.get("version", 1)
     if name not in formats:
         fix = "; the instance comes first, then the schedule" if name in _VERSIONS else ""
         raise InputError(f"{origin}: format is {name!r:.60}, not {formats[0]!r}{fix}")
