@@ -11,6 +11,7 @@ from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.errors import Shortfall
+from meco_cvx.problem.usage import ENERGIES, LOCAL_ENERGY
 
 
 def check_instance(found: Findings) -> bool:
@@ -27,12 +28,24 @@ def record_infeasible(
     found: Findings, error: InfeasibleError, explain: Callable[[Shortfall], str]
 ) -> None:
     """One violation for each overloaded interval, or else for each mobile that cannot finish."""
-    short = {mobile.id: mobile.bits for mobile in error.mobiles}
-    faults: list[Description] = [
-        (x.ids, f"no schedule exists: at peak power {x}", (x.start, x.end)) for x in error.overloads
-    ] or [([mobile.id], explain(mobile), None) for mobile in error.mobiles]
-    bits = np.array([min(short[name] for name in ids) for ids, _, _ in faults])
-    found.check("infeasible_instance", bits, -np.inf, faults.__getitem__, -np.inf)
+    faults: list[Description] = []
+    if error.overloads:
+        for overload in error.overloads:
+            message = f"no schedule exists: at peak power {overload}"
+            faults.append((overload.ids, message, (overload.start, overload.end)))
+    else:
+        for mobile in error.mobiles:
+            faults.append(([mobile.id], explain(mobile), None))
+
+    bits_short = {mobile.id: mobile.bits for mobile in error.mobiles}
+    amounts = [min(bits_short[name] for name in ids) for ids, _, _ in faults]
+    found.check(
+        "infeasible_instance",
+        np.array(amounts),
+        allowed=-np.inf,
+        describe=faults.__getitem__,
+        noise=-np.inf,
+    )
 
 
 def known_slots(found: Findings, slots: Schedule) -> Schedule:
@@ -40,110 +53,150 @@ def known_slots(found: Findings, slots: Schedule) -> Schedule:
     names = found.instance.names
     if slots.names is names:
         return slots
-    index = {name: k for k, name in enumerate(names)}
-    place = np.array([index.get(name, -1) for name in slots.names], np.int64)
-    known = slots.select(is_known := place[slots.mobile] >= 0)
-    known.names, known.mobile = names, place[known.mobile]
+    index_of = {name: k for k, name in enumerate(names)}
+    in_instance = np.array([index_of.get(name, -1) for name in slots.names], np.int64)
+    is_known = in_instance[slots.mobile] >= 0
+    known = slots.select(is_known)
+    known.names = names
+    known.mobile = in_instance[known.mobile]
     if len(known) < len(slots):
-        strangers = np.unique(slots.mobile[~is_known])
-        bits = np.bincount(slots.mobile, np.abs(slots.bits))
-        found.tally("unknown_id", len(strangers), 0)
-        for i in strangers[: found.max_listed].tolist():
-            message = f"the instance has no mobile {slots.names[i]!r}; its first id is {names[0]!r}"
-            found.record("unknown_id", bits[i], ([slots.names[i]], message, None))
+        _record_unknown_ids(found, slots.select(~is_known))
     return known
+
+
+def _record_unknown_ids(found: Findings, slots: Schedule) -> None:
+    unknown = np.unique(slots.mobile)
+    bits = np.bincount(slots.mobile, np.abs(slots.bits))
+    first_id = found.instance.names[0]
+    found.tally("unknown_id", broken=len(unknown), forgiven=0)
+    for k in unknown[: found.max_listed].tolist():
+        name = slots.names[k]
+        message = f"the instance has no mobile {name!r}; its first id is {first_id!r}"
+        found.record("unknown_id", bits[k], ([name], message, None))
 
 
 def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule:
     """Apply every rule about bits. Return the same slots as they are to be charged.
 
-    Forgiven specks are then gone, and a slot that was rounded to nothing has a length.
-    ``timed`` is false when only the slots' lengths mean anything.
+    Negative bits are then gone, and so are the forgiven bits that were sent in no time. A slot that
+    was rounded to nothing has a length. ``timed`` is false when only the lengths mean anything.
     """
-    k, bits, length = slots.mobile, slots.bits, slots.end - slots.start
+    length = slots.end - slots.start
+    is_malformed = (length < 0) | (slots.bits < 0) | ((length == 0) & (slots.bits > 0))
     charged = slots.select(np.arange(len(slots)))
-    if not np.count_nonzero((length < 0) | (bits < 0) | ((length == 0) & (bits > 0))):
-        check_limits(found, charged)
+    if not np.count_nonzero(is_malformed):
+        _check_totals(found, charged)
         return charged
-    bit_slack = found.allowed.bit_slack
-
-    def check(kind: str, amount: Floats, allowed: Allowed, fault: str) -> None:
-        def describe(i: int) -> Description:
-            name, span = slots.names[k[i]], (slots.start[i], slots.end[i])
-            return [name], f"mobile {name!r} {fault.format(amount[i])}", span if timed else None
-
-        found.check(kind, amount, allowed, describe)
-
-    def bit_allowance(amount: Floats) -> Floats:
-        """A mobile's slots share its slack, so that many specks cannot add up to a task."""
-        within = np.where(amount <= bit_slack[k], np.maximum(amount, 0), 0)
-        total = total_by_mobile(found.instance, slots, within)
-        return np.asarray(np.where(total <= bit_slack, bit_slack, 0.0)[k])
-
-    backwards = "has a slot that ends {:.6g} s before it starts"
-    nil = found.allowed.time_slack[k] + found.allowed.crossing(slots) * timed
-    check("backwards_slot", -length, nil, backwards if timed else "has airtime -{:g} s")
-    check("negative_bits", -bits, lambda: bit_allowance(-bits), "is given -{:.6g} bits")
-    timeless = np.where((length <= 0) & (length >= -nil), bits, 0)
-    charged.bits[bits < 0] = 0
-    vanished = _restore_lengths(found, charged, timeless > 0)
-    allowed = np.where(vanished, np.inf, bit_allowance(timeless * ~vanished))
-    check("bits_in_no_time", timeless, allowed, "handles {:.6g} bits in no time")
-    check_limits(found, charged)
-    charged.bits[(timeless > 0) & (timeless <= allowed) & ~vanished] = 0
+    is_dropped = _check_malformed(found, slots, charged, timed)
+    _check_totals(found, charged)
+    charged.bits[is_dropped] = 0
     return charged
 
 
-def _restore_lengths(found: Findings, slots: Schedule, timeless: Bools) -> Bools:
-    """Which slots were rounded to nothing. Each gets the most length that rounding can take away.
+def _check_malformed(found: Findings, slots: Schedule, charged: Schedule, timed: bool) -> Bools:
+    """Find slots that run backwards, have negative bits, or have bits and no length.
 
-    Bits that would cost more in that time than all the rest of the schedule never had it,
-    unless their whole window is hardly longer.
+    ``charged`` is corrected in place. Returns the slots whose bits are too few to be charged.
     """
-    if not timeless.any():
-        return timeless
-    instance, window = found.instance, found.instance.latency[slots.mobile]
-    lost = np.minimum(found.allowed.lost_length(slots, timeless), window)
-    widened = slots.select(np.ones(len(slots), bool))
-    widened.end = np.where(timeless, slots.start + lost, slots.end)
-    rest = usage_of(instance, slots.select(~timeless))
-    rest[3] = np.minimum(rest[3], usage_of(instance, widened)[3])
-    joules = slot_energy(instance, widened) * instance.weight[slots.mobile]
-    cramped = lost >= MOST_FORGIVEN * window
-    vanished = timeless & (lost > 0) & (cramped | (joules <= instance.weighted(rest[2:])))
-    slots.end[vanished] = widened.end[vanished]
-    return vanished
+    length = slots.end - slots.start
+
+    def check(kind: str, amount: Floats, allowed: Allowed, fault: str) -> None:
+        def describe(i: int) -> Description:
+            name = slots.names[slots.mobile[i]]
+            span = (slots.start[i], slots.end[i]) if timed else None
+            return [name], f"mobile {name!r} {fault.format(amount[i])}", span
+
+        found.check(kind, amount, allowed, describe)
+
+    may_reverse = found.allowed.time_slack[slots.mobile]
+    backwards = "has airtime -{:g} s"
+    if timed:
+        may_reverse = may_reverse + found.allowed.crossing(slots)
+        backwards = "has a slot that ends {:.6g} s before it starts"
+    check("backwards_slot", -length, may_reverse, backwards)
+
+    may_be_negative = _shared_bit_slack(found, slots, -slots.bits)
+    check("negative_bits", -slots.bits, may_be_negative, "is given -{:.6g} bits")
+    charged.bits[slots.bits < 0] = 0
+
+    has_no_length = (length <= 0) & (length >= -may_reverse)
+    timeless_bits = np.where(has_no_length, slots.bits, 0)
+    is_restored = _restore_lengths(found, charged, timeless_bits > 0)
+    slack = _shared_bit_slack(found, slots, timeless_bits * ~is_restored)
+    allowed = np.where(is_restored, np.inf, slack)
+    check("bits_in_no_time", timeless_bits, allowed, "handles {:.6g} bits in no time")
+    return (timeless_bits > 0) & (timeless_bits <= allowed) & ~is_restored
 
 
-def check_limits(found: Findings, slots: Schedule) -> None:
-    """Each mobile's totals against its task, its CPU and its VM."""
+def _shared_bit_slack(found: Findings, slots: Schedule, miss: Floats) -> Floats:
+    """Each slot's slack in bits: its mobile's, or none if that one's small misses add up to more.
+
+    Otherwise many tiny misses could add up to a task.
+    """
+    slack = found.allowed.bit_slack
+    small_misses = np.where(miss <= slack[slots.mobile], np.maximum(miss, 0), 0)
+    total = total_by_mobile(found.instance, slots, small_misses)
+    return np.asarray(np.where(total <= slack, slack, 0.0)[slots.mobile])
+
+
+def _restore_lengths(found: Findings, slots: Schedule, is_timeless: Bools) -> Bools:
+    """Give the slots that were rounded to nothing the most length that rounding can take away.
+
+    Returns which those are. Bits that would cost more in that time than all the rest of the
+    schedule never had it, unless their whole window is hardly longer.
+    """
+    if not is_timeless.any():
+        return is_timeless
     instance = found.instance
-    size = instance.bits
-    local = slots.is_local
-    has_local = bool(np.count_nonzero(local))
+    window = instance.latency[slots.mobile]
+    lost = np.minimum(found.allowed.lost_length(slots, is_timeless), window)
+    widened = slots.select(np.ones(len(slots), bool))
+    widened.end = np.where(is_timeless, slots.start + lost, slots.end)
+
+    rest = usage_of(instance, slots.select(~is_timeless))
+    widened_local_energy = usage_of(instance, widened)[LOCAL_ENERGY]
+    rest[LOCAL_ENERGY] = np.minimum(rest[LOCAL_ENERGY], widened_local_energy)
+    joules = slot_energy(instance, widened) * instance.weight[slots.mobile]
+    is_affordable = joules <= instance.weighted(rest[ENERGIES])
+    fills_window = lost >= MOST_FORGIVEN * window
+
+    is_restored = is_timeless & (lost > 0) & (fills_window | is_affordable)
+    slots.end[is_restored] = widened.end[is_restored]
+    return is_restored
+
+
+def _check_totals(found: Findings, slots: Schedule) -> None:
+    """Hold each mobile's bits against its CPU, its VM and its task."""
+    instance = found.instance
+    task = instance.bits
+    noise = BITS_ROUNDING * task
+    is_local = slots.is_local
+    has_local = bool(np.count_nonzero(is_local))
     handled = total_by_mobile(instance, slots, slots.bits)
-    sent = total_by_mobile(instance, slots, slots.bits * ~local) if has_local else handled
+    sent = total_by_mobile(instance, slots, slots.bits * ~is_local) if has_local else handled
 
-    def check(kind: str, amount: Floats, limit: Floats, fault: str, *values: Floats) -> None:
+    def check(kind: str, amount: Floats, limit: Floats, fault: str, *figures: Floats) -> None:
+        """``fault`` is a format for the mobile's amount, and then for its ``figures``."""
+
         def describe(k: int) -> Description:
-            text = fault.format(*(x[k] for x in (amount, *values)))
-            return [instance.names[k]], f"mobile {instance.names[k]!r} {text}", None
+            name = instance.names[k]
+            text = fault.format(amount[k], *(figure[k] for figure in figures))
+            return [name], f"mobile {name!r} {text}", None
 
-        noise = BITS_ROUNDING * size
         found.check(kind, amount, lambda: found.allowed.bits(slots, limit), describe, noise)
 
     check_cpu(found, slots, sent)
+
     vm_bits = instance.vm_cycles / instance.cycles_per_bit
-    check(
-        "vm_limit",
-        sent - vm_bits,
-        vm_bits,
-        "offloads {:.6g} bits too many for its VM, which would run {:.6g} cycles (limit {:.6g})",
-        sent * instance.cycles_per_bit,
-        instance.vm_cycles,
-    )
-    check("too_many_bits", handled - size, size, "handles {:.6g} bits more than its {:.6g}", size)
+    sent_cycles = sent * instance.cycles_per_bit
+    fault = "offloads {:.6g} bits too many for its VM, which would run {:.6g} cycles (limit {:.6g})"
+    check("vm_limit", sent - vm_bits, vm_bits, fault, sent_cycles, instance.vm_cycles)
+
+    fault = "handles {:.6g} bits more than its {:.6g}"
+    check("too_many_bits", handled - task, task, fault, task)
+
     if has_local:
-        unaccounted = np.where(total_by_mobile(instance, slots, local) > 0, size - handled, 0)
+        has_local_rows = total_by_mobile(instance, slots, is_local) > 0
+        unaccounted = np.where(has_local_rows, task - handled, 0)
         fault = "has local rows, but no row handles {:.6g} of its {:.6g} bits"
-        check("unaccounted_bits", unaccounted, size, fault, size)
+        check("unaccounted_bits", unaccounted, task, fault, task)

@@ -1,4 +1,9 @@
-"""The Lagrange dual bound: what any prices of airtime prove about the optimum."""
+"""The Lagrange dual bound: what any prices of airtime prove about the optimum.
+
+G(p) = Σ_k [ c_k·ℓ_k + β_k·(L_k − ℓ_k)³ ] − Σ_n p_n·τ_n
+
+The steps are those of "The certificate" in docs/theory.md.
+"""
 
 import numpy as np
 
@@ -8,7 +13,9 @@ from meco_cvx.problem import Floats, Instance, Ints, Prices
 
 def dual_bound(instance: Instance, prices: Prices) -> float:
     """G(p): no feasible schedule costs less. The prices must be finite and not negative."""
-    bills = least_bills(instance, rate_and_bit_cost(instance, cheapest_price(instance, prices))[1])
+    price = cheapest_price(instance, prices)  # step 1: q_k
+    _, bit_cost = rate_and_bit_cost(instance, price)  # step 2: c_k
+    bills = least_bills(instance, bit_cost)  # step 3: c_k·ℓ_k + β_k·(L_k − ℓ_k)³
     return net_of_airtime(bills, prices)
 
 
@@ -21,15 +28,24 @@ def cheapest_price(instance: Instance, prices: Prices) -> Floats:
     """q_k: the least price inside each mobile's window."""
     edges = np.unique(np.concatenate([[-np.inf], prices.start, prices.end]))
     first = np.searchsorted(edges, instance.arrival, side="right") - 1
-    return range_minimum(prices.at(edges), first, np.searchsorted(edges, instance.deadline))
+    stop = np.searchsorted(edges, instance.deadline)
+    return range_minimum(prices.at(edges), first, stop)
 
 
 def range_minimum(values: Floats, first: Ints, stop: Ints) -> Floats:
-    """The least of ``values[first:stop]`` for many non-empty ranges, by doubling a window."""
-    level = np.frexp(stop - first)[1] - 1
+    """The least of ``values[first:stop]`` for many non-empty ranges.
+
+    This is a sparse table, built one level at a time. Each range is covered by two blocks whose
+    width is a power of 2, one from each of its ends.
+    """
+    level_of_range = np.frexp(stop - first)[1] - 1  # ⌊log2⌋ of its length
     least = np.empty(len(first))
-    for power in range(level.max(initial=-1) + 1):
-        width, asked = 1 << power, np.flatnonzero(level == power)
-        least[asked] = np.minimum(values[first[asked]], values[stop[asked] - width])
-        values = np.minimum(values[:-width], values[width:])
+    block_minimum = values  # of the block of this level's width that starts at each place
+    for level in range(level_of_range.max(initial=-1) + 1):
+        width = 1 << level
+        ranges = np.flatnonzero(level_of_range == level)
+        from_left = block_minimum[first[ranges]]
+        from_right = block_minimum[stop[ranges] - width]
+        least[ranges] = np.minimum(from_left, from_right)
+        block_minimum = np.minimum(block_minimum[:-width], block_minimum[width:])
     return least

@@ -16,9 +16,12 @@ class Deferred(Generic[T]):
         self._name = name
 
     def __get__(self, owner: object, kind: type) -> T:
-        value = None if owner is None else vars(owner)[self._name]
+        if owner is None:  # the dataclass asks for the field's default
+            return cast(T, None)
+        value = vars(owner)[self._name]
         if isinstance(value, partial):
-            value = vars(owner)[self._name] = value()
+            value = value()
+            vars(owner)[self._name] = value
         return cast(T, value)
 
     def __set__(self, owner: object, value: T | partial[T]) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from meco_cvx.check.laws import cpu_energy, local_energy, radio_energy
 from meco_cvx.problem import Bools, Floats, Instance, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
+from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY, USAGE
 
 
 def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:
@@ -12,14 +13,19 @@ def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = No
 
     ``schedule.mobile`` must index the instance's mobiles. ``gain`` gives each slot its own.
     """
-    k, bits, local = schedule.mobile, schedule.bits, schedule.is_local
+    mobile = schedule.mobile
+    bits = schedule.bits
+    is_local = schedule.is_local
     length = np.maximum(schedule.end - schedule.start, 0)
     with np.errstate(all="ignore"):
-        joules = radio_energy(instance, bits, length, k, gain)
-        if np.count_nonzero(local):
-            joules = np.where(local, cpu_energy(instance, bits, length, k), joules)
-        idle = length * instance.circuit_power_w[k] * ~local if instance.devices else 0.0
-        return np.where(bits > 0, np.where(length > 0, joules, np.inf), idle)
+        joules = radio_energy(instance, bits, length, mobile, gain)
+        if np.count_nonzero(is_local):
+            joules = np.where(is_local, cpu_energy(instance, bits, length, mobile), joules)
+        with_bits = np.where(length > 0, joules, np.inf)
+        without_bits: Floats | float = 0.0
+        if instance.devices:
+            without_bits = length * instance.circuit_power_w[mobile] * ~is_local
+        return np.where(bits > 0, with_bits, without_bits)
 
 
 def total_by_mobile(instance: Instance, schedule: Schedule, values: Floats | Bools) -> Floats:
@@ -28,29 +34,38 @@ def total_by_mobile(instance: Instance, schedule: Schedule, values: Floats | Boo
 
 
 def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:
-    """Four rows with one value a mobile: offloaded bits, airtime, radio and local energy."""
-    k, local, joules = schedule.mobile, schedule.is_local, slot_energy(instance, schedule, gain)
+    """What each mobile spends, in the rows that `meco_cvx.problem.usage` names.
+
+    A mobile with local rows pays for those. Any other computes what it does not send at one speed.
+    """
+    count = len(instance)
+    is_local = schedule.is_local
+    has_local = np.count_nonzero(is_local)
+    joules = slot_energy(instance, schedule, gain)
     length = np.maximum(schedule.end - schedule.start, 0)
 
-    def total(values: Floats, rows: Bools | slice) -> Floats:
-        return np.asarray(np.bincount(k[rows], values[rows], usage.shape[1]), float)
+    usage = np.empty((len(USAGE), count))
+    radio_rows = ~is_local if has_local else slice(None)
+    sender = schedule.mobile[radio_rows]
+    usage[OFFLOADED_BITS] = np.bincount(sender, schedule.bits[radio_rows], count)
+    usage[AIRTIME] = np.bincount(sender, length[radio_rows], count)
+    usage[RADIO_ENERGY] = np.bincount(sender, joules[radio_rows], count)
 
-    usage, has_local = np.empty((4, len(instance))), np.count_nonzero(local)
-    radio = ~local if has_local else slice(None)
-    for row, values in enumerate((schedule.bits, length, joules)):
-        usage[row] = total(values, radio)
+    sent = usage[OFFLOADED_BITS]
     with np.errstate(all="ignore"):
-        usage[3] = local_energy(instance, usage[0])
+        usage[LOCAL_ENERGY] = local_energy(instance, sent)
     if has_local:
-        usage[3, k[local]] = total(joules, local)[k[local]]
-    if np.count_nonzero(usage[0] > instance.max_offload):
-        usage[3] = np.maximum(usage[3], _unavoidable_local_energy(instance, usage[0]))
+        owners = schedule.mobile[is_local]
+        usage[LOCAL_ENERGY, owners] = np.bincount(owners, joules[is_local], count)[owners]
+    if np.count_nonzero(sent > instance.max_offload):
+        unavoidable = _unavoidable_local_energy(instance, sent)
+        usage[LOCAL_ENERGY] = np.maximum(usage[LOCAL_ENERGY], unavoidable)
     return usage
 
 
 def _unavoidable_local_energy(instance: Instance, sent: Floats) -> Floats:
     """A sum may pass R_max by a rounding, but the bits that the VM cannot take stay to be paid."""
     beyond = sent - instance.max_offload
-    rounded = (beyond > 0) & (beyond <= BITS_ROUNDING * instance.bits)
+    is_rounding = (beyond > 0) & (beyond <= BITS_ROUNDING * instance.bits)
     with np.errstate(all="ignore"):
-        return np.where(rounded, local_energy(instance, instance.max_offload), 0)
+        return np.where(is_rounding, local_energy(instance, instance.max_offload), 0)

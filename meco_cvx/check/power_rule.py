@@ -13,26 +13,37 @@ from meco_cvx.problem.clock import RATE_ROUNDING
 def check_power(
     found: Findings, slots: Schedule, gain: Floats | None = None, timed: bool = True
 ) -> None:
-    """``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything."""
+    """Record the slots that send faster than their mobile's peak power allows.
+
+    ``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything.
+    """
     instance = found.instance
     if not instance.peaked:
         return
-    k, length = slots.mobile, slots.end - slots.start
-    top = top_rate(instance, k, gain)
-    over = ~slots.is_local & (length > 0) & (slots.bits > top * length * (1 + RATE_ROUNDING))
-    if not np.count_nonzero(over):
+    length = slots.end - slots.start
+    top = top_rate(instance, slots.mobile, gain)
+    capacity = top * length * (1 + RATE_ROUNDING)
+    is_too_fast = ~slots.is_local & (length > 0) & (slots.bits > capacity)
+    if not np.count_nonzero(is_too_fast):
         return
-    peak = instance.max_power_w[k]
-    gain = instance.gain[k] if gain is None else gain
+
+    if gain is None:
+        gain = instance.gain[slots.mobile]
+    peak = instance.max_power_w[slots.mobile]
     power = instance.radio.power(slots.bits / length, gain)
+    watts_above = np.where(is_too_fast, power - peak, 0)
     near_top = instance.radio.rate(peak * (1 + MOST_ASSUMED), gain)
-    forgiven = found.allowed.excused_rates(slots, over, top, near_top)
+    is_excused = found.allowed.excused_rates(slots, is_too_fast, top, near_top)
 
     def describe(i: int) -> Description:
-        name, span = slots.names[k[i]], (slots.start[i], slots.end[i])
-        text = f"mobile {name!r} sends at {power[i]:.6g} W, {power[i] - peak[i]:.3g} W above its"
-        text += f" limit of {peak[i]:.6g} W"
-        return ([name], f"{text}, {during(*span)}", span) if timed else ([name], text, None)
+        name = slots.names[slots.mobile[i]]
+        message = (
+            f"mobile {name!r} sends at {power[i]:.6g} W, {watts_above[i]:.3g} W above its "
+            f"limit of {peak[i]:.6g} W"
+        )
+        if not timed:
+            return [name], message, None
+        span = (slots.start[i], slots.end[i])
+        return [name], f"{message}, {during(*span)}", span
 
-    watts = np.where(over, power - peak, 0)
-    found.check("power_limit", watts, np.where(forgiven, np.inf, 0), describe)
+    found.check("power_limit", watts_above, np.where(is_excused, np.inf, 0), describe)

@@ -16,13 +16,13 @@ class ShownPrecision:
     stated = EXACT
 
     def __init__(self, policy: Form) -> None:
-        self._bits = _not_zero("bits", policy.bits)
+        self._bits = _without_zeros("bits", policy.bits)
         self._instants: Floats | None = None
         self._lengths: Floats | None = None
         if isinstance(policy, Schedule):
             self._instants = np.concatenate([policy.start, policy.end])
         elif policy.airtime is not None:
-            self._lengths = _not_zero("airtime", policy.airtime)
+            self._lengths = _without_zeros("airtime", policy.airtime)
 
     @cached_property
     def instant(self) -> Digits:
@@ -42,12 +42,14 @@ def precision_of(policy: Form) -> Precision | ShownPrecision:
     return ShownPrecision(policy) if policy.precision is None else policy.precision
 
 
-def _not_zero(name: str, values: ArrayLike) -> Floats:
+def _without_zeros(name: str, values: ArrayLike) -> Floats:
     """Zeros show no digits, and a matrix holds little else."""
     array = as_floats(name, values)
     return np.asarray(array[array != 0])
 
 
 def _digits(values: Floats | None, coarsest: float, zero: bool = True) -> Digits:
+    if values is None:
+        return Digits()
     with np.errstate(all="ignore"):
-        return Digits() if values is None else Digits.of(values, coarsest, zero=zero)
+        return Digits.of(values, coarsest, zero=zero)

@@ -1,4 +1,4 @@
-"""The cells of a slotted policy: where in its time slot each mobile may send."""
+"""The entries of a slotted policy's matrix: where in its time slot each mobile may send."""
 
 from dataclasses import dataclass
 
@@ -21,55 +21,68 @@ SNAP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """Cell i is the time slot from ``start[i]`` to ``end[i]``, for ``mobile[i]``.
+class GridEntries:
+    """Entry i is the time slot from ``start[i]`` to ``end[i]``, for ``mobile[i]``.
 
     Attributes:
-        inside: whether any of the slot lies in the mobile's window.
-        epochs: those parts, for the cells inside. An epoch with no user keeps the slots apart.
+        in_window: whether any of the slot lies in the mobile's window.
+        epochs: those parts, for the entries that have one. An epoch with no user keeps the slots
+            apart.
     """
 
     mobile: Ints
     start: Floats
     end: Floats
-    inside: Bools
+    in_window: Bools
     epochs: Epochs
 
     @classmethod
-    def of(cls, instance: Instance, k: Ints, n: Ints, length: float, origin: float) -> "Cells":
-        length, origin = (
-            require_positive("slot_length", length),
-            require_above("origin", origin, -np.inf),
-        )
-        start, end = origin + n * length, origin + (n + 1) * length
+    def of(
+        cls, instance: Instance, mobile: Ints, slot: Ints, slot_length: float, origin: float
+    ) -> "GridEntries":
+        """The entries in these rows and columns of the matrix."""
+        slot_length = require_positive("slot_length", slot_length)
+        origin = require_above("origin", origin, -np.inf)
+        start = origin + slot * slot_length
+        end = origin + (slot + 1) * slot_length
         if not (end > start).all() or not np.isfinite(end).all():
-            raise InputError(f"a double cannot hold slots of {length:g} s from {origin:g} s")
-        opens, closes = (
-            np.maximum(start, instance.arrival[k]),
-            np.minimum(end, instance.deadline[k]),
-        )
-        sliver = np.minimum(SNAP * length + 2 * instance.tick[k], instance.latency[k] / 4)
-        inside = closes - opens > sliver
+            raise InputError(f"a double cannot hold slots of {slot_length:g} s from {origin:g} s")
+
+        opens = np.maximum(start, instance.arrival[mobile])
+        closes = np.minimum(end, instance.deadline[mobile])
+        rounding = SNAP * slot_length + 2 * instance.tick[mobile]
+        in_window = closes - opens > np.minimum(rounding, instance.latency[mobile] / 4)
+
         # Complex numbers sort by their real part, the slot, and then by the time in it.
-        keys = np.concatenate([(n + 1j * time)[inside] for time in (opens, closes)])
-        edges, place = np.unique(keys, return_inverse=True)
-        return cls(k, start, end, inside, Epochs(edges.imag, *place.reshape(2, -1)))
+        opening_keys = (slot + 1j * opens)[in_window]
+        closing_keys = (slot + 1j * closes)[in_window]
+        keys, rank = np.unique(np.concatenate([opening_keys, closing_keys]), return_inverse=True)
+        first, stop = rank.reshape(2, -1)
+        return cls(mobile, start, end, in_window, Epochs(keys.imag, first, stop))
 
-    def even_shares(self, sending: Bools) -> Floats:
-        """Each cell's seconds if those who send share every instant alike.
+    def even_shares(self, is_sending: Bools) -> Floats:
+        """Each entry's seconds if those who send share every instant alike.
 
-        A cell outside its window gets its whole slot, for the rules to find.
+        An entry outside its window gets its whole slot, for the rules to find.
         """
-        cell, epoch = pairs_between(self.epochs.first, self.epochs.stop)
-        counts = sending[self.inside][cell]
-        part = self.epochs.lengths[epoch] / np.maximum(np.bincount(epoch, counts)[epoch], 1)
+        entry, epoch = pairs_between(self.epochs.first, self.epochs.stop)
+        senders = np.bincount(epoch, is_sending[self.in_window][entry])
+        share = self.epochs.lengths[epoch] / np.maximum(senders[epoch], 1)
         seconds = self.end - self.start
-        seconds[self.inside] = np.bincount(cell, part)
-        return seconds * sending
+        seconds[self.in_window] = np.bincount(entry, share)
+        return seconds * is_sending
 
     def notes(self, instance: Instance) -> tuple[str, ...]:
-        edges, whole = self.epochs.edges, (self.end - self.start)[self.inside]
+        """A note for the report, if a window opens or closes inside a slot that its mobile uses."""
+        edges = self.epochs.edges
         usable = edges[self.epochs.stop] - edges[self.epochs.first]
-        cut = int((usable < whole * (1 - SNAP) - 2 * instance.tick[self.mobile[self.inside]]).sum())
-        note = f"in {counted(cut, 'cell')} a window covers only a part of the slot, and the mobile"
-        return (f"{note} sends within that part",) * bool(cut)
+        slot_length = (self.end - self.start)[self.in_window]
+        tick = instance.tick[self.mobile[self.in_window]]
+        is_cut = usable < slot_length * (1 - SNAP) - 2 * tick
+        if not is_cut.any():
+            return ()
+        note = (
+            f"in {counted(int(is_cut.sum()), 'cell')} a window covers only a part of the slot, "
+            "and the mobile sends within that part"
+        )
+        return (note,)

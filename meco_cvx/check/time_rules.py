@@ -1,99 +1,163 @@
 """The rules about time: windows, and one user at a time on the channel and on each CPU."""
 
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
 from meco_cvx.basics.arrays import ranked
-from meco_cvx.check.allowance import Allowance, Rounding
+from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
 from meco_cvx.problem import Bools, Floats, Ints, Schedule
 
 
 def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
-    """Apply every rule about time. A slot of no length takes none, and its place matters only
-    if it is ``charged`` for a length that was rounded away.
+    """Apply every rule about time.
+
+    A slot of no length takes none. Its place matters only if it is ``charged`` for a length that
+    was rounded away.
     """
     check_windows(found, _only(slots, charged.end > charged.start))
-    timed, local = slots.end > slots.start, slots.is_local
-    check_overlaps(found, "overlap", _only(slots, timed & ~local))
-    if np.count_nonzero(local):
-        cpu = slots.select(timed & local)
-        check_overlaps(found, "cpu_overlap", cpu, cpu.mobile)
+    has_length = slots.end > slots.start
+    is_local = slots.is_local
+    check_overlaps(found, "overlap", _only(slots, has_length & ~is_local))
+    if np.count_nonzero(is_local):
+        cpu_slots = slots.select(has_length & is_local)
+        check_overlaps(found, "cpu_overlap", cpu_slots, cpu_slots.mobile)
 
 
-def _only(slots: Schedule, rows: Bools) -> Schedule:
+def _only(slots: Schedule, is_chosen: Bools) -> Schedule:
     """As `Schedule.select`, with no copy if all are chosen."""
-    return slots if np.count_nonzero(rows) == len(rows) else slots.select(rows)
+    if np.count_nonzero(is_chosen) == len(is_chosen):
+        return slots
+    return slots.select(is_chosen)
 
 
 def check_windows(found: Findings, slots: Schedule) -> None:
-    k, start, end, allowed = slots.mobile, slots.start, slots.end, found.allowed
-    arrival, deadline = found.instance.arrival[k], found.instance.deadline[k]
+    """Record the slots that start before their mobile's arrival, or end after its deadline."""
+    start = slots.start
+    end = slots.end
+    arrival = found.instance.arrival[slots.mobile]
+    deadline = found.instance.deadline[slots.mobile]
+    early_by = arrival - start
+    late_by = end - deadline
 
-    def check(kind: str, miss: Floats, rounding: Rounding, fault: str, *span: Floats) -> None:
-        def describe(i: int) -> Description:
-            name = slots.names[k[i]]
-            slot = "local slot" if slots.local is not None and slots.local[i] else "slot"
-            text = f"mobile {name!r} {fault.format(miss[i])} ({slot} {during(start[i], end[i])})"
-            return [name], text, (span[0][i], span[1][i])
+    def describe(i: int, fault: str, span: tuple[float, float]) -> Description:
+        name = slots.names[slots.mobile[i]]
+        noun = "local slot" if slots.local is not None and slots.local[i] else "slot"
+        return [name], f"mobile {name!r} {fault} ({noun} {during(start[i], end[i])})", span
 
-        found.check(kind, miss, lambda: allowed.seconds(slots, miss, rounding), describe)
+    def describe_early(i: int) -> Description:
+        span = (start[i], min(arrival[i], end[i]))
+        return describe(i, f"starts {early_by[i]:.6g} s before its arrival", span)
 
-    early, late = "starts {:.6g} s before its arrival", "ends {:.6g} s after its deadline"
-    before, after = (start, np.minimum(arrival, end)), (np.maximum(deadline, start), end)
-    check("before_arrival", arrival - start, lambda x: x.instant(k, start), early, *before)
-    check("after_deadline", end - deadline, lambda x: x.end(slots), late, *after)
+    def describe_late(i: int) -> Description:
+        span = (max(deadline[i], start[i]), end[i])
+        return describe(i, f"ends {late_by[i]:.6g} s after its deadline", span)
+
+    def allowed_early() -> Floats:
+        return found.allowed.seconds(
+            slots, early_by, lambda allowance: allowance.instant(slots.mobile, start)
+        )
+
+    def allowed_late() -> Floats:
+        return found.allowed.seconds(slots, late_by, lambda allowance: allowance.end(slots))
+
+    found.check("before_arrival", early_by, allowed_early, describe_early)
+    found.check("after_deadline", late_by, allowed_late, describe_late)
 
 
-def check_overlaps(found: Findings, kind: str, slots: Schedule, lane: Ints | int = 0) -> None:
-    """Count every pair of overlapping slots in one lane, without enumerating the pairs.
+def ranked_by_resource(
+    start: Floats, end: Floats, resource: Ints | int
+) -> tuple[Floats, Ints, Ints]:
+    """The distinct times, and the rank among them of each interval's start and of its end.
 
-    Slots must have positive length. The earliest pairs are listed.
+    Each resource's ranks come after those of the one before, so that intervals of two resources
+    never overlap. Shifting the times themselves would round them. Rank r is the time
+    ``times[r % len(times)]``.
+    """
+    times, rank = ranked(np.concatenate([start, end]))
+    start_rank, end_rank = rank.reshape(2, -1) + resource * len(times)
+    return times, start_rank, end_rank
+
+
+def latest_earlier_end(end_rank: Ints) -> Ints:
+    """For intervals in order of their starts: the rank up to which those before each one reach."""
+    return np.append(0, np.maximum.accumulate(end_rank))[:-1]
+
+
+def check_overlaps(found: Findings, kind: str, slots: Schedule, resource: Ints | int = 0) -> None:
+    """Count every pair of slots that overlap on one resource, without enumerating the pairs.
+
+    ``resource`` numbers the subchannel or the CPU that each slot uses. Slots must have positive
+    length. The earliest pairs are listed.
     """
     if not np.count_nonzero(np.sort(slots.start)[1:] < np.sort(slots.end)[:-1]):
-        return  # none would overlap even if all were in one lane
-    # Ranks stand in for times, so that lanes can be laid end to end without rounding.
-    times, rank = ranked(np.concatenate([slots.start, slots.end]))
-    first, last = rank.reshape(2, -1) + lane * len(times)
-    order = np.lexsort((last, first))
-    slots, first, last = slots.select(order), first[order], last[order]
-    taken = np.append(0, np.maximum.accumulate(last))[:-1]
-    free_from = np.clip(taken, first, last)
+        return  # none would overlap even if all were on one resource
+    times, start_rank, end_rank = ranked_by_resource(slots.start, slots.end, resource)
+    by_start = np.lexsort((end_rank, start_rank))
+    slots = slots.select(by_start)
+    start_rank = start_rank[by_start]
+    end_rank = end_rank[by_start]
+
+    # A slot whose overlap is forgiven counts as starting when the earlier ones have ended.
+    free_from = np.clip(latest_earlier_end(end_rank), start_rank, end_rank)
     miss = times[free_from % len(times)] - slots.start
-    forgiven = (miss > 0) & (miss <= _overlap_allowed(found, slots, first, last, miss))
-    first = np.where(forgiven, free_from, first)
-    rows = np.flatnonzero(first < last)
-    rows = rows[np.argsort(first[rows], kind="stable")]
-    partners = np.searchsorted(first[rows], last[rows]) - np.arange(1, len(rows) + 1)
-    found.tally(kind, int(partners.sum()), int(forgiven.sum()))
-    pairs = ((i, j) for i in partners.nonzero()[0] for j in range(i + 1, i + 1 + partners[i]))
-    earlier, later = rows[np.array([*islice(pairs, found.max_listed)], np.int64).reshape(-1, 2).T]
-    a, b = slots.select(earlier), slots.select(later)
-    shared = np.maximum(a.start, b.start).tolist(), np.minimum(a.end, b.end).tolist()
-    for one, other, start, end in zip(a.ids, b.ids, *shared, strict=True):
-        if one == other:
-            ids, who = [one], f"two {'local ' * (kind == 'cpu_overlap')}slots of mobile {one!r}"
-        else:
-            ids, who = [one, other], f"mobiles {one!r} and {other!r}"
-        message = f"{who} overlap for {end - start:.6g} s, {during(start, end)}"
-        found.record(kind, end - start, (ids, message, (start, end)))
+    allowed = _allowed_overlap(found, slots, start_rank, end_rank, miss)
+    is_forgiven = (miss > 0) & (miss <= allowed)
+    start_rank = np.where(is_forgiven, free_from, start_rank)
+    rows = np.flatnonzero(start_rank < end_rank)
+    rows = rows[np.argsort(start_rank[rows], kind="stable")]
+
+    # Each slot overlaps the later ones that start before it ends.
+    begun_by_its_end = np.searchsorted(start_rank[rows], end_rank[rows])
+    partners = begun_by_its_end - np.arange(1, len(rows) + 1)
+    found.tally(kind, broken=int(partners.sum()), forgiven=int(is_forgiven.sum()))
+    for earlier, later in islice(_pairs(partners), found.max_listed):
+        _record_overlap(found, kind, slots, rows[earlier], rows[later])
 
 
-def _overlap_allowed(
-    found: Findings, slots: Schedule, first: Ints, last: Ints, miss: Floats
+def _pairs(partners: Ints) -> Iterator[tuple[int, int]]:
+    """Each place i, with each of the ``partners[i]`` places that follow it."""
+    for i in np.flatnonzero(partners).tolist():
+        for j in range(i + 1, i + 1 + partners[i]):
+            yield i, j
+
+
+def _record_overlap(found: Findings, kind: str, slots: Schedule, i: int, j: int) -> None:
+    one = slots.names[slots.mobile[i]]
+    other = slots.names[slots.mobile[j]]
+    if one == other:
+        noun = "local slots" if kind == "cpu_overlap" else "slots"
+        ids = [one]
+        who = f"two {noun} of mobile {one!r}"
+    else:
+        ids = [one, other]
+        who = f"mobiles {one!r} and {other!r}"
+    start = float(max(slots.start[i], slots.start[j]))
+    end = float(min(slots.end[i], slots.end[j]))
+    message = f"{who} overlap for {end - start:.6g} s, {during(start, end)}"
+    found.record(kind, end - start, (ids, message, (start, end)))
+
+
+def _allowed_overlap(
+    found: Findings, slots: Schedule, start_rank: Ints, end_rank: Ints, miss: Floats
 ) -> Floats:
-    """For each slot in order of ``first``. Of two mobiles, the shorter window decides."""
+    """Seconds for each slot, in order of their starts. Of two, the shorter window decides."""
     rows = np.arange(len(slots))
-    holder = np.roll(np.maximum.accumulate(rows * (last == np.maximum.accumulate(last))), 1)
-    slack = found.allowed.time_slack[slots.mobile]
+    ends_latest_so_far = end_rank == np.maximum.accumulate(end_rank)
+    holder = np.roll(np.maximum.accumulate(rows * ends_latest_so_far), 1)  # the slot that it meets
+    own_slack = found.allowed.time_slack[slots.mobile]
+    slack = np.minimum(own_slack, own_slack[holder])
+
     # Slots can be rounded to one start only if all but the longest fit into the rounding together.
-    before = np.append(0, np.cumsum(slots.end - slots.start))
-    piled = before[rows] - before[np.searchsorted(first, first)]
+    length_before = np.append(0, np.cumsum(slots.end - slots.start))
+    first_with_same_start = np.searchsorted(start_rank, start_rank)
+    piled_length = length_before[rows] - length_before[first_with_same_start]
 
-    def rounding(allowed: Allowance) -> Floats:
-        crossing = allowed.crossing(slots)[holder]
-        return np.where(piled <= crossing, crossing, 0)
+    def rounding(allowance: Allowance) -> Floats:
+        crossing = allowance.crossing(slots)[holder]
+        return np.where(piled_length <= crossing, crossing, 0)
 
-    return found.allowed.seconds(slots, miss, rounding, np.minimum(slack, slack[holder]))
+    return found.allowed.seconds(slots, miss, rounding, slack)

@@ -12,20 +12,40 @@ from meco_cvx.problem.digits import EXACT, Precision
 
 DEFAULT_LISTED = 100
 
-# The base problem's violations, by the unit of their amounts.
-_BITS = "infeasible_instance unknown_id negative_bits bits_in_no_time cpu_limit vm_limit"
-_BITS += " too_many_bits unaccounted_bits"
-_SECONDS = "backwards_slot before_arrival after_deadline overlap cpu_overlap overloaded_interval"
-UNITS = dict.fromkeys(_BITS.split(), "bits") | dict.fromkeys(_SECONDS.split(), "s")
-UNITS["power_limit"] = "W"
+# The base problem's kinds of violation, with the unit of their amounts.
+UNITS = {
+    "infeasible_instance": "bits",
+    "unknown_id": "bits",
+    "negative_bits": "bits",
+    "bits_in_no_time": "bits",
+    "cpu_limit": "bits",
+    "vm_limit": "bits",
+    "too_many_bits": "bits",
+    "unaccounted_bits": "bits",
+    "backwards_slot": "s",
+    "before_arrival": "s",
+    "after_deadline": "s",
+    "overlap": "s",
+    "cpu_overlap": "s",
+    "overloaded_interval": "s",
+    "power_limit": "W",
+}
 
-Span = tuple[float, float]
-Description = tuple[Sequence[str], str, Span | None]
+Span = tuple[float, float]  # from a start to an end, in seconds
+Description = tuple[Sequence[str], str, Span | None]  # a violation's ids, message and span
 Allowed = Floats | float | Callable[[], Floats | float]
 
 
 class Violation(NamedTuple):
-    """One broken rule: by ``amount`` in ``unit``, during ``span`` if it has a place in time."""
+    """One broken rule.
+
+    Attributes:
+        kind: which rule, such as "overlap". docs/verify.md lists them.
+        ids: the mobiles concerned.
+        amount: by how much it is broken, in ``unit``.
+        message: all of this in a sentence.
+        span: its start and end in seconds, or ``None`` if it has no place in time.
+    """
 
     kind: str
     ids: tuple[str, ...]
@@ -41,7 +61,8 @@ class Findings:
     Attributes:
         allowed: what may be forgiven.
         violations: at most ``max_listed`` of each kind.
-        counts, forgiven: by kind, how many there are in all, and how many the slack let pass.
+        counts: by kind, how many violations there are in all.
+        forgiven: by kind, how many misses the allowance let pass.
     """
 
     def __init__(
@@ -51,7 +72,9 @@ class Findings:
         max_listed: int = DEFAULT_LISTED,
         precision: Precision | ShownPrecision = EXACT,
     ) -> None:
-        self.instance, self.slack, self.max_listed = instance, slack, max_listed
+        self.instance = instance
+        self.slack = slack
+        self.max_listed = max_listed
         self.allowed = Allowance(instance, slack, precision)
         self.violations: list[Violation] = []
         self.counts: dict[str, int] = {}
@@ -66,27 +89,39 @@ class Findings:
         noise: Floats | float = 0.0,
         unit: str = "",
     ) -> None:
-        """Record each ``amount`` above ``allowed``, and list the largest.
+        """Count each amount that is above what is allowed, and list the largest.
 
-        A function for ``allowed`` is called only if there is a miss, which mostly there is not.
-        An amount up to ``noise`` comes from our own arithmetic, and is not counted as forgiven.
-        A kind that is not in `UNITS` states its ``unit``.
+        Args:
+            amount: by how much each slot, mobile or interval misses the rule.
+            allowed: how much of that is forgiven. A function is called only if there is a miss,
+                which mostly there is not.
+            describe: is given the index of each violation that is listed.
+            noise: an amount up to this comes from our own arithmetic, and is no miss at all.
+            unit: of the amounts, for a kind that is not in `UNITS`.
         """
-        real = amount > noise
-        if not (misses := int(np.count_nonzero(real))):
+        is_miss = amount > noise
+        misses = int(np.count_nonzero(is_miss))
+        if not misses:
             return
-        broken = (real & (amount > (allowed() if callable(allowed) else allowed))).nonzero()[0]
+        most = allowed() if callable(allowed) else allowed
+        broken = np.flatnonzero(is_miss & (amount > most))
         self.tally(kind, len(broken), misses - len(broken))
-        for i in broken[np.argsort(-amount[broken], kind="stable")[: self.max_listed]].tolist():
+        largest_first = broken[np.argsort(-amount[broken], kind="stable")]
+        for i in largest_first[: self.max_listed].tolist():
             self.record(kind, amount[i], describe(i), unit)
 
     def tally(self, kind: str, broken: int, forgiven: int) -> None:
-        for counter, count in (self.counts, broken), (self.forgiven, forgiven):
-            if count:
-                counter[kind] = counter.get(kind, 0) + count
+        """Add to the counts, without listing anything."""
+        if broken:
+            self.counts[kind] = self.counts.get(kind, 0) + broken
+        if forgiven:
+            self.forgiven[kind] = self.forgiven.get(kind, 0) + forgiven
 
     def record(self, kind: str, amount: float, description: Description, unit: str = "") -> None:
+        """List a violation that `tally` has counted."""
         ids, message, span = description
-        span = span and (float(span[0]), float(span[1]))
-        unit = unit or UNITS[kind]
-        self.violations.append(Violation(kind, tuple(ids), float(amount), message, unit, span))
+        if span is not None:
+            start, end = span
+            span = (float(start), float(end))
+        violation = Violation(kind, tuple(ids), float(amount), message, unit or UNITS[kind], span)
+        self.violations.append(violation)

@@ -68,7 +68,7 @@ class Ofdma(Variant):
         sent, slots = sent_within_limits(instance, judged.charged), judged.charged
         pieces, _, holder = _holders(instance, slots.select(slots.is_local | (slots.bits > 0)))
         kept = pieces.select(pieces.is_local | (pieces.mobile == holder))
-        return mend(instance, kept, True, Limits(sent, lanes=True))
+        return mend(instance, kept, True, Limits(sent, by_subchannel=True))
 
     def _bound(self, prices: Prices) -> float:
         """From each subchannel's own prices, in place of those given."""
