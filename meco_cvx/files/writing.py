@@ -51,8 +51,27 @@ Writable = Instance | Solution | Schedule
 def write(item: Writable | Rows | HasRows, path: PathLike) -> None:
     """Write an instance, a solution, a schedule or a score, in the format that the suffix names.
 
-    JSON, .xlsx, .mat and .npz hold everything. Of a solution, .csv and .tsv hold the slots.
-    The file appears whole or not at all.
+    Every double and id reads back the same. The file appears whole or not at all.
+
+    Args:
+        item: what is to be stored. Its numbers are written in SI units.
+        path: a name that ends in .json, .xlsx, .mat or .npz, which hold everything; or in .csv or
+            .tsv, which of a solution hold only the slots. An existing file is replaced.
+
+    Raises:
+        InputError: the suffix is unknown, the file cannot be written, or the format cannot hold
+            the item, as a sheet cannot hold more than 1,048,575 rows.
+
+    Example:
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> import meco_cvx as meco
+        >>> instance = meco.random_instance(0, 3)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     meco.write(instance, Path(folder, "cell.json"))
+        ...     copy = meco.read_instance(Path(folder, "cell.json"))
+        >>> copy.bits.tolist() == instance.bits.tolist()
+        True
     """
     require_writable(path, SUFFIXES)
     suffix = Path(path).suffix.lower()
@@ -72,20 +91,16 @@ def write(item: Writable | Rows | HasRows, path: PathLike) -> None:
 
 
 def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
-    """A document's single values, and its tables as columns, the main one first.
-
-    A result's values come from ``to_dict`` of a copy cut to one mobile, since the whole would make
-    a dictionary for every row.
-    """
-    first = np.zeros(1, np.int64)
+    """A document's single values, and its tables as columns, the main one first."""
     values: dict[str, Any]
     tables: dict[str, _Table]
     if isinstance(item, Instance):
-        values, tables = item.heading(), {"mobiles": {"id": list(item.names), **item.fields()}}
+        values = item.heading()
+        tables = {"mobiles": {"id": list(item.names), **item.fields()}}
     elif isinstance(item, Solution):
-        cut = replace(item, instance=item.instance.subset(first), usage=item.usage[:, :1])
-        values = replace(cut, schedule=Schedule([], [], [], []), prices=NO_PRICES).to_dict()
-        usage, prices = dict(zip(USAGE, item.usage, strict=True)), item.prices
+        values = _single_values(item)
+        usage = dict(zip(USAGE, item.usage, strict=True))
+        prices = item.prices
         tables = {
             "slots": item.schedule.columns(),
             "mobiles": {"id": list(item.instance.names), **usage},
@@ -95,7 +110,8 @@ def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
         values = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION}
         tables = {"slots": item.columns()}
     elif isinstance(item, Rows):
-        values, tables = {}, {item.name: item.columns}
+        values = {}
+        tables = {item.name: item.columns}
     else:
         kind = type(item).__name__
         raise InputError(f"write takes an Instance, a Solution, a Schedule or a score, not {kind}")
@@ -104,6 +120,18 @@ def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
         if "\0" in text or text.encode(errors="replace").decode() != text:
             raise InputError("an id holds a NUL or invalid Unicode, which a file cannot keep")
     return {key: x for key, x in values.items() if key not in tables}, tables
+
+
+def _single_values(solution: Solution) -> dict[str, Any]:
+    """``to_dict`` of a copy cut to one mobile, since the whole would make a dictionary a row."""
+    cut = replace(
+        solution,
+        instance=solution.instance.subset(np.zeros(1, np.int64)),
+        usage=solution.usage[:, :1],
+        schedule=Schedule([], [], [], []),
+        prices=NO_PRICES,
+    )
+    return cut.to_dict()
 
 
 def _text(columns: Iterable[Any]) -> str:
@@ -125,7 +153,8 @@ def as_json(item: Writable | Rows) -> Iterator[bytes]:
     values, tables = _parts(item)
     yield b"{" + b",".join(b"\n %b: %b" % (_dumps(k), _dumps(x)) for k, x in values.items())
     for place, (name, table) in enumerate(tables.items(), len(values)):
-        yield b"," * bool(place) + b"\n %b: [" % _dumps(name)
+        comma = b"," if place else b""
+        yield b"%b\n %b: [" % (comma, _dumps(name))
         for number, chunk in enumerate(_chunks(table)):
             rows = zip(*(x if type(x) is list else x.tolist() for x in chunk), strict=True)
             records = map(dict, map(partial(zip, table), rows))

@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from meco_cvx.threads import cores, worker_count
+from meco_cvx.threads import worker_count
+from meco_cvx.threads.cores import usable_cores
 
 V1 = "3:cpuset:/other\n2:cpu,cpuacct:/docker/abc\n0::/\n"
 
@@ -15,19 +16,18 @@ def v1(folder, quota):
 
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
-    """One with 16 cores, whose control groups are the given files."""
+    """Makes the root of one with 16 cores, whose control groups are the given files."""
 
-    def make(memberships, files):
+    def make(memberships, groups):
+        files = {f"sys/fs/cgroup/{name}": text for name, text in groups.items()}
         if memberships is not None:
-            (tmp_path / "memberships").write_text(memberships)
+            files["proc/self/cgroup"] = memberships
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
+        return str(tmp_path)
 
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "memberships")
-    monkeypatch.setattr(cores, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(cores, "_quotas", cores._quotas.__wrapped__)
     return make
 
 
@@ -51,10 +51,9 @@ CASES = {
 
 @pytest.mark.parametrize(("memberships", "files", "expected"), CASES.values(), ids=CASES)
 def test_the_default_keeps_to_the_quota(machine, memberships, files, expected):
-    machine(memberships, files)
-    assert worker_count(None) == expected
+    assert usable_cores(machine(memberships, files)) == expected
 
 
-def test_a_number_that_is_given_stands(machine):
-    machine("0::/\n", {"cpu.max": "1 1"})
-    assert worker_count(8) == 8
+def test_the_usable_cores_are_the_default_and_a_number_that_is_given_stands():
+    assert worker_count(None) == usable_cores()
+    assert worker_count(usable_cores() + 7) == usable_cores() + 7

@@ -138,10 +138,8 @@ def parse_column(cells: Any, marks: Marks, kind: Units) -> Parsed:
     if values is not None:
         return values, np.zeros(len(values), bool), {NUMBER: 0} if len(values) else {}
     if isinstance(cells, Packed):
-        return _by_distinct(cells.text.split("\0"), marks, kind)
-    if isinstance(cells, np.ndarray) and cells.dtype.kind not in "mM":
-        cells = cells.tolist()
-    return _one_by_one(cells, marks, kind)
+        return _by_distinct(cells, marks, kind)
+    return parse_cell_by_cell(cells, marks, kind)
 
 
 def _around_words(cells: Scanned, marks: Marks, kind: Units) -> Parsed | None:
@@ -163,13 +161,14 @@ def _around_words(cells: Scanned, marks: Marks, kind: Units) -> Parsed | None:
     return values, empty, dict(sorted(forms.items(), key=lambda item: item[1]))
 
 
-def _by_distinct(cells: list[str], marks: Marks, kind: Units) -> Parsed:
+def _by_distinct(column: Packed, marks: Marks, kind: Units) -> Parsed:
     """Each text once, if few differ, as with empty cells and inf."""
+    cells = column.text.split("\0")
     if len(set(cells[:_SAMPLE])) > _SAMPLE // 10:
-        return _one_by_one(cells, marks, kind)
+        return parse_cell_by_cell(cells, marks, kind)
     texts = list(dict.fromkeys(cells))
     try:
-        values, empty, forms = _one_by_one(texts, marks, kind)
+        values, empty, forms = parse_cell_by_cell(texts, marks, kind)
     except CellError as error:
         raise CellError(cells.index(texts[error.row]), str(error)) from None
     which = np.zeros(len(cells), int)
@@ -178,7 +177,12 @@ def _by_distinct(cells: list[str], marks: Marks, kind: Units) -> Parsed:
     return values[which], empty[which], {x: cells.index(texts[k]) for x, k in forms.items()}
 
 
-def _one_by_one(cells: Any, marks: Marks, kind: Units) -> Parsed:
+def parse_cell_by_cell(cells: Any, marks: Marks, kind: Units) -> Parsed:
+    """`parse_column` with no short cut. This defines what each of the quick routes must give."""
+    if isinstance(cells, Packed):
+        cells = cells.text.split("\0")
+    elif isinstance(cells, np.ndarray) and cells.dtype.kind not in "mM":
+        cells = cells.tolist()
     parsed: list[float] = []
     forms: dict[str, int] = {}
     empty = np.zeros(len(cells), bool)

@@ -56,7 +56,8 @@ def read_npz(archive: "ZipFile", origin: str) -> tuple[dict[str, Any], Skipped]:
         table, _, column = name.partition(".")
         holder = values
         if column and table in (*OUR_TABLES, "labels"):
-            holder, name = values.setdefault(table, {}), column
+            holder = values.setdefault(table, {})
+            name = column
         if not isinstance(holder, dict) or name in holder:
             raise InputError(f"{origin}: the name {name!r:.60} is repeated")
         holder[name] = value

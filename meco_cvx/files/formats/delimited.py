@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
+from typing import NamedTuple
 
 from meco_cvx.files.formats.hints import Vocabulary
 from meco_cvx.files.formats.limits import LONGEST_LINE, long_row, occurrences, require_within
@@ -15,6 +16,7 @@ from meco_cvx.files.formats.scanning import scan
 from meco_cvx.files.formats.table import (
     SEARCHED_ROWS,
     SURE,
+    Skipped,
     Table,
     count_numbers,
     find_header,
@@ -36,6 +38,22 @@ _WORD = re.compile(
 _RULE = re.compile(r"[-=+:|\s]*|```\w*")
 
 Rows = Iterator[tuple[int, list[str]]]
+
+
+class _Layout(NamedTuple):
+    """How a text table is set out.
+
+    Attributes:
+        start: the index of the first line below the header.
+        commented: whether every line that begins like a comment is one, as the header itself is.
+        skipped: the settings above the header.
+    """
+
+    headers: list[str]
+    delimiter: str
+    start: int
+    commented: bool
+    skipped: Skipped
 
 
 def _lines(data: bytes, origin: str) -> Iterator[str]:
@@ -69,6 +87,11 @@ def _uncommented(line: str) -> str:
     return line[comment.end() :] if comment else line
 
 
+def _with_content(lines: Iterable[str]) -> Iterator[str]:
+    """The lines that are neither blank nor comments."""
+    return (line for line in lines if line.strip() and not _COMMENT.match(line))
+
+
 def _rows(lines: Iterable[str], delimiter: str, first: int, origin: str) -> Rows:
     if delimiter == _SPACES:
         yield from enumerate(map(_words, lines), first)
@@ -95,13 +118,16 @@ def _swallows(cell: str, delimiter: str, width: int) -> bool:
     return any(count_numbers(line.split(delimiter)) >= max(SURE, width // 2) for line in below)
 
 
-def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origin: str) -> Rows:
+def _data(rows: Rows, layout: _Layout, origin: str) -> Rows:
     """Drop blank rows, comments, rules and repeats of the header; check the others' lengths."""
+    headers = layout.headers
+    delimiter = layout.delimiter
     width = len(headers)
     named = max(j for j, header in enumerate(headers) if header.strip()) + 1
-    lengths: Counter[int] = Counter()
-    first_of: dict[int, int] = {}
-    hashed, count = [], 0
+    lengths: Counter[int] = Counter()  # of the rows that are not as wide as the header
+    first_of: dict[int, int] = {}  # the first such row of each length
+    hashed = []  # the rows of data that begin like a comment
+    count = 0
     for number, row in rows:
         if len(row) != width or row[0][:1] in "#%/-=:\t\xa0" or row[0] == headers[0]:
             repeated = row == headers and not row[0].isdigit()  # positions are not a header
@@ -109,7 +135,7 @@ def _data(rows: Rows, headers: list[str], delimiter: str, commented: bool, origi
                 continue
             if row[0].startswith(("#", "%", "//")):
                 bare = row[0].strip("#%/") == "" or row[0].startswith("# ")
-                if commented or bare or len(row) < named or count_numbers(row) < 2:
+                if layout.commented or bare or len(row) < named or count_numbers(row) < 2:
                     continue
                 hashed.append(number)
             if len(row) != width:
@@ -151,16 +177,17 @@ def _has_row_names(
     rows = [_split(line, delimiter) for line in lines]
     if {len(row) for row in rows} != {len(headers) + 1} or is_blank(row[-1] for row in rows):
         return False
-    names, seconds = ([row[j].strip() for row in rows] for j in (0, 1))
+    names = [row[0].strip() for row in rows]
+    seconds = [row[1].strip() for row in rows]
     if len(set(names)) < len(names):
         return False
     if all(line.startswith('"') and line.count('"') < 2 * len(rows[0]) for line in lines):
         return True
-    counted = names == [str(k + 1) for k in range(len(names))]
+    count_the_rows = names == [str(k + 1) for k in range(len(names))]
+    if count_numbers(names) and not count_the_rows:
+        return False
     announces_ids = words.score([headers[0]]) == words.score([headers[0], "id"])
-    if (count_numbers(names) and not counted) or (
-        announces_ids and count_numbers(seconds) and seconds != names
-    ):
+    if announces_ids and count_numbers(seconds) and seconds != names:
         return False
     log.warning(f"{origin}: each row has one cell more than the header; the first is its name")
     return True
@@ -174,51 +201,69 @@ def read_delimited(data: bytes, origin: str, words: Vocabulary, by_position: boo
     """
     require_within("rows", occurrences(b"\n" if b"\n" in data else b"\r", data) - 1, origin)
     head = list(islice(_lines(data, origin), SEARCHED_ROWS))
+    lines = _lines(data, origin)
+    layout = _layout(head, lines, origin, words, by_position)
+    if is_blank(layout.headers):
+        raise InputError(f"{origin}: there is no header row")
+    offset = len("".join(head[: layout.start]).encode(errors="surrogatepass"))
+    first_number = layout.start + 1
+    table = scan(data, offset, layout.headers, layout.delimiter, first_number, origin)
+    if table is None:
+        rows = _data(_rows(lines, layout.delimiter, first_number, origin), layout, origin)
+        table = from_rows(origin, layout.headers, rows, words, layout.delimiter)
+    return replace(without_margins(table), skipped=layout.skipped)
+
+
+def _layout(
+    head: list[str], lines: Iterator[str], origin: str, words: Vocabulary, by_position: bool
+) -> _Layout:
+    """Find it in ``head``, the first of the ``lines``. Those are consumed up to the data."""
     starts = [_uncommented(line[:_LONGEST_SEARCHED]) for line in head]
     ways = ([_split(line, delimiter) for delimiter in _DELIMITERS] for line in starts)
     named, index, way = find_header(origin, ways, words)
-    delimiter, commented = _DELIMITERS[way], bool(_COMMENT.match(head[index]))
-    lines = _lines(data, origin)
-    body = (line for line in head[index + 1 :] if line.strip() and not _COMMENT.match(line))
-    skipped = {}
+    delimiter = _DELIMITERS[way]
     if by_position and (not named or count_numbers(_split(starts[index], delimiter)) >= 2):
-        index, commented = 0, True
-        first = next((line for line in head if line.strip() and not _COMMENT.match(line)), "")
-        delimiter = _widest(first)
-        headers = [str(j + 1) for j in range(len(_split(first, delimiter)) or 1)]
+        return _layout_without_header(head)
+    commented = bool(_COMMENT.match(head[index]))
+    first_row = next(_with_content(head[index + 1 :]), "")
+    if not named:  # the first row then, so that the error can list the headers
+        index = next((i for i, line in enumerate(starts) if line.strip()), 0)
+        delimiter = _widest(starts[index])
+
+    top = [_uncommented(line) for line in islice(lines, index, index + 1)]
+    if delimiter == _GAPS:
+        headers = _split(top[0], _GAPS)
+        delimiter = _SPACES
     else:
-        if not named:  # the first row then, so that the error can list the headers
-            index = next((i for i, line in enumerate(starts) if line.strip()), 0)
-            delimiter = _widest(starts[index])
-        top = [_uncommented(line) for line in islice(lines, index, index + 1)]
-        if delimiter == _GAPS:
-            headers, delimiter = _split(top[0], _GAPS), _SPACES
-        else:
-            headers = next(_rows(chain(top, lines), delimiter, index + 1, origin))[1]
-        above = ((i + 1, x) for i, x in enumerate(head[:index]) if not _COMMENT.match(x))
-        skipped = settings_in((i, _split(x[:_LONGEST_SEARCHED], delimiter)) for i, x in above)
-        index += 1 + sum(len(re.findall(r"\r\n?|\n", header)) for header in headers)
-        # numpy.savetxt takes the header as free text, so it may be split unlike the numbers.
-        if commented and len(_split(first := next(body, ""), delimiter)) < 2:
-            delimiter = _widest(first)
-        below = [line for line in head[index:] if line.strip() and not _COMMENT.match(line)]
-        if not is_blank(headers) and _has_row_names(below, headers, delimiter, origin, words):
-            headers = ["", *headers]
-    if is_blank(headers):
-        raise InputError(f"{origin}: there is no header row")
-    start = len("".join(head[:index]).encode(errors="surrogatepass"))
-    table = scan(data, start, headers, delimiter, index + 1, origin)
-    if table is None:
-        rows = _rows(lines, delimiter, index + 1, origin)
-        rows = _data(rows, headers, delimiter, commented, origin)
-        table = from_rows(origin, headers, rows, words, delimiter)
-    return replace(without_margins(table), skipped=skipped)
+        _, headers = next(_rows(chain(top, lines), delimiter, index + 1, origin))
+    skipped = settings_in(
+        (number, _split(line[:_LONGEST_SEARCHED], delimiter))
+        for number, line in enumerate(head[:index], 1)
+        if not _COMMENT.match(line)
+    )
+    breaks_in_headers = sum(len(re.findall(r"\r\n?|\n", header)) for header in headers)
+    start = index + 1 + breaks_in_headers
+
+    # numpy.savetxt takes the header as free text, so it may be split unlike the numbers.
+    if commented and len(_split(first_row, delimiter)) < 2:
+        delimiter = _widest(first_row)
+    below = list(_with_content(head[start:]))
+    if not is_blank(headers) and _has_row_names(below, headers, delimiter, origin, words):
+        headers = ["", *headers]
+    return _Layout(headers, delimiter, start, commented, skipped)
+
+
+def _layout_without_header(head: list[str]) -> _Layout:
+    first_row = next(_with_content(head), "")
+    delimiter = _widest(first_row)
+    width = len(_split(first_row, delimiter)) or 1
+    headers = [str(j + 1) for j in range(width)]
+    return _Layout(headers, delimiter, start=0, commented=True, skipped={})
 
 
 def begins_with_numbers(data: bytes, origin: str) -> bool:
     """Whether the first row is mostly numbers, and no header that counts the columns."""
-    lines = (line for line in _lines(data, origin) if line.strip() and not _COMMENT.match(line))
-    first = next(lines, "")
+    first = next(_with_content(_lines(data, origin)), "")
     cells = [cell.strip() for cell in _split(first, _widest(first)) if cell.strip()]
     numbers = [cell for cell in cells if count_numbers([cell])]
     counts = any(numbers == [str(j + at) for j in range(len(numbers))] for at in (0, 1))

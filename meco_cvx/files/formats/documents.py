@@ -65,7 +65,8 @@ class Document:
 
     def part(self, key: str) -> "Document | None":
         """An object inside this one. Formats that cannot nest hold it as JSON text."""
-        value, origin = self.values.get(key), f"{self.origin}, {key}"
+        value = self.values.get(key)
+        origin = f"{self.origin}, {key}"
         if isinstance(value, str) and value.startswith("{"):
             value = parse_json(value, origin)
         if value is not None and not isinstance(value, Mapping):
@@ -85,7 +86,8 @@ class Document:
 
     def table(self, key: str, words: Vocabulary | None = None) -> Table:
         """The table under a key. It is strict, unless ``words`` are given to find its columns."""
-        value, origin = self.values[key], f"{self.origin}, {key}"
+        value = self.values[key]
+        origin = f"{self.origin}, {key}"
         if isinstance(value, Table):
             return replace(value, skipped={**value.skipped, **self.skipped})
         if is_records(value):
@@ -108,24 +110,34 @@ class Document:
         values = self.values
         table = None if hints.sheet in values else as_frame(self.origin, values, words)
         if table is None:
-            scores = {
-                key: words.score(islice(x if isinstance(x, Mapping) else x[0], LIMITS["columns"]))
-                for key, x in values.items()
-                if isinstance(x, Mapping) or (is_records(x) and x)
-            }
-            # A struct of single values holds parameters, if there is one that holds columns.
-            tables = {k: x for k, x in scores.items() if has_columns(values[k]) or k == hints.sheet}
-            scores = tables if max(tables.values(), default=0) >= SURE else scores
-            inner = {key: inner_score([values[key]], words) for key in scores}
-            outer = max([words.score(values), *scores.values()])
-            if is_outer(outer, max(inner.values(), default=0)):
-                scores = inner
+            scores = self._struct_scores(words, hints)
             enough = min(SURE, max(scores.values(), default=0))
             if words.score(values) < enough or hints.sheet in scores:
                 key = choose(self.origin, scores, hints)
                 return with_beside(self.table(key, words), self.without([key]).values)
             table = from_values(self.origin, values, words)
         return replace(table, nan_is_empty=self.nan_is_empty, skipped=self.skipped)
+
+    def _struct_scores(self, words: Vocabulary, hints: Hints) -> dict[str, int]:
+        """How many fields each struct, or list of rows, names."""
+        values = self.values
+        scores = {}
+        for key, value in values.items():
+            if isinstance(value, Mapping):
+                scores[key] = words.score(islice(value, LIMITS["columns"]))
+            elif is_records(value) and value:
+                scores[key] = words.score(islice(value[0], LIMITS["columns"]))
+        # A struct of single values holds parameters, if there is one that holds columns.
+        tables = {
+            key: score
+            for key, score in scores.items()
+            if has_columns(values[key]) or key == hints.sheet
+        }
+        if max(tables.values(), default=0) >= SURE:
+            scores = tables
+        inner = {key: inner_score([values[key]], words) for key in scores}
+        outer = max([words.score(values), *scores.values()])
+        return inner if is_outer(outer, max(inner.values(), default=0)) else scores
 
 
 def unknown_key(place: str, key: Any, known: Sequence[str]) -> InputError:

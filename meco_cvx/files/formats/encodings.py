@@ -53,7 +53,8 @@ def _decode(data: bytes, origin: str, encoding: str | None) -> str:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -20,7 +20,6 @@ from meco_cvx.files.formats.limits import LIMITS, beyond, occurrences, require_w
 from meco_cvx.files.formats.table import OUR_TABLES, Table, from_record_blocks
 from meco_cvx.problem import InputError
 
-_BLOCK, _STRIDE = 1000, 2**16  # rows; characters
 _MOST_MEMBERS = 200  # an object with more holds rows, not tables or columns
 _SPACE = re.compile(r"\s*")
 _GAP = r"[ \t\r\n]*"  # JSON's own spaces
@@ -29,6 +28,16 @@ _BETWEEN_ROWS = re.compile(rf"\}}{_GAP},{_GAP}(?=\{{)")
 _AFTER_ROW = re.compile(r"\s*([,\]]?)\s*")
 _AFTER_ITEM = re.compile(rf"{_GAP}([,\]}}]?){_GAP}")
 _KEY = re.compile(rf'{_GAP}"([^"\\\0-\x1f]*)"{_GAP}:{_GAP}')
+
+
+class Stride(NamedTuple):
+    """How much is parsed at a time: by Python's parser, and by orjson."""
+
+    rows: int = 1000
+    characters: int = 2**16
+
+
+_USUAL_STRIDE = Stride()
 
 
 def require_small_enough(data: bytes, origin: str) -> None:
@@ -101,7 +110,8 @@ def _quick(piece: str, lines: bool = False) -> Any:
     except ValueError:
         return None
     codes = np.frombuffer(data, np.uint8)
-    inner = np.count_nonzero(codes | 32 == ord("{")) - (not lines)  # that counts [ too
+    openings = np.count_nonzero(codes | 32 == ord("{"))  # that counts [ too
+    inner = openings if lines else openings - 1
     keys = np.count_nonzero((codes[1:] == ord(":")) & (codes[:-1] <= ord('"')))
     if inner or lines:
         flat = inner == len(value) and set(map(type, value)) == {dict}
@@ -114,11 +124,16 @@ def _quick(piece: str, lines: bool = False) -> Any:
 class _Reader:
     """Moves through a text. ``at`` is how far it has come."""
 
-    def __init__(self, text: str, origin: str) -> None:
-        self.decoder, self.text, self.origin, self.at = _decoder(origin), text, origin, 0
+    def __init__(self, text: str, origin: str, stride: Stride) -> None:
+        self.text = text
+        self.origin = origin
+        self.stride = stride
+        self.decoder = _decoder(origin)
+        self.at = 0
 
     def _blocks(self, values: Iterator[Any], depth: int = 0) -> Iterator[list[Any]]:
-        return iter(lambda: _shallow(list(islice(values, _BLOCK)), self.origin, depth), [])
+        while block := list(islice(values, self.stride.rows)):
+            yield _shallow(block, self.origin, depth)
 
     def _mark(self, depth: int) -> str:
         """The comma or bracket after a value. Around a bare list's rows any space will do."""
@@ -140,8 +155,10 @@ class _Reader:
 
     def lines(self) -> Iterator[list[Any]]:
         """In blocks: one value, or objects that follow one another."""
-        while (cut := self.text.find("\n{", self.at + _STRIDE, self.at + 2 * _STRIDE)) > 0:
-            if not (rows := _quick(self.text[self.at : cut], lines=True)):
+        stride = self.stride.characters
+        while (cut := self.text.find("\n{", self.at + stride, self.at + 2 * stride)) > 0:
+            rows = _quick(self.text[self.at : cut], lines=True)
+            if not rows:
                 break
             yield rows
             self.at = cut + 1
@@ -163,10 +180,13 @@ class _Reader:
         # A cut that is not between two rows of this list cannot give valid JSON.
         quick = True
         with suppress(json.JSONDecodeError):
-            while cut := _BETWEEN_ROWS.search(self.text, self.at + _STRIDE):
+            while cut := _BETWEEN_ROWS.search(self.text, self.at + self.stride.characters):
                 piece = f"[{self.text[self.at : cut.start()]}}}]"
-                quick = quick and (rows := _quick(piece)) is not None
-                yield rows if quick else _shallow(self.decoder.decode(piece), self.origin, depth)
+                rows = _quick(piece) if quick else None
+                if rows is None:
+                    quick = False
+                    rows = _shallow(self.decoder.decode(piece), self.origin, depth)
+                yield rows
                 self.at = cut.end()
         yield from self._blocks(self._items(depth), depth)
 
@@ -189,10 +209,12 @@ class _Reader:
     def members(self) -> dict[str, Any] | None:
         """The text as one object of long lists, or ``None`` if it is anything else, or faulty."""
         values: dict[str, Any] = {}
-        self.at, mark = _past_space(self.text, 0) + 1, ","
+        self.at = _past_space(self.text, 0) + 1
+        mark = ","
         with suppress(ValueError, RecursionError, InputError):
             while mark == "," and len(values) < _MOST_MEMBERS:
-                if not (key := _KEY.match(self.text, self.at)) or key[1] in values:
+                key = _KEY.match(self.text, self.at)
+                if not key or key[1] in values:
                     break
                 self.at = key.end()
                 values[key[1]] = self._member(key[1], isinstance(values.get("format"), str))
@@ -210,9 +232,10 @@ def parse_json(text: str, origin: str) -> Any:
         return _shallow([_decoder(origin).decode(text)], origin)[0]
 
 
-def read_json(text: str, origin: str) -> Table | dict[str, Any]:
+def read_json(text: str, origin: str, stride: Stride = _USUAL_STRIDE) -> Table | dict[str, Any]:
     """An object, or a table from a list of rows or one row a line, a block of rows at a time."""
-    reader, start = _Reader(text, origin), _past_space(text, 0)
+    reader = _Reader(text, origin, stride)
+    start = _past_space(text, 0)
     with _explained(text, origin):
         if text.startswith("[", start) and text.startswith("{", _past_space(text, start + 1)):
             reader.at = _past_space(text, start + 1)
@@ -220,7 +243,8 @@ def read_json(text: str, origin: str) -> Table | dict[str, Any]:
             if reader.at < len(text):
                 raise json.JSONDecodeError("Extra data", text, reader.at)
             return table
-        if len(text) > _STRIDE and text.startswith("{", start) and (values := reader.members()):
+        is_long_object = len(text) > stride.characters and text.startswith("{", start)
+        if is_long_object and (values := reader.members()):
             return values
         blocks = reader.lines()
         first = next(blocks)

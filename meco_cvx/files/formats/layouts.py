@@ -60,7 +60,8 @@ def from_values(origin: str, values: Mapping[Any, Any], words: Vocabulary) -> Ta
 
 
 def _split(origin: str, values: Mapping[str, Any]) -> Table:
-    headers, rows = list(map(str, values["columns"])), values["data"]
+    headers = list(map(str, values["columns"]))
+    rows = values["data"]
     require_within("columns", len(headers), origin)
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list | tuple) or len(row) != len(headers):
@@ -70,12 +71,12 @@ def _split(origin: str, values: Mapping[str, Any]) -> Table:
             )
     columns = [[row[j] for row in rows] for j in range(len(headers))]
     table = Table(origin, headers, columns, range(1, len(rows) + 1))
-    if not isinstance(labels := values.get("index"), list):
+    labels = values.get("index")
+    if not isinstance(labels, list):
         return table
     names = values.get("index_names")
-    return _with_labels(
-        table, labels, str(names[0] or "") if isinstance(names, list) and names else ""
-    )
+    name = names[0] if isinstance(names, list) and names else None
+    return _with_labels(table, labels, str(name or ""))
 
 
 def _weight(keys: Iterable[Any], words: Vocabulary) -> tuple[int, int]:
@@ -86,7 +87,8 @@ def _weight(keys: Iterable[Any], words: Vocabulary) -> tuple[int, int]:
 
 def as_frame(origin: str, values: Mapping[str, Any], words: Vocabulary) -> Table | None:
     """The table, if the values are a data frame in one of the layouts that pandas calls orients."""
-    data, schema = values.get("data"), values.get("schema")
+    data = values.get("data")
+    schema = values.get("schema")
     if isinstance(data, list) and isinstance(values.get("columns"), list):
         rest = {key: x for key, x in values.items() if key not in _SPLIT_KEYS}
         return None if data and is_records(data) else with_beside(_split(origin, values), rest)

@@ -19,7 +19,8 @@ _BLOCK = 2**18
 
 def occurrences(mark: bytes, data: bytes) -> int:
     """``data.count(mark)`` for one byte, in a fraction of the time."""
-    codes, starts = np.frombuffer(data, np.uint8), range(0, len(data), _BLOCK)
+    codes = np.frombuffer(data, np.uint8)
+    starts = range(0, len(data), _BLOCK)
     return sum(int(np.count_nonzero(codes[i : i + _BLOCK] == ord(mark))) for i in starts)
 
 

@@ -25,57 +25,77 @@ _FOREIGN = "this kind of MATLAB object cannot be read; save it as doubles, text 
 _EMPTY = (0,), "<f8", b""
 
 
-def _plain(value: Any, faults: list[str], depth: int = 0) -> Any:
-    """What SciPy or mat-io gives. ``faults`` gains an entry for an object that needs the latter."""
+def as_plain(value: Any) -> Any:
+    """What SciPy or mat-io gives, as plain values. `restored` is its inverse."""
+    return _plain(value, faults=[], depth=0)
+
+
+def _plain(value: Any, faults: list[str], depth: int) -> Any:
+    """``faults`` gains an entry for each object that only mat-io can read."""
     require_within("levels of nesting", depth)
-    if type(value) is not np.ndarray:
-        kind = type(value).__name__
-        if hasattr(value, "toarray"):
-            require_within("cells", value.shape[0] * value.shape[1])
-            value = value.tocsc()
-            value.check_format()
-            value = value.toarray()
-        elif kind == "DataFrame":
-            return _table(value, faults, depth)
-        elif kind == "Categorical":
-            value = np.asarray(value, object)
-        elif isinstance(value, str | float):  # a table's text, or NaN where that is missing
-            return None if value != value else np.asarray(value).item()
-        elif kind in ("MatlabCanonicalEmpty", "EmptyMatStruct"):
-            return _EMPTY
-        elif kind == "MatlabOpaque" and isinstance(value, np.ndarray):  # SciPy's
-            faults.append(NEEDS_MAT_IO)
-            return (NEEDS_MAT_IO,)
-        else:
-            return (_FOREIGN,)
+    if type(value) is np.ndarray:
+        return _array(value, faults, depth)
+    if hasattr(value, "toarray"):
+        return _array(_dense(value), faults, depth)
+    kind = type(value).__name__
+    if kind == "DataFrame":
+        return _table(value, faults, depth)
+    if kind == "Categorical":
+        return _array(np.asarray(value, object), faults, depth)
+    if isinstance(value, str | float):  # a table's text, or NaN where that is missing
+        return None if value != value else np.asarray(value).item()
+    if kind in ("MatlabCanonicalEmpty", "EmptyMatStruct"):
+        return _EMPTY
+    if kind == "MatlabOpaque" and isinstance(value, np.ndarray):  # SciPy's
+        faults.append(NEEDS_MAT_IO)
+        return (NEEDS_MAT_IO,)
+    return (_FOREIGN,)
+
+
+def _dense(sparse: Any) -> Any:
+    rows, columns = sparse.shape[:2]
+    require_within("cells", rows * columns)
+    checked = sparse.tocsc()
+    checked.check_format()
+    return checked.toarray()
+
+
+def _array(value: Any, faults: list[str], depth: int) -> Any:
     require_within("cells", value.size)
+    kind = value.dtype.kind
     if not value.size:
-        return "" if value.dtype.kind == "U" else _EMPTY
-    if names := value.dtype.names:
-        columns = [_cells(value[x], faults, depth + 1) for x in names]
-        if value.size == 1:
-            return _without_empties({x: cell for x, (cell,) in zip(names, columns, strict=True)})
-        rows = zip(*map(_with_blanks, columns), strict=True)
-        return [dict(zip(names, row, strict=True)) for row in rows]
-    if value.dtype.kind in "OT":
+        return "" if kind == "U" else _EMPTY
+    if value.dtype.names:
+        return _struct(value, faults, depth)
+    if kind in "OT":
         if value.size not in value.shape:
             return ("an array of cells or strings must be one row or one column",)
         cells = _cells(value, faults, depth + 1)
-        if value.dtype.kind == "T" and len(cells) == 1:
+        if kind == "T" and len(cells) == 1:
             return cells[0]
         return _with_blanks(cells)
-    if value.dtype.kind == "U":  # the rows of a character matrix are padded with spaces
+    if kind == "U":  # the rows of a character matrix are padded with spaces
         texts = value.ravel().tolist()
         return [text.rstrip() for text in texts] if len(texts) > 1 else texts[0]
-    if value.dtype.kind in "mM":
+    if kind in "mM":
         return value.shape if value.size > 1 else (), value.dtype.str, value.tobytes()
-    if value.dtype.kind not in "biuf":
+    if kind not in "biuf":
         return ("it must hold real numbers; a gain is the power ratio abs(h).^2",)
     if value.size == 1:
         return value.item() + 0  # a logical is a number
-    if value.dtype.kind != "f" and value.itemsize < 8:  # MATLAB stores small doubles as integers
+    if kind != "f" and value.itemsize < 8:  # MATLAB stores small doubles as integers
         value = value.astype(float)
     return value.shape, value.dtype.str, value.tobytes()
+
+
+def _struct(value: Any, faults: list[str], depth: int) -> Any:
+    """One struct as a mapping, or an array of them as a list of mappings."""
+    names = value.dtype.names
+    columns = [_cells(value[name], faults, depth + 1) for name in names]
+    if value.size == 1:
+        return _without_empties({name: cell for name, (cell,) in zip(names, columns, strict=True)})
+    rows = zip(*map(_with_blanks, columns), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def _cells(array: Any, faults: list[str], depth: int) -> list[Any]:
@@ -85,7 +105,8 @@ def _cells(array: Any, faults: list[str], depth: int) -> list[Any]:
     if set(map(type, cells)) == {np.ndarray}:
         with suppress(ValueError):  # a cell with several values, or none
             items = list(map(np.ndarray.item, cells))
-            if (kinds := set(map(attrgetter("dtype.kind"), cells))) == {"U"}:
+            kinds = set(map(attrgetter("dtype.kind"), cells))
+            if kinds == {"U"}:
                 return items
             if kinds == {"f"}:
                 return [x + 0 for x in items]
@@ -147,7 +168,7 @@ def read_by_scipy(data: bytes) -> tuple[dict[str, Any], dict[str, str]]:
 
     file: Any = io.BytesIO(data)
     if not data.startswith(b"MATLAB"):  # version 4, which has only matrices
-        return {x: _plain(y, []) for x, y in loadmat(file).items() if not x.startswith("__")}, {}
+        return {x: as_plain(y) for x, y in loadmat(file).items() if not x.startswith("__")}, {}
     values = {}
     missed = {}
     for name, alone in varmats_from_mat(file):
@@ -160,7 +181,7 @@ def read_by_scipy(data: bytes) -> tuple[dict[str, Any], dict[str, str]]:
                 name = value["s0"].item().decode()
             if isinstance(value, str):  # SciPy's way to report a fault
                 raise ValueError(value)
-            values[name] = _plain(value, faults)
+            values[name] = _plain(value, faults, depth=0)
         except (InputError, MemoryError):
             raise
         except Exception as error:
@@ -188,7 +209,7 @@ def read_by_mat_io(path: str, names: list[str] | None) -> dict[str, Any]:
             found = load_from_mat(path, variable_names=list(wanted), add_table_attrs=True)
             if faults := [found[name] for name in wanted if isinstance(found[name], str)]:
                 raise ValueError(faults[0])
-            return {name: _plain(found[name], []) for name in wanted}
+            return {name: as_plain(found[name]) for name in wanted}
         except (InputError, MemoryError):
             raise
         except Exception as error:

@@ -14,19 +14,23 @@ import numpy as np
 from meco_cvx.files.formats.arrays import Tables
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by meco-cvx".ljust(116) + bytes(8) + b"\0\1IM"
-# The format's codes for the types of data, and for the classes of arrays.
-_INT8, _INT32, _UINT32, _DOUBLE, _INT64, _MATRIX, _UTF8, _UTF16, _UTF32 = (
-    1,
-    5,
-    6,
-    9,
-    12,
-    14,
-    16,
-    17,
-    18,
-)
-_CELL, _STRUCT, _CHAR, _DOUBLE_ARRAY, _INT64_ARRAY = 1, 2, 4, 6, 14
+# The format's codes for the types of data.
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_DOUBLE = 9
+_INT64 = 12
+_MATRIX = 14
+_UTF8 = 16
+_UTF16 = 17
+_UTF32 = 18
+# And for the classes of arrays.
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_DOUBLE_ARRAY = 6
+_INT64_ARRAY = 14
+
 _NAME_LENGTH = 32
 
 

@@ -23,7 +23,11 @@ _WIDE = 32  # columns; to cut more from the text one by one would take quadratic
 _ODD_START = re.compile(r"\n(?!-?\w)")
 _NOT_BETWEEN_SPACES = b":[(\t\v\f\x1c\x1d\x1e\x1f"  # what joins two cells, or parts one
 _OTHER_SPACE = re.compile(r"[^\S \n]")
-_NEWLINE, _SPACE, _COMMA, _MINUS, _ZERO = b"\n ,-0"
+_NEWLINE = ord("\n")
+_SPACE = ord(" ")
+_COMMA = ord(",")
+_MINUS = ord("-")
+_ZERO = ord("0")
 
 
 class _Cells:
@@ -36,7 +40,8 @@ class _Cells:
         edges = np.ones(len(breaks) + 1, bool)
         np.logical_or(breaks, self.codes == ord(delimiter), out=edges[1:])
         bounds = edges.nonzero()[0]
-        self.starts, self.stops = bounds[:-1], bounds[1:]
+        self.starts = bounds[:-1]
+        self.stops = bounds[1:]
         self._not_commas = self.stops[width - 1 :: width] if delimiter == "," else self.stops
         self.initials = self.codes.take(self.starts)
 
@@ -61,18 +66,22 @@ class _Cells:
             orjson.JSONDecodeError: at a cell that is no number.
         """
         array = np.empty(len(self.codes) + 1, np.uint8)
-        array[0], array[1:] = ord("["), self.codes
+        array[0] = ord("[")
+        array[1:] = self.codes
         array[self._not_commas] = _COMMA
         if words.any():
-            array[1:][self.places(words.nonzero()[0])[0]] = _SPACE
-            values, others = np.full(len(words), np.nan), (~words).nonzero()[0]
+            in_words, _ = self.places(words.nonzero()[0])
+            array[1:][in_words] = _SPACE
+            values = np.full(len(words), np.nan)
+            others = (~words).nonzero()[0]
             if len(others):
                 array[self.stops[others[-1]]] = ord("]")
                 values[others] = as_doubles(orjson.loads(array.data))
         else:
             array[-1] = ord("]")
             values = as_doubles(orjson.loads(array.data))
-        if (signed := self.initials == _MINUS).any():
+        signed = self.initials == _MINUS
+        if signed.any():
             values = np.where(signed & (values == 0), -0.0, values)  # JSON's -0 is an integer
         return values
 
@@ -90,12 +99,16 @@ class Scanned(Packed):
     """A column whose plain numbers are parsed. Its text is cut from the file's only on demand."""
 
     def __init__(self, source: bytes, delimiter: str, blocks: list[_Block], place: int) -> None:
-        self._source, self._delimiter, self._blocks, self._j = source, delimiter, blocks, place
+        self._source = source
+        self._delimiter = delimiter
+        self._blocks = blocks
+        self._j = place
 
     def parts(self) -> Iterator[str]:
         for block in self._blocks:
             if self._j not in block.whole:
-                lines, width = _lines(self._source, block.span), len(block.numbers)
+                lines = _lines(self._source, block.span)
+                width = len(block.numbers)
                 if width > _WIDE:
                     block.whole.update(_split(lines, self._delimiter, width))
                 else:
@@ -137,7 +150,8 @@ def _is_regular(lines: bytes, cells: _Cells, headers: list[str], delimiter: str)
         or (not lines.isascii() and _OTHER_SPACE.search(as_text(lines)))
     ):
         return False
-    initials, header = cells.initials[::width].tobytes(), headers[0] + delimiter
+    initials = cells.initials[::width].tobytes()
+    header = headers[0] + delimiter
     if initials.isalnum() and header[0] not in initials.decode():
         return True
     text = "\n" + as_text(lines[:-1])
@@ -167,16 +181,31 @@ def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block | None:
 
 
 def scan(
-    data: bytes, start: int, headers: list[str], delimiter: str, first: int, origin: str
+    data: bytes,
+    start: int,
+    headers: list[str],
+    delimiter: str,
+    first: int,
+    origin: str,
+    block_bytes: int = _BLOCK,
 ) -> Table | None:
-    """The table from ``start`` on, if all its rows are regular. ``first`` numbers the first."""
-    width, count, blocks = len(headers), 0, []
-    wordy, numbered = np.zeros(width, bool), False
+    """The table from the byte ``start`` on, if all its rows are regular.
+
+    Args:
+        first: the number of its first row in the file.
+        block_bytes: a block ends with the first line that passes this length.
+    """
+    width = len(headers)
+    count = 0
+    blocks = []
+    wordy = np.zeros(width, bool)
+    numbered = False
     while start < len(data):
-        span = slice(start, data.find(b"\n", start + _BLOCK) + 1 or len(data))
+        span = slice(start, data.find(b"\n", start + block_bytes) + 1 or len(data))
         if span.stop - start > LONGEST_LINE:
             return None
-        if (lines := _lines(data, span)) == b"\n" and span.stop == len(data):
+        lines = _lines(data, span)
+        if lines == b"\n" and span.stop == len(data):
             break
         cells = _Cells(lines, delimiter, width)
         if not _is_regular(lines, cells, headers, delimiter):
@@ -186,11 +215,13 @@ def scan(
             if not count_numbers(row):  # it may hold units
                 return None
             numbered = row[0].isdigit()
-        start, count = span.stop, count + cells.rows
+        start = span.stop
+        count += cells.rows
         require_table_within(count, width, origin)
         # JSON would split a cell at a decimal comma. Padded cells are words in any case.
         wordy |= (delimiter != "," and b"," in lines) or cells.initials[-1] == _SPACE
-        if (block := _scanned(cells, span, wordy)) is None:
+        block = _scanned(cells, span, wordy)
+        if block is None:
             texts = _split(lines, delimiter, width)
             block = _Block(span, np.broadcast_to(np.nan, (width, cells.rows)), texts, texts)
         elif numbered and 0 not in block.whole:  # likely ids, whose text will be wanted

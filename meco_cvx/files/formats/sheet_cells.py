@@ -22,7 +22,8 @@ Span = tuple[int, int, int, int]  # top, left, bottom and right, from 0 and incl
 _BLOCK = 2000
 _DAY = 86_400
 # In seconds: what saving a date with 15 digits can add, and what subtracting two dates can.
-_NOISE_IN_DATES, _NOISE_IN_SPANS = 5e-6, 0.7e-6
+_NOISE_IN_DATES = 5e-6
+_NOISE_IN_SPANS = 0.7e-6
 
 _ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^<>]*?t=)"e"')
 _FORMULA_CELL = (
@@ -52,7 +53,8 @@ def _with_formulas_as_text(xml: bytes, ns: bytes, doubted: bool) -> bytes:
         return calculated[column]
 
     def as_text(cell: re.Match[bytes]) -> bytes:
-        place, stored = _PLACE.search(cell["cell"]), cell["stored"] or b""
+        place = _PLACE.search(cell["cell"])
+        stored = cell["stored"] or b""
         if stored and b't="str"' in cell["cell"]:
             return cell[0]
         if b">0<" in stored and place and has_results(place[1]):
@@ -66,7 +68,8 @@ def _with_formulas_as_text(xml: bytes, ns: bytes, doubted: bool) -> bytes:
     if not arrays:
         return xml
     # One formula that fills a range is, to the reader, a merged cell.
-    end, ranges = b"</%bmergeCells>" % ns, b"".join(arrays)
+    end = b"</%bmergeCells>" % ns
+    ranges = b"".join(arrays)
     if end in xml:
         return xml.replace(end, ranges + end)
     cells = b"</%bsheetData>" % ns
@@ -76,7 +79,8 @@ def _with_formulas_as_text(xml: bytes, ns: bytes, doubted: bool) -> bytes:
 def _with_faults_as_text(archive: zipfile.ZipFile) -> dict[str, bytes]:
     """The sheets that change when errors and uncalculated formulas become text."""
     books = (archive.read(x) for x in archive.namelist() if x.lower().endswith("workbook.xml"))
-    doubted, changed = any(map(_LEFT_TO_THE_READER.search, books)), {}
+    doubted = any(map(_LEFT_TO_THE_READER.search, books))
+    changed = {}
     for name in archive.namelist():
         xml = stored = archive.read(name) if "worksheets/" in name else b""
         if b't="e"' in xml:
@@ -92,20 +96,22 @@ def _opened(data: bytes, changed: Mapping[str, bytes], styles: bool = True) -> A
     """The workbook with ``changed`` members. Without its styles, a time is its number of days."""
     from python_calamine import CalamineWorkbook
 
-    file = io.BytesIO(data)
-    if changed or not styles:
-        with zipfile.ZipFile(file) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
-            for name in old.namelist():
-                if styles or not name.lower().endswith("styles.xml"):
-                    new.writestr(name, changed.get(name) or old.read(name))
-        file.seek(0)
-    return CalamineWorkbook.from_filelike(file)
+    if styles and not changed:
+        return CalamineWorkbook.from_filelike(io.BytesIO(data))
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(copy, "w") as new:
+        for name in old.namelist():
+            if styles or not name.lower().endswith("styles.xml"):
+                new.writestr(name, changed.get(name) or old.read(name))
+    copy.seek(0)
+    return CalamineWorkbook.from_filelike(copy)
 
 
 def _time_as_text(cell: date | time | timedelta, days: Any) -> str:
     """A time that has been rounded to the millisecond, with the rest of ``days`` put back."""
     if isinstance(cell, timedelta):
-        seconds, text = cell.total_seconds(), f"{cell.total_seconds():.6f} s"
+        seconds = cell.total_seconds()
+        text = f"{seconds:.6f} s"
     else:
         clock = cell if isinstance(cell, datetime | time) else time()
         seconds = clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
@@ -122,7 +128,8 @@ def _time_as_text(cell: date | time | timedelta, days: Any) -> str:
 
 def _blocks(sheet: Any, unstyled: Iterator[list[Any]]) -> Iterator[bytes]:
     """The rows in compact blocks. ``unstyled`` is drawn on only if there are times."""
-    rows, behind = sheet.iter_rows(), 0
+    rows = sheet.iter_rows()
+    behind = 0  # the rows that ``unstyled`` must skip to catch up
     while block := list(islice(rows, _BLOCK)):
         try:
             yield marshal.dumps(block)
@@ -138,13 +145,17 @@ def _blocks(sheet: Any, unstyled: Iterator[list[Any]]) -> Iterator[bytes]:
 
 def _merged(sheet: Any) -> list[Span]:
     """The merged ranges, as places in the rows. Those begin at the first column that is used."""
-    (_, first), (last, end) = sheet.start, sheet.end
-    spans = [
-        (top, left - first, min(bottom, last), min(right, end) - first)
-        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
-        if top <= min(bottom, last) and first <= left <= min(right, end)
-    ]
-    require_within("cells", sum((b - t + 1) * (r - x + 1) for t, x, b, r in spans))
+    _, first_column = sheet.start
+    last_row, last_column = sheet.end
+    spans = []
+    cells = 0
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        bottom = min(bottom, last_row)
+        right = min(right, last_column)
+        if top <= bottom and first_column <= left <= right:
+            spans.append((top, left - first_column, bottom, right - first_column))
+            cells += (bottom - top + 1) * (right - left + 1)
+    require_within("cells", cells)
     return spans
 
 
@@ -154,12 +165,13 @@ def unpack(data: bytes) -> dict[str, tuple[bool, list[bytes], list[Span]]]:
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         changed = _with_faults_as_text(archive)
-    book, sheets = _opened(data, changed), {}
+    book = _opened(data, changed)
     bare = cache(lambda: _opened(data, changed, styles=False))
 
     def unstyled(name: str) -> Iterator[list[Any]]:
         yield from bare().get_sheet_by_name(name).iter_rows()
 
+    sheets = {}
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue

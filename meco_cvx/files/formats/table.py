@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
 
@@ -20,7 +20,8 @@ SEARCHED_ROWS = 200  # for the header
 SURE = 3  # a row that names this many fields is a header, not a title
 OUR_TABLES = ("mobiles", "slots", "prices")  # in the package's documents
 _CHUNK = 2000
-_MOST_LABELS, _LONGEST_LABEL = 200, 60
+_MOST_LABELS = 200
+_LONGEST_LABEL = 60
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[\d.,:eE+TZ -]*")
 _QUANTITY = re.compile(r"[-+]?[.,]?\d[\d.,eE+-]* ?[^\W\d]{0,7}")
 
@@ -95,7 +96,9 @@ class Table:
 
 def listed(names: Iterable[Any], most: int = 20) -> str:
     shown = [f"{name!r:.40}" for name in islice(names, most + 1)]
-    return ", ".join(shown[:most] + ["..."] * (len(shown) > most)) or "none"
+    if len(shown) > most:
+        shown[-1] = "..."
+    return ", ".join(shown) or "none"
 
 
 def is_column(cells: Any) -> bool:
@@ -147,43 +150,54 @@ def _filled(cells: Sequence[Any]) -> int:
     return len(cells) - cells.count("")
 
 
-def find_header(
-    origin: str, rows: Iterable[Sequence[Sequence[Any]]], words: Vocabulary
-) -> tuple[int, int, int]:
-    """Find the header below any title. Each row comes as the ways to split it into cells.
+class Header(NamedTuple):
+    """Where a header stands, as the index of its row and of that row's split into cells."""
 
-    Returns:
-        The number of fields it names (0 if there is none), its index, and that of its split.
-    """
-    best = (0, 0, 0)
-    data: list[tuple[int, int, int]] = []
-    fullest: dict[int, int] = {}
-    for index, ways in enumerate(islice(rows, SEARCHED_ROWS)):
+    named: int  # how many fields it names; 0 if no header was found
+    row: int
+    way: int
+
+
+def _splits(rows: Iterable[Sequence[Sequence[Any]]]) -> Iterator[tuple[int, int, Sequence[Any]]]:
+    for row, ways in enumerate(islice(rows, SEARCHED_ROWS)):
         for way, cells in enumerate(ways):
-            numbers, filled = count_numbers(cells), _filled(cells)
-            is_data = numbers >= 2 and 2 * numbers > filled
-            if is_data and best[0] >= SURE and index > best[1]:
+            yield row, way, cells
+
+
+def _fields_named(cells: Sequence[Any], is_inside: bool, words: Vocabulary) -> int:
+    """Inside a table a C is no symbol, nor does one word make a row a header."""
+    if not is_inside:
+        return words.score(cells)
+    named = words.score([cell for cell in cells if len(str(cell).strip(" ,;")) > 1])
+    return named if named > 1 else 0
+
+
+def find_header(origin: str, rows: Iterable[Sequence[Sequence[Any]]], words: Vocabulary) -> Header:
+    """Find the header below any title. Each row comes as the ways to split it into cells."""
+    best = Header(named=0, row=0, way=0)
+    data: dict[tuple[int, int], int] = {}  # by row and way: the numbers in what looks like data
+    fullest: dict[int, int] = {}  # by way: the most cells that a row has filled so far
+    for row, way, cells in _splits(rows):
+        numbers = count_numbers(cells)
+        filled = _filled(cells)
+        if numbers >= 2 and 2 * numbers > filled:
+            if best.named >= SURE and row > best.row:
                 break
-            if is_data:
-                data.append((index, way, numbers))
-            # A row with values, under one about as full, is inside a table: its C is no symbol.
-            inside = (numbers or "-" in cells) and filled <= fullest.get(way, 0) + 1
-            fullest[way] = max(filled, fullest.get(way, 0))
-            names = [x for x in cells if len(str(x).strip(" ,;")) > 1] if inside else cells
-            named = words.score(names) if numbers < len(cells) else 0
-            named = 0 if inside and named == 1 else named  # nor does one word make it a header
-            # A comment that lists the columns yields to the real header below it.
-            yields = named == best[0] > 1 and index > best[1] and not data and not inside
-            if named > best[0] or yields:
-                best = (named, index, way)
-        else:
-            continue
-        break
-    for index, way, numbers in data:
-        if index < best[1] and way == best[2] and numbers >= max(SURE, best[0] / 2):
+            data[row, way] = numbers
+        # A row with values, under one about as full, is inside a table.
+        has_values = numbers > 0 or "-" in cells
+        is_inside = has_values and filled <= fullest.get(way, 0) + 1
+        fullest[way] = max(filled, fullest.get(way, 0))
+        named = _fields_named(cells, is_inside, words) if numbers < len(cells) else 0
+        # A comment that lists the columns yields to the real header below it.
+        repeats_the_best = named == best.named > 1 and row > best.row
+        if named > best.named or (repeats_the_best and not data and not is_inside):
+            best = Header(named, row, way)
+    for (row, way), numbers in data.items():
+        if row < best.row and way == best.way and numbers >= max(SURE, best.named / 2):
             raise InputError(
-                f"{origin}, row {index + 1}: this looks like data, but the header is below it, "
-                f"in row {best[1] + 1}; move the header up, or delete this row"
+                f"{origin}, row {row + 1}: this looks like data, but the header is below it, "
+                f"in row {best.row + 1}; move the header up, or delete this row"
             )
     return best
 
@@ -210,11 +224,12 @@ def from_rows(
 ) -> Table:
     """A table from numbered rows, each at least as long as the headers; text if delimited."""
     require_within("columns", len(headers), origin)
-    for number, row in islice(rows, 1):
-        if with_units := _with_units(headers, row, words):
+    if first := next(rows, None):
+        _, first_cells = first
+        if with_units := _with_units(headers, first_cells, words):
             headers = with_units
         else:
-            rows = chain([(number, row)], rows)
+            rows = chain([first], rows)
     columns: list[Any] = [[] for _ in headers]
     lines = array("q")
     while chunk := list(islice(rows, _CHUNK)):
@@ -223,8 +238,9 @@ def from_rows(
         require_table_within(len(lines), len(headers), origin)
         for column, part in zip(columns, zip(*cells, strict=False), strict=False):
             column.extend(["\0".join(part)] if delimiter else part)
-    for j in range(len(columns) if delimiter and lines else 0):
-        columns[j] = Packed("\0".join(columns[j]))
+    if delimiter and lines:
+        for j in range(len(columns)):  # in place, so that only one column is held twice
+            columns[j] = Packed("\0".join(columns[j]))
     return Table(origin, headers, columns, lines, delimiter, typed=False)
 
 
@@ -280,7 +296,9 @@ def from_record_blocks(origin: str, blocks: Iterable[Sequence[Any]]) -> Table:
     for block in blocks:
         cells = _by_key(origin, block, count)
         require_table_within(count + len(block), len(parts.keys() | cells.keys()), origin)
-        parts |= {key: [[None] * count] if count else [] for key in cells if key not in parts}
+        for key in cells:
+            if key not in parts:  # the rows so far have left it out
+                parts[key] = [list(repeat(None, count))] if count else []
         for key, column in parts.items():
             column.append(_compact(cells.get(key) or [None] * len(block)))
         count += len(block)
@@ -315,7 +333,9 @@ def _from_array(column: Any) -> Any:
 
 def from_columns(origin: str, items: Iterable[tuple[Any, Any]]) -> Table:
     """A table from named sequences, arrays and scalars."""
-    headers, columns, index = [], [], None
+    headers = []
+    columns = []
+    index = None
     for name, column in items:
         if isinstance(column, Mapping):  # by row label, as pandas writes JSON
             index = index or column

@@ -16,6 +16,7 @@ from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.native import read_confined
 from meco_cvx.files.formats.sheet_cells import Span
 from meco_cvx.files.formats.table import (
+    Header,
     Skipped,
     Table,
     find_header,
@@ -28,7 +29,8 @@ from meco_cvx.files.formats.table import (
 from meco_cvx.problem import InputError
 
 _DOCUMENT_SHEET = "document"
-_MOST_ROWS, _LONGEST_CELL = 1_048_575, 32_767
+_MOST_ROWS = 1_048_575
+_LONGEST_CELL = 32_767
 _UNIT = re.compile(r"[\[(]([^\[\]()]+)[\])]\s*$")
 
 Rows = Iterator[tuple[int, list[Any]]]
@@ -44,13 +46,13 @@ class _Sheet(NamedTuple):
         for block in self.blocks:
             yield from marshal.loads(block)
 
-    def header(self, words: Vocabulary) -> tuple[int, int, int]:
+    def header(self, words: Vocabulary) -> Header:
         return find_header(self.origin, ([row] for row in self.rows()), words)
 
 
 def _headers(rows: list[list[Any]], merged: Iterable[Span], words: Vocabulary) -> list[str]:
     """The last of ``rows``, with the names that reach down into it and the units of groups."""
-    headers = [str(x).removesuffix(".0" * isinstance(x, float)) for x in rows[-1]]
+    headers = [str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in rows[-1]]
     last = len(rows) - 1
     for top, left, bottom, right in merged:
         if top < last <= bottom:
@@ -76,8 +78,9 @@ def _spread(rows: Rows, merged: Iterable[Span], headers: Sequence[str]) -> Rows:
         spans = [span for span in spans if span[1] >= number]
         spans += [(row[left], end, covered) for left, end, covered in starts.get(number, ())]
         for value, _, covered in spans:
-            for j in covered if value != "" else ():
-                row[j] = value
+            if value != "":
+                for j in covered:
+                    row[j] = value
         yield number, row
 
 
@@ -117,7 +120,8 @@ def _document(origin: str, sheets: Mapping[str, _Sheet], words: Vocabulary) -> D
         if key == "":
             rest = [value, *rest]
         elif isinstance(value, str) and len(value) >= _LONGEST_CELL // 2:  # it may go on
-            values[str(key)], rest = "".join(map(str, [value, *rest])), []
+            values[str(key)] = "".join(map(str, [value, *rest]))
+            rest = []
         else:
             values[str(key)] = value
         if not is_blank(rest):
@@ -125,7 +129,8 @@ def _document(origin: str, sheets: Mapping[str, _Sheet], words: Vocabulary) -> D
     has_slots = "slots" in shown and values["format"] != "meco-instance"
     names = [name for name in (("slots", "prices") if has_slots else ("mobiles",)) if name in shown]
     for name in names:
-        table = _table(shown[name], 0 if name == "prices" else shown[name].header(words)[1], words)
+        top = 0 if name == "prices" else shown[name].header(words).row
+        table = _table(shown[name], top, words)
         skipped |= {f"{row} of sheet {name!r}": x for row, x in table.skipped.items()}
         values[name] = replace(table, typed=True, skipped={})
     # A result's sheet of mobiles only repeats what its slots imply.
@@ -146,8 +151,8 @@ def read_workbook(
         hidden = f"; choose a hidden sheet, as in --sheet {next(iter(sheets))!r}" if sheets else ""
         raise InputError(f"{origin}: the workbook is empty{hidden}")
     found = {name: sheets[name].header(words) for name in names}
-    name = choose(origin, {name: header[0] for name, header in found.items()}, hints)
-    table = _table(sheets[name], found[name][1], words)
+    name = choose(origin, {name: header.named for name, header in found.items()}, hints)
+    table = _table(sheets[name], found[name].row, words)
     return replace(table, skipped={**table.skipped, **_unread(sheets, [name])})
 
 

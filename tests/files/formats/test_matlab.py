@@ -1,5 +1,7 @@
 """MATLAB's objects, -v7.3 and [], with the extra and without it."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,22 +62,29 @@ def test_the_units_of_a_table_join_its_headers():
     table = pd.DataFrame(1.0, [0, 1], ["g_1", "g_2", "bits", "T [ms]", "C"])
     table.attrs["VariableUnits"] = ["dB", "kbit", "ms", ""]
     headers = ["g_1 [dB]", "g_2 [dB]", "bits [kbit]", "T [ms]", "C"]
-    assert list(matlab_values._plain(table, [])) == headers
+    assert list(matlab_values.as_plain(table)) == headers
     table.attrs["VariableUnits"] = ["dB", "kbit"]
-    assert "VariableUnits" in matlab_values.restored(matlab_values._plain(table, [])).reason
+    assert "VariableUnits" in matlab_values.restored(matlab_values.as_plain(table)).reason
 
 
 def test_without_the_extra_each_object_is_named(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(matlab, "find_spec", lambda name: None)
-    path = by_mat_io(tmp_path, {"id": STRINGS, "log": TABLE, **VECTORS})
-    values = matlab.read_mat(path.read_bytes(), "a.mat")
+    def read_without_the_extra(read, variables, version="v7"):
+        path = by_mat_io(tmp_path, variables, version)
+        with monkeypatch.context() as without:
+            without.setitem(sys.modules, "matio", None)
+            return read(path)
+
+    values = read_without_the_extra(
+        lambda path: matlab.read_mat(path.read_bytes(), "a.mat"),
+        {"id": STRINGS, "log": TABLE, **VECTORS},
+    )
     assert [name for name, x in values.items() if isinstance(x, Unreadable)] == ["id", "log"]
     assert "a.mat, id, log: MATLAB's tables" in caplog.text
-    for variables, version in [({"id": STRINGS, **VECTORS}, "v7"), ({"users": TABLE}, "v7")]:
+    for variables in [{"id": STRINGS, **VECTORS}, {"users": TABLE}]:
         with pytest.raises(meco.InputError, match=r"'(id|users)'.*extra 'matlab'"):
-            meco.read_instance(by_mat_io(tmp_path, variables, version))
+            read_without_the_extra(meco.read_instance, variables)
     with pytest.raises(meco.InputError, match=r"extra 'matlab'.*save it with -v7"):
-        meco.read_instance(by_mat_io(tmp_path, VECTORS, "v7.3"))
+        read_without_the_extra(meco.read_instance, VECTORS, "v7.3")
 
 
 def test_empty_brackets_mean_not_given(tmp_path):

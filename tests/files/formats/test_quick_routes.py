@@ -5,14 +5,16 @@ import pickle
 import random
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
-from helpers.sample_table import saved, text
+from helpers.sample_table import loaded, saved, text
 
 import meco_cvx as meco
-from meco_cvx.files.fields import numbers
-from meco_cvx.files.formats import delimited, json_text, scanning
+from meco_cvx.files.fields import columns, numbers
+from meco_cvx.files.formats import delimited, json_text, scanning, sources
+from meco_cvx.files.formats.table import Table
 from meco_cvx.problem import ids
 
 ODD_CELLS = [
@@ -59,6 +61,9 @@ def random_text(rng):
         rows = [[cell.replace(".", ",") for cell in row] for row in rows]
     spoil(rng, rows, ODD_CELLS)
     headers[0] = rng.choice(["id", "id", "id", "", "user", "note"])
+    if rng.random() < 0.3:  # a wide table's text is cut in another way
+        headers += [f"extra{j}" for j in range(30)]
+        rows = [row + ["7"] * 30 for row in rows]
     step = rng.choice([1, 1, -1])
     lines = [delimiter.join(row[::step]) for row in [headers, *rows]]
     if rng.random() < 0.2:
@@ -104,12 +109,11 @@ def test_text_tables(tmp_path, monkeypatch, caplog, seed):
     for _ in range(150):
         read, content = random_text(rng)
         path = saved(tmp_path, content.encode())
-        monkeypatch.setattr(scanning, "_BLOCK", rng.choice([1, 150, 10_000]))
-        monkeypatch.setattr(scanning, "_WIDE", rng.choice([1, 32]))
+        scan = partial(scanning.scan, block_bytes=rng.choice([1, 150, 10_000]))
+        monkeypatch.setattr(delimited, "scan", scan)
         with monkeypatch.context() as careful:
             careful.setattr(delimited, "scan", lambda *_: None)
-            careful.setattr(numbers, "_plain", lambda *_: None)
-            careful.setattr(numbers, "_by_distinct", numbers._one_by_one)
+            careful.setattr(columns, "parse_column", numbers.parse_cell_by_cell)
             expected = outcome(read, path, caplog)
         assert outcome(read, path, caplog) == expected, content
 
@@ -122,17 +126,24 @@ def test_json(tmp_path, monkeypatch, caplog, seed):
         path = saved(tmp_path, content.encode())
         expected = outcome(read, path, caplog)  # so short a text is left to Python's parser
         with monkeypatch.context() as quick:
-            quick.setattr(json_text, "_STRIDE", rng.choice([1, 150, 300]))
+            stride = json_text.Stride(characters=rng.choice([1, 150, 300]))
+            quick.setattr(sources, "read_json", partial(json_text.read_json, stride=stride))
             assert outcome(read, path, caplog) == expected, content
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".json"])
-def test_our_own_files_take_the_quick_route(tmp_path, monkeypatch, suffix):
-    instance = meco.random_instance(0, 3000).replace(vm_cycles=[None, 1e12] * 1500)
-    meco.write(instance, path := tmp_path / f"a{suffix}")
-    monkeypatch.delattr(delimited, "from_rows")
-    monkeypatch.delattr(json_text._Reader, "lines")
-    assert meco.read_instance(path) == instance
+LARGE = meco.random_instance(0, 3000).replace(vm_cycles=[None, 1e12] * 1500)
+
+
+def test_our_own_text_tables_take_the_quick_route(tmp_path):
+    meco.write(LARGE, path := tmp_path / "a.csv")
+    assert all(isinstance(column, scanning.Scanned) for column in loaded(path).columns)
+    assert meco.read_instance(path) == LARGE
+
+
+def test_our_own_documents_take_the_quick_route(tmp_path):
+    meco.write(LARGE, path := tmp_path / "a.json")
+    assert isinstance(loaded(path).values["mobiles"], Table)  # and no list of rows
+    assert meco.read_instance(path) == LARGE
 
 
 @pytest.mark.parametrize("form", ["{!r}", "{:.6g}", "{:.25e}"])
@@ -159,11 +170,11 @@ def test_whole_numbers_serve_as_any_ids(tmp_path):
 
 
 @pytest.mark.parametrize(("last", "fault"), [("", "is empty"), ("a", "is repeated")])
-def test_a_fault_among_many_ids_is_named(monkeypatch, last, fault):
-    monkeypatch.setattr(ids, "_MANY", 1)
-    ids.require_distinct(["a", "b", "c"], 3)
+def test_a_fault_among_many_ids_is_named(last, fault):
+    many = ["a", *map(str, range(60_000))]  # so many are compared by their hashes
+    ids.require_distinct([*many, "c"], len(many) + 1)
     with pytest.raises(meco.InputError, match=fault):
-        ids.require_distinct(["a", "b", last], 3)
+        ids.require_distinct([*many, last], len(many) + 1)
 
 
 def test_a_small_table_loads_nothing_heavy(tmp_path):

@@ -10,6 +10,7 @@ import sys
 import tarfile
 import tracemalloc
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ import pytest
 from helpers.sample_table import COLUMNS, HEADERS, IDS, ROWS, SAMPLE, loaded, saved, text
 
 import meco_cvx as meco
-from meco_cvx.files.formats import json_text
+from meco_cvx.files.formats import json_text, sources
 from meco_cvx.files.formats.limits import LIMITS
 
 FULL = [[cell or "NA" for cell in row] for row in ROWS]
@@ -104,8 +105,8 @@ def as_lines(rows):
 
 @pytest.mark.parametrize("dump", [as_lines, json.dumps])
 def test_json_rows_across_blocks(tmp_path, monkeypatch, dump):
-    monkeypatch.setattr(json_text, "_BLOCK", 2)
-    monkeypatch.setattr(json_text, "_STRIDE", 10)
+    stride = json_text.Stride(rows=2, characters=10)
+    monkeypatch.setattr(sources, "read_json", partial(json_text.read_json, stride=stride))
     rows = [{"id": k, "arrival": k, "latency": 1.5, "bits": 1, "C": 1, "g": 1} for k in range(7)]
     rows[3] |= {"vm_cycles": 5, "arrival": "3000 ms"}
     rows[4]["id"] = "a}, {b"
@@ -138,13 +139,12 @@ def test_faults_in_a_json_list(tmp_path, content, message):
         meco.read_instance(saved(tmp_path, content))
 
 
-def test_json_rows_take_less_memory_than_their_text(monkeypatch):
-    monkeypatch.setattr(json_text, "_BLOCK", 50)
-    monkeypatch.setattr(json_text, "_STRIDE", 3000)  # as many rows
+def test_json_rows_take_less_memory_than_their_text():
+    stride = json_text.Stride(rows=50, characters=3000)  # as many rows
     lines = as_lines({"arrival": k / 3, "deadline": k / 7} for k in range(5000))
     tracemalloc.start()
     try:
-        json_text.read_json(lines, "rows")
+        json_text.read_json(lines, "rows", stride)
         assert tracemalloc.get_traced_memory()[1] < len(lines)
     finally:
         tracemalloc.stop()
