@@ -13,7 +13,7 @@ from helpers.comparing import approx
 from helpers.optional import POSIX_ONLY
 
 import meco_cvx as meco
-from meco_cvx.conic import conflict, solvers
+from meco_cvx.conic import solvers
 
 x = cp.Variable(name="x")
 
@@ -39,12 +39,13 @@ def test_an_infeasible_answer_names_only_the_constraints_that_it_needs():
     assert answer.to_dict()["constraints"] == [3, 11, 17]
 
 
-def test_a_conflict_that_could_not_be_narrowed_says_so(monkeypatch):
-    monkeypatch.setattr(conflict, "_COPIES", 0)
-    monkeypatch.setattr(conflict, "_SMALL_TRIALS", 0)
-    answer = meco.certify(crowded())
-    assert len(answer.constraints) == 20
-    assert "and 8 more" in str(answer)
+def test_a_conflict_that_could_not_be_narrowed_says_so():
+    """All links of a chain are needed, and there are too many to try without each."""
+    steps = cp.Variable(49)
+    chain = [steps[0] >= 1, *(steps[k] <= steps[k + 1] for k in range(48)), steps[-1] <= 0]
+    answer = meco.certify(least(0, *chain))
+    assert len(answer.constraints) == 50
+    assert "and 38 more" in str(answer)
     assert "fewer of these" in answer.notes[0]
 
 

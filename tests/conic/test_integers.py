@@ -1,6 +1,7 @@
 """Boolean and integer variables: against enumeration and HiGHS, at the limits, and on two cores."""
 
 import json
+import sys
 from itertools import combinations, count, permutations
 
 import cvxpy as cp
@@ -13,7 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import meco_cvx as meco
 from meco_cvx.basics.progress import Progress
 from meco_cvx.conic import check
-from meco_cvx.conic.branching import node, workers
+from meco_cvx.conic.branching.tree import settle
+from meco_cvx.conic.branching.workers import Effort
+from meco_cvx.conic.certify import concluded
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Precise
@@ -26,6 +29,12 @@ def least(objective, *constraints):
 
 def most(objective, *constraints):
     return cp.Problem(cp.Maximize(objective), constraints)
+
+
+def certified_with(effort, problem):
+    job = Job(1e-6)
+    compiled = Compiled(problem)
+    return concluded(problem, compiled, settle(compiled.program, job, effort), job)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -125,11 +134,10 @@ def test_jobs_that_just_fit_are_not_lost_to_the_rounding_beside_a_big_m(big):
     assert (answer.status, answer.value) == ("optimal", approx(best, rel=1e-6))
 
 
-def test_a_leaf_that_resists_does_not_hold_up_the_tree(monkeypatch):
+def test_a_leaf_that_resists_does_not_hold_up_the_tree():
     """With no solve to spare, leaves stay open. Only those that matter get a last try."""
-    monkeypatch.setattr(node, "_FEW_SOLVES", 1)
     problem, optimum = choices.wireless_power(0, 4, big_m=False)
-    assert choices.agrees(meco.certify(problem), optimum)
+    assert choices.agrees(certified_with(Effort(solves=1), problem), optimum)
 
 
 def test_the_values_are_whole_and_there_are_no_multipliers():
@@ -214,11 +222,9 @@ def test_progress_counts_nodes_and_shows_the_gap(monkeypatch):
     assert gaps[0] > 1e-3 > 1e-6 > gaps[-1]
 
 
-def outcome_with(cores, monkeypatch):
-    monkeypatch.setattr(workers, "_LARGE", 5000)
-    monkeypatch.setattr(workers, "worker_count", lambda _: cores)
+def outcome_with(cores):
     problem, optimum = choices.admission(0, 6, big_m=True)
-    answer = meco.certify(problem)
+    answer = certified_with(Effort(work_before_sharing=5000, cores=cores), problem)
     assert choices.agrees(answer, optimum)
     return answer.value, answer.bound, answer.nodes, [x.value.tolist() for x in problem.variables()]
 
@@ -227,19 +233,17 @@ def test_two_cores_give_the_answer_of_one(monkeypatch):
     sent_out = []
     isolated = sandbox.isolated
     monkeypatch.setattr(sandbox, "isolated", lambda *job: sent_out.append(1) or isolated(*job))
-    alone = outcome_with(1, monkeypatch)
+    alone = outcome_with(1)
     assert not sent_out
-    assert outcome_with(2, monkeypatch) == alone
+    assert outcome_with(2) == alone
     assert sent_out
 
 
-def test_it_goes_on_where_no_child_process_starts(monkeypatch, caplog):
-    def refuse(*_):
-        raise OSError("no more processes")
-
-    monkeypatch.setattr(sandbox, "isolated", refuse)
-    outcome_with(2, monkeypatch)
-    assert caplog.text.count("goes on with one core: no more processes") == 1
+def test_it_goes_on_where_no_child_process_starts(monkeypatch, tmp_path, caplog):
+    sandbox.kill_all()
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
+    outcome_with(2)
+    assert caplog.text.count("goes on with one core") == 1
 
 
 def test_another_solver_solves_the_nodes():

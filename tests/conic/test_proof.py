@@ -2,7 +2,9 @@
 
 import decimal
 import json
+import sys
 from fractions import Fraction
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -12,13 +14,12 @@ from helpers import as_printed, awkward, choices, field_models, random_units
 from scipy import sparse
 
 import meco_cvx as meco
-from meco_cvx.conic import proving
 from meco_cvx.conic.answer import Answer
 from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Exponential, Power, Program, Semidefinite, Zero
-from meco_cvx.conic.proof import NoProofError, elimination
+from meco_cvx.conic.proof import NoProofError, elimination, exact
 from meco_cvx.conic.proof.enclosure import enclosure
 from meco_cvx.conic.proof.exact import exact_bound, exact_value
 from meco_cvx.conic.proof.membership import outside_cones, outside_dual_cones
@@ -144,9 +145,9 @@ def test_other_reasons_for_no_proof(monkeypatch):
     x = cp.Variable()
     assert "no bound" in meco.certify(least(-cp.log(x)), prove=True).notes[-1]
     problem = field_models.longest_delay(0)
-    monkeypatch.setattr(elimination, "_MOST_BITS", 10)
+    monkeypatch.setattr(exact, "exact_move", partial(elimination.exact_move, most_bits=10))
     assert "too many and too dense" in meco.certify(problem, prove=True).notes[0]
-    monkeypatch.setattr(proving, "find_spec", lambda _: None)
+    monkeypatch.setitem(sys.modules, "flint", None)
     assert "pip install python-flint" in meco.certify(problem, prove=True).notes[0]
 
 

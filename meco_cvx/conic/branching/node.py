@@ -15,8 +15,6 @@ from meco_cvx.conic.job import OWN_SOLVER, Brief, Job
 from meco_cvx.conic.program import Precise, Program
 from meco_cvx.conic.search import GLANCE, MOST_SOLVES, search
 
-_FEW_SOLVES = 8  # a node that needs more is better split, or left until it is sure to matter
-
 
 class Task(NamedTuple):
     """A node to examine.
@@ -60,8 +58,12 @@ class Finding(NamedTuple):
 
 
 @np.errstate(all="ignore")  # a wild iterate may overflow
-def examine(program: Program, task: Task, brief: Brief) -> Finding:
-    """Its arguments and its result can be sent to another process."""
+def examine(program: Program, task: Task, brief: Brief, few_solves: int) -> Finding:
+    """Its arguments and its result can be sent to another process.
+
+    Args:
+        few_solves: the most that the node gets, unless this is its last try.
+    """
     job = Job.of(brief)
     if job.is_nearly_late():
         return Finding(task.region, -inf)
@@ -88,7 +90,7 @@ def examine(program: Program, task: Task, brief: Brief) -> Finding:
         return not is_leaf and _estimate(evidence) < task.cutoff
 
     relaxation = Relaxation(program, region)
-    solves = MOST_SOLVES if task.is_last_try else _FEW_SOLVES
+    solves = MOST_SOLVES if task.is_last_try else few_solves
     evidence = search(relaxation.program, job, suffices, solves)
     lacks_a_point = is_leaf and not (evidence.point or suffices(evidence))
     eased = relaxation.eased() if evidence.farkas or lacks_a_point else None

@@ -12,7 +12,7 @@ from meco_cvx.basics.arrays import Floats, finite
 from meco_cvx.conic.branching.node import Finding, Task
 from meco_cvx.conic.branching.pseudocosts import Pseudocosts, Split, merit
 from meco_cvx.conic.branching.region import Limits, Region, whole_region
-from meco_cvx.conic.branching.workers import Workers
+from meco_cvx.conic.branching.workers import Effort, Workers
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
@@ -24,6 +24,7 @@ _ROUNDING_SHARE = 0.1  # of the nodes, for trying roundings that are not nearly 
 _DIVING_SHARE = 0.25  # of the gap, by which a dive may leave the lowest bound behind
 _CLOSING = 0.999  # of the tolerance, so that rounding cannot leave the gap just above it
 _NO_LIMITS = Limits(np.empty(0, np.int64), np.empty(0), np.empty(0))
+_USUAL_EFFORT = Effort()
 
 
 class TreeEvidence(Evidence):
@@ -42,13 +43,13 @@ class TreeEvidence(Evidence):
         self.bound_terms = lowest.bound_terms
 
 
-def settle(program: Program, job: Job) -> Evidence:
+def settle(program: Program, job: Job, effort: Effort = _USUAL_EFFORT) -> Evidence:
     """The evidence on any program, with integer variables or without."""
     if not program.integers.size:
         return search(program, job)
-    evidence = _Tree(program, job).run()
+    evidence = _Tree(program, job, effort).run()
     if evidence.ray and not (evidence.point or job.is_out_of_nodes()):
-        feasibility = _Tree(program.without_objective(), job).run()
+        feasibility = _Tree(program.without_objective(), job, effort).run()
         if feasibility.status == "infeasible":
             return feasibility
         evidence.offer_point(feasibility.point.x if feasibility.point else None)
@@ -74,11 +75,11 @@ class _Node(NamedTuple):
 
 
 class _Tree:
-    def __init__(self, program: Program, job: Job) -> None:
+    def __init__(self, program: Program, job: Job, effort: Effort) -> None:
         self._integers = program.integers
         self._job = job
         self._evidence = TreeEvidence(program, job.tol)
-        self._workers = Workers(program, job)
+        self._workers = Workers(program, job, effort)
         self._pseudocosts = Pseudocosts(program.integers)
         self._open: list[_Node] = []
         self._ages = count(0, -1)

@@ -5,6 +5,7 @@ after a count of nodes and not a time, so that each run does the same.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from meco_cvx.basics.errors import log
 from meco_cvx.conic.branching.node import Finding, Task, examine
@@ -13,23 +14,35 @@ from meco_cvx.conic.program import Program
 from meco_cvx.threads import in_threads, sandbox, worker_count
 
 _MOST_WORKERS = 8
-# A node costs about as much as its nonzeros and so many more. Children take a second to start,
-# which pays after a few seconds' worth.
-_OVERHEAD = 1_000
-_LARGE = 300_000
+_OVERHEAD = 1_000  # a node's work is about its count of nonzeros, and so much more
+
+
+class Effort(NamedTuple):
+    """What a tree spends on its nodes.
+
+    Attributes:
+        solves: for each. One that needs more is better split, or left until it is sure to matter.
+        work_before_sharing: children take a second to start, which pays after a few seconds' work.
+        cores: by default, all that this process may use.
+    """
+
+    solves: int = 8
+    work_before_sharing: int = 300_000
+    cores: int | None = None
 
 
 class Workers:
-    def __init__(self, program: Program, job: Job) -> None:
+    def __init__(self, program: Program, job: Job, effort: Effort) -> None:
         self._program = program
         self._job = job
-        self._count = min(worker_count(None), _MOST_WORKERS)
+        self._effort = effort
+        self._count = min(worker_count(effort.cores), _MOST_WORKERS)
         self._work_done = 0
 
     @property
     def is_busy(self) -> bool:
         """Whether the tree is large enough to be shared out. That does not depend on the cores."""
-        return self._work_done >= _LARGE
+        return self._work_done >= self._effort.work_before_sharing
 
     def findings(self, tasks: Sequence[Task]) -> list[Finding]:
         found = self._shared_out(tasks) or [self._here(task) for task in tasks]
@@ -49,7 +62,9 @@ class Workers:
             return None
 
     def _here(self, task: Task) -> Finding:
-        return examine(self._program, task, self._job.brief())
+        return examine(self._program, task, self._job.brief(), self._effort.solves)
 
     def _in_a_child(self, task: Task) -> Finding:
-        return sandbox.isolated(examine, self._program, task, self._job.brief())
+        return sandbox.isolated(
+            examine, self._program, task, self._job.brief(), self._effort.solves
+        )

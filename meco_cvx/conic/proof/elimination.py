@@ -22,7 +22,7 @@ from meco_cvx.conic.proof.rationals import Rational, Rationals, rationals
 _WEAKEST_PIVOT = math.log(1e-4)  # beside the unknown that has the most effect on the equation
 _DENSE_COST = 200  # entries that even the cheapest pivot would change
 _DENSE_EQUATIONS = 400
-_MOST_BITS = 2e9  # in all the fractions that are made
+_MOST_BITS = 2e9
 
 
 class _Pivot(NamedTuple):
@@ -32,26 +32,37 @@ class _Pivot(NamedTuple):
 
 
 def exact_move(
-    matrix: Matrix, miss: Rationals, room: Floats, halted: Callable[[], bool]
+    matrix: Matrix,
+    miss: Rationals,
+    room: Floats,
+    halted: Callable[[], bool],
+    most_bits: float = _MOST_BITS,
 ) -> Rationals:
     """A solution of matrix @ move = miss, if there is one. Its caller must check it.
 
     Args:
         room: about how far each unknown may move. Those with much go first, and with none stay.
+        most_bits: in all the fractions that are made.
 
     Raises:
         NoProofError: it takes too much time or memory.
     """
     if not miss.any():
         return rationals(np.zeros(len(room)))
-    return _Elimination(matrix, miss, room, halted).solution()
+    return _Elimination(matrix, miss, room, halted, most_bits).solution()
 
 
 class _Elimination:
     def __init__(
-        self, matrix: Matrix, miss: Rationals, room: Floats, halted: Callable[[], bool]
+        self,
+        matrix: Matrix,
+        miss: Rationals,
+        room: Floats,
+        halted: Callable[[], bool],
+        most_bits: float,
     ) -> None:
         self._halted = halted
+        self._most_bits = most_bits
         self._bits = 0
         self._miss = miss.copy()
         self._log_room = np.log(np.clip(room, 1e-300, 1e300)).tolist()
@@ -146,7 +157,7 @@ class _Elimination:
     def _spend(self, number: Rational) -> None:
         self._bits += 1000 + number.height_bits()  # the least that a fraction takes in memory
         require_time(self._halted)
-        if self._bits > _MOST_BITS:
+        if self._bits > self._most_bits:
             raise NoProofError("the equations are too many and too dense to solve exactly")
 
 
