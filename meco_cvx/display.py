@@ -4,8 +4,13 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import NamedTuple
 
-ROWS = 12
-LONGEST_ID, LONGEST_TEXT = 40, 300
+ROWS = 12  # the most that a table shows
+LONGEST_ID = 40
+LONGEST_TEXT = 300
+_IDS_IN_A_SENTENCE = 5
+
+# Beyond this many seconds, as on a Unix clock, times are shown with all their digits.
+LARGE_CLOCK = 1e5
 
 
 class Table(NamedTuple):
@@ -32,69 +37,90 @@ class Tabular:
 
 def plain(text: str, longest: int = LONGEST_ID) -> str:
     """A user's text, shortened, with what cannot be printed spelt out."""
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
-    return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text)
+    if len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return "".join(map(_printable, text))
+
+
+def _printable(character: str) -> str:
+    if character.isprintable():
+        return character
+    return ascii(character).strip("'")
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """A number with its noun: "1 slot", or "2,000 slots"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def facts_table(title: str, facts: Iterable[tuple[str, str]]) -> Table:
-    return Table(title, (), [(name, plain(text, LONGEST_TEXT)) for name, text in facts], left=2)
+    """A table with no headers, whose rows are each a name and a text."""
+    rows = [(name, plain(text, LONGEST_TEXT)) for name, text in facts]
+    return Table(title, (), rows, left=2)
 
 
 def instant(seconds: float) -> str:
-    return f"{seconds:.16g}" if abs(seconds) > 1e5 else f"{seconds:.7g}"
+    """A time, with enough digits for a Unix clock."""
+    digits = 16 if abs(seconds) > LARGE_CLOCK else 7
+    return f"{seconds:.{digits}g}"
 
 
 def during(start: float, end: float) -> str:
     """An interval in words, with enough digits for a Unix clock."""
-    digits = 16 if abs(start) > 1e5 else 9
+    digits = 16 if abs(start) > LARGE_CLOCK else 9
     return f"from {start:.{digits}g} s to {end:.{digits}g} s"
 
 
 def some_of(names: Sequence[str], count: int) -> str:
     """The first few of ``count`` ids, and how many more there are."""
-    shown = [repr(name) for name in names[:5]]
-    return ", ".join(shown) + f" and {count - len(shown):,} more" * (count > len(shown))
+    shown = [repr(name) for name in names[:_IDS_IN_A_SENTENCE]]
+    text = ", ".join(shown)
+    if count > len(shown):
+        text += f" and {count - len(shown):,} more"
+    return text
 
 
 def as_text(tables: Iterable[Table]) -> str:
-    blocks = []
-    for table in tables:
-        rows = [table.headers, *table.rows] if table.headers else table.rows
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [table.title]
-        for row in rows:
-            cells = [
-                cell.ljust(widths[i]) if i < table.left else cell.rjust(widths[i])
-                for i, cell in enumerate(row)
-            ]
-            lines.append(("  " + "  ".join(cells)).rstrip())
-        blocks.append("\n".join(lines + [f"  and {table.more:,} more"] * bool(table.more)))
-    return "\n\n".join(blocks)
+    return "\n\n".join(map(_text_table, tables))
+
+
+def _text_table(table: Table) -> str:
+    rows = [table.headers, *table.rows] if table.headers else table.rows
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [table.title]
+    for row in rows:
+        line = ""
+        for column, cell in enumerate(row):
+            align = str.ljust if column < table.left else str.rjust
+            line += "  " + align(cell, widths[column])
+        lines.append(line.rstrip())
+    if table.more:
+        lines.append(f"  and {table.more:,} more")
+    return "\n".join(lines)
 
 
 def as_html(tables: Iterable[Table]) -> str:
-    def text(words: str) -> str:
-        # Some notebook viewers typeset anything between two dollar signs in one piece of text.
-        return escape(words).replace("$", "<span>$</span>")
+    content = "".join(map(_html_table, tables))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
-    def line(tag: str, cells: Sequence[str], left: int) -> str:
-        sides = ["left" if i < left else "right" for i in range(len(cells))]
-        pairs = zip(sides, map(text, cells), strict=True)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:{s}">{x}</{tag}>' for s, x in pairs)
-            + "</tr>"
-        )
 
-    parts = []
-    for table in tables:
-        head = f"<thead>{line('th', table.headers, table.left)}</thead>" if table.headers else ""
-        body = "".join(line("td", row, table.left) for row in table.rows)
-        parts.append(f"<p><b>{text(table.title)}</b></p><table>{head}<tbody>{body}</tbody></table>")
-        if table.more:
-            parts.append(f"<p>and {table.more:,} more</p>")
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+def _html_table(table: Table) -> str:
+    title = f"<p><b>{_html_text(table.title)}</b></p>"
+    head = f"<thead>{_html_row('th', table.headers, table.left)}</thead>" if table.headers else ""
+    body = "".join(_html_row("td", row, table.left) for row in table.rows)
+    more = f"<p>and {table.more:,} more</p>" if table.more else ""
+    return f"{title}<table>{head}<tbody>{body}</tbody></table>{more}"
+
+
+def _html_row(tag: str, cells: Sequence[str], left: int) -> str:
+    row = ""
+    for column, cell in enumerate(cells):
+        side = "left" if column < left else "right"
+        row += f'<{tag} style="text-align:{side}">{_html_text(cell)}</{tag}>'
+    return f"<tr>{row}</tr>"
+
+
+def _html_text(text: str) -> str:
+    # Some notebook viewers typeset anything between two dollar signs in one piece of text.
+    return escape(text).replace("$", "<span>$</span>")

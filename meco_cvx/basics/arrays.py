@@ -14,6 +14,10 @@ Bools = NDArray[np.bool_]
 
 _DOUBLE = np.dtype(np.float64)
 
+# NumPy's codes for the kinds of array.
+_REAL_KINDS = "iuf"
+_OBJECT_AND_TEXT_KINDS = "OUS"
+
 
 class Row:
     """One row of the array that its owner calls ``table``, as a read-only attribute.
@@ -22,7 +26,9 @@ class Row:
     """
 
     def __init__(self, table: str, row: int, absent: float = np.nan) -> None:
-        self._table, self._row, self._absent = table, row, np.float64(absent).tobytes()
+        self._table = table
+        self._row = row
+        self._absent = np.float64(absent).tobytes()
 
     def __get__(self, owner: object, kind: type) -> Floats:
         if owner is None:
@@ -30,6 +36,7 @@ class Row:
         table = getattr(owner, self._table)
         if self._row < len(table):
             return cast(Floats, table[self._row])
+        # One read-only value, repeated. This is several times quicker than `np.broadcast_to`.
         return np.ndarray(table.shape[1], float, self._absent, strides=(0,))
 
 
@@ -43,9 +50,9 @@ def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{name} must be numbers in rows of equal length") from None
-    if array.dtype.kind in "iuf":
+    if array.dtype.kind in _REAL_KINDS:
         return array.astype(np.float64, copy=False)
-    if array.dtype.kind not in "OUS":
+    if array.dtype.kind not in _OBJECT_AND_TEXT_KINDS:
         raise InputError(f"{name} must be real numbers in SI units, not {array.dtype}")
     numbers = np.empty(array.size)
     for place, value in enumerate(array.ravel().tolist()):
@@ -58,11 +65,14 @@ def as_floats(name: str, values: Any, *, blank: float = np.nan) -> Floats:
 
 def ranked(values: Floats) -> tuple[Floats, Ints]:
     """The distinct values in order, and each value's place there: `np.unique` with no overhead."""
-    order, place = values.argsort(), np.empty(len(values), np.int64)
-    ordered, new = values[order], np.empty(len(values), bool)
-    new[:1], new[1:] = True, ordered[1:] != ordered[:-1]
-    place[order] = new.cumsum() - 1
-    return ordered[new], place
+    order = values.argsort()
+    ordered = values[order]
+    is_new = np.empty(len(values), bool)
+    is_new[:1] = True
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    rank = np.empty(len(values), np.int64)
+    rank[order] = is_new.cumsum() - 1
+    return ordered[is_new], rank
 
 
 def finite(number: float | None) -> float | None:
@@ -88,6 +98,7 @@ def require_above(name: str, value: Any, floor: float) -> float:
 
 def require_whole(name: str, value: Any, least: int) -> int:
     """Return ``value`` as an integer of at least ``least``."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not is_integer or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}")
     return int(value)

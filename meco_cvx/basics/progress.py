@@ -7,7 +7,8 @@ from typing import Self
 from meco_cvx.basics.errors import log
 
 # Seconds before the first line, and between two lines. Later they come a fifth of the age apart.
-QUIET, INTERVAL = 3.0, 5.0
+QUIET = 3.0
+INTERVAL = 5.0
 
 _log = log.getChild("progress")
 
@@ -22,9 +23,12 @@ class Progress:
     """
 
     def __init__(self, subject: str, long_steps: bool = False) -> None:
-        self._subject, self._began = subject, monotonic()
-        self._due = self._began + QUIET
-        self._state: tuple[str, int | None, int | None, float | None] = "starting", None, None, None
+        self._subject = subject
+        self._began = monotonic()
+        self._next_line_at = self._began + QUIET
+        # The latest arguments of `at`, in one tuple so that the thread never sees a mix of two.
+        self._state: tuple[str, int | None, int | None, float | None]
+        self._state = ("starting", None, None, None)
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._repeat, daemon=True) if long_steps else None
 
@@ -47,17 +51,22 @@ class Progress:
     ) -> None:
         """The work has reached this stage. It is cheap enough to call in every round of a loop."""
         self._state = stage, count, of, gap
-        if not self._thread and monotonic() >= self._due:
+        if not self._thread and monotonic() >= self._next_line_at:
             self._say()
 
     def _repeat(self) -> None:
-        while not self._ended.wait(self._due - monotonic()):
+        while not self._ended.wait(self._next_line_at - monotonic()):
             self._say()
 
     def _say(self) -> None:
-        (stage, count, of, gap), age = self._state, monotonic() - self._began
-        self._due = self._began + age + max(INTERVAL, age / 5)
-        text = f"{self._subject}, after {age:.0f} s: {stage}"
-        text += "" if count is None else f" {count:,}"
-        text += "" if of is None else f" of {of:,}"
-        _log.warning(text if gap is None else f"{text}, gap {gap:.1e}")
+        stage, count, of, gap = self._state
+        age = monotonic() - self._began
+        self._next_line_at = self._began + age + max(INTERVAL, age / 5)
+        line = f"{self._subject}, after {age:.0f} s: {stage}"
+        if count is not None:
+            line += f" {count:,}"
+        if of is not None:
+            line += f" of {of:,}"
+        if gap is not None:
+            line += f", gap {gap:.1e}"
+        _log.warning(line)

@@ -1,6 +1,7 @@
 """The mobiles' numbers as one checked table, for a single instance or a whole batch.
 
-The paper's mobiles need ten rows. A table has the rest only if it uses a field of `DEVICES`.
+It has one column a mobile, and the rows that are named below. The paper's mobiles need ten rows.
+A table has the rest only if it uses a field of `DEVICES`.
 """
 
 from collections.abc import Callable, Mapping
@@ -26,10 +27,31 @@ DEFAULTS = dict.fromkeys(LIMITS, np.inf) | {
     "weight": 1.0,
 }
 
-# The seven fields, then β = γC³/T², R_min and R_max.
-ARRIVAL, DEADLINE, BITS, CYCLES, GAIN, MAX_CPU, VM_CYCLES, BETA, LEAST, MOST = range(10)
-# The devices' five, then the rate at peak power, and γf²C. A fixed CPU has that in place of β.
-GAMMA, MAX_POWER, CIRCUIT, WEIGHT, FIXED_CPU, TOP_RATE, PER_BIT = range(10, 17)
+# The rows of `FIELDS`,
+ARRIVAL = 0
+DEADLINE = 1
+BITS = 2
+CYCLES = 3
+GAIN = 4
+MAX_CPU = 5
+VM_CYCLES = 6
+# and what follows from them.
+BETA = 7  # β = γC³/T²: x local bits cost βx³ joules
+LEAST = 8  # R_min, forced by the CPU limit
+MOST = 9  # R_max, set by the task's size and the VM limit
+_PAPER_ROWS = 10
+
+# The rows of `DEVICES`,
+GAMMA = 10
+MAX_POWER = 11
+CIRCUIT = 12
+WEIGHT = 13
+FIXED_CPU = 14
+# and what follows from them.
+TOP_RATE = 15  # the rate at peak power
+PER_BIT = 16  # γf²C: the joules of a local bit on a fixed CPU, whose β is 0
+_ALL_ROWS = 17
+
 ROW = {name: row for row, name in (*enumerate(FIELDS), *enumerate(DEVICES, GAMMA))}
 
 # Limits that miss by this share of the task count as met, since on paper they may be met exactly.
@@ -41,11 +63,12 @@ BITS_ROUNDING = 1e-12
 
 FIXED_TOO = " (a fixed_cpu_hz must reach the speed that is needed too)"
 
-NameOf = Callable[[int], str]
+NameOf = Callable[[int], str]  # the id of the mobile in a column
 
 # Ranges that nearly all tables keep, so that one comparison does for all the rules. They are narrow
 # enough that no CPU's energy leaves a double. While they are tested, β's row holds the window.
-_SMALL, _LARGE = 1e-30, 1e30
+_SMALL = 1e-30
+_LARGE = 1e30
 _ORDINARY = {
     **dict.fromkeys([ARRIVAL, DEADLINE], (-_LARGE, _LARGE)),
     **dict.fromkeys([BITS, CIRCUIT, LEAST, MOST], (0, _LARGE)),
@@ -54,40 +77,67 @@ _ORDINARY = {
     GAMMA: (_SMALL**2, _LARGE),
     MAX_POWER: (_SMALL, np.inf),
 }
-_LOW, _HIGH = np.array([_ORDINARY[row] for row in range(TOP_RATE)]).T[:, :, None].copy()
+_RANGES = [_ORDINARY[row] for row in range(TOP_RATE)]
+_LOWEST = np.array([[low] for low, _ in _RANGES])
+_HIGHEST = np.array([[high] for _, high in _RANGES])
+
+
+def has_devices(table: Floats) -> bool:
+    """Whether the table has the rows of `DEVICES`."""
+    return len(table) > _PAPER_ROWS
 
 
 def broadcast(
     fields: Mapping[str, Any], ndim: int, count: int | None = None
 ) -> tuple[Floats, float | None]:
-    """Lay the fields out as an unchecked table of shape (rows, ...). Also returns a common γ.
+    """Lay the fields out as an unchecked table of shape (rows, ...).
 
-    Of `DEVICES` only "gamma" must be there. ``count`` is the number of mobiles to use when every
-    field is a scalar.
+    Args:
+        fields: the user's values, by name. Of `DEVICES` only "gamma" must be there.
+        ndim: 1 for an instance, and 2 for a batch.
+        count: the number of mobiles to use when every field is a scalar.
+
+    Returns:
+        The table, and γ if all mobiles have the same.
     """
-    arrays, shapes = {}, {}
-    for name, values in fields.items():
-        if name in DEVICES and (
-            values is None or (type(values) in (int, float) and values == DEFAULTS[name])
-        ):
-            continue
-        arrays[name] = array = as_floats(name, values, blank=DEFAULTS.get(name, np.nan))
-        if array.ndim:
-            shapes[name] = array.shape
+    arrays, shapes = _as_arrays(fields)
     shape = _common_shape(shapes, ndim) if shapes else (count or 1,)
     if 0 in shape:
         raise InputError("there are no mobiles")
-    gamma = (
-        _common(arrays["gamma"])
-        if "gamma" in shapes
-        else require_positive("gamma", fields["gamma"])
-    )
-    usual = DEFAULTS | {"gamma": gamma or np.nan}
-    used = [x for x in DEVICES if x in arrays and np.count_nonzero(arrays[x] != usual[x])]
-    table = np.empty((PER_BIT + 1 if used else GAMMA, *(1,) * (ndim - len(shape)), *shape))
-    for name in FIELDS + DEVICES if used else FIELDS:
-        table[ROW[name]] = arrays[name] if name in arrays else usual[name]
+    if "gamma" in shapes:
+        gamma = _common_gamma(arrays["gamma"])
+    else:
+        gamma = require_positive("gamma", fields["gamma"])
+
+    defaults = DEFAULTS | {"gamma": gamma or np.nan}
+    given_devices = [name for name in DEVICES if name in arrays]
+    if any(np.count_nonzero(arrays[name] != defaults[name]) for name in given_devices):
+        rows = _ALL_ROWS
+        names: tuple[str, ...] = FIELDS + DEVICES
+    else:
+        rows = _PAPER_ROWS
+        names = FIELDS
+    missing_axes = (1,) * (ndim - len(shape))
+    table = np.empty((rows, *missing_axes, *shape))
+    for name in names:
+        table[ROW[name]] = arrays[name] if name in arrays else defaults[name]
     return table, gamma
+
+
+def _as_arrays(fields: Mapping[str, Any]) -> tuple[dict[str, Floats], dict[str, tuple[int, ...]]]:
+    """The fields as doubles, without devices left at their default; and the non-scalars' shapes."""
+    arrays = {}
+    shapes = {}
+    for name, values in fields.items():
+        if name in DEVICES:
+            is_default = type(values) in (int, float) and values == DEFAULTS[name]
+            if values is None or is_default:
+                continue
+        array = as_floats(name, values, blank=DEFAULTS.get(name, np.nan))
+        arrays[name] = array
+        if array.ndim:
+            shapes[name] = array.shape
+    return arrays, shapes
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]], ndim: int) -> tuple[int, ...]:
@@ -108,9 +158,12 @@ def _listed(shapes: Mapping[str, tuple[int, ...]]) -> str:
     return ", ".join(f"{name} {'x'.join(map(str, shape))}" for name, shape in shapes.items())
 
 
-def _common(gamma: Floats) -> float | None:
+def _common_gamma(gamma: Floats) -> float | None:
+    """The value that all mobiles have, if there is one and it is valid."""
     first = float(gamma.flat[0])
-    return first if 0 < first < np.inf and (gamma == first).all() else None
+    if 0 < first < np.inf and (gamma == first).all():
+        return first
+    return None
 
 
 @np.errstate(all="ignore")
@@ -122,39 +175,63 @@ def complete(table: Floats, radio: Radio, gamma: float | None, name_of: NameOf) 
     if not isinstance(radio, Radio):
         kinds = " or ".join(kind.__name__ for kind in RADIOS.values())
         raise InputError(f"radio must be a {kinds}, not {radio!r:.60}")
-    bits, cycles, max_cpu = table[BITS], table[CYCLES], table[MAX_CPU]
-    table[BETA] = window = table[DEADLINE] - table[ARRIVAL]
-    if not (plain := _is_ordinary(table)):
-        _require_rules(table, name_of)
-    if len(table) == GAMMA:
-        table[BETA] = gamma * cycles * (cycles / window) ** 2
-        plain = plain and gamma is not None and _SMALL**2 <= gamma <= _LARGE
+    window = table[DEADLINE] - table[ARRIVAL]
+    is_ordinary = _is_ordinary(table, window)
+    if not is_ordinary:
+        _require_valid_fields(table, window, name_of)
+
+    if has_devices(table):
+        _derive_device_rows(table, radio, window)
+        top_hertz = np.minimum(table[MAX_CPU], table[FIXED_CPU])
+        is_ordinary = False
     else:
-        plain = False
-        per_cycle, fixed = table[GAMMA] * cycles, table[FIXED_CPU]
-        scales = fixed == np.inf
-        table[BETA] = np.where(scales, per_cycle * (cycles / window) ** 2, 0)
-        table[PER_BIT] = np.where(scales, 0, per_cycle * fixed**2)
-        table[TOP_RATE] = radio.rate(table[MAX_POWER], table[GAIN])
-        max_cpu = np.minimum(max_cpu, fixed)
-    least = bits - window * max_cpu / cycles
+        cycles = table[CYCLES]
+        table[BETA] = gamma * cycles * (cycles / window) ** 2
+        top_hertz = table[MAX_CPU]
+        is_ordinary = is_ordinary and gamma is not None and _SMALL**2 <= gamma <= _LARGE
+    has_capacity = _derive_offload_range(table, window, top_hertz)
+    table.setflags(write=False)
+
+    if not (is_ordinary and has_capacity):
+        return False
+    return not np.count_nonzero(table[LEAST] > window * _safe_rate(radio))
+
+
+def _derive_device_rows(table: Floats, radio: Radio, window: Floats) -> None:
+    cycles = table[CYCLES]
+    fixed_hertz = table[FIXED_CPU]
+    cpu_scales = fixed_hertz == np.inf
+    gamma_cycles = table[GAMMA] * cycles
+    table[BETA] = np.where(cpu_scales, gamma_cycles * (cycles / window) ** 2, 0)
+    table[PER_BIT] = np.where(cpu_scales, 0, gamma_cycles * fixed_hertz**2)
+    table[TOP_RATE] = radio.rate(table[MAX_POWER], table[GAIN])
+
+
+def _derive_offload_range(table: Floats, window: Floats, top_hertz: Floats) -> bool:
+    """Fill in R_min and R_max. Returns whether no R_min passes its R_max, even by a rounding."""
+    bits = table[BITS]
+    cycles = table[CYCLES]
     rounding = ROUNDING * bits
+    least = bits - window * top_hertz / cycles
     least[least <= rounding] = 0
     most = np.minimum(bits, table[VM_CYCLES] / cycles, out=table[MOST])
     np.minimum(least, most, out=table[LEAST])
-    if np.count_nonzero(least > most):
-        np.copyto(table[LEAST], least, where=least - most > rounding)
-        plain = False
-    table.setflags(write=False)
-    return plain and not np.count_nonzero(least > window * _safe_rate(radio))
+    if not np.count_nonzero(least > most):
+        return True
+    np.copyto(table[LEAST], least, where=least - most > rounding)
+    return False
 
 
-def _is_ordinary(table: Floats) -> bool:
-    rows = LEAST
-    if len(table) > GAMMA:
-        rows, table[LEAST:GAMMA] = TOP_RATE, 0  # those two are not filled in yet
+def _is_ordinary(table: Floats, window: Floats) -> bool:
+    """Whether all numbers are in their `_ORDINARY` ranges. It overwrites the derived rows."""
+    table[BETA] = window
+    rows = BETA + 1
+    if has_devices(table):
+        table[LEAST : MOST + 1] = 0
+        rows = FIXED_CPU + 1
     given = table[:rows]
-    return bool(np.count_nonzero((given >= _LOW[:rows]) & (given <= _HIGH[:rows])) == given.size)
+    is_in_range = (given >= _LOWEST[:rows]) & (given <= _HIGHEST[:rows])
+    return bool(np.count_nonzero(is_in_range) == given.size)
 
 
 @lru_cache(maxsize=64)
@@ -164,27 +241,31 @@ def _safe_rate(radio: Radio) -> float:
     return rate if radio.power(rate, _SMALL) < 1e250 else -1.0
 
 
-def _require_rules(table: Floats, name_of: NameOf) -> None:
-    arrival, deadline, bits, cycles, gain, max_cpu, vm_cycles, window = table[:LEAST]
+def _require_valid_fields(table: Floats, window: Floats, name_of: NameOf) -> None:
+    """Raise `MobileError` for the first rule that some mobile breaks."""
 
     def require(name: str, holds: Bools, rule: str) -> None:
-        if not holds.all():
-            k, others = int(holds.argmin()), int((~holds).sum()) - 1
-            rule = rule.format(arrival=float(arrival[k]))
-            more = f" (and {others:,} more like it)" if others else ""
-            reason = f"must be {rule}, not {float(table[ROW[name], k])!r}{more}"
-            raise MobileError(k, name_of(k), name, reason)
+        if holds.all():
+            return
+        k = int(holds.argmin())
+        rule = rule.format(arrival=float(table[ARRIVAL, k]))
+        reason = f"must be {rule}, not {float(table[ROW[name], k])!r}"
+        others = int((~holds).sum()) - 1
+        if others:
+            reason += f" (and {others:,} more like it)"
+        raise MobileError(k, name_of(k), name, reason)
 
-    for row in range(MAX_CPU):
-        require(FIELDS[row], np.isfinite(table[row]), "a finite number")
-    require("deadline", deadline > arrival, "after the arrival ({arrival!r})")
-    require("bits", bits >= 0, "0 or more")
-    require("cycles_per_bit", cycles > 0, "above 0")
-    require("gain", gain > 0, "above 0 (a power ratio, not decibels)")
-    require("max_cpu_hz", max_cpu >= 0, "0 or more")
-    require("vm_cycles", vm_cycles >= 0, "0 or more")
+    for name in FIELDS:
+        if name not in LIMITS:
+            require(name, np.isfinite(table[ROW[name]]), "a finite number")
+    require("deadline", table[DEADLINE] > table[ARRIVAL], "after the arrival ({arrival!r})")
+    require("bits", table[BITS] >= 0, "0 or more")
+    require("cycles_per_bit", table[CYCLES] > 0, "above 0")
+    require("gain", table[GAIN] > 0, "above 0 (a power ratio, not decibels)")
+    require("max_cpu_hz", table[MAX_CPU] >= 0, "0 or more")
+    require("vm_cycles", table[VM_CYCLES] >= 0, "0 or more")
     require("deadline", np.isfinite(window), "within the range of a double from the arrival")
-    if len(table) > GAMMA:
+    if has_devices(table):
         gamma, peak, circuit, weight, fixed = table[GAMMA:TOP_RATE]
         require("gamma", (gamma > 0) & (gamma < np.inf), "a finite number above 0")
         require("max_power_w", peak > 0, "above 0 (in watts, not dBm)")
@@ -195,47 +276,45 @@ def _require_rules(table: Floats, name_of: NameOf) -> None:
 
 def users_of(table: Floats, name: str) -> Bools:
     """The mobiles for which a field of `DEVICES` is not the default; for γ, not the first's."""
-    if len(table) == GAMMA:
+    if not has_devices(table):
         return np.zeros(table.shape[1], bool)
-    return np.asarray(table[ROW[name]] != (table[GAMMA, 0] if name == "gamma" else DEFAULTS[name]))
+    default = table[GAMMA, 0] if name == "gamma" else DEFAULTS[name]
+    return np.asarray(table[ROW[name]] != default)
 
 
 def out_of_range(table: Floats, radio: Radio) -> Bools:
     """The mobiles whose energy a double cannot hold, even with the channel to themselves."""
-    window, bits, underflows = table[DEADLINE] - table[ARRIVAL], table[BITS], table[BETA] == 0.0
+    window = table[DEADLINE] - table[ARRIVAL]
+    bits = table[BITS]
+    underflows = table[BETA] == 0.0
     with np.errstate(all="ignore"):
         energy = table[BETA] * bits * bits * bits
         energy += window * radio.power(table[LEAST] / window, table[GAIN])
-        if len(table) > GAMMA:
+        if has_devices(table):
             energy += table[PER_BIT] * bits + table[CIRCUIT] * window
             energy *= table[WEIGHT]
             underflows &= table[FIXED_CPU] == np.inf
         return np.asarray(~np.isfinite(energy) | underflows)
 
 
-def require_capacity(table: Floats, name_of: NameOf) -> None:
-    if np.count_nonzero(table[LEAST] > table[MOST]):
-        raise lack_of_capacity(table, name_of)
-
-
 def lack_of_capacity(table: Floats, name_of: NameOf) -> InfeasibleError:
     """The error for the mobiles whose CPU and VM together cannot finish the task."""
-    stuck = (table[LEAST] > table[MOST]).nonzero()[0]
-    arrival, deadline, bits, cycles, *_, least, most = table[:GAMMA, stuck]
-    cpu_needed = (bits - most) * cycles / (deadline - arrival)
-    needs = np.column_stack([least - most, cpu_needed, least * cycles]).tolist()
-    fixed = users_of(table, "fixed_cpu_hz")[stuck].any()
-    mobiles = [Shortfall(name_of(int(k)), *need) for k, need in zip(stuck, needs, strict=True)]
-    why = "cannot finish within the CPU and VM limits" + FIXED_TOO * bool(fixed)
-    return InfeasibleError.of(mobiles, why)
+    stuck = np.flatnonzero(table[LEAST] > table[MOST])
+    own = table[:, stuck]
+    bits_short = own[LEAST] - own[MOST]
+    cpu_needed = (own[BITS] - own[MOST]) * own[CYCLES] / (own[DEADLINE] - own[ARRIVAL])
+    vm_needed = own[LEAST] * own[CYCLES]
+    names = map(name_of, stuck.tolist())
+    mobiles = map(Shortfall, names, bits_short.tolist(), cpu_needed.tolist(), vm_needed.tolist())
 
-
-def require_in_range(table: Floats, radio: Radio, name_of: NameOf) -> None:
-    for k in out_of_range(table, radio).nonzero()[0][:1].tolist():
-        raise overflow(k, name_of(k))
+    why = "cannot finish within the CPU and VM limits"
+    if users_of(own, "fixed_cpu_hz").any():
+        why += FIXED_TOO
+    return InfeasibleError.of(list(mobiles), why)
 
 
 def overflow(index: int, name: str) -> MobileError:
+    """The error for a mobile that is `out_of_range`."""
     return MobileError(
         index,
         name,

@@ -12,15 +12,23 @@ import numpy as np
 from meco_cvx.basics.arrays import Bools, Floats
 
 # The coarsest steps that pass for rounding however few the significant digits: 1 ms and 1 bit.
-SECONDS, BITS = 1e-3, 1.0
+SECONDS = 1e-3
+BITS = 1.0
 
 # A column is rounded to a step only if its values span this many steps.
-STEPS = 100
+_LEAST_STEPS = 100
 
-# The significant digits that count as a rounding, and the most that a float32 is printed with.
-SIGNIFICANT, FLOAT32_DIGITS = range(5, 13), 9
-DECIMALS = 13
+# The significant digits that count as a rounding, and those that a float32 is printed with.
+_SIGNIFICANT_DIGITS = range(5, 13)
+_FLOAT32_DIGITS = range(7, 10)
+_FLOAT32_EPSILON = 2.0**-23
 
+# Text of one form counts as rounded from this many decimals on. Other numbers are tried with fewer
+# decimals than the second.
+_LEAST_TEXT_DECIMALS = 3
+_TOO_MANY_DECIMALS = 13
+
+_MARGIN = 1 + 1e-9  # for comparing steps, which are not exact in binary
 _ONE_DIGIT_UP = Context(1, ROUND_CEILING)
 
 
@@ -57,23 +65,33 @@ class Digits(NamedTuple):
         """The coarsest rounding that leaves all these values, which are in SI, as they are.
 
         Args:
+            coarsest: the largest step that may be a rounding: `SECONDS` or `BITS`.
+            unit: the size in SI of the unit in which they were written.
             decimals: how many every cell had, if they were text of one form.
             zero: whether the values count from 0, as lengths do and instants do not.
         """
-        span = float(np.abs(values).max() if zero else np.ptp(values)) if values.size else 0.0
         largest = float(np.abs(values).max(initial=0))
+        span = largest if zero or not values.size else float(np.ptp(values))
         written = np.abs(values[values != 0]) / unit
         if not np.isfinite(written).all():
             return cls(largest=largest)
-        significant = _fewest(written / _decade(written), SIGNIFICANT[-1]) + 1
-        single = SIGNIFICANT[1] < significant <= FLOAT32_DIGITS
-        single = single or bool((written == written.astype(np.float32)).all())
-        if decimals >= 3 and 10.0**-decimals * unit <= coarsest * (1 + 1e-9):
-            return cls(10.0**-decimals * unit, 0, single, unit, span, largest)
-        step = 10.0 ** -_fewest(written, DECIMALS) * unit
-        step = step if span * 1e-15 < step <= min(coarsest, span / STEPS) * (1 + 1e-9) else 0.0
-        digits = int(significant) if significant in SIGNIFICANT else 0
-        return cls(step, digits, single, unit, span, largest)
+
+        mantissas = written / _decade(written)
+        significant = _fewest_decimals(mantissas, max(_SIGNIFICANT_DIGITS)) + 1
+        single = significant in _FLOAT32_DIGITS or _fits_float32(written)
+        if decimals >= _LEAST_TEXT_DECIMALS:
+            text_step = 10.0**-decimals * unit
+            if text_step <= coarsest * _MARGIN:
+                return cls(text_step, 0, single, unit, span, largest)
+
+        step = 10.0 ** -_fewest_decimals(written, _TOO_MANY_DECIMALS) * unit
+        finest_step = span * 1e-15  # a double holds no finer one
+        coarsest_step = min(coarsest, span / _LEAST_STEPS) * _MARGIN
+        if not finest_step < step <= coarsest_step:
+            step = 0.0
+        if significant not in _SIGNIFICANT_DIGITS:
+            significant = 0
+        return cls(step, int(significant), single, unit, span, largest)
 
     @property
     def exact(self) -> bool:
@@ -81,12 +99,14 @@ class Digits(NamedTuple):
 
     @property
     def present(self) -> bool:
+        """Whether the schedule has this column at all."""
         return self.largest is not None
 
     @property
     def widest_step(self) -> float:
         """A step, of one digit, that covers the `error` of every value in the column."""
-        step = 2 * float(self.error(np.array([self.largest or 0.0]))[0])
+        largest = np.array([self.largest or 0.0])
+        step = 2 * self.error(largest).item()
         return float(_ONE_DIGIT_UP.create_decimal(f"{step:.6g}"))
 
     def error(self, values: Floats) -> Floats:
@@ -96,14 +116,19 @@ class Digits(NamedTuple):
             written = np.maximum(np.abs(values) / self.unit, 1e-300)
             step = _decade(written) * 10.0 ** (1 - self.significant) * self.unit
             error = np.maximum(error, self._believed(step) / 2)
-        return error + self.noise(values) if self.single else error
+        if self.single:
+            return error + self.noise(values)
+        return error
 
     def noise(self, values: Floats) -> Floats:
         """The part of `error` that comes from float32, in which sums are rounded too."""
-        return self._believed(np.abs(values) * 2.0**-23) if self.single else np.zeros(values.shape)
+        if not self.single:
+            return np.zeros(values.shape)
+        return self._believed(np.abs(values) * _FLOAT32_EPSILON)
 
     def _believed(self, step: Floats) -> Floats:
-        return np.where(step <= self.span / (10 * STEPS), step, 0.0)
+        """These steps, but 0 for any that is large beside the column's span."""
+        return np.where(step <= self.span / (10 * _LEAST_STEPS), step, 0.0)
 
 
 class Precision(NamedTuple):
@@ -127,15 +152,26 @@ EXACT = Precision()
 
 
 def _decade(values: Floats) -> Floats:
+    """The largest power of 10 that is no more than each value."""
     return np.asarray(10.0 ** np.floor(np.log10(values)))
 
 
-def _fewest(values: Floats, limit: int) -> float:
+def _fits_float32(values: Floats) -> bool:
+    return bool((values == values.astype(np.float32)).all())
+
+
+def _fewest_decimals(values: Floats, limit: int) -> float:
     """The fewest decimals below ``limit`` that hold all the values, or infinity."""
-
-    def whole(scaled: Floats) -> Bools:
-        return np.asarray((np.abs(scaled - np.rint(scaled)) <= 7e-16 * scaled).all(axis=0))
-
     powers = 10.0 ** np.arange(limit)
-    likely = np.flatnonzero(whole(np.outer(values[:16], powers))).tolist()
-    return next((x for x in likely if whole(values * powers[x])), np.inf)
+    sample = values[:16]  # which rules out most numbers of decimals at little cost
+    holds_sample = _are_whole(np.outer(sample, powers))
+    for decimals in np.flatnonzero(holds_sample).tolist():
+        if _are_whole(values * powers[decimals]):
+            return int(decimals)
+    return np.inf
+
+
+def _are_whole(values: Floats) -> Bools:
+    """For each column, whether all its values are whole numbers, to a few steps of a double."""
+    distance = np.abs(values - np.rint(values))
+    return np.asarray((distance <= 7e-16 * values).all(axis=0))

@@ -15,6 +15,14 @@ class Epochs:
     Epoch n runs from ``edges[n]`` to ``edges[n + 1]``. Mobile k may send in the epochs
     ``first[k] <= n < stop[k]``. Tied instants make one edge, so no epoch is empty; an idle gap is
     an epoch with no user.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> epochs = meco.Instance([0, 3, 4], [5, 7, 6], 3e4, 1000, 1e-3).epochs
+        >>> epochs.edges.tolist()
+        [0.0, 3.0, 4.0, 5.0, 6.0, 7.0]
+        >>> list(epochs.epoch_set(2)), epochs.user_set(1).tolist()
+        ([2, 3], [0, 1])
     """
 
     edges: Floats
@@ -23,9 +31,12 @@ class Epochs:
 
     @classmethod
     def of(cls, arrival: Floats, deadline: Floats) -> "Epochs":
-        edges, place = ranked(np.concatenate([arrival, deadline]))
-        edges.flags.writeable = place.flags.writeable = False
-        return cls(edges, place[: len(arrival)], place[len(arrival) :])
+        """The epochs that these windows make."""
+        edges, rank = ranked(np.concatenate([arrival, deadline]))
+        edges.flags.writeable = False
+        rank.flags.writeable = False
+        count = len(arrival)
+        return cls(edges, first=rank[:count], stop=rank[count:])
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -65,4 +76,6 @@ def pairs_between(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """Every (i, n) with ``first[i] <= n < stop[i]``, in order."""
     counts = stop - first
     owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - stop)[owner]
+    owners_first_pair = np.cumsum(counts) - counts
+    offset = first - owners_first_pair
+    return owner, np.arange(len(owner)) + offset[owner]

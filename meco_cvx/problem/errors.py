@@ -13,7 +13,10 @@ class MobileError(InputError):
 
     def __init__(self, index: int, name: str, field: str, reason: str) -> None:
         super().__init__(f"mobile {name!r}: {field} {reason}")
-        self.index, self.name, self.field, self.reason = index, name, field, reason
+        self.index = index
+        self.name = name
+        self.field = field
+        self.reason = reason
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.index, self.name, self.field, self.reason)
@@ -29,8 +32,11 @@ class Shortfall(NamedTuple):
 
     def __str__(self) -> str:
         limits = {"max_cpu_hz": self.max_cpu_hz, "vm_cycles": self.vm_cycles}
-        needs = " or ".join(f"{name} >= {x:.10g}" for name, x in limits.items() if x != inf)
-        return f"mobile {self.id!r} is {self.bits:.6g} bits short{needs and '; it needs '}{needs}"
+        cures = [f"{name} >= {limit:.10g}" for name, limit in limits.items() if limit != inf]
+        text = f"mobile {self.id!r} is {self.bits:.6g} bits short"
+        if cures:
+            text += f"; it needs {' or '.join(cures)}"
+        return text
 
 
 class Overload(NamedTuple):
@@ -54,10 +60,24 @@ class Overload(NamedTuple):
 
 
 class InfeasibleError(MecoError):
-    """No schedule exists. ``mobiles`` holds one `Shortfall` for each mobile that cannot finish.
+    """No schedule exists. The message says why, and what would cure it.
 
-    If peak powers are the cause, ``overloads`` holds the intervals, and ``mobiles`` those in them.
-    If a user's own constraints are, ``constraints`` holds their places in the list.
+    Attributes:
+        mobiles: each mobile that cannot finish. It has its ``id``, the ``bits`` that it is short,
+            and the ``max_cpu_hz`` or ``vm_cycles`` that would suffice.
+        overloads: if peak powers are the cause, the intervals that are too short. Each has its
+            ``start`` and ``end``, the ``ids`` inside it, the ``seconds`` that are missing, and a
+            ``max_power_w`` that would suffice.
+        constraints: if a user's own constraints are the cause, their places in the list.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(0, 1, 3e4, 1000, 1e-3, max_cpu_hz=1e7, vm_cycles=1e7)
+        >>> try:
+        ...     meco.solve(instance)
+        ... except meco.InfeasibleError as error:
+        ...     print(error.mobiles[0])
+        mobile '1' is 10000 bits short; it needs max_cpu_hz >= 20000000 or vm_cycles >= 20000000
     """
 
     def __init__(
@@ -68,7 +88,8 @@ class InfeasibleError(MecoError):
         constraints: Sequence[int] = (),
     ) -> None:
         super().__init__(message)
-        self.mobiles, self.overloads = tuple(mobiles), tuple(overloads)
+        self.mobiles = tuple(mobiles)
+        self.overloads = tuple(overloads)
         self.constraints = tuple(constraints)
 
     def within(self, where: str) -> "InfeasibleError":
@@ -78,6 +99,7 @@ class InfeasibleError(MecoError):
 
     @classmethod
     def of(cls, mobiles: Sequence[Shortfall], why: str) -> "InfeasibleError":
+        """The error for these mobiles, with a line for each. ``why`` follows "3 mobiles"."""
         lines = "".join(f"\n  {mobile}" for mobile in mobiles)
         return cls(f"infeasible: {counted(len(mobiles), 'mobile')} {why}{lines}", mobiles)
 

@@ -11,6 +11,7 @@ from meco_cvx.basics.arrays import Ints
 from meco_cvx.basics.errors import InputError
 from meco_cvx.problem.errors import MobileError
 
+# Beyond this many ids, sorting their hashes takes half the time of a set, and less memory.
 _MANY = 50_000
 
 
@@ -71,26 +72,36 @@ def as_names(ids: Iterable[Any]) -> Sequence[str]:
     """Ids as text. A lone string or number is one id."""
     if isinstance(ids, Numerals):
         return ids
-    return (str(ids),) if isinstance(ids, str | int) else tuple(map(str, ids))
+    if isinstance(ids, str | int):
+        return (str(ids),)
+    return tuple(map(str, ids))
 
 
 def require_distinct(names: Sequence[str], count: int) -> None:
     """Raise unless there is one non-empty name for each of ``count`` mobiles, and no repeat."""
     if len(names) != count:
         raise InputError(f"there are {len(names)} ids for {count} mobiles")
-    if isinstance(names, Numerals):
-        if names.are_distinct:
-            return
-    elif count > _MANY:  # sorting their hashes takes half the time of a set, and less memory
-        hashes = np.fromiter(map(hash, chain(names, [""])), np.int64, count + 1)
-        if _are_distinct(hashes):
-            return
+    if _pass_quick_test(names):
+        return
     distinct = set(names)
     if "" in distinct:
-        raise MobileError(names.index(""), "", "id", f"is empty (number {names.index('') + 1})")
-    if len(distinct) < count:
-        seen: dict[str, int] = {}
-        for k, name in enumerate(names):
-            if seen.setdefault(name, k) != k:
-                reason = f"is repeated (mobiles number {seen[name] + 1} and {k + 1})"
-                raise MobileError(k, name, "id", reason)
+        k = names.index("")
+        raise MobileError(k, "", "id", f"is empty (number {k + 1})")
+    if len(distinct) == count:
+        return
+    first_place: dict[str, int] = {}
+    for k, name in enumerate(names):
+        if name in first_place:
+            reason = f"is repeated (mobiles number {first_place[name] + 1} and {k + 1})"
+            raise MobileError(k, name, "id", reason)
+        first_place[name] = k
+
+
+def _pass_quick_test(names: Sequence[str]) -> bool:
+    """True if a test that needs no set shows the names to be distinct and not empty."""
+    if isinstance(names, Numerals):
+        return names.are_distinct
+    if len(names) <= _MANY:
+        return False
+    hashes = map(hash, chain(names, [""]))
+    return _are_distinct(np.fromiter(hashes, np.int64, len(names) + 1))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from meco_cvx.basics.arrays import Floats, Ints, Row
 from meco_cvx.basics.errors import InputError, NotCoveredError
-from meco_cvx.display import ROWS, Table, Tabular, counted, instant, plain
+from meco_cvx.display import LARGE_CLOCK, ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem import columns
 from meco_cvx.problem.columns import DEFAULT_GAMMA, DEVICES, FIELDS
 from meco_cvx.problem.epochs import Epochs
@@ -17,26 +17,30 @@ from meco_cvx.problem.ids import Numbered, as_names, require_distinct
 from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO, Radio
 
+INSTANCE_FORMAT = "meco-instance"
 # Version 2 adds the devices' fields. An instance that uses none is written as version 1.
-INSTANCE_FORMAT, INSTANCE_VERSION = "meco-instance", 2
+INSTANCE_VERSION = 2
 
 Limit = ArrayLike | Sequence[float | None] | None
+
+_TIMES = ("arrival", "deadline")
 
 
 class Instance(Tabular):
     """Mobiles that share one uplink, each with a task to finish inside its own window.
 
-    Every field is a sequence with one value a mobile, or a scalar for all. Units are SI.
+    Each field is a sequence with one value a mobile, or a scalar for all. Units are SI. The fields
+    become read-only arrays of the same names; `replace` makes a changed copy.
 
     Args:
         arrival, deadline: the window, in seconds on any clock.
         bits: the task's size L.
-        cycles_per_bit: C.
-        gain: the channel's power gain g.
+        cycles_per_bit: C, the CPU cycles that one bit takes.
+        gain: the channel's power gain g, as a ratio and not in decibels.
         max_cpu_hz: the local CPU's limit F; ``None`` or ``inf`` for none.
         vm_cycles: the cycles D that the edge server grants; ``None`` or ``inf`` for no limit.
-        ids: names; "1", "2", ... by default.
-        radio: the law of transmit power.
+        ids: the mobiles' names; "1", "2", ... by default.
+        radio: the law of transmit power, a `Monomial` or an `Exponential`.
         gamma: γ, with which a CPU cycle at frequency f costs γf² joules. The attribute is a float
             when all mobiles have the same.
         max_power_w: the peak transmit power, without the circuit's; ``None`` or ``inf`` for none.
@@ -44,13 +48,39 @@ class Instance(Tabular):
         weight: multiplies the mobile's energy in the objective.
         fixed_cpu_hz: the one speed of a CPU that idles at no cost; ``None`` or ``inf`` for a CPU
             that scales its speed.
+
+    Attributes:
+        min_offload: R_min, the bits that the CPU cannot finish and that must be sent.
+        max_offload: R_max, the most bits that the task has and the server takes.
+        local_coefficient: β = γC³/T², with which x local bits cost βx³ joules. It is 0 for a fixed
+            CPU, where each costs ``joules_per_local_bit`` = γf²C.
+        top_rate: the bits per second at peak power.
+
+    Raises:
+        InputError: a value is out of its range, the fields differ in length, or an id is empty or
+            repeated. Whether a schedule exists is found out only by solving or verifying.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(
+        ...     arrival=[0, 3, 4],
+        ...     deadline=[5, 7, 6],
+        ...     bits=[3e4, 5e4, 2e4],
+        ...     cycles_per_bit=1000,
+        ...     gain=1e-3,
+        ...     max_cpu_hz=[None, 5e6, None],
+        ... )
+        >>> len(instance), instance.ids
+        (3, ('1', '2', '3'))
+        >>> instance.min_offload.tolist()
+        [0.0, 30000.0, 0.0]
     """
 
     table: Floats
     names: Sequence[str]
     radio: Radio
     gamma: float | Floats
-    _solvable: bool
+    _solvable: bool  # true once it is known to be
 
     arrival = Row("table", columns.ARRIVAL)
     deadline = Row("table", columns.DEADLINE)
@@ -59,15 +89,15 @@ class Instance(Tabular):
     gain = Row("table", columns.GAIN)
     max_cpu_hz = Row("table", columns.MAX_CPU)
     vm_cycles = Row("table", columns.VM_CYCLES)
-    local_coefficient = Row("table", columns.BETA)  # β = γC³/T²: x local bits cost βx³ joules
-    min_offload = Row("table", columns.LEAST)  # R_min, forced by the CPU limit
-    max_offload = Row("table", columns.MOST)  # R_max, set by the task's size and the VM limit
-    max_power_w = Row("table", columns.MAX_POWER, np.inf)
-    circuit_power_w = Row("table", columns.CIRCUIT, 0)
-    weight = Row("table", columns.WEIGHT, 1)
-    fixed_cpu_hz = Row("table", columns.FIXED_CPU, np.inf)
-    top_rate = Row("table", columns.TOP_RATE, np.inf)  # at peak power
-    joules_per_local_bit = Row("table", columns.PER_BIT, 0)  # γf²C, for a fixed CPU; its β is 0
+    local_coefficient = Row("table", columns.BETA)
+    min_offload = Row("table", columns.LEAST)
+    max_offload = Row("table", columns.MOST)
+    max_power_w = Row("table", columns.MAX_POWER, absent=np.inf)
+    circuit_power_w = Row("table", columns.CIRCUIT, absent=0)
+    weight = Row("table", columns.WEIGHT, absent=1)
+    fixed_cpu_hz = Row("table", columns.FIXED_CPU, absent=np.inf)
+    top_rate = Row("table", columns.TOP_RATE, absent=np.inf)
+    joules_per_local_bit = Row("table", columns.PER_BIT, absent=0)
 
     def __init__(
         self,
@@ -86,17 +116,34 @@ class Instance(Tabular):
         weight: ArrayLike = 1,
         fixed_cpu_hz: Limit = None,
     ) -> None:
-        values = (arrival, deadline, bits, cycles_per_bit, gain, max_cpu_hz, vm_cycles)
-        devices = (gamma, max_power_w, circuit_power_w, weight, fixed_cpu_hz)
-        given = None if ids is None else as_names(ids)
-        fields = dict(zip(columns.ROW, values + devices, strict=True))
-        table, common = columns.broadcast(fields, 1, len(given or ()))
-        if given is not None:
-            require_distinct(given, table.shape[1])
-        names = given or Numbered(table.shape[1])
-        solvable = columns.complete(table, radio, common, names.__getitem__)
-        self.__dict__.update(table=table, names=names, radio=radio, _solvable=solvable)
-        self.__dict__["gamma"] = common or table[columns.GAMMA]
+        fields = {
+            "arrival": arrival,
+            "deadline": deadline,
+            "bits": bits,
+            "cycles_per_bit": cycles_per_bit,
+            "gain": gain,
+            "max_cpu_hz": max_cpu_hz,
+            "vm_cycles": vm_cycles,
+            "gamma": gamma,
+            "max_power_w": max_power_w,
+            "circuit_power_w": circuit_power_w,
+            "weight": weight,
+            "fixed_cpu_hz": fixed_cpu_hz,
+        }
+        names = () if ids is None else as_names(ids)
+        table, common_gamma = columns.broadcast(fields, ndim=1, count=len(names))
+        if ids is None:
+            names = Numbered(table.shape[1])
+        else:
+            require_distinct(names, table.shape[1])
+        is_solvable = columns.complete(table, radio, common_gamma, names.__getitem__)
+        self.__dict__.update(
+            table=table,
+            names=names,
+            radio=radio,
+            gamma=common_gamma or table[columns.GAMMA],
+            _solvable=is_solvable,
+        )
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"an Instance is immutable; use instance.replace({name}=...)")
@@ -125,31 +172,34 @@ class Instance(Tabular):
         def cell(name: str, value: float) -> str:
             if value == np.inf:
                 return "scales" if name == "fixed_cpu_hz" else "no limit"
-            return instant(value) if name in FIELDS[:2] else f"{value:.6g}"
+            return instant(value) if name in _TIMES else f"{value:.6g}"
 
         fields = self.fields()
-        headers = ["id", "arrival [s]", "deadline [s]", *list(fields)[2:]]
-        rows = [
-            [plain(self.names[k]), *(cell(name, values[k]) for name, values in fields.items())]
-            for k in range(min(len(self), ROWS))
-        ]
-        return [Table(repr(self)[1:-1], headers, rows, more=len(self) - len(rows))]
+        headers = [f"{name} [s]" if name in _TIMES else name for name in fields]
+        rows = []
+        for k in range(min(len(self), ROWS)):
+            cells = [cell(name, values[k]) for name, values in fields.items()]
+            rows.append([plain(self.names[k]), *cells])
+        title = repr(self).strip("<>")
+        return [Table(title, ["id", *headers], rows, more=len(self) - len(rows))]
 
     def __repr__(self) -> str:
-        count = counted(len(self), "mobile")
         start = self.arrival.min()
         end = self.deadline.max()
         span = f"{start:.6g} s to {end:.6g} s"
-        if abs(start) > 1e5:  # on such a clock, six digits would show both ends alike
+        if abs(start) > LARGE_CLOCK:
             span = f"{end - start:.6g} s from {instant(start)} s"
-        gamma = "" if "gamma" in self.devices else f", gamma={self.gamma:g}"
-        devices = f", with {', '.join(self.devices)}" * bool(self.devices)
-        return f"<Instance: {count}, {span}, {self.radio}{gamma}{devices}>"
+        parts = [counted(len(self), "mobile"), span, str(self.radio)]
+        if "gamma" not in self.devices:
+            parts.append(f"gamma={self.gamma:g}")
+        if self.devices:
+            parts.append(f"with {', '.join(self.devices)}")
+        return f"<Instance: {', '.join(parts)}>"
 
     @cached_property
     def devices(self) -> tuple[str, ...]:
         """The fields beyond the paper's that are in use. "gamma" is, if mobiles differ in it."""
-        if len(self.table) == columns.GAMMA:
+        if not columns.has_devices(self.table):
             return ()
         return tuple(name for name in DEVICES if columns.users_of(self.table, name).any())
 
@@ -169,7 +219,7 @@ class Instance(Tabular):
 
     @property
     def latency(self) -> Floats:
-        """T: each window's length."""
+        """T: each window's length, in seconds."""
         return self.deadline - self.arrival
 
     @property
@@ -179,6 +229,7 @@ class Instance(Tabular):
 
     @cached_property
     def epochs(self) -> Epochs:
+        """The intervals into which the arrivals and deadlines cut time."""
         return Epochs.of(self.arrival, self.deadline)
 
     @property
@@ -188,7 +239,9 @@ class Instance(Tabular):
 
     def weighted(self, joules: Floats) -> float:
         """The objective, from one or more rows with each mobile's own joules."""
-        return float((joules * self.weight if self.devices else joules).sum())
+        if self.devices:
+            joules = joules * self.weight
+        return float(joules.sum())
 
     def require_solvable(self) -> None:
         """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
@@ -201,49 +254,70 @@ class Instance(Tabular):
         used = [name for name in uncovered if name in self.devices]
         if not used:
             return None
-        first = self.names[int(columns.users_of(self.table, used[0]).argmax())]
-        return f"does not cover {' or '.join(used)} (mobile {first!r} has {used[0]})"
+        first_user = int(columns.users_of(self.table, used[0]).argmax())
+        example = f"mobile {self.names[first_user]!r} has {used[0]}"
+        return f"does not cover {' or '.join(used)} ({example})"
 
     def refuse(self, uncovered: Iterable[str], subject: str, instead: str) -> None:
         """Raise if the instance uses a field that ``subject`` would ignore."""
-        if self.devices and (reason := self.objection(uncovered)):
+        if not self.devices:
+            return
+        reason = self.objection(uncovered)
+        if reason:
             raise NotCoveredError(f"{subject} {reason}; {instead}")
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Raises:
+            InputError: there is no such argument, or the constructor refuses its value.
+
+        Example:
+            >>> import meco_cvx as meco
+            >>> meco.random_instance(0, mobiles=2).replace(bits=1e4).bits.tolist()
+            [10000.0, 10000.0]
+        """
         arguments = self._arguments()
-        for name in changes.keys() - arguments.keys():
-            raise InputError(f"an instance has no field {name!r}; it has {', '.join(arguments)}")
+        for name in changes:
+            if name not in arguments:
+                known = ", ".join(arguments)
+                raise InputError(f"an instance has no field {name!r}; it has {known}")
         return Instance(**(arguments | changes))
 
     def subset(self, mobiles: Ints) -> "Instance":
-        """The instance of the mobiles at these indices, which keep their ids."""
+        """The instance of the mobiles at these indices, which keep their ids.
+
+        Example:
+            >>> import meco_cvx as meco
+            >>> meco.random_instance(0).subset([4, 0]).ids
+            ('5', '1')
+        """
         fields = {name: values[mobiles] for name, values in self.fields().items()}
         return self.replace(ids=[self.names[k] for k in mobiles], **fields)
 
     def to_dict(self) -> dict[str, Any]:
-        """The instance document. A limit that does not exist is left out."""
-        fields = self.fields()
-        rows = zip(self.names, np.transpose(list(fields.values())).tolist(), strict=True)
-        mobiles = [
-            {"id": name} | {key: x for key, x in zip(fields, row, strict=True) if x != np.inf}
-            for name, row in rows
-        ]
+        """The instance document, in JSON's values. A limit that does not exist is left out."""
+        mobiles: list[dict[str, Any]] = [{"id": name} for name in self.names]
+        for field, values in self.fields().items():
+            for mobile, value in zip(mobiles, values.tolist(), strict=True):
+                if value != np.inf:
+                    mobile[field] = value
         return self.heading() | {"mobiles": mobiles}
 
     def heading(self) -> dict[str, Any]:
         """The instance document without its mobiles."""
         version = INSTANCE_VERSION if self.devices else 1
-        gamma = {} if "gamma" in self.devices else {"gamma": self.gamma}
-        return {
-            "format": INSTANCE_FORMAT,
-            "version": version,
-            **gamma,
-            "radio": self.radio.to_dict(),
-        }
+        heading: dict[str, Any] = {"format": INSTANCE_FORMAT, "version": version}
+        if "gamma" not in self.devices:
+            heading["gamma"] = self.gamma
+        heading["radio"] = self.radio.to_dict()
+        return heading
 
     def _arguments(self) -> dict[str, Any]:
-        """In the constructor's order."""
-        ids = None if isinstance(self.names, Numbered) else self.names
-        rest = {"ids": ids, "radio": self.radio} | dict.fromkeys(DEVICES) | {"gamma": self.gamma}
-        return dict.fromkeys(FIELDS) | rest | self.fields()
+        """The constructor's arguments that give this instance, in its order."""
+        arguments: dict[str, Any] = dict.fromkeys([*FIELDS, "ids", "radio", *DEVICES])
+        if not isinstance(self.names, Numbered):
+            arguments["ids"] = self.names
+        arguments["radio"] = self.radio
+        arguments["gamma"] = self.gamma
+        return arguments | self.fields()

@@ -1,4 +1,7 @@
-"""The paper's two special arrival-deadline orders."""
+"""The paper's two special orders of arrivals and deadlines.
+
+In the "identical" order, who arrives first is due first. In the "reverse" order it is due last.
+"""
 
 import numpy as np
 
@@ -8,23 +11,31 @@ from meco_cvx.problem.instance import Instance
 
 def arrival_order(instance: Instance, order: str) -> Ints:
     """Mobiles by arrival, with ties broken in favour of the "identical" or "reverse" order."""
-    sign = 1 if order == "identical" else -1
-    return np.lexsort((sign * instance.deadline, instance.arrival))
+    tie_break = instance.deadline if order == "identical" else -instance.deadline
+    return np.lexsort((tie_break, instance.arrival))
 
 
 def order_breach(instance: Instance, order: str) -> str | None:
     """Why the instance does not have the "identical" or "reverse" order; ``None`` if it has."""
-    ranked = arrival_order(instance, order)
-    step = np.diff(instance.deadline[ranked])
-    breaches = np.flatnonzero(step < 0 if order == "identical" else step > 0)
-    if not len(breaches):
+    by_arrival = arrival_order(instance, order)
+    step = np.diff(instance.deadline[by_arrival])
+    if order == "identical":
+        is_breach = step < 0
+        fault = "but is due before it"
+    else:
+        is_breach = step > 0
+        fault = "and is also due after it"
+    if not is_breach.any():
         return None
-    earlier, later = (instance.names[k] for k in ranked[breaches[0] : breaches[0] + 2])
-    due = "but is due before it" if order == "identical" else "and is also due after it"
-    return f"mobile {later!r} arrives after {earlier!r} {due}"
+    place = is_breach.argmax()
+    earlier = instance.names[by_arrival[place]]
+    later = instance.names[by_arrival[place + 1]]
+    return f"mobile {later!r} arrives after {earlier!r} {fault}"
 
 
 def order_of(instance: Instance) -> str:
-    """ "identical", "reverse" or "general". An instance with both orders counts as identical."""
-    special = (order for order in ("identical", "reverse") if not order_breach(instance, order))
-    return next(special, "general")
+    """One of "identical", "reverse" and "general". An instance with both orders is identical."""
+    for order in ("identical", "reverse"):
+        if order_breach(instance, order) is None:
+            return order
+    return "general"

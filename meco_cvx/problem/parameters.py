@@ -71,7 +71,9 @@ class Parameters:
         """The given values, which are above 0 unless ``or_zero``, or else uniform draws."""
         if given is None:
             return self._stream(name).uniform(low, high, self.shape)
-        return self.nonnegative(name, given) if or_zero else self.positive(name, given)
+        if or_zero:
+            return self.nonnegative(name, given)
+        return self.positive(name, given)
 
     def faded(self, name: str, given: ArrayLike | None, mean: ArrayLike) -> Floats:
         """The given power gains, or else draws of Rayleigh fading about this mean."""
@@ -89,8 +91,9 @@ class Parameters:
     ) -> NDArray[np.complex128]:
         """The given complex channels, or else circular Gaussian draws of this mean power gain."""
         if given is None:
-            parts = self._stream(name).normal(size=(*self.shape, 2))
-            return np.asarray(np.sqrt(np.asarray(mean_gain) / 2) * (parts @ [1, 1j]))
+            real_and_imaginary = self._stream(name).normal(size=(*self.shape, 2))
+            deviation = np.sqrt(np.asarray(mean_gain) / 2)  # of each of the two parts
+            return np.asarray(deviation * (real_and_imaginary @ [1, 1j]))
         values = np.asarray(given)
         if values.dtype.kind not in "iufc":
             raise InputError(f"{name} must be complex numbers, not {given!r:.60}")

@@ -9,7 +9,25 @@ from meco_cvx.basics.arrays import Floats
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Prices:
-    """Joules per second of airtime on sorted, disjoint intervals. Time left out has price 0."""
+    """What a second of airtime is worth at each time: the multipliers of sharing the channel.
+
+    Any prices prove a lower bound on the energy, and the optimal ones prove the optimum. The
+    intervals are sorted and disjoint. Time that they leave out has the price 0.
+
+    Args:
+        start, end: each interval, in seconds. Like ``price``, they are NumPy arrays.
+        price: its price, in joules per second.
+
+    Example:
+        The channel is dearest while the mobile with the short window needs it.
+
+        >>> import meco_cvx as meco
+        >>> import numpy as np
+        >>> instance = meco.Instance([0, 1], [3, 2], [3e4, 5e4], 1000, 1e-3)
+        >>> prices = meco.solve(instance).prices
+        >>> [f"{price:.2g}" for price in prices.at(np.array([0.5, 1.5, 9]))]
+        ['5.9e-10', '2.3e-08', '0']
+    """
 
     start: Floats
     end: Floats
@@ -29,12 +47,14 @@ class Prices:
         return float((self.price * (self.end - self.start)).sum())
 
     def at(self, time: Floats) -> Floats:
-        """The price in force just after each instant."""
-        place = np.searchsorted(self.end, time, side="right")
-        inside = np.append(self.start, np.inf)[place] <= time
-        return np.where(inside, np.append(self.price, 0.0)[place], 0.0)
+        """The price in force just after each instant, in joules per second."""
+        next_to_end = np.searchsorted(self.end, time, side="right")
+        has_begun = np.append(self.start, np.inf)[next_to_end] <= time
+        price = np.append(self.price, 0.0)[next_to_end]
+        return np.where(has_begun, price, 0.0)
 
     def to_rows(self) -> list[dict[str, float]]:
+        """One dictionary an interval, as a result document has them."""
         rows = zip(self.start.tolist(), self.end.tolist(), self.price.tolist(), strict=True)
         return [{"start": start, "end": end, "price": price} for start, end, price in rows]
 
