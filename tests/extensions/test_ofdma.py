@@ -8,6 +8,7 @@ from helpers.hard_instances import hard_instance
 
 import meco_cvx as meco
 from meco_cvx.extensions import ofdma
+from meco_cvx.extensions.ofdma.local_search import improve
 from meco_cvx.fast.water_filling.cells import Cells
 
 FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.Monomial(1, 3))
@@ -74,7 +75,7 @@ def test_loaded_cells_against_enumeration(steps):
 
 def test_drawn_groups_find_the_chains_too(monkeypatch):
     regrouping = import_module("meco_cvx.extensions.ofdma.regrouping")
-    monkeypatch.setattr(regrouping, "EXHAUSTIVE", 1)
+    monkeypatch.setattr(regrouping, "EXHAUSTIVE_STEPS", 1)
     cases = [loaded_case(seed, 6) for seed in (x for x in range(30) if x % 3)]
     optima = np.array([ofdma_optimum(*case) for case in cases])
     assert max([ofdma(*case).energy for case in cases] / optima) < 1.01
@@ -99,7 +100,6 @@ def test_an_epoch_too_brief_for_a_double_to_hold_its_energy_is_named():
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
 def test_local_search_ends_where_no_hand_over_or_swap_saves(radio):
-    improve = import_module("meco_cvx.extensions.ofdma.local_search").improve
     instance = meco.random_instance(0, 6, duration=0.2, limits=False, radio=radio)
     k, n = instance.epochs.pairs()
     gains = np.random.default_rng(0).exponential(1e-3, (6, 3))

@@ -8,7 +8,7 @@ from helpers.hard_instances import device_instance, hard_instance
 import meco_cvx as meco
 from meco_cvx.extensions import Controller, online
 from meco_cvx.extensions.online.plans import tasks_of
-from meco_cvx.extensions.online.replanning import _complete
+from meco_cvx.extensions.online.replanning import default_plan, remainder_at
 from meco_cvx.problem import columns
 
 CUBIC = meco.Monomial(1, 3)
@@ -169,14 +169,19 @@ def test_rounding_never_overloads_a_plan_with_devices():
 
 
 def test_a_plan_is_made_from_the_numbers_that_an_instance_would_derive():
+    derived = slice(columns.BETA, columns.GAMMA)
     for seed in range(40):
         drawn = (device_instance if seed % 2 else hard_instance)(seed, 8)
-        tasks = tasks_of(drawn, np.arange(len(drawn)))
-        expected = tasks.copy()
-        tasks[columns.BETA : columns.GAMMA] = np.nan
-        height = _complete(tasks)[0]
-        assert (tasks == expected).all()
-        assert (height > columns.GAMMA) == bool(set(drawn.devices) - {"gamma"})
+        for k in range(len(drawn)):
+            mobile = drawn.subset([k])
+            tasks = tasks_of(mobile, 0)
+            plan = default_plan(tasks, 0)
+            tasks[derived] = np.nan
+            table = remainder_at(mobile.arrival[0], plan, tasks, mobile.radio, mobile.names).table
+            fields = {name: table[row] for name, row in columns.ROW.items() if row < len(table)}
+            assert (table[derived] == mobile.replace(**fields).table[derived]).all()
+            assert table[: columns.MAX_CPU] == approx(mobile.table[: columns.MAX_CPU], rel=1e-15)
+            assert (len(table) > columns.GAMMA) == bool(set(mobile.devices) - {"gamma"})
 
 
 def test_a_refused_task_leaves_no_trace():

@@ -25,7 +25,10 @@ from meco_cvx.solving.solve import solve
 MAX_MOBILES = 200
 
 # Beyond this many, one order may take seconds.
-MANY_MOBILES = 50
+_MANY_MOBILES = 50
+
+# However much a mobile sends, this share of its spare time is left for the upload.
+_LEAST_UPLOAD_SHARE = 1e-6
 
 
 def cloud_time(
@@ -35,120 +38,192 @@ def cloud_time(
     max_orders: int = 20,
     tol: float = DEFAULT_TOL,
 ) -> Solution:
-    """Solve for one order of completion after another, by local search.
+    """Schedule mobiles whose VMs need time after the last upload, and must end by the deadline.
 
-    ``lower_bound`` holds for every order. It is a Lagrangian relaxation, and the problem is not
-    convex, so a gap may remain even when the schedule is the best.
+    For a fixed order in which the uploads end, the problem is convex. A local search solves it for
+    one order after another.
 
     Args:
+        instance: the mobiles and their radio.
         seconds_per_bit: σ, the VM's time for an offloaded bit: one number, one for each mobile, or
             a mapping by id. VMs work in parallel.
         max_orders: the most orders to solve. Those that only exchange equal mobiles count as one.
+        tol: the relative gap at which the search ends, and the status is "optimal".
+
+    Returns:
+        The best solution found. Its ``lower_bound`` holds for every order. It is a Lagrangian
+        relaxation, and the problem is not convex, so a gap may remain even when the schedule is the
+        best. ``details["orders"]`` counts the orders that were solved.
 
     Raises:
+        InputError: an argument is out of range, or the instance has a peak power or over 200
+            mobiles.
         InfeasibleError: naming each mobile whose forced offload keeps its VM past the deadline.
+
+    Example:
+        This mobile must send all its 20,000 bits, and its VM then works for 0.02 s.
+
+        >>> import meco_cvx as meco
+        >>> from meco_cvx.extensions import cloud_time
+        >>> mobile = meco.Instance(arrival=0, deadline=0.1, bits=2e4, cycles_per_bit=1e3,
+        ...                        gain=1e-3, max_cpu_hz=0)
+        >>> solution = cloud_time(mobile, seconds_per_bit=1e-6)
+        >>> [(slot.start, round(slot.end, 6)) for slot in solution.schedule]
+        [(0.0, 0.08)]
     """
-    variant, max_orders = (
-        CloudTime(instance, seconds_per_bit),
-        require_whole("max_orders", max_orders, 1),
-    )
+    variant = CloudTime(instance, seconds_per_bit)
+    max_orders = require_whole("max_orders", max_orders, 1)
     require_within(len(instance), MAX_MOBILES, "mobiles with cloud time", "split it at idle gaps")
-    with Progress("cloud time", long_steps=len(instance) > MANY_MOBILES) as progress:
-        search = OrderSearch(variant, require_positive("tol", tol))
-        tried: set[bytes] = set()
-        while len(tried) < max_orders and search.best.status != "optimal":
-            order = next((x for x in search.neighbours() if search.key(x) not in tried), None)
+    tol = require_positive("tol", tol)
+    with Progress("cloud time", long_steps=len(instance) > _MANY_MOBILES) as progress:
+        search = OrderSearch(variant, tol)
+        orders = 0
+        while orders < max_orders and search.best.status != "optimal":
+            order = search.next_order()
             if order is None:
                 break
-            tried.add(search.key(order))
-            progress.at("order", len(tried), max_orders, search.so_far().gap)
+            orders += 1
+            progress.at("order", orders, max_orders, search.so_far().gap)
             search.solve_order(order)
-        return replace(search.solution(), details={"orders": len(tried)})
+        return replace(search.solution(), details={"orders": orders})
 
 
 class OrderSearch:
-    """Keeps the best schedule so far. Orders list only the mobiles that may offload."""
+    """Solves orders of completion, and keeps the best schedule and the strongest prices.
+
+    Attributes:
+        active: the mobiles that may offload. An order is a permutation of these.
+        best: the solution with the least energy so far.
+    """
 
     def __init__(self, variant: CloudTime, tol: float) -> None:
-        self.variant, self.tol, self.instance = variant, tol, variant.instance
-        instance, self.per_bit = variant.instance, variant.seconds_per_bit
-        self.base = solve(instance, tol=1.0)
-        with np.errstate(divide="ignore"):
-            room = instance.latency / self.per_bit
-        least, never = instance.min_offload, np.full(len(instance), np.inf)
-        cpu = (instance.bits - room) * instance.cycles_per_bit / instance.latency
-        why = "must offload more than the VM can compute in the window"
-        variant.refuse(least >= room, why, least - room, cpu, never)
-        self.most = np.minimum(instance.max_offload, least + (1 - 1e-6) * (room - least))
-
         from meco_cvx.models.conic.laws import may_offload
 
+        instance = variant.instance
+        self._variant = variant
+        self._instance = instance
+        self._tol = tol
+        self._seconds_per_bit = variant.seconds_per_bit
+        self._without_cloud_time = solve(instance, tol=1.0)
+
+        least = instance.min_offload
+        capacity = _vm_capacity(variant)
+        nearly_full = least + (1 - _LEAST_UPLOAD_SHARE) * (capacity - least)
+        self._most_bits = np.minimum(instance.max_offload, nearly_full)
+
         self.active = np.flatnonzero(may_offload(instance))
-        self.best = self._within(np.minimum(self.base.offloaded_bits, (least + room) / 2))
-        self.dual = self.best
-        self.needed = np.zeros((len(instance), len(instance)), bool)  # see `best_bits`
-        numbers = np.vstack([instance.table, self.per_bit])
-        self.kind = np.unique(numbers, axis=1, return_inverse=True)[1].ravel()
+        half_full = (least + capacity) / 2
+        self.best = self._schedule(np.minimum(self._without_cloud_time.offloaded_bits, half_full))
+        self._best_bound = self.best
 
-    def key(self, order: Ints) -> bytes:
-        """The same for orders in which only equal mobiles have changed places."""
-        return self.kind[order].tobytes()
+        self._tight_runs = np.zeros((len(instance), len(instance)), bool)  # see `best_bits`
+        numbers = np.vstack([instance.table, self._seconds_per_bit])
+        _, kind = np.unique(numbers, axis=1, return_inverse=True)
+        self._kind = kind.ravel()  # the same for equal mobiles
+        self._tried: set[bytes] = set()  # orders of kinds
 
-    def _within(self, bits: Floats) -> Solution:
-        """The best schedule in which each mobile sends at most ``bits`` and leaves time for them.
-
-        That is a base problem, so the exact method both repairs a solver's point and reorders it.
-        """
-        instance, least = self.instance, self.instance.min_offload
-        most = np.where(self.per_bit > 0, np.clip(bits, least, self.most), self.most)
-        due = instance.deadline - self.per_bit * most
-        due = np.where(
-            instance.deadline - due < self.per_bit * most, np.nextafter(due, -np.inf), due
-        )
-        fields = surrogates(instance, due, instance.bits, instance.local_coefficient, least, most)
-        found = solve_surrogates(instance, fields)
-        return self.variant.certify(found.schedule, found.prices, self.tol, {})
+    def next_order(self) -> Ints | None:
+        """The most promising order that has not been given before, if any is left."""
+        for order in self._neighbours():
+            kinds = self._kind[order].tobytes()
+            if kinds not in self._tried:
+                self._tried.add(kinds)
+                return order
+        return None
 
     def solve_order(self, order: Ints) -> None:
         from meco_cvx.extensions.cloud_time.model import best_bits
 
-        around = self.best.airtime[order]
-        needed = self.needed[places := np.ix_(order, order)]
-        sent = best_bits(self.instance.subset(order), self.per_bit[order], around, self.tol, needed)
-        self.needed[places] = needed
+        in_order = np.ix_(order, order)
+        tight_runs = self._tight_runs[in_order]
+        sent = best_bits(
+            self._instance.subset(order),
+            self._seconds_per_bit[order],
+            self.best.airtime[order],
+            self._tol,
+            tight_runs,
+        )
+        self._tight_runs[in_order] = tight_runs
         if sent is None:
             return
-        bits = np.zeros(len(self.instance))
+        bits = np.zeros(len(self._instance))
         bits[order] = sent
         try:
-            found = self._within(bits)
+            found = self._schedule(bits)
         except MobileError:  # so poor an order that its energy overflows
             return
-        self.best = min(self.best, found, key=lambda x: x.energy)
-        self.dual = max(self.dual, found, key=lambda x: x.lower_bound)
-
-    def neighbours(self) -> Iterator[Ints]:
-        """The best schedule's order, then that with one mobile moved, the closest calls first."""
-        work = self.per_bit * self.best.offloaded_bits
-        due = self.instance.deadline - work
-        order = self.active[np.argsort(due[self.active], kind="stable")]
-        yield order
-        early, late = np.triu_indices(len(order), 1)
-        one, other = order[early], order[late]
-        # For the two to change places one must send less or the other more, by this many seconds.
-        apart, spare = due[other] - due[one], self.per_bit * self.most - work
-        reach = (work - self.per_bit * self.instance.min_offload)[one] + spare[other]
-        block = np.cumsum(np.diff(self.kind[order], prepend=0) != 0)  # of equal mobiles in a row
-        possible = np.flatnonzero((apart < reach) & (block[early] != block[late]))
-        for i in possible[np.argsort(apart[possible] / reach[possible], kind="stable")]:
-            yield np.insert(np.delete(order, early[i]), late[i], one[i])
-            yield np.insert(np.delete(order, late[i]), early[i], other[i])
+        if found.energy < self.best.energy:
+            self.best = found
+        if found.lower_bound > self._best_bound.lower_bound:
+            self._best_bound = found
 
     def so_far(self) -> Solution:
         """The best schedule with the strongest prices of any order."""
-        return best_primal_and_dual(self.best, self.dual)
+        return best_primal_and_dual(self.best, self._best_bound)
 
     def solution(self) -> Solution:
-        """The same, unless the base optimum's prices are stronger."""
-        other = self.variant.certify(self.best.schedule, self.base.prices, self.tol, {})
-        return best_primal_and_dual(self.so_far(), other)
+        """The same, unless the prices of the optimum without cloud time are stronger."""
+        prices = self._without_cloud_time.prices
+        repriced = self._variant.certify(self.best.schedule, prices, self._tol, {})
+        return best_primal_and_dual(self.so_far(), repriced)
+
+    def _schedule(self, bits: Floats) -> Solution:
+        """The best schedule in which each mobile sends at most ``bits`` and leaves time for them.
+
+        That is a base problem, so the exact method both repairs a solver's point and reorders it.
+        """
+        instance = self._instance
+        least = instance.min_offload
+        takes_time = self._seconds_per_bit > 0
+        most = np.where(takes_time, np.clip(bits, least, self._most_bits), self._most_bits)
+
+        vm_time = self._seconds_per_bit * most
+        due = instance.deadline - vm_time
+        is_rounded_up = instance.deadline - due < vm_time
+        due = np.where(is_rounded_up, np.nextafter(due, -np.inf), due)
+
+        fields = surrogates(instance, due, instance.bits, instance.local_coefficient, least, most)
+        found = solve_surrogates(instance, fields)
+        return self._variant.certify(found.schedule, found.prices, self._tol, {})
+
+    def _neighbours(self) -> Iterator[Ints]:
+        """The best schedule's order, then that with one mobile moved, the closest calls first."""
+        vm_time = self._seconds_per_bit * self.best.offloaded_bits
+        due = self._instance.deadline - vm_time  # when each must end its uploads
+        order = self.active[np.argsort(due[self.active], kind="stable")]
+        yield order
+
+        early_place, late_place = np.triu_indices(len(order), 1)
+        early = order[early_place]
+        late = order[late_place]
+        # For two to change places, the early one must send less or the late one more.
+        can_delay = vm_time - self._seconds_per_bit * self._instance.min_offload
+        can_advance = self._seconds_per_bit * self._most_bits - vm_time
+        reach = can_delay[early] + can_advance[late]
+        distance = due[late] - due[early]
+        block = np.cumsum(np.diff(self._kind[order], prepend=0) != 0)  # of equal mobiles in a row
+        differ = block[early_place] != block[late_place]
+
+        possible = np.flatnonzero((distance < reach) & differ)
+        closest_first = np.argsort(distance[possible] / reach[possible], kind="stable")
+        for i in possible[closest_first]:
+            yield _moved(order, early_place[i], late_place[i])
+            yield _moved(order, late_place[i], early_place[i])
+
+
+def _moved(order: Ints, source: int, target: int) -> Ints:
+    """The order with the mobile at one place moved to another."""
+    return np.insert(np.delete(order, source), target, order[source])
+
+
+def _vm_capacity(variant: CloudTime) -> Floats:
+    """The bits that each VM computes in a whole window. Refuses a mobile that must send as many."""
+    instance = variant.instance
+    with np.errstate(divide="ignore"):
+        capacity = instance.latency / variant.seconds_per_bit
+    least = instance.min_offload
+    why = "must offload more than the VM can compute in the window"
+    cpu_hz = (instance.bits - capacity) * instance.cycles_per_bit / instance.latency
+    no_vm_helps = np.full(len(instance), np.inf)
+    variant.refuse(least >= capacity, why, least - capacity, cpu_hz, no_vm_helps)
+    return capacity

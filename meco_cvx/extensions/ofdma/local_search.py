@@ -1,4 +1,4 @@
-"""The compiled local search over assignments of whole cells.
+"""The compiled local search over assignments of whole cells: one subchannel in one epoch each.
 
 A gain is the same in every epoch, so all that counts is a mobile's time on each subchannel.
 """
@@ -7,126 +7,205 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.compiler import entry, leaf
+from meco_cvx.fast.compiler import entry, kernel, leaf
 from meco_cvx.fast.laws import Law, water_fill, worth_of
 from meco_cvx.fast.water_filling.kernels import Links
 from meco_cvx.problem import Floats, Ints
 
 NONE = -1  # in place of a cell or a pair
 
+# A change must save this share of the energy that it touches, so that rounding cannot cycle.
+LEAST_SAVING = 1e-9
+
 
 class _Search(NamedTuple):
-    """Mobile k has the cells ``held[offset[k]:stop[k]]``. A *lane* is a subchannel."""
+    """An assignment, in which mobile k has the cells ``held[offset[k]:stop[k]]``.
+
+    Its window is ``offset[k + 1] - offset[k]`` cells in a row, from ``first_cell[k]`` on.
+    """
 
     law: Law
-    mobiles: Floats
-    span: Floats  # of each cell
-    lane: Ints  # of each cell
-    merit: Floats  # by mobile and lane
-    worth: Floats  # by mobile and lane: what a second saves at the margin
-    energy: Floats
+    mobiles: Floats  # as in `Links`
+    span: Floats  # each cell's seconds
+    subchannel: Ints  # of each cell
+    merit: Floats  # (mobiles, subchannels): the gain, as `water_fill` takes it
+    worth: Floats  # (mobiles, subchannels): the joules that one more second would save
+    energy: Floats  # of each mobile
+    first_cell: Ints
     offset: Ints
     stop: Ints
     held: Ints
-    used: Ints  # working space for a list of lanes
-    seconds: Floats  # the same for their times, which is left at 0
-    sent: Floats  # the same for their bits
-
-
-@leaf
-def _trade(s: _Search, k: int, lose: int, gain: int) -> tuple[float, float]:
-    """`water_fill` over the cells that mobile k holds, less ``lose`` and plus ``gain``."""
-    count = 0
-    for place in range(s.offset[k], s.stop[k] + (gain >= 0)):
-        c = s.held[place] if place < s.stop[k] else gain
-        if c != lose:
-            s.used[count] = s.lane[c]
-            count += s.seconds[s.lane[c]] == 0
-            s.seconds[s.lane[c]] += s.span[c]
-    filled = water_fill(s.law, s.mobiles, k, s.merit[k], s.used[:count], s.seconds, s.sent)
-    for j in s.used[:count]:
-        s.seconds[j] = 0
-    return filled
-
-
-@leaf
-def _commit(s: _Search, k: int, lose: int, gain: int) -> None:
-    """Make a `_trade`."""
-    s.energy[k], water = _trade(s, k, lose, gain)
-    for j in range(len(s.seconds)):
-        s.worth[k, j] = worth_of(s.law, s.mobiles, k, s.merit[k, j], water, 1.0)
-    stop = s.offset[k]
-    for c in s.held[stop : s.stop[k]]:
-        s.held[stop] = c
-        stop += c != lose
-    if gain >= 0:
-        s.held[stop], stop = gain, stop + 1
-    s.stop[k] = stop
+    # Working space for one mobile:
+    used: Ints  # a list of subchannels
+    seconds: Floats  # on each subchannel; all 0 between uses
+    sent: Floats  # bits on each subchannel
 
 
 @entry
 def improve(
-    links: Links, mobile: Ints, lanes: int, winner: Ints, halt: Ints
+    links: Links, mobile: Ints, subchannels: int, winner: Ints, halt: Ints
 ) -> tuple[float, Floats]:
-    """Local search on whole cells: hand one to another mobile, or swap two.
+    """Hand a cell to another mobile, or swap two, for as long as that saves energy.
 
-    ``mobile`` has each pair's. ``winner`` has each cell's pair, or `NONE` if it has none, and is
-    changed in place. Returns the energy, and what a second of each subchannel is then worth to each
-    mobile.
+    Args:
+        mobile: each (mobile, cell) pair's.
+        winner: the pair that has each cell, or `NONE` if it is in no window. Changed in place.
+        halt: the search ends early once its item is not 0.
+
+    Returns:
+        The energy, and what a second of each subchannel is then worth to each mobile.
     """
-    offset, own, span = links.offset, links.own, links.pairs.span
-    cell = links.pairs.epoch.astype(np.int64)
-    count, pairs, lane = len(links.mobiles), len(mobile), np.arange(len(span)) % lanes
-    merit, worth, energy = np.empty((count, lanes)), np.empty((count, lanes)), np.empty(count)
-    stop, held = offset[:-1].copy(), np.empty(pairs, np.int64)
-    room = np.empty(lanes + 1, np.int64), np.zeros(lanes), np.empty(lanes)
-    s = _Search(
-        links.law, links.mobiles, span, lane, merit, worth, energy, offset, stop, held, *room
-    )
-    for i in winner:
-        if i >= 0:
-            held[stop[mobile[i]]] = cell[i]
-            stop[mobile[i]] += 1
-    first = np.empty(count, np.int64)  # each window's first cell
-    for k in range(count):
-        first[k] = cell[own[offset[k]]]
-        for j in range(lanes):
-            merit[k, j] = links.merit[own[offset[k] + j]]
-        _commit(s, k, NONE, NONE)
+    search = _start(links, mobile, subchannels, winner)
 
-    # Go round the pairs. One is worth a look if either mobile has traded since its last turn.
-    traded, latest, turn, new = np.zeros(count, np.int64), 0, 0, -1
-    while turn - latest < pairs and not halt[0]:
-        turn, new = turn + 1, new + 1 if new + 1 < pairs else 0
-        c = cell[new]
-        a, b = mobile[winner[c]], mobile[new]
-        if a == b or turn - max(traded[a], traded[b]) > pairs:
+    # Go round the pairs, one a turn, until a whole round brings no trade.
+    pair_count = len(mobile)
+    pair = NONE
+    turn = 0
+    last_trade = 0
+    last_trade_of = np.zeros(len(links.mobiles), np.int64)
+    while turn - last_trade < pair_count and not halt[0]:
+        turn += 1
+        pair = pair + 1 if pair + 1 < pair_count else 0
+        cell = links.pairs.epoch[pair]
+        giver = mobile[winner[cell]]
+        taker = mobile[pair]
+        tried_before = turn - max(last_trade_of[giver], last_trade_of[taker]) > pair_count
+        if giver == taker or tried_before:
             continue
-        # Mobile a loses the cell to b, and gets nothing or one of b's cells in return. Energy is
-        # convex in the times, so neither can save more than the cells' worth.
-        best = (energy[a] + energy[b]) * (1 - 1e-9)
-        loss, gain = span[c] * worth[a, lane[c]], span[c] * worth[b, lane[c]]
-        for place in range(offset[b] - 1, stop[b]):
-            back, for_a, for_b = NONE, -loss, gain
-            if place >= offset[b]:
-                back = held[place]
-                if not 0 <= back - first[a] < offset[a + 1] - offset[a]:
-                    continue
-                for_a += span[back] * worth[a, lane[back]]
-                for_b -= span[back] * worth[b, lane[back]]
-            if for_a + for_b <= 0:
-                continue
-            after = _trade(s, a, c, back)[0]
-            if after + energy[b] - for_b > best or not after + _trade(s, b, back, c)[0] < best:
-                continue
-            _commit(s, a, c, back)
-            _commit(s, b, back, c)
-            winner[c] = new
-            if back >= 0:
-                winner[back] = own[offset[a] + back - first[a]]
-            traded[a] = traded[b] = latest = turn
-            break
+        found, back = _find_trade(search, giver, taker, cell)
+        if not found:
+            continue
+
+        _commit(search, giver, cell, back)
+        _commit(search, taker, back, cell)
+        winner[cell] = pair
+        if back != NONE:
+            winner[back] = links.own[links.offset[giver] + back - search.first_cell[giver]]
+        last_trade = turn
+        last_trade_of[giver] = turn
+        last_trade_of[taker] = turn
+
     total = 0.0
+    for energy in search.energy:
+        total += energy
+    return total, search.worth
+
+
+@kernel
+def _start(links: Links, mobile: Ints, subchannels: int, winner: Ints) -> _Search:
+    """The search's state for the assignment ``winner``."""
+    count = len(links.mobiles)
+    cell_of = links.pairs.epoch
+    search = _Search(
+        law=links.law,
+        mobiles=links.mobiles,
+        span=links.pairs.span,
+        subchannel=np.arange(len(winner)) % subchannels,
+        merit=np.empty((count, subchannels)),
+        worth=np.empty((count, subchannels)),
+        energy=np.empty(count),
+        first_cell=np.empty(count, np.int64),
+        offset=links.offset,
+        stop=links.offset[:-1].copy(),
+        held=np.empty(len(mobile), np.int64),
+        used=np.empty(subchannels + 1, np.int64),
+        seconds=np.zeros(subchannels),
+        sent=np.empty(subchannels),
+    )
+    for pair in winner:
+        if pair != NONE:
+            holder = mobile[pair]
+            search.held[search.stop[holder]] = cell_of[pair]
+            search.stop[holder] += 1
     for k in range(count):
-        total += energy[k]
-    return total, worth
+        first = links.offset[k]  # a mobile's first pairs are the subchannels of its first epoch
+        search.first_cell[k] = cell_of[links.own[first]]
+        for j in range(subchannels):
+            search.merit[k, j] = links.merit[links.own[first + j]]
+        _commit(search, k, NONE, NONE)
+    return search
+
+
+@leaf
+def _find_trade(search: _Search, giver: int, taker: int, cell: int) -> tuple[bool, int]:
+    """Whether it saves energy to hand this cell over; and the cell to give back, or `NONE`."""
+    to_beat = (search.energy[giver] + search.energy[taker]) * (1 - LEAST_SAVING)
+    giver_loses = _worth(search, giver, cell)
+    taker_gains = _worth(search, taker, cell)
+
+    # The place before the taker's first cell stands for giving nothing back.
+    for place in range(search.offset[taker] - 1, search.stop[taker]):
+        back = NONE
+        # Energy is convex in the times, so neither can save more than the cells' worth.
+        giver_saves = -giver_loses
+        taker_saves = taker_gains
+        if place >= search.offset[taker]:
+            back = search.held[place]
+            if not _is_in_window(search, giver, back):
+                continue
+            giver_saves += _worth(search, giver, back)
+            taker_saves -= _worth(search, taker, back)
+        if giver_saves + taker_saves <= 0:
+            continue
+        giver_energy, _ = _after_trade(search, giver, cell, back)
+        if giver_energy + search.energy[taker] - taker_saves > to_beat:
+            continue
+        taker_energy, _ = _after_trade(search, taker, back, cell)
+        if giver_energy + taker_energy < to_beat:
+            return True, back
+    return False, NONE
+
+
+@leaf
+def _worth(search: _Search, k: int, cell: int) -> float:
+    """The joules that this cell is worth to mobile k, at the margin."""
+    joules: float = search.span[cell] * search.worth[k, search.subchannel[cell]]
+    return joules
+
+
+@leaf
+def _is_in_window(search: _Search, k: int, cell: int) -> bool:
+    cell_count = search.offset[k + 1] - search.offset[k]
+    is_inside: bool = 0 <= cell - search.first_cell[k] < cell_count
+    return is_inside
+
+
+@leaf
+def _after_trade(search: _Search, k: int, lose: int, gain: int) -> tuple[float, float]:
+    """Mobile k's energy and water level without the cell ``lose`` and with ``gain``."""
+    held_stop = search.stop[k]
+    stop = held_stop if gain == NONE else held_stop + 1
+    count = 0
+    for place in range(search.offset[k], stop):
+        cell = search.held[place] if place < held_stop else gain
+        if cell != lose:
+            j = search.subchannel[cell]
+            search.used[count] = j
+            count += search.seconds[j] == 0  # list each subchannel once, without a branch
+            search.seconds[j] += search.span[cell]
+    used = search.used[:count]
+    energy, water = water_fill(
+        search.law, search.mobiles, k, search.merit[k], used, search.seconds, search.sent
+    )
+    for j in used:
+        search.seconds[j] = 0
+    return energy, water
+
+
+@leaf
+def _commit(search: _Search, k: int, lose: int, gain: int) -> None:
+    """Take the cell ``lose`` from mobile k and give it ``gain``. Either may be `NONE`."""
+    energy, water = _after_trade(search, k, lose, gain)
+    search.energy[k] = energy
+    for j in range(len(search.seconds)):
+        search.worth[k, j] = worth_of(search.law, search.mobiles, k, search.merit[k, j], water, 1.0)
+
+    stop = search.offset[k]
+    for cell in search.held[search.offset[k] : search.stop[k]]:
+        if cell != lose:
+            search.held[stop] = cell
+            stop += 1
+    if gain != NONE:
+        search.held[stop] = gain
+        stop += 1
+    search.stop[k] = stop

@@ -19,13 +19,35 @@ def robust(
     """The schedule that is feasible in every realisation, at the least worst-case energy.
 
     The weakest gains, latest arrivals and earliest deadlines are the worst case for every schedule
-    at once, so this is the base problem with those. ``energy`` and ``lower_bound`` are for that
-    case; ``details["price_of_robustness"]`` is that energy over the optimum without errors.
+    at once, so this is the base problem with those. Each error is one number, one for each mobile,
+    or a mapping by id.
 
     Args:
-        gain_error: the share by which a gain may be off, below 1. Like the next two it is one
-            number, one for each mobile, or a mapping by id.
-        arrival_error, deadline_error: seconds.
+        instance: the mobiles as they are expected to be.
+        gain_error: the share by which a gain may be off, below 1.
+        arrival_error: the seconds by which a task may arrive late.
+        deadline_error: the seconds by which it may be due early.
+        tol: the relative gap within which the status is "optimal".
+
+    Returns:
+        A solution whose ``energy`` and ``lower_bound`` are for the worst case. ``details`` has the
+        ``nominal_energy``, which is the optimum without errors, in joules; and the
+        ``price_of_robustness``, which is the ratio of the two.
+
+    Raises:
+        InputError: an error is out of range, or is not given for each mobile.
+        InfeasibleError: a mobile cannot finish in the worst case.
+
+    Example:
+        This mobile's CPU is off, so a gain 20% lower takes 1 / 0.8 times the energy.
+
+        >>> import meco_cvx as meco
+        >>> from meco_cvx.extensions import robust
+        >>> mobile = meco.Instance(arrival=0, deadline=0.1, bits=2e4, cycles_per_bit=1e3,
+        ...                        gain=1e-3, max_cpu_hz=0)
+        >>> solution = robust(mobile, gain_error=0.2)
+        >>> solution.status, round(solution.details["price_of_robustness"], 6)
+        ('optimal', 1.25)
     """
     variant = Robust(instance, gain_error, arrival_error, deadline_error)
     nominal = solve(instance).energy
