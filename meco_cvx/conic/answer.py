@@ -26,7 +26,9 @@ _MEANINGS_WITH_INTEGERS = _MEANINGS | {
 
 @dataclass(frozen=True, repr=False)
 class Answer(display.Tabular):
-    """What is certified of a convex problem, in the problem's own units.
+    """What `certify` returns: what is certified of a convex problem, in the problem's own units.
+
+    It prints as a short report. The point itself is left in the problem's variables.
 
     Attributes:
         status: "optimal", "feasible", "infeasible", "unbounded" or "unknown".
@@ -34,12 +36,25 @@ class Answer(display.Tabular):
             minimising.
         bound: no point is better. It is infinite if none is known.
         gap: the distance between the two, over the value.
+        tol: the largest gap that is "optimal".
+        solver: the one that was asked for.
         constraints: if infeasible, the places of constraints that cannot all hold.
         notes: what to know about this answer, and what to try next.
         seconds, solver_seconds: the whole call, and the part of it inside solvers.
         proof: a rigorous interval around the optimum, or ``None``. If the problem is proved
             infeasible, both ends are the infinite ``value``.
         nodes: the subproblems that branch and bound examined, or 0 with no integer variable.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> import meco_cvx as meco
+        >>> x = cp.Variable()
+        >>> answer = meco.certify(cp.Problem(cp.Minimize(x + cp.inv_pos(x))))
+        >>> answer.status, round(answer.value, 4), round(answer.bound, 4)
+        ('optimal', 2.0, 2.0)
+        >>> answer = meco.certify(cp.Problem(cp.Minimize(x), [x >= 2, x <= 5, x <= 1]))
+        >>> answer.status, answer.constraints
+        ('infeasible', (0, 2))
     """
 
     status: str

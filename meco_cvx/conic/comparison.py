@@ -1,7 +1,7 @@
 """`crosscheck` for a CVXPY problem: each solver on it as typed, and each with a certificate."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import product
 from math import isfinite
 from typing import Any
@@ -10,11 +10,14 @@ import cvxpy as cp
 import numpy as np
 
 from meco_cvx import display
+from meco_cvx.basics.arrays import finite
 from meco_cvx.basics.errors import NotCoveredError, SolverError
 from meco_cvx.conic import solvers
+from meco_cvx.conic.agreement import Agreement, as_strict_json, cell
 from meco_cvx.conic.answer import Answer
 from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.certify import concluded
+from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.from_cvxpy import Compiled, without_values
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.screening import require_certifiable
@@ -24,6 +27,9 @@ TOL = 1e-6
 TIME_LIMIT = 60.0  # seconds for one run, should its solver stall
 NEAR_ENOUGH = 1e-4  # a solver's own value is not called wrong within this share of the optimum
 _CONCLUSIVE = ("optimal", "infeasible", "unbounded")
+
+_TITLE = "Cross-check: what each solver says of the problem as typed, and what is certified"
+_HEADERS = ("solver", "as typed", "its value", "is", "certified", "value", "bound", "gap")
 
 
 @dataclass(frozen=True)
@@ -48,49 +54,50 @@ class SolverRun:
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(display.Tabular):
-    """The runs, and whether their certificates agree. ``answer`` is the best of them."""
+class Comparison(Agreement):
+    """The solvers' runs on a CVXPY problem, and whether their certificates agree.
+
+    They do if none contradicts another and, where there is an optimum, two solvers reach it.
+
+    Attributes:
+        answer: the best of the certified answers.
+    """
 
     runs: tuple[SolverRun, ...]
     answer: Answer
-    _sign: int
-
-    @property
-    def agree(self) -> bool:
-        """No certificate contradicts another; and if there is an optimum, two solvers reach it."""
-        return self._objection() is None
-
-    @property
-    def verdict(self) -> str:
-        return "agree" if self.agree else "disagree"
-
-    @property
-    def reason(self) -> str:
-        """The verdict's ground, in one sentence."""
-        if objection := self._objection():
-            return objection
-        if self.answer.status != "optimal":
-            return f"the problem is proved {self.answer.status}"
-        count = sum(run.status == "optimal" for run in self.runs)
-        return f"{count} solvers' certificates meet at {self.answer.value:.7g}"
+    _sign: int  # −1 if the problem maximises
 
     def _objection(self) -> str | None:
-        ran = [
-            (run.solver, run.value, run.bound)
-            for run in self.runs
-            if run.value is not None and run.bound is not None
-        ]
-        for (prover, _, bound), (finder, value, own_bound) in product(ran, ran):
+        return self._contradiction() or self._missing_witness()
+
+    def _consensus(self) -> str:
+        if self.answer.status != "optimal":
+            return f"the problem is proved {self.answer.status}"
+        return f"{self._optimal_runs()} solvers' certificates meet at {self.answer.value:.7g}"
+
+    def _contradiction(self) -> str | None:
+        """The first solver whose bound is beyond the value that some solver reaches."""
+        for prover, finder in product(self.runs, repeat=2):
+            if prover.bound is None or finder.value is None or finder.bound is None:
+                continue
             # A value may gain a little from the rounding that its point is forgiven.
-            room = abs(value - own_bound) if isfinite(value - own_bound) else 0.0
-            if self._sign * bound > self._sign * value + room:
+            width = abs(finder.value - finder.bound)
+            forgiven = width if isfinite(width) else 0.0
+            if self._sign * prover.bound > self._sign * finder.value + forgiven:
                 return (
-                    f"{prover} bounds the optimum by {bound:.9g}, but {finder} reaches {value:.9g}"
+                    f"{prover.solver} bounds the optimum by {prover.bound:.9g}, "
+                    f"but {finder.solver} reaches {finder.value:.9g}"
                 )
-        is_disproved = self.answer.status in ("infeasible", "unbounded")
-        if not is_disproved and sum(run.status == "optimal" for run in self.runs) < 2:
-            return "fewer than two solvers closed their gap, so the answer has no second witness"
         return None
+
+    def _missing_witness(self) -> str | None:
+        has_no_optimum = self.answer.status in ("infeasible", "unbounded")
+        if has_no_optimum or self._optimal_runs() >= 2:
+            return None
+        return "fewer than two solvers closed their gap, so the answer has no second witness"
+
+    def _optimal_runs(self) -> int:
+        return sum(run.status == "optimal" for run in self.runs)
 
     def judgement(self, run: SolverRun) -> str:
         """Whether the certificates make a solver's own claim "right" or "wrong"; else ""."""
@@ -105,46 +112,44 @@ class Comparison(display.Tabular):
         low, high = sorted([answer.value, answer.bound])
         if low <= 0 <= high:
             return ""  # near 0 no error is large or small
-        is_near = abs((run.solver_value or 0.0) - answer.value) <= NEAR_ENOUGH * abs(answer.value)
-        return "right" if is_near else "wrong"
+        error = abs((run.solver_value or 0.0) - answer.value)
+        return "right" if error <= NEAR_ENOUGH * abs(answer.value) else "wrong"
 
     def to_dict(self) -> dict[str, Any]:
         runs = [
-            {name: None if _is_not_finite(cell) else cell for name, cell in asdict(run).items()}
-            | {"judgement": self.judgement(run) or None}
-            for run in self.runs
+            as_strict_json(run) | {"judgement": self.judgement(run) or None} for run in self.runs
         ]
         return {"agree": self.agree, "reason": self.reason, "runs": runs}
 
     def tables(self) -> list[display.Table]:
-        def cell(number: float | None, form: str) -> str:
-            return "" if number is None or not isfinite(number) else format(number, form)
+        rows = [self._row(run) for run in self.runs if run.status != "skipped"]
+        verdict = display.facts_table(f"{self.reason}: {self.verdict}", self._notes())
+        return [display.Table(_TITLE, _HEADERS, rows, left=5), verdict]
 
-        ran = [run for run in self.runs if run.status != "skipped"]
-        headers = "solver", "as typed", "its value", "is", "certified", "value", "bound", "gap"
-        rows = [
-            (
-                *(run.solver, run.solver_status or "", cell(run.solver_value, ".6e")),
-                *(self.judgement(run), run.status, cell(run.value, ".6e")),
-                *(cell(run.bound, ".6e"), cell(run.gap or None, ".0e")),
-            )
-            for run in ran
-        ]
-        by_note: dict[str, list[str]] = {}
+    def _row(self, run: SolverRun) -> tuple[str, ...]:
+        return (
+            run.solver,
+            run.solver_status or "",
+            cell(finite(run.solver_value), ".6e"),
+            self.judgement(run),
+            run.status,
+            cell(finite(run.value), ".6e"),
+            cell(finite(run.bound), ".6e"),
+            cell(finite(run.gap) or None, ".0e"),
+        )
+
+    def _notes(self) -> list[tuple[str, str]]:
+        """Each note once, after the solvers that have it."""
+        solvers_with: dict[str, list[str]] = {}
         for run in self.runs:
-            note = run.note if run in ran else "skipped, for lack of the problem's cones"
+            is_skipped = run.status == "skipped"
+            note = "skipped, for lack of the problem's cones" if is_skipped else run.note
             if note:
-                by_note.setdefault(note, []).append(run.solver)
-        notes = [("note", f"{', '.join(names)}: {note}") for note, names in by_note.items()]
-        title = "Cross-check: what each solver says of the problem as typed, and what is certified"
-        verdict = display.facts_table(f"{self.reason}: {self.verdict}", notes)
-        return [display.Table(title, headers, rows, left=5), verdict]
+                solvers_with.setdefault(note, []).append(run.solver)
+        return [("note", f"{', '.join(names)}: {note}") for note, names in solvers_with.items()]
 
     def __str__(self) -> str:
         return display.as_text(self.tables())
-
-    def __repr__(self) -> str:
-        return f"<Crosscheck: {self.verdict}; {self.reason}>"
 
 
 def compare_solvers(problem: cp.Problem, progress: Callable[[str], object] | None) -> Comparison:
@@ -152,29 +157,43 @@ def compare_solvers(problem: cp.Problem, progress: Callable[[str], object] | Non
     require_certifiable(problem)
     compiled = Compiled(problem)
     runs = []
-    certified = []
-    for solver in sorted(solvers.installed(), key=lambda name: (name != OWN_SOLVER, name)):
+    evidence_of = {}
+    own_solver_first = sorted(solvers.installed(), key=lambda name: (name != OWN_SOLVER, name))
+    for solver in own_solver_first:
         if progress:
             progress(solver)
-        job = Job(TOL, solver, TIME_LIMIT)
         try:
-            with job.progress:
-                evidence = settle(compiled.program, job)
-            answer = Answer.of(evidence, compiled.sign, job)
-            claim = _as_typed(problem, solver)
+            run, evidence_of[solver] = _run(problem, compiled, solver)
         except NotCoveredError as error:
-            runs.append(SolverRun(solver, "skipped", note=str(error)))
+            run = SolverRun(solver, "skipped", note=str(error))
         except SolverError as error:
-            runs.append(SolverRun(solver, "failed", note=str(error)))
-        else:
-            interval = answer.value, answer.bound, answer.gap
-            note = "; ".join(answer.notes) or None
-            runs.append(SolverRun(solver, answer.status, *interval, answer.seconds, *claim, note))
-            certified.append((evidence, job))
+            run = SolverRun(solver, "failed", note=str(error))
+        runs.append(run)
 
-    best, job = min(certified, key=lambda pair: (pair[0].gap, pair[0].value))
-    answer = concluded(problem, compiled, best, Job(TOL, job.solver, TIME_LIMIT))
+    best = min(evidence_of, key=lambda name: (evidence_of[name].gap, evidence_of[name].value))
+    answer = concluded(problem, compiled, evidence_of[best], Job(TOL, best, TIME_LIMIT))
     return Comparison(tuple(runs), answer, compiled.sign)
+
+
+def _run(problem: cp.Problem, compiled: Compiled, solver: str) -> tuple[SolverRun, Evidence]:
+    """One solver's certified answer and its own, and the certificates behind the former."""
+    job = Job(TOL, solver, TIME_LIMIT)
+    with job.progress:
+        evidence = settle(compiled.program, job)
+    answer = Answer.of(evidence, compiled.sign, job)
+    solver_status, solver_value = _as_typed(problem, solver)
+    run = SolverRun(
+        solver=solver,
+        status=answer.status,
+        value=answer.value,
+        bound=answer.bound,
+        gap=answer.gap,
+        seconds=answer.seconds,
+        solver_status=solver_status,
+        solver_value=solver_value,
+        note="; ".join(answer.notes) or None,
+    )
+    return run, evidence
 
 
 def _as_typed(problem: cp.Problem, solver: str) -> tuple[str, float | None]:
@@ -187,8 +206,6 @@ def _as_typed(problem: cp.Problem, solver: str) -> tuple[str, float | None]:
             status = solvers.run(copy, solver, options).status
     except (NotCoveredError, SolverError):
         return cp.SOLVER_ERROR, None
-    return status, float(copy.value) if status in cp.settings.SOLUTION_PRESENT else None
-
-
-def _is_not_finite(cell: object) -> bool:
-    return isinstance(cell, float) and not isfinite(cell)
+    if status not in cp.settings.SOLUTION_PRESENT:
+        return status, None
+    return status, float(copy.value)

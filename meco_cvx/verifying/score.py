@@ -46,10 +46,31 @@ def score(
     is counted apart, in ``unsolvable``.
 
     Args:
+        policy: a function that returns anything that `verify` takes, such as a solution, a schedule
+            or a list of (id, start, end, bits).
+        instances: at least one.
+        slack: the share by which a rule may be missed, as `verify` takes it.
         constraints, objective: your own. They are read for each instance, which they find as
             ``m.instance``.
         extension: as `verify` takes it, or a function that gives it for an instance.
-        slack, time_precision, bit_precision: as `verify` takes them.
+        time_precision, bit_precision: the seconds and the bits to which the schedules are rounded,
+            as `verify` takes them.
+
+    Returns:
+        A `Score`, with each instance's report and the ratios to the optimum.
+
+    Raises:
+        InputError: a bad argument, or a stated problem that does not fit one of the instances.
+
+    Warns:
+        UserWarning: the policy raised, or gave no schedule, on some instances.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instances = [meco.random_instance(seed, mobiles=8) for seed in range(5)]
+        >>> result = meco.score(lambda x: meco.solve(x, "equal-time"), instances)
+        >>> result.feasible_share, round(result.quantiles[0.5], 2)
+        (1.0, 3.15)
     """
     if not callable(policy):
         raise InputError(f"policy must be a function of an instance, not {policy!r:.60}")
@@ -67,14 +88,25 @@ def score(
             raise InputError(f"instances[{number}]: {error}") from error.__cause__
     if not outcomes:
         raise InputError("there are no instances to score")
-    reports = tuple(x.report for x in outcomes)
-    errors = {number: x.error for number, x in enumerate(outcomes) if x.error is not None}
-    unsolvable = {number: x.unsolvable for number, x in enumerate(outcomes) if x.unsolvable}
-    _warn_of_errors(errors, len(outcomes))
-    return Score(reports, errors, unsolvable, scorer.problem, (*scorer.notes, *_on_optima(reports)))
+
+    reports = tuple(outcome.report for outcome in outcomes)
+    errors = {}
+    unsolvable = {}
+    for number, outcome in enumerate(outcomes):
+        if outcome.error is not None:
+            outcome.error.add_note(f"while scoring instances[{number}]")
+            errors[number] = outcome.error
+        if outcome.unsolvable:
+            unsolvable[number] = outcome.unsolvable
+    if errors:
+        _warn_of_errors(errors, len(outcomes))
+    notes = (*scorer.notes, *_notes_on_unknown_optima(reports))
+    return Score(reports, errors, unsolvable, scorer.problem, notes)
 
 
 class _Outcome(NamedTuple):
+    """What came of one instance. ``unsolvable`` is why no schedule exists, if none does."""
+
     report: Report | None = None
     error: Exception | None = None
     unsolvable: str | None = None
@@ -89,34 +121,38 @@ class _Scorer:
     constraints: "Given"
     objective: "Given"
     extension: StatedRules
-    name: str | None = None  # the extension's
+    extension_name: str | None = None
     notes: list[str] = field(default_factory=list)
-    said: set[str] = field(default_factory=set)
+    notices_given: set[str] = field(default_factory=set)  # so that none is repeated
 
     @property
     def problem(self) -> str:
+        """The problem that the schedules are held to, in words."""
         given = {"constraints": self.constraints, "objective": self.objective}
         own = " and ".join(name for name, terms in given.items() if terms is not None)
-        rules = f"the {self.name} extension" if self.name else "the base problem"
+        rules = (
+            f"the {self.extension_name} extension" if self.extension_name else "the base problem"
+        )
         return f"{rules}, with your {own}" if own else rules
 
     def run(self, instance: Instance) -> _Outcome:
-        """Raises `InputError` only for a fault in the stated problem."""
+        """Call the policy and judge it. An `InputError` is a fault of the stated problem."""
         terms = terms_for(instance, self.constraints, self.objective)
         rules = self._stated_rules(instance)
         try:
             answer = self.policy(instance)
-            with notices_once(self.said):
+            with notices_once(self.notices_given):
                 answer = as_policy(answer, instance)
         except Exception as error:
-            return self._failed(instance, terms, rules, error)
-        rules = rules and self._completed(rules, answer)
+            return self._outcome_of_error(instance, terms, rules, error)
+        if rules:
+            rules = self._with_data_from(answer, rules)
         if reason := _why_rules_allow_nothing(instance, terms, rules):
             return _Outcome(unsolvable=reason)
         try:
             report = report_for(instance, self._restated(answer, rules), self.strictness, terms)
         except Exception as error:
-            return self._failed(instance, terms, rules, error)
+            return self._outcome_of_error(instance, terms, rules, error)
         return _Outcome(report, unsolvable=why_unsolvable(report))
 
     def _stated_rules(self, instance: Instance) -> Rules | None:
@@ -124,23 +160,27 @@ class _Scorer:
             return None
         from meco_cvx.verifying.extended import rules_named
 
-        rules = as_rules(self.extension(instance) if callable(self.extension) else self.extension)
+        stated = self.extension(instance) if callable(self.extension) else self.extension
+        rules = as_rules(stated)
         name = rules_named(rules.get("name")).name
-        if self.name not in (None, name):
-            raise InputError(f"a score has one extension, but got {self.name} and then {name}")
-        self.name = name
+        if self.extension_name not in (None, name):
+            raise InputError(
+                f"a score has one extension, but got {self.extension_name} and then {name}"
+            )
+        self.extension_name = name
         return rules
 
-    def _completed(self, rules: Rules, answer: Policy) -> Rules:
+    def _with_data_from(self, answer: Policy, rules: Rules) -> Rules:
         """Rules that are only named take their data from a result of that extension."""
         from meco_cvx.verifying.extended import rules_named
 
         own = answer.extension if isinstance(answer, StoredResult) else None
-        if own is None or own.get("name") != self.name or len(rules) > 1:
+        if own is None or own.get("name") != self.extension_name or not _is_only_named(rules):
             return rules
-        evidence = rules_named(self.name).evidence
+        evidence = rules_named(self.extension_name).evidence
         completed = {key: value for key, value in own.items() if key not in evidence}
-        if taken := ", ".join(key for key in completed if key != "name"):
+        taken = ", ".join(key for key in completed if key != "name")
+        if taken:
             self._note(
                 f"the policy's own results gave the rules their {taken}; to hold every policy to "
                 "the same, state them in extension="
@@ -150,27 +190,28 @@ class _Scorer:
     def _restated(self, answer: Policy, rules: Rules | None) -> Policy:
         """The answer under the score's rules, without what it claims about another problem."""
         if isinstance(answer, StoredResult):
-            solved = answer.extension and answer.extension.get("name")
-            if solved and solved != self.name:
+            solved = answer.extension.get("name") if answer.extension else None
+            if solved and solved != self.extension_name:
                 self._note(
                     f"the policy's results are of the {solved} extension, but were scored on "
                     f"{self.problem}; extension={solved!r} scores them on their own"
                 )
-            if rules or solved or answer.terms is not None:
+            is_of_a_variant = solved or answer.terms is not None
+            if rules or is_of_a_variant:
                 answer = answer.schedule
         return answer if rules is None else under_rules(answer, rules)
 
-    def _failed(
+    def _outcome_of_error(
         self, instance: Instance, terms: "Terms | None", rules: Rules | None, error: Exception
     ) -> _Outcome:
         """The error counts against the policy, unless no schedule exists."""
         from meco_cvx.verifying.extended import missing_keys
 
-        if rules is not None and len(rules) == 1 and missing_keys(rules):
+        if rules is not None and _is_only_named(rules) and missing_keys(rules):
             rules = None  # only a result could have given their data
         reason = _why_rules_allow_nothing(instance, terms, rules)
         if reason is None:
-            try:
+            try:  # the report on any schedule, even an empty one, says whether one exists
                 idle = self._restated(_NO_SLOTS, rules)
                 reason = why_unsolvable(report_for(instance, idle, self.strictness, terms))
             except MecoError:
@@ -181,6 +222,11 @@ class _Scorer:
         if note not in self.notes:
             self.notes.append(note)
             log.warning(note)
+
+
+def _is_only_named(rules: Rules) -> bool:
+    """Whether the rules hold an extension's name and none of its data."""
+    return len(rules) == 1
 
 
 def _why_rules_allow_nothing(
@@ -198,9 +244,13 @@ def _why_rules_allow_nothing(
     return None
 
 
-def _on_optima(reports: tuple[Report | None, ...]) -> list[str]:
-    """A note if some ratios are not to the optimum itself."""
-    unknown = [n for n, x in enumerate(reports) if x and x.feasible and x.best is None]
+def _notes_on_unknown_optima(reports: tuple[Report | None, ...]) -> list[str]:
+    """One note if some ratios are not to the optimum itself, and otherwise none."""
+    unknown = [
+        number
+        for number, report in enumerate(reports)
+        if report and report.feasible and report.best is None
+    ]
     if not unknown:
         return []
     return [
@@ -210,12 +260,9 @@ def _on_optima(reports: tuple[Report | None, ...]) -> list[str]:
 
 
 def _warn_of_errors(errors: Mapping[int, Exception], count: int) -> None:
-    for number, error in errors.items():
-        error.add_note(f"while scoring instances[{number}]")
-    if errors:
-        first = min(errors)
-        warnings.warn(
-            f"the policy failed on {len(errors):,} of {count:,} instances, first on "
-            f"instances[{first}]: {errors[first]!r}",
-            stacklevel=3,
-        )
+    first = min(errors)
+    warnings.warn(
+        f"the policy failed on {len(errors):,} of {count:,} instances, first on "
+        f"instances[{first}]: {errors[first]!r}",
+        stacklevel=3,
+    )

@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 import meco_cvx as meco
 from meco_cvx.cli.app import app
 from meco_cvx.models.conic.model import FORMULATIONS
-from meco_cvx.solving.crosscheck import SIZE_LIMITS, Crosscheck, Run
+from meco_cvx.solving.crosscheck import SIZE_LIMITS
+from meco_cvx.solving.crosscheck_report import Crosscheck, Run
 
 SOLVERS = installed(*SIZE_LIMITS)
 GENERAL = meco.random_instance(3, 6)
