@@ -29,6 +29,8 @@ FORGIVEN = 1e-14
 REACH = 100.0
 _EPSILON = float(np.finfo(float).eps)
 _ARITHMETIC = 1e-30  # the share of its terms by which one of our exact sums may be off
+_LEAST_RESIDUAL = 1e-15
+_HALVINGS = 16  # of the fifteen decades in which a residual lies, which leaves three digits
 
 
 class Point:
@@ -127,6 +129,34 @@ def is_improving_ray(program: Program, ray: Precise) -> bool:
     """Whether a feasible point stays feasible along the ray, while its objective falls."""
     found = Point(program.of_directions(), ray)
     return found.is_feasible and found.value < -2 * FORGIVEN * found.objective_terms
+
+
+def residual(program: Program, x: Floats) -> float:
+    """How far a point lies outside the cones: the least δ, from 1e-15 to 1, at which all hold.
+
+    At δ, each row may move by δ times its largest term, or by δ if that is more. Whether the
+    integers are whole is not tested.
+    """
+    with np.errstate(all="ignore"):
+        slack = program.b - program.A @ x
+        entries = program.A.tocoo()
+        sizes = np.maximum(np.abs(program.b), 1)
+        np.maximum.at(sizes, entries.row, np.abs(entries.data * x[entries.col]))
+
+        def holds(level: float) -> bool:
+            return not _missed(program, slack, level * sizes).any()
+
+        if holds(_LEAST_RESIDUAL):
+            return _LEAST_RESIDUAL
+        too_small = _LEAST_RESIDUAL
+        enough = 1.0
+        for _ in range(_HALVINGS):
+            middle = math.sqrt(too_small * enough)
+            if holds(middle):
+                enough = middle
+            else:
+                too_small = middle
+    return enough
 
 
 def _missed(program: Program, slack: Floats, allowance: Floats) -> Bools:

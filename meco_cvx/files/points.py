@@ -16,6 +16,8 @@ from meco_cvx.problem import Floats, InputError
 
 POINT_SUFFIXES = ".txt", ".csv", ".dat", ".npy", ".json"
 
+_NPY_MAGIC = b"\x93NUMPY"
+_LONGEST_NUMBER = 1000  # characters
 _FORMS = "a point is one number a line, a .npy array or a JSON list"
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A
@@ -25,13 +27,15 @@ _NUMBER = re.compile(
 def read_point(path: PathLike, variables: int) -> Floats:
     """Raises `InputError` unless the file holds this many finite numbers, and nothing else."""
     data, _, origin = content_of(os.fspath(path))
-    point = (_from_npy if data.startswith(b"\x93NUMPY") else _from_text)(data, origin)
+    point = _from_npy(data, origin) if data.startswith(_NPY_MAGIC) else _from_text(data, origin)
     if len(point) != variables:
         raise InputError(
             f"{origin}: the point has {counted(len(point), 'value')}, and the problem has "
             f"{counted(variables, 'variable')}"
         )
-    for k in np.flatnonzero(~np.isfinite(point))[:1]:
+    is_finite = np.isfinite(point)
+    if not is_finite.all():
+        k = int(is_finite.argmin())
         value = "NaN" if np.isnan(point[k]) else "infinite"
         raise InputError(f"{origin}: value {k + 1:,} is {value}; a point's values must be finite")
     return point
@@ -50,7 +54,8 @@ def write_point(point: Floats, path: PathLike) -> None:
 
 
 def _from_npy(data: bytes, origin: str) -> Floats:
-    array = np.asarray(read_npy(file := io.BytesIO(data), origin))
+    file = io.BytesIO(data)
+    array = np.asarray(read_npy(file, origin))
     if array.dtype.kind not in "fiu":
         raise InputError(f"{origin}: the array does not hold real numbers; {_FORMS}")
     if array.size and array.squeeze().ndim > 1:
@@ -64,20 +69,26 @@ def _from_npy(data: bytes, origin: str) -> Floats:
 
 def _from_text(data: bytes, origin: str) -> Floats:
     text = as_text(as_utf8(data, origin, None))
-    if not (whole := text.strip()).startswith("["):
-        lines = enumerate(map(str.strip, text.splitlines()), 1)
-        return _numbers(((n, x) for n, x in lines if x and x[0] != "#"), f"{origin}, line")
-    if not whole.endswith("]"):
+    if text.lstrip().startswith("["):
+        return _from_json_list(text.strip(), origin)
+    lines = enumerate(map(str.strip, text.splitlines()), start=1)
+    cells = ((number, line) for number, line in lines if line and not line.startswith("#"))
+    return _numbers(cells, f"{origin}, line")
+
+
+def _from_json_list(text: str, origin: str) -> Floats:
+    """Not by a JSON parser, which would refuse the NaN that Python writes without naming it."""
+    if not text.endswith("]"):
         raise InputError(f"{origin}: the JSON list does not end with ]; is the file cut short?")
-    # Not by a JSON parser, which would refuse the NaN that Python writes without naming it.
-    items = whole[1:-1].split(",") if whole[1:-1].strip() else []
-    return _numbers(enumerate(map(str.strip, items), 1), f"{origin}, item")
+    inside = text[1:-1].strip()
+    items = inside.split(",") if inside else []
+    return _numbers(enumerate(map(str.strip, items), start=1), f"{origin}, item")
 
 
 def _numbers(cells: Iterable[tuple[int, str]], where: str) -> Floats:
     values = []
     for place, cell in cells:
-        if len(cell) > 1000 or not _NUMBER.fullmatch(cell):
+        if len(cell) > _LONGEST_NUMBER or not _NUMBER.fullmatch(cell):
             raise InputError(f"{where} {place:,}: {cell!r:.40} is not one number; {_FORMS}")
         values.append(float(cell.lower().replace("d", "e")))  # Fortran writes 1.0D-3
     return np.array(values, float)

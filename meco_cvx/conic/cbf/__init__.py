@@ -1,1 +1,1 @@
-"""Anyone's file in the Conic Benchmark Format (CBF): its sections, their meaning, its answer."""
+"""The Conic Benchmark Format (CBF): reading anyone's file, certifying it, and writing one."""

@@ -5,6 +5,7 @@ rows are those of CON, those of PSDCON, and one for each variable, which puts it
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,22 +30,26 @@ class Constraint(NamedTuple):
         kind, size, line = self.listed
         if kind == "PSDCON":
             return "a matrix", f"of PSDCON, on line {line:,}"
-        rows = f"rows {self.first_row} to {self.first_row + size - 1}"
-        return f"row {self.first_row}" if kind in LINEAR else rows, f"in {kind}, on line {line:,}"
+        place = f"in {kind}, on line {line:,}"
+        if kind in LINEAR:
+            return f"row {self.first_row}", place
+        return f"rows {self.first_row} to {self.first_row + size - 1}", place
 
 
 class CbfProblem:
     """A CBF file's problem.
 
     Attributes:
+        stated: the program as the file states it, with any infinite limits.
         sign: −1 if the file maximises. The program always minimises.
 
     Raises:
         InputError: the text is not CBF, or has what `certify` does not take. It names the line.
     """
 
-    def __init__(self, text: str, origin: str) -> None:
-        self._sections = sections = read_sections(text, origin)
+    def __init__(self, text: str, origin: str, limit_size: bool = True) -> None:
+        sections = read_sections(text, origin, limit_size)
+        self._sections = sections
         self.sign = -1 if sections.maximises else 1
         self._sizes = {
             "VAR": sum(cone.size for cone in self._listed("VAR")),
@@ -58,13 +63,20 @@ class CbfProblem:
         }
         if not self._starts["PSDVAR"][-1]:
             raise InputError(f"{origin}: it has no variables; is it cut short?")
-        self.program = taken_in(self._as_program(), origin).program
+        self.stated = self._as_program()
+
+    @cached_property
+    def program(self) -> Program:
+        """The program, made ready for the search."""
+        return taken_in(self.stated, self._sections.origin).program
 
     def constraints(self) -> Iterator[Constraint]:
         first = 0
         for cone in self._listed("CON"):
-            count = {"F": 0, **dict.fromkeys(LINEAR[1:], cone.size)}.get(cone.name, 1)
-            yield from (Constraint(first + k, cone) for k in range(count))
+            if cone.name not in LINEAR:
+                yield Constraint(first, cone)
+            elif cone.name != "F":
+                yield from (Constraint(first + k, cone) for k in range(cone.size))
             first += cone.size
         starts = self._starts["PSDCON"].tolist()
         yield from map(Constraint, starts, self._listed("PSDCON"))
@@ -88,7 +100,8 @@ class CbfProblem:
         for first, keyword in ((0, "CON"), (stated, "VAR")):
             for listed in self._listed(keyword):
                 found = translated(listed, first + np.arange(listed.size), self._sections)
-                cones += [found.cone] if found.cone else []
+                if found.cone:
+                    cones.append(found.cone)
                 combinations += found.combinations
                 first += listed.size
         for first, keyword in ((0, "PSDCON"), (stated, "PSDVAR")):

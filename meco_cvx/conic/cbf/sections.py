@@ -70,9 +70,12 @@ class Sections:
         return f"{self.origin}, line {line:,}"
 
 
-def read_sections(text: str, origin: str) -> Sections:
-    """Raises `InputError` for anything that is not CBF, or that `certify` does not take."""
-    return _Reader(text, origin).read()
+def read_sections(text: str, origin: str, limit_size: bool = True) -> Sections:
+    """Raises `InputError` for anything that is not CBF, or that `certify` does not take.
+
+    Without ``limit_size`` the file's counts are trusted, and memory is taken for them.
+    """
+    return _Reader(text, origin, limit_size).read()
 
 
 def _content(text: str) -> Iterator[tuple[int, str]]:
@@ -83,7 +86,8 @@ def _content(text: str) -> Iterator[tuple[int, str]]:
 
 
 class _Reader:
-    def __init__(self, text: str, origin: str) -> None:
+    def __init__(self, text: str, origin: str, limit_size: bool) -> None:
+        self._limit_size = limit_size
         self._lines = _content(text)
         self._found = Sections(origin)
         self._line = 1
@@ -122,6 +126,10 @@ class _Reader:
 
     def _error(self, message: str, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self._found.place(self._line)}: {message}")
+
+    def _require_within(self, what: str, count: int, subject: str) -> None:
+        if self._limit_size:
+            require_within(what, count, f"{self._found.place(self._line)}: {subject}")
 
     def _fields(self, count: int) -> list[str]:
         following = next(self._lines, None)
@@ -167,7 +175,7 @@ class _Reader:
 
     def _integers(self) -> None:
         count = self._count()
-        require_within("variables", count, f"{self._found.place(self._line)}: INT")
+        self._require_within("variables", count, "INT")
         for _ in range(count):
             variable = self._count()
             if variable in self._found.integers:
@@ -194,7 +202,7 @@ class _Reader:
         total, count = map(self._whole, self._fields(2))
         head = self._line
         what = "variables" if self._keyword == "VAR" else "rows"
-        require_within(what, max(total, count), f"{self._found.place(head)}: {self._keyword}")
+        self._require_within(what, max(total, count), self._keyword)
         cones = []
         for _ in range(count):
             name, size = self._fields(2)
@@ -220,7 +228,7 @@ class _Reader:
     def _coefficients(self) -> None:
         count = self._count()
         self._coefficient_count += count
-        require_within("nonzeros", self._coefficient_count, f"{self._found.place(self._line)}: it")
+        self._require_within("nonzeros", self._coefficient_count, "it")
         width = len(COORDINATES[self._keyword])
         found = Coefficients(np.empty((count, width), int), np.empty(count), np.empty(count, int))
         for k in range(count):

@@ -7,53 +7,85 @@ from math import isclose
 import numpy as np
 
 from meco_cvx.basics.errors import MecoError
+from meco_cvx.conic.as_stated import StatedProgram, is_same_program
 from meco_cvx.files.atomic import PathLike
-from meco_cvx.files.cbf import Exported, read_cbf, states, write_cbf
+from meco_cvx.files.cbf import Exported, read_cbf, write_cbf
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
-from meco_cvx.problem import InputError, Instance, Ints, log
+from meco_cvx.problem import InputError, Instance, Ints, Solution, log
 from meco_cvx.problem.columns import LEAST
 from meco_cvx.solving.solve import solve
 from meco_cvx.studies.bench import grading
 from meco_cvx.studies.folder import Row
 from meco_cvx.verifying.prove import prove
 
+_PLATFORM_ROUNDING = 1e-11  # another platform may give a model's coefficients other last digits
+
 
 def export(model: Model, path: PathLike, must_prove: bool = False) -> Row:
-    """Write the model as CBF, with an optimum that is proven if python-flint is there."""
-    best, proof = solve(model.instance, "exact"), None
-    if must_prove or find_spec("flint"):
-        try:
-            proof = prove(best).proof
-        except MecoError as error:
-            if must_prove:
-                raise
-            log.warning(f"the optimum in {path} is certified, but not proven: {error}")
-    return write_cbf(model, proof or (best.lower_bound, best.energy), bool(proof), path)
+    """Write the model as CBF, and return the facts that the file's comments state.
+
+    The optimum among them is proven if python-flint is there.
+    """
+    best = solve(model.instance, "exact")
+    proof = _proof(best, path, must_prove)
+    lower, upper = proof or (best.lower_bound, best.energy)
+    program = StatedProgram(model.problem).program
+    facts = {
+        "model": model.name,
+        "model_revision": model.revision,
+        "cones": model.cones,
+        "scaled": model.scaled,
+        "mobiles": len(model.instance),
+        "variables": len(program.c),
+        "constraints": len(program.b),
+        "joules_per_unit": model.joules_per_unit,
+        "objective": upper / model.joules_per_unit,
+        "lower_bound": lower,
+        "energy": upper,
+        "proven": proof is not None,
+    }
+    write_cbf(program, model.instance, facts, path)
+    return facts
+
+
+def _proof(best: Solution, path: PathLike, must_prove: bool) -> tuple[float, float] | None:
+    if not must_prove and find_spec("flint") is None:
+        return None
+    try:
+        return prove(best).proof
+    except MecoError as error:
+        if must_prove:
+            raise
+        log.warning(f"the optimum in {path} is certified, but not proven: {error}")
+        return None
 
 
 def grade(problem: PathLike, point: PathLike) -> Row:
     """The point's `grading.measure`, its three errors, and the largest of them as "error"."""
     file = read_cbf(problem)
     try:
-        lower, upper = (float(file.facts[name]) for name in ("lower_bound", "energy"))
-        variables = int(file.facts["variables"])
+        optimum = {
+            "lower": float(file.facts["lower_bound"]),
+            "upper": float(file.facts["energy"]),
+            "proven": file.facts.get("proven") == "True",
+        }
     except (KeyError, ValueError):
         raise InputError(f"{file.origin}: its comments are damaged; export it again") from None
-    values, model = read_point(point, variables), _model_of(file)
+    values = read_point(point, variables=len(file.program.c))
+    model = _model_of(file)
     grading.place(model, values)
-    row = dict.fromkeys(("objective", "energy")) | grading.measure(model)
-    row |= {"lower": lower, "upper": upper, "proven": file.facts.get("proven") == "True"}
-    return {"error": grading.error_of(row), "parts": grading.parts(row)} | row
+    row = {"objective": None, "energy": None, **grading.measure(model), **optimum}
+    return {"error": grading.error_of(row), "parts": grading.parts(row), **row}
 
 
 class _Revision2(Instance):
     """An instance as the models of revision 2 saw it, with R_min kept however small it is."""
 
     def __init__(self, instance: Instance) -> None:
-        computed = instance.latency * instance.top_cpu_hz / instance.cycles_per_bit
+        most_local_bits = instance.latency * instance.top_cpu_hz / instance.cycles_per_bit
         table = instance.table.copy()
-        table[LEAST] = np.clip(instance.bits - computed, 0, instance.max_offload)
+        table[LEAST] = np.clip(instance.bits - most_local_bits, 0, instance.max_offload)
         vars(self).update(vars(instance), table=table)
 
     def subset(self, mobiles: Ints) -> Instance:
@@ -66,7 +98,9 @@ def _model_of(file: Exported) -> Model:
     instance = _Revision2(file.instance) if facts.get("model_revision") == "2" else file.instance
     with suppress(KeyError, ValueError):
         model = build(instance, facts["model"], facts["scaled"] == "True", cones=facts["cones"])
-        if isclose(float(facts["joules_per_unit"]), model.joules_per_unit) and states(file, model):
+        same_unit = isclose(float(facts["joules_per_unit"]), model.joules_per_unit)
+        program = StatedProgram(model.problem).program
+        if same_unit and is_same_program(file.program, program, _PLATFORM_ROUNDING):
             return model
     raise InputError(
         f"{file.origin}: this installation makes another cone problem of its instance (the file's "

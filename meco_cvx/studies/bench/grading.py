@@ -2,34 +2,41 @@
 
 from contextlib import suppress
 
-import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solution import Solution
 
 from meco_cvx.check.certificate import certify
-from meco_cvx.files.cbf import variables_of
+from meco_cvx.conic.as_stated import StatedProgram
+from meco_cvx.conic.check import residual
 from meco_cvx.models import Model
 from meco_cvx.problem import Floats, SolverError
 from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.studies.bench.residual import residual
 from meco_cvx.studies.folder import Row
 
 
 def place(model: Model, point: Floats) -> None:
     """Make a point in the order of the model's CBF file the answer to its problem."""
-    with np.errstate(all="ignore"):
-        model.problem.unpack(Solution(cp.OPTIMAL, None, variables_of(model, point), {}, {}))
+    StatedProgram(model.problem).set_point(point)
 
 
 def measure(model: Model) -> Row:
-    """The objective and residual at the model's current point, and the energy of its schedule."""
-    if any(x.value is None or not np.isfinite(x.value).all() for x in model.problem.variables()):
+    """The objective and residual at the model's current point, and the energy of its schedule.
+
+    The row is empty if there is no finite point, and has no energy if that makes no schedule.
+    """
+    values = [variable.value for variable in model.problem.variables()]
+    if any(value is None or not np.isfinite(value).all() for value in values):
         return {}
+
+    stated = StatedProgram(model.problem)
     with np.errstate(all="ignore"):
-        objective = float(model.problem.objective.value) * model.joules_per_unit
-        row = {"objective": objective, "residual": residual(model.problem)}
+        row = {
+            "objective": float(model.problem.objective.value) * model.joules_per_unit,
+            "residual": residual(stated.program, stated.point()),
+        }
         with suppress(SolverError):
-            row["energy"] = certify(model.instance, *model.point()[:2], "cvxpy", DEFAULT_TOL).energy
+            point = model.point()
+            repaired = certify(model.instance, point.schedule, point.prices, "cvxpy", DEFAULT_TOL)
+            row["energy"] = repaired.energy
     return row
 
 
@@ -38,21 +45,26 @@ def parts(row: Row) -> dict[str, float | None]:
 
     They are those of the objective, of the repaired schedule's energy, and of the constraints.
     """
-
-    def distance(joules: float | None) -> float | None:
-        if joules is None or not np.isfinite(joules):
-            return None
-        size = row["lower"] if row["lower"] > 0 else row["upper"] or 1.0
-        return float(max(joules - row["lower"], row["upper"] - joules) / size)
-
     return {
-        "objective": distance(row.get("objective")),
-        "energy": distance(row.get("energy")),
+        "objective": _relative_error(row, "objective"),
+        "energy": _relative_error(row, "energy"),
         "constraints": row.get("residual"),
     }
 
 
+def _relative_error(row: Row, name: str) -> float | None:
+    """The distance of the row's joules of this name from the far end of the enclosure."""
+    joules = row.get(name)
+    if joules is None or not np.isfinite(joules):
+        return None
+    lower = row["lower"]
+    upper = row["upper"]
+    size = lower if lower > 0 else (upper or 1.0)
+    return float(max(joules - lower, upper - joules) / size)
+
+
 def error_of(row: Row) -> float | None:
     """The least ε at which the point truly solves the problem; none if it lacks a part."""
-    errors = [x for x in parts(row).values() if x is not None]
-    return max(errors) if len(errors) == 3 else None
+    errors = parts(row).values()
+    known = [error for error in errors if error is not None]
+    return max(known) if len(known) == len(errors) else None

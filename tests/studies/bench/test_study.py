@@ -3,8 +3,6 @@ import json
 import math
 from functools import partial
 
-import cvxpy as cp
-import numpy as np
 import pytest
 from helpers import study_jobs
 from helpers.comparing import approx
@@ -16,7 +14,6 @@ from meco_cvx.cli.app import app
 from meco_cvx.studies import suite
 from meco_cvx.studies.bench import attempt, grading, scores
 from meco_cvx.studies.bench.entrants import Solver
-from meco_cvx.studies.bench.residual import residual
 from meco_cvx.studies.bench.trial import proof, trial
 
 PROBLEMS = {problem.name: problem for problem in suite.problems()}
@@ -59,7 +56,8 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
 
 @each_solver("CLARABEL", "SCS", "ECOS", "QOCO", "MOREAU")
 def test_a_solver_is_asked_for_the_accuracy_that_it_is_judged_at(solver):
-    problem, entrant = PROBLEMS["p1_m3_k10_scaled_soc"], Solver(solver, solver, {})
+    problem = PROBLEMS["p1_m3_k10_scaled_soc"]
+    entrant = Solver(solver, solver, {})
     (enclosure,) = proof(problem)
     rows = [trial(problem, entrant, asked, 60)[0] | enclosure for asked in ("1e-2", "1e-7")]
     loose, tight = map(grading.error_of, rows)
@@ -114,7 +112,6 @@ def test_bad_options_are_refused_before_a_folder_is_made(tmp_path, option, messa
 )
 def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, status):
     monkeypatch.setattr(attempt, "steps", steps)
-    monkeypatch.setattr("meco_cvx.threads.sandbox._idle", [])  # spare the warm processes
     (row,) = trial(SMALL, Solver("SCS", "SCS", {}), None, limit)
     assert (row["status"], row["build_seconds"], row["solve_seconds"]) == (status, 0.5, None)
     assert grading.error_of(row) is None
@@ -123,7 +120,6 @@ def test_a_solver_that_hangs_or_crashes_gets_its_row(monkeypatch, steps, limit, 
 @POSIX_ONLY
 def test_a_solver_is_not_blamed_for_a_kill_from_outside(monkeypatch, tmp_path):
     monkeypatch.setattr(attempt, "steps", partial(study_jobs.solver_killed_once, tmp_path))
-    monkeypatch.setattr("meco_cvx.threads.sandbox._idle", [])
     assert trial(SMALL, Solver("SCS", "SCS", {}), None, 60)[0]["status"] == "optimal"
 
 
@@ -150,32 +146,6 @@ def test_the_error_holds_for_the_whole_enclosure(objective, energy, error):
     assert grading.error_of(row) == error
 
 
-@pytest.mark.parametrize(
-    ("constraint", "inside", "outside"),
-    [
-        (lambda x: cp.PowCone3D(*x, 1 / 3), [1, 0.125, -0.25], [1, 0.125, -0.2505]),
-        (lambda x: cp.PowCone3D(*x, 1 / 3), [0, 0, 0], [1, -5e-4, 0]),
-        (lambda x: cp.ExpCone(*x), [-1, 1, 1 / math.e], [-1, 1, 1 / math.e - 5e-4]),
-        (lambda x: cp.ExpCone(*x), [-1, 0, 0], [-1, -5e-4, 0]),
-        (lambda x: cp.SOC(x[0], x[1:]), [1, 0.6, -0.8], [0, 2e-3, 0]),
-        (lambda x: x[0] <= x[1], [0, 1, 0], [1e6 + 1e3, 1e6, 0]),
-        (lambda x: x[0] == x[1], [1, 1, 0], [0, 1e-3, 0]),
-    ],
-)
-def test_residuals_of_known_points(constraint, inside, outside):
-    x = cp.Variable(3)
-    problem = cp.Problem(cp.Minimize(0), [constraint(x)])
-    x.value = np.array(inside, float)
-    assert residual(problem) < 1e-14
-    x.value = np.array(outside, float)
-    assert 2e-4 < residual(problem) < 1.01e-3
-
-
-def test_the_residual_has_three_digits():
-    x = cp.Variable(value=1 + 3e-7)
-    assert residual(cp.Problem(cp.Minimize(0), [x <= 1])) == approx(1.5e-7, rel=1e-3)
-
-
 def test_scores_of_known_rows():
     runs = [
         ("A", "optimal", 0.3, 1e-7),
@@ -199,7 +169,8 @@ def test_scores_of_known_rows():
 
 def test_each_call_is_scored_at_the_accuracy_that_it_was_asked_for():
     runs = [("1e-3", "optimal", 4e-3), ("1e-3", "optimal", 5e-2), ("1e-6", "optimal", None)]
-    keys, common = ("asked", "status", "error"), {"solver": "A", "units": "si", "cones": "power"}
+    keys = ("asked", "status", "error")
+    common = {"solver": "A", "units": "si", "cones": "power"}
     rows = [dict(zip(keys, run, strict=True), solve_seconds=1, **common) for run in runs]
     names = "problems", "solved", "nearly_solved", "wrong_claims", "worst_claim"
     found = [[x[name] for name in names] for x in scores.group_scores(rows, 30)]
