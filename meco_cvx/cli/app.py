@@ -16,7 +16,18 @@ from meco_cvx import __version__
 from meco_cvx.cli import commands
 from meco_cvx.cli.errors import guarded
 
-_FIRST = ("solve", "crosscheck", "verify", "generate")
+_FIRST = ("solve", "crosscheck", "verify", "generate")  # in the help; the rest follow by name
+
+
+def _build(name: str) -> Any:
+    """The module's ``command``, a function or a group of subcommands, as Typer runs it."""
+    command = import_module(f"{commands.__name__}.{name}").command
+    holder = typer.Typer(pretty_exceptions_enable=False)
+    if isinstance(command, typer.Typer):
+        holder.add_typer(command, name=name)
+    else:
+        holder.command(name)(command)
+    return get_group(holder).commands[name]
 
 
 class _Commands(Mapping[str, Any]):
@@ -28,13 +39,7 @@ class _Commands(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if self._built[name] is None:
-            command = import_module(f"{commands.__name__}.{name}").command
-            holder = typer.Typer(pretty_exceptions_enable=False)
-            if isinstance(command, typer.Typer):
-                holder.add_typer(command, name=name)
-            else:
-                holder.command(name)(command)
-            self._built[name] = get_group(holder).commands[name]
+            self._built[name] = _build(name)
         return self._built[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -45,12 +50,15 @@ class _Commands(Mapping[str, Any]):
 
 
 class _GuardedGroup(TyperGroup):
+    """Reads the arguments and runs the command, both inside `guarded`."""
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.commands = _Commands()  # type: ignore[assignment]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        ctx.meta["json"] = "--json" in args and not {"--help", "-h"} & set(args)
+        wants_help = "--help" in args or "-h" in args
+        ctx.meta["json"] = "--json" in args and not wants_help
         with guarded(ctx.meta["json"]):
             return super().parse_args(ctx, args)
 

@@ -37,6 +37,8 @@ def printable(text: str) -> str:
 
 
 class _PlainConsole(Console):
+    """Escapes control characters, is wide in a pipe, and raises when that pipe is closed."""
+
     def render_str(self, text: str, **style: Any) -> Text:
         return super().render_str(printable(text), **style)
 
@@ -69,7 +71,10 @@ def table(*headers: str, left: int = 1) -> Table:
 def show(tables: Iterable[display.Table], colour: str) -> None:
     """Print a report. The first title, its verdict, takes the colour."""
     for place, part in enumerate(tables):
-        out.print(Text("\n" * bool(place) + part.title, "bold" if place else f"bold {colour}"))
+        if place == 0:
+            out.print(Text(part.title, f"bold {colour}"))
+        else:
+            out.print(Text(f"\n{part.title}", "bold"))
         grid = table(*part.headers or ("", ""), left=part.left)
         grid.show_header = bool(part.headers)
         for row in part.rows:
@@ -96,10 +101,11 @@ def print_bytes(pieces: Iterable[bytes]) -> None:
     stream = _reserved[-1] if _reserved else sys.stdout
     stream.flush()
     for piece in pieces:
-        _reserved.clear()
+        _reserved.clear()  # the document has begun, so no error may print another
         view = memoryview(piece)
         while view:  # an unbuffered stream may take only a part
-            view = view[stream.buffer.write(view) :]
+            written = stream.buffer.write(view)
+            view = view[written:]
     stream.buffer.flush()
 
 
@@ -108,16 +114,18 @@ def print_json(document: Any) -> None:
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
     if unused:
         document = {**document, "notes": [*document.get("notes", ()), *unused]}
-    print_bytes([orjson.dumps(document, default=_plain, option=options)])
+    print_bytes([orjson.dumps(document, default=_as_json_value, option=options)])
 
 
 def print_document(pieces: Iterator[bytes]) -> None:
     """Print a JSON object that comes in pieces, with any notes as its first key."""
-    notes = b'{\n "notes": %b,' % orjson.dumps(unused) if unused else b"{"
-    print_bytes(chain([notes, next(pieces).removeprefix(b"{")], pieces))
+    opening = b'{\n "notes": %b,' % orjson.dumps(unused) if unused else b"{"
+    first_piece = next(pieces).removeprefix(b"{")
+    print_bytes(chain([opening, first_piece], pieces))
 
 
-def _plain(value: Any) -> Any:
+def _as_json_value(value: Any) -> Any:
+    """For what orjson cannot write itself."""
     return value.tolist() if hasattr(value, "tolist") else printable(str(value))
 
 

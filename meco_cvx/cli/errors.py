@@ -16,24 +16,38 @@ import typer
 from meco_cvx.cli.console import json_is_due, json_only, note, print_json, printable, unused
 from meco_cvx.problem import AccuracyWarning, InfeasibleError, InputError, SolverError, log
 
-NEGATIVE, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+# Exit statuses. The last two are a shell's for the signals SIGINT and SIGPIPE.
+NEGATIVE = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
 DEBUG_VARIABLE = "MECO_DEBUG"
 
 
 class _Notes(logging.Handler):
+    """Prints each logged message as a note, and keeps those on unused input for --json."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(message := " ".join(record.getMessage().split()))
+        message = _one_line(record.getMessage())
+        note(message)
         if getattr(record, "unused", False):
             unused.append(printable(message))
 
 
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(" ".join(str(message).split()), "warning", "yellow")
+    note(_one_line(message), "warning", "yellow")
 
 
 @contextmanager
 def _one_line_notices() -> Iterator[None]:
-    handler, propagate, log.propagate = _Notes(), log.propagate, False
+    handler = _Notes()
+    was_propagating = log.propagate
+    log.propagate = False
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():
@@ -43,7 +57,7 @@ def _one_line_notices() -> Iterator[None]:
     finally:
         unused.clear()
         log.removeHandler(handler)
-        log.propagate = propagate
+        log.propagate = was_propagating
 
 
 def _print_document(kind: str, message: str, **more: Any) -> None:
@@ -71,27 +85,33 @@ def _errors_as_statuses() -> Iterator[None]:
     except Exception as error:
         if os.environ.get(DEBUG_VARIABLE):
             raise
-        if isinstance(error, InfeasibleError):
-            mobiles = [mobile._asdict() for mobile in error.mobiles]
-            overloads = [overload._asdict() for overload in error.overloads]
-            _fail("infeasible", error, NEGATIVE, mobiles=mobiles, overloads=overloads)
-        if isinstance(error, SolverError):
-            _fail("solver", error, NEGATIVE)
-        if isinstance(error, InputError | OSError | ImportError):
-            _fail("input", error, BAD_INPUT)
-        if isinstance(error, MemoryError):
-            _fail("memory", "out of memory; try a smaller instance or another method", NEGATIVE)
-        if isinstance(error.__cause__, KeyboardInterrupt):  # as compiled code reports Ctrl-C
-            _fail("interrupted", "interrupted", INTERRUPTED)
-        hint = f"this is a fault in meco; set {DEBUG_VARIABLE}=1 for the traceback"
-        _fail("internal", f"{type(error).__name__}: {error} ({hint})", NEGATIVE)
+        _fail_with(error)
+
+
+def _fail_with(error: Exception) -> NoReturn:
+    """End with the message and the exit status that this kind of error has."""
+    if isinstance(error, InfeasibleError):
+        mobiles = [mobile._asdict() for mobile in error.mobiles]
+        overloads = [overload._asdict() for overload in error.overloads]
+        _fail("infeasible", error, NEGATIVE, mobiles=mobiles, overloads=overloads)
+    if isinstance(error, SolverError):
+        _fail("solver", error, NEGATIVE)
+    if isinstance(error, InputError | OSError | ImportError):
+        _fail("input", error, BAD_INPUT)
+    if isinstance(error, MemoryError):
+        _fail("memory", "out of memory; try a smaller instance or another method", NEGATIVE)
+    if isinstance(error.__cause__, KeyboardInterrupt):  # as compiled code reports Ctrl-C
+        _fail("interrupted", "interrupted", INTERRUPTED)
+    hint = f"this is a fault in meco; set {DEBUG_VARIABLE}=1 for the traceback"
+    _fail("internal", f"{type(error).__name__}: {error} ({hint})", NEGATIVE)
 
 
 @contextmanager
 def guarded(as_json: bool) -> Iterator[None]:
     """Run a command so that it ends in a message and an exit status, never a traceback."""
+    output = json_only() if as_json else nullcontext()
     try:
-        with json_only() if as_json else nullcontext(), _one_line_notices(), _errors_as_statuses():
+        with output, _one_line_notices(), _errors_as_statuses():
             yield
     except BrokenPipeError:
         with suppress(OSError):  # Python would flush again at exit, and complain

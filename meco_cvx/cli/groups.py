@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import typer
@@ -21,131 +21,183 @@ from meco_cvx.verifying.scorecard import Score, why_unsolvable
 
 Row = dict[str, Any]
 
-_SHOWN, _REASONS = 40, 5
+_ROWS_SHOWN = 40
+_REASONS_SHOWN = 5
 _FAILURES = {InfeasibleError: "infeasible", SolverError: "failed", InputError: "refused"}
 _HEADERS = {"energy": "energy [J]", "lower_bound": "lower bound [J]", "optimum": "optimum [J]"}
+_SOLVE_COLUMNS = ("status", "mobiles", "energy", "lower_bound", "gap")
+_VERIFY_COLUMNS = ("status", "mobiles", "energy", "optimum", "ratio")
+
+
+class _Findings(NamedTuple):
+    """A row for each group, and their summary: as JSON values, and as tables for a terminal."""
+
+    rows: list[Row]
+    columns: Sequence[str]  # those that a terminal shows
+    summary: Row
+    summary_tables: list[Table]
 
 
 def solve_each(
     instances: Mapping[Key, Instance],
     solve: Callable[[Instance], Solution],
     by: Sequence[str],
-    outputs: tuple[Path | None, Path | None],
+    labels_path: Path | None,
+    slots_path: Path | None,
     accepted: Sequence[str],
     as_json: bool,
 ) -> None:
-    """``outputs`` are the files of labels and of slots. A status not ``accepted`` exits 1."""
-    solved, failed = _each(instances, solve)
-    rows = []
-    for key, instance in instances.items():
-        row = {"group": ", ".join(key), "mobiles": len(instance)}
-        row |= dict.fromkeys(("status", "energy", "lower_bound", "gap"))
-        if (x := solved.get(key)) is not None:
-            row |= {"status": x.status, "energy": x.energy, "lower_bound": x.lower_bound}
-            row |= {"gap": x.gap} | _proof(x.proof)
-        rows.append(row | failed.get(key, {}))
-    for path, table in zip(outputs, (labels_of, slots_of), strict=True):
-        if path is not None and solved:
-            write(table(solved, by), path)
-    summary: Row = {
-        "energy": sum(x.energy for x in solved.values()) if solved else None,
-        "worst_gap": max((x.gap for x in solved.values()), default=None),
-    }
+    """Solve each group, write the files and report. A status that is not ``accepted`` exits 1."""
+    solutions, failures = _run_each(instances, solve)
+    rows = [
+        _solution_row(key, instance, solutions.get(key)) | failures.get(key, {})
+        for key, instance in instances.items()
+    ]
+
+    if solutions and labels_path is not None:
+        write(labels_of(solutions, by), labels_path)
+    if solutions and slots_path is not None:
+        write(slots_of(solutions, by), slots_path)
+    left_out = f", without {counted(len(failures), 'group')} with no answer" if failures else ""
+    for path in (labels_path, slots_path):
+        if path is not None:
+            note(f"{path}{left_out}", "wrote" if solutions else "not written")
+
+    summary: Row = {"energy": None, "worst_gap": None}
     facts = []
-    if solved:
-        facts.append(("energy", f"{summary['energy']:.9e} J in {counted(len(solved), 'group')}"))
-        facts.append(("worst gap", f"{summary['worst_gap']:.1e}"))
-    for path in filter(None, outputs):
-        left_out = f", without {counted(len(failed), 'group')} with no answer" * bool(failed)
-        note(f"{path}{left_out}", "wrote" if solved else "not written")
-    shown = "status", "mobiles", "energy", "lower_bound", "gap"
-    _report(by, rows, summary, [facts_table("Summary", facts)], shown, accepted, as_json)
+    if solutions:
+        energy = sum(solution.energy for solution in solutions.values())
+        worst_gap = max(solution.gap for solution in solutions.values())
+        summary = {"energy": energy, "worst_gap": worst_gap}
+        facts.append(("energy", f"{energy:.9e} J in {counted(len(solutions), 'group')}"))
+        facts.append(("worst gap", f"{worst_gap:.1e}"))
+    findings = _Findings(rows, _SOLVE_COLUMNS, summary, [facts_table("Summary", facts)])
+    _report(findings, by, accepted, as_json)
+
+
+def _solution_row(key: Key, instance: Instance, solution: Solution | None) -> Row:
+    row: Row = {"group": ", ".join(key), "mobiles": len(instance)}
+    if solution is None:
+        return row | dict.fromkeys(("status", "energy", "lower_bound", "gap"))
+    row["status"] = solution.status
+    row["energy"] = solution.energy
+    row["lower_bound"] = solution.lower_bound
+    row["gap"] = solution.gap
+    if solution.proof:
+        lower, upper = solution.proof
+        row["proof"] = {"lower": lower, "upper": upper}
+    return row
 
 
 def verify_each(
     pairs: Mapping[Key, Any], verify: Callable[[Any], Report], by: Sequence[str], as_json: bool
 ) -> None:
-    reports, failed = _each(pairs, verify)
-    rows = []
-    for key, (instance, _) in pairs.items():
-        row = {"group": ", ".join(key), "mobiles": len(instance), "feasible": False}
-        row |= dict.fromkeys(("status", "energy", "optimum", "ratio"))
-        if (x := reports.get(key)) is not None:
-            row |= {"status": "feasible" if x.passed else "infeasible"} | x.findings()
-            row |= {"reason": x.violations[0].message} if x.violations else {}
-        rows.append(row | failed.get(key, {}))
-    in_order = tuple(map(reports.get, pairs))
-    unsolvable = {n: why for n, x in enumerate(in_order) if x and (why := why_unsolvable(x))}
+    """Verify each group's (instance, schedule), and report. Exits 1 unless all are feasible."""
+    reports, failures = _run_each(pairs, verify)
+    rows = [
+        _report_row(key, instance, reports.get(key)) | failures.get(key, {})
+        for key, (instance, _) in pairs.items()
+    ]
+
+    in_order = tuple(reports.get(key) for key in pairs)
+    unsolvable = {}
+    for place, report in enumerate(in_order):
+        reason = why_unsolvable(report) if report else None
+        if reason:
+            unsolvable[place] = reason
     score = Score(in_order, {}, unsolvable)
-    summary = {k: x for k, x in score.to_dict().items() if k in ("feasible_share", "quantiles")}
+
+    scored = score.to_dict()
+    summary = {name: scored[name] for name in ("feasible_share", "quantiles")}
     summary["unsolvable"] = len(unsolvable)
-    facts = [(kind, f"in {counted(len(x), 'group')}") for kind, x in score.violations.items()]
+    facts = []
     if score.quantiles:
-        summary["worst"] = rows[int(np.nanargmax(score.ratios))]["group"]
-        facts.insert(0, ("worst ratio", f"in {summary['worst']}"))
+        worst = rows[int(np.nanargmax(score.ratios))]["group"]
+        summary["worst"] = worst
+        facts.append(("worst ratio", f"in {worst}"))
+    for kind, groups in score.violations.items():
+        facts.append((kind, f"in {counted(len(groups), 'group')}"))
     tables = [facts_table("Summary", facts), *score.ratio_tables()]
-    shown = "status", "mobiles", "energy", "optimum", "ratio"
-    _report(by, rows, summary, tables, shown, ["feasible"], as_json)
+    _report(_Findings(rows, _VERIFY_COLUMNS, summary, tables), by, ["feasible"], as_json)
 
 
-def _each(
+def _report_row(key: Key, instance: Instance, report: Report | None) -> Row:
+    row: Row = {"group": ", ".join(key), "mobiles": len(instance), "feasible": False}
+    row |= dict.fromkeys(("status", "energy", "optimum", "ratio"))
+    if report is None:
+        return row
+    row["status"] = "feasible" if report.passed else "infeasible"
+    row |= report.findings()
+    if report.violations:
+        row["reason"] = report.violations[0].message
+    return row
+
+
+def _run_each(
     groups: Mapping[Key, Any], job: Callable[[Any], Any]
 ) -> tuple[dict[Key, Any], dict[Key, Row]]:
-    """The answers, and the reasons where there is none."""
-    done, failed = {}, {}
+    """The job's answers, and a status and a reason for each group that has none."""
+    answers = {}
+    failures = {}
     with notices_once(set()):
         for key in progress(list(groups), "groups"):
             try:
-                done[key] = job(groups[key])
+                answers[key] = job(groups[key])
             except (InfeasibleError, SolverError, InputError) as error:
-                status = next(x for kind, x in _FAILURES.items() if isinstance(error, kind))
-                failed[key] = {"status": status, "reason": str(error)}
-    if not done and {x["status"] for x in failed.values()} == {"refused"}:
-        raise InputError(next(iter(failed.values()))["reason"])  # as for a wrong option
-    return done, failed
+                status = next(word for kind, word in _FAILURES.items() if isinstance(error, kind))
+                failures[key] = {"status": status, "reason": str(error)}
+
+    statuses = {failure["status"] for failure in failures.values()}
+    if not answers and statuses == {"refused"}:  # as when an option is wrong
+        first_failure = next(iter(failures.values()))
+        raise InputError(first_failure["reason"])
+    return answers, failures
 
 
-def _proof(proof: tuple[float, float] | None) -> Row:
-    return {"proof": {"lower": proof[0], "upper": proof[1]}} if proof else {}
-
-
-def _report(
-    by: Sequence[str],
-    rows: list[Row],
-    summary: Row,
-    tables: list[Table],
-    shown: Sequence[str],
-    accepted: Sequence[str],
-    as_json: bool,
-) -> None:
-    def cell(name: str, value: Any) -> str:
-        if isinstance(value, float):
-            return f"{value:.1e}" if name == "gap" else f"{value:.7g}"
-        return "–" if value is None else plain(str(value))
-
+def _report(findings: _Findings, by: Sequence[str], accepted: Sequence[str], as_json: bool) -> None:
+    rows = findings.rows
     counts = Counter(row["status"] for row in rows)
-    passed = counts.keys() <= set(accepted)
+    passed = all(status in accepted for status in counts)
     if as_json:
-        print_json(
-            {"by": by, "summary": {"groups": len(rows), **counts, **summary}, "groups": rows}
-        )
+        summary = {"groups": len(rows), **counts, **findings.summary}
+        print_json({"by": by, "summary": summary, "groups": rows})
     else:
-        lines = [[cell(x, row[x]) for x in ("group", *shown)] for row in rows[:_SHOWN]]
-        headers = [plain(", ".join(by)), *(_HEADERS.get(x, x) for x in shown)]
-        title = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-        listing = Table(f"{counted(len(rows), 'group')}: {title}", headers, lines, 2)
-        reasons = [
-            (
-                plain(row["group"]),
-                plain("; ".join(map(str.strip, row["reason"].splitlines())), LONGEST_TEXT),
-            )
-            for row in rows
-            if "reason" in row
-        ]
-        why = Table("Why", (), reasons[:_REASONS], 2, len(reasons[_REASONS:]))
-        tables = [listing._replace(more=len(rows) - len(lines)), *tables, why]
+        listing = _listing(findings, by, counts)
+        reasons = _reasons(rows)
+        tables = [listing, *findings.summary_tables, reasons]
         show([table for table in tables if table.rows], "green" if passed else "red")
-        if len(rows) > len(lines) or why.more:
+        if listing.more or reasons.more:
             note("--json gives every group")
     if not passed:
         raise typer.Exit(NEGATIVE)
+
+
+def _listing(findings: _Findings, by: Sequence[str], counts: Mapping[str, int]) -> Table:
+    """The first groups, under a title that counts all of them by their status."""
+    rows = findings.rows
+    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    title = f"{counted(len(rows), 'group')}: {tally}"
+    headers = [plain(", ".join(by)), *(_HEADERS.get(name, name) for name in findings.columns)]
+    lines = [
+        [_cell(name, row[name]) for name in ("group", *findings.columns)]
+        for row in rows[:_ROWS_SHOWN]
+    ]
+    return Table(title, headers, lines, left=2, more=len(rows) - len(lines))
+
+
+def _cell(column: str, value: Any) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, float):
+        return f"{value:.1e}" if column == "gap" else f"{value:.7g}"
+    return plain(str(value))
+
+
+def _reasons(rows: list[Row]) -> Table:
+    """Why the first few groups have no answer, or are infeasible."""
+    explained = [row for row in rows if "reason" in row]
+    lines = []
+    for row in explained[:_REASONS_SHOWN]:
+        reason = "; ".join(line.strip() for line in row["reason"].splitlines())
+        lines.append((plain(row["group"]), plain(reason, LONGEST_TEXT)))
+    return Table("Why", (), lines, left=2, more=len(explained) - len(lines))

@@ -37,13 +37,13 @@ def watching() -> Iterator["Watcher"]:
     bars: dict[str, TaskID] = {}
 
     def watch(stage: str, done: int, total: int) -> None:
-        first = stage not in bars
-        if first:
+        is_new = stage not in bars
+        if is_new:
             bars[stage] = progress.add_task(stage, total=total, completed=done)
         progress.update(bars[stage], completed=done, refresh=True)
-        if first and done:
+        if is_new and done:
             note(f"{done:,} of {total:,} tasks are already stored", stage)
-        elif progress.disable and (first or 10 * done // total > 10 * (done - 1) // total):
+        elif progress.disable and (is_new or _completes_a_tenth(done, total)):
             note(f"{done:,} of {total:,} tasks", stage)
 
     try:
@@ -54,7 +54,12 @@ def watching() -> Iterator["Watcher"]:
         raise
 
 
+def _completes_a_tenth(done: int, total: int) -> bool:
+    return 10 * done // total > 10 * (done - 1) // total
+
+
 def show(outcome: "Outcome", as_json: bool) -> None:
+    """Print a finished study's main tables, and where its report is."""
     if as_json:
         print_json({"report": str(outcome.report), **outcome.summary})
         return
@@ -62,7 +67,8 @@ def show(outcome: "Outcome", as_json: bool) -> None:
         grid = table(*shown.headers, left=shown.left)
         if out.width < _ROOMY:  # Rich would break the words of some columns and pad the others
             for column, *cells in zip(grid.columns, shown.headers, *shown.rows, strict=True):
-                column.width = max(map(len, " ".join(cells).split()))
+                words = " ".join(cells).split()
+                column.width = max(map(len, words))
         for row in shown.rows:
             grid.add_row(*row)
         out.print(Text(shown.title, "bold"))

@@ -47,7 +47,8 @@ def test_an_error_is_one_line_one_status_and_one_document(monkeypatch, error, st
         raise error
 
     monkeypatch.setattr(generate, "draw", fail)
-    plain, strict = run("generate"), run("generate", "--json")
+    plain = run("generate")
+    strict = run("generate", "--json")
     document = json.loads(strict.stdout)
     assert (plain.exit_code, strict.exit_code, document["error"]) == (status, status, kind)
     assert (plain.stdout, plain.stderr) == ("", f"error: {document['message']}\n")

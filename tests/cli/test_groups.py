@@ -79,7 +79,8 @@ def test_a_method_may_refuse_one_group_and_a_wrong_option_is_one_error():
 
 
 def test_cells_have_their_own_radios_and_the_column_of_groups_may_be_a_field():
-    cell, widths = meco.random_instance(1, 4, setting="cellular"), [10**7, 2 * 10**7]
+    cell = meco.random_instance(1, 4, setting="cellular")
+    widths = [10**7, 2 * 10**7]
     table = frame(dict.fromkeys(widths, cell), "bandwidth").assign(radio="exponential", noise=1e-13)
     table.to_csv("t.csv", index=False)
     radios = {str(x): meco.Exponential(x, 1e-13) for x in widths}
@@ -107,7 +108,8 @@ def test_the_decimal_mark_is_that_of_the_whole_table():
 def test_labels_and_slots_read_back_and_verify(suffix):
     named = {"=1+1": EPISODES["a"], "é;x": EPISODES["b"].replace(weight=2), "007": EPISODES["c"]}
     Path("t.json").write_text(json.dumps(frame(named).fillna(1).to_dict("list")))
-    labels, slots = f"labels.{suffix}", f"slots.{suffix}"
+    labels = f"labels.{suffix}"
+    slots = f"slots.{suffix}"
     solved = rows(f"solve t.json --by episode --out {labels} --slots {slots}")
     for files in (f"t.json {slots}", f"t.json {labels}", f"{labels} {labels}"):
         judged = rows(f"verify {files} --by episode")

@@ -1,4 +1,4 @@
-"""``meco bench``"""
+"""``meco bench``: score conic solvers against proven optima."""
 
 from typing import Annotated
 
@@ -41,7 +41,8 @@ def command(
     from meco_cvx.studies.bench.study import bench
     from meco_cvx.studies.pools import open_pool
 
-    entrants = solver or (), command or ()
+    solvers = solver or ()
+    commands = command or ()
     with open_pool(workers, scheduler) as pool, watching() as watch:
-        outcome = bench(out, quick, suite_version, *entrants, time_limit, pool, watch)
+        outcome = bench(out, quick, suite_version, solvers, commands, time_limit, pool, watch)
     show(outcome, as_json)

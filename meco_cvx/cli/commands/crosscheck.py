@@ -35,7 +35,7 @@ def command(
         print_json(result.to_dict())
     else:
         show(result.tables(), "default")
-        verdict = result.verdict, "bold green" if result.agree else "bold red"
-        out.print(Text.assemble(f"\n{result.reason}: ", verdict), soft_wrap=True)
+        style = "bold green" if result.agree else "bold red"
+        out.print(Text.assemble(f"\n{result.reason}: ", (result.verdict, style)), soft_wrap=True)
     if not result.agree:
         raise typer.Exit(NEGATIVE)

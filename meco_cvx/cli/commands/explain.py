@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ from meco_cvx import insights
 from meco_cvx.cli.console import note, print_json, show
 from meco_cvx.cli.options import InstanceOptions, InstancePath, JsonFlag, with_options
 from meco_cvx.display import Table, counted, plain
-from meco_cvx.problem import InputError, Solution
+from meco_cvx.insights.corollaries import TwoUser
+from meco_cvx.problem import Floats, InputError, Solution
 from meco_cvx.problem.orders import order_of
 from meco_cvx.problem.solution import weighted_note
 from meco_cvx.solving.solve import solve
 
-_ROWS, _SAVERS = 40, 10
+_MOBILES_SHOWN = 40
+_SAVINGS_SHOWN = 10
 _HEADERS = {
     "id": "id",
     "binding": "binding limit",
@@ -28,82 +32,137 @@ _HEADERS = {
 }
 
 
-def _cell(value: Any) -> str:
-    return ("yes" if value else "") if isinstance(value, np.bool_) else f"{value:.6g}"
+@dataclass
+class _Explanation:
+    """All that `insights` can say of one solution.
 
+    Attributes:
+        columns: a value for each mobile, by the keys of `_HEADERS`.
+        slopes: the optimum's derivatives by field, or nothing if it has none.
+        left_out: why some insights do not apply.
+    """
 
-def _savings(solution: Solution, slopes: Mapping[str, Any]) -> Table:
-    """What 1% more of each resource saves, for the mobiles at which it saves most."""
-    instance = solution.instance
-
-    def saved(*fields: str) -> Any:
-        sizes = [np.nan_to_num(getattr(instance, field), posinf=0) for field in fields]
-        return -sum(slopes[field] * size for field, size in zip(fields, sizes, strict=True))
-
-    columns = {
-        "later deadline": -slopes["deadline"] * instance.latency,
-        "faster CPU": saved("max_cpu_hz", "fixed_cpu_hz"),
-        "larger VM": saved("vm_cycles"),
-    } | ({"higher peak power": saved("max_power_w")} if instance.peaked else {})
-    joules = np.column_stack(list(columns.values())) / 100 + 0.0
-    first = np.argsort(-joules.max(axis=1), kind="stable")[:_SAVERS]
-    cells = [[plain(instance.names[k]), *(f"{x:.3g}" for x in joules[k])] for k in first]
-    title = "Joules saved by 1% more, to first order (a deadline: by 1% of its window)"
-    return Table(title, ["id", *columns], cells, more=len(instance) - len(cells))
+    solution: Solution
+    columns: dict[str, Any]
+    two_user: TwoUser | None = None
+    slopes: Mapping[str, Floats] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
 
 
 @with_options
 def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = False) -> None:
     """Show which limit binds each mobile at the optimum, and what easing it would save."""
-    instance = options.read(path)
-    solution = solve(instance)
-    found = insights.limits(solution)
-    columns: dict[str, Any] = {"id": instance.names, **vars(found)}
-    has_peak = instance.peaked
-    if not has_peak:
+    explanation = _explain(solve(options.read(path)))
+    if as_json:
+        print_json(_document(explanation))
+        return
+    tables = [_summary(explanation), _mobiles(explanation)]
+    if explanation.slopes:
+        tables.append(_savings(explanation))
+    show(tables, "green")
+    if explanation.left_out:
+        note("; ".join(explanation.left_out))
+
+
+def _explain(solution: Solution) -> _Explanation:
+    instance = solution.instance
+    columns: dict[str, Any] = {"id": instance.names, **vars(insights.limits(solution))}
+    if not instance.peaked:
         del columns["power_w"], columns["at_peak"]
-    facts: dict[str, Any] = {"order": order_of(instance), "energy": solution.energy}
-    facts |= {"lower_bound": solution.lower_bound, "two_user": None, "left_out": None}
+    explanation = _Explanation(solution, columns)
+
     try:
         effective = insights.effective_computing(solution)
-        columns |= {"effective_duration": effective.duration, "effective_power": effective.power}
+        columns["effective_duration"] = effective.duration
+        columns["effective_power"] = effective.power
         if len(instance) == 2:
-            facts["two_user"] = vars(insights.two_user(instance))
+            explanation.two_user = insights.two_user(instance)
     except InputError as reason:
-        facts["left_out"] = str(reason)
-    slopes: Mapping[str, Any] = {}
+        explanation.left_out.append(str(reason))
+
     try:
-        slopes = insights.sensitivity(solution)
+        explanation.slopes = insights.sensitivity(solution)
     except InputError as reason:
-        facts["left_out"] = "; ".join(filter(None, [facts["left_out"], str(reason)]))
-    rows = zip(*columns.values(), strict=True)
-    if as_json:
-        listed = [
-            dict(zip(columns, row, strict=True))
-            | {"sensitivity": {x: slopes[x][k] for x in slopes}}
-            for k, row in enumerate(rows)
-        ]
-        print_json(facts | {"mobiles": listed})
-        return
-    counts = Counter(found.binding)
-    power = f"{counts['power']:,} power, " * has_peak
-    summary = [
+        explanation.left_out.append(str(reason))
+    return explanation
+
+
+def _document(explanation: _Explanation) -> dict[str, Any]:
+    solution = explanation.solution
+    mobiles = []
+    for k, values in enumerate(zip(*explanation.columns.values(), strict=True)):
+        mobile = dict(zip(explanation.columns, values, strict=True))
+        mobile["sensitivity"] = {name: slope[k] for name, slope in explanation.slopes.items()}
+        mobiles.append(mobile)
+    return {
+        "order": order_of(solution.instance),
+        "energy": solution.energy,
+        "lower_bound": solution.lower_bound,
+        "two_user": vars(explanation.two_user) if explanation.two_user else None,
+        "left_out": "; ".join(explanation.left_out) or None,
+        "mobiles": mobiles,
+    }
+
+
+def _summary(explanation: _Explanation) -> Table:
+    solution = explanation.solution
+    instance = solution.instance
+    counts = Counter(explanation.columns["binding"])
+    power = f"{counts['power']:,} power, " if instance.peaked else ""
+    binding = f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {power}{counts['none']:,} none"
+    facts = [
         ("energy", f"{solution.energy:.9e} J{weighted_note(instance)}, gap {solution.gap:.1e}"),
-        ("arrival-deadline order", facts["order"]),
-        (
-            "binding limits",
-            f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {power}{counts['none']:,} none",
-        ),
-        *[("at peak power", counted(int(found.at_peak.sum()), "mobile"))] * has_peak,
-        *([("common interval", facts["two_user"]["case"])] if facts["two_user"] else []),
+        ("arrival-deadline order", order_of(instance)),
+        ("binding limits", binding),
     ]
-    cells = [
-        [plain(name), binding, *map(_cell, numbers)]
-        for _, (name, binding, *numbers) in zip(range(_ROWS), rows, strict=False)
+    if instance.peaked:
+        at_peak = int(explanation.columns["at_peak"].sum())
+        facts.append(("at peak power", counted(at_peak, "mobile")))
+    if explanation.two_user:
+        facts.append(("common interval", explanation.two_user.case))
+    return Table("The optimal policy", (), facts, left=2)
+
+
+def _mobiles(explanation: _Explanation) -> Table:
+    rows = zip(*explanation.columns.values(), strict=True)
+    lines = [
+        [plain(name), binding, *map(_cell, values)]
+        for name, binding, *values in islice(rows, _MOBILES_SHOWN)
     ]
-    headers = [_HEADERS[key] for key in columns]
-    mobiles = Table("Mobiles", headers, cells, left=2, more=len(instance) - len(cells))
-    savings = [_savings(solution, slopes)] if slopes else []
-    show([Table("The optimal policy", (), summary, left=2), mobiles, *savings], "green")
-    if facts["left_out"]:
-        note(facts["left_out"])
+    headers = [_HEADERS[key] for key in explanation.columns]
+    more = len(explanation.solution.instance) - len(lines)
+    return Table("Mobiles", headers, lines, left=2, more=more)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, np.bool_):
+        return "yes" if value else ""
+    return f"{value:.6g}"
+
+
+def _savings(explanation: _Explanation) -> Table:
+    """What 1% more of each resource saves, for the mobiles at which it saves most."""
+    instance = explanation.solution.instance
+    slopes = explanation.slopes
+
+    def saved_by(*fields: str) -> Any:
+        """To first order, by 100% more of these limits. An absent limit saves nothing."""
+        sizes = {name: np.nan_to_num(getattr(instance, name), posinf=0) for name in fields}
+        return -sum(slopes[name] * size for name, size in sizes.items())
+
+    columns = {
+        "later deadline": -slopes["deadline"] * instance.latency,
+        "faster CPU": saved_by("max_cpu_hz", "fixed_cpu_hz"),
+        "larger VM": saved_by("vm_cycles"),
+    }
+    if instance.peaked:
+        columns["higher peak power"] = saved_by("max_power_w")
+    joules = np.column_stack(list(columns.values())) / 100 + 0.0  # adding 0 turns −0 into 0
+
+    by_saving = np.argsort(-joules.max(axis=1), kind="stable")
+    lines = [
+        [plain(instance.names[k]), *(f"{saving:.3g}" for saving in joules[k])]
+        for k in by_saving[:_SAVINGS_SHOWN]
+    ]
+    title = "Joules saved by 1% more, to first order (a deadline: by 1% of its window)"
+    return Table(title, ["id", *columns], lines, more=len(instance) - len(lines))

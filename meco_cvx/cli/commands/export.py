@@ -53,7 +53,8 @@ def command(
     if as_json:
         print_json(document)
     else:
-        rows = [(key, str(len(x) if key == "problems" else x)) for key, x in document.items()]
+        shown = document | {"problems": len(document["problems"])} if suite else document
+        rows = [(name, str(value)) for name, value in shown.items()]
         show([Table("CBF export", (), rows, left=2)], "green")
 
 
@@ -69,15 +70,18 @@ def _export(
 
 
 def _export_suite(folder: Path, quick: bool, version: int, prove: bool) -> dict[str, Any]:
-    folder, problems = folder.expanduser(), benchmark.problems(quick, version)
+    """Write a file for each of the benchmark's problems, and an index of their facts."""
+    folder = folder.expanduser()
+    problems = benchmark.problems(quick, version)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     rows = []
-    for x in progress(problems, "exporting"):
-        path = folder / f"{x.name}.cbf"
-        facts = _export(x.instance(), x.model, x.scaled, x.cones, prove, path)
-        rows.append({"file": path.name, "scaled": x.scaled} | facts)
+    for problem in progress(problems, "exporting"):
+        path = folder / f"{problem.name}.cbf"
+        instance = problem.instance()
+        facts = _export(instance, problem.model, problem.scaled, problem.cones, prove, path)
+        rows.append({"file": path.name, "scaled": problem.scaled} | facts)
     write_csv(folder / "index.csv", rows)
     return {"suite": benchmark.NAME, "version": version, "problems": rows}

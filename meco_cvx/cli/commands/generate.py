@@ -37,8 +37,10 @@ def command(
     """Draw a feasible instance by the laws of the paper's simulations, or of a cell."""
     if out is not None:
         require_writable(out, writing.SUFFIXES)
-    own = parameters.as_options(setting_named(setting).radio)
-    radio, gamma = parameters.settle(parameters.given_options(options.parameters), own)
+    of_setting = parameters.as_options(setting_named(setting).radio)
+    given = parameters.given_options(options.parameters)
+    radio, gamma = parameters.settle(given, of_setting)
+    # Unless --mean-bits was given, the setting chooses the size.
     source: Any = context.get_parameter_source("mean_bits")
     size = None if source.name == "DEFAULT" else mean_bits
     instance, redrawn = draw(

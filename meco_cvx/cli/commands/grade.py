@@ -41,20 +41,16 @@ def command(
     Exits 1 unless every problem is solved.
     """
     require_positive("--tol", tol)
-    problem, point = problem.expanduser(), point.expanduser()
+    problem = problem.expanduser()
+    point = point.expanduser()
     if point.is_dir():
-        pairs = progress(list(_paired(problem, point).items()), "grading")
-        rows = [_attempt(file, points, tol) for file, points in pairs]
-        errors = [row["error"] for row in rows]
-        solved = sum(row["solved"] for row in rows)
-        document = {"error": None if None in errors else max(errors), "tolerance": tol}
-        document |= {"solved": solved == len(rows), "solved_problems": solved, "problems": rows}
-        tables = [_listing(rows, solved, tol)]
+        document = _grade_folder(problem, point, tol)
+        tables = [_listing(document)]
     elif problem.is_dir():
         raise InputError(f"{problem} is a folder, so {point} must be a folder of points")
     else:
         document = _grade(problem, point, tol) | {"tolerance": tol}
-        tables = _report(document, tol)
+        tables = _report(document)
     if as_json:
         print_json(document)
     else:
@@ -71,6 +67,20 @@ def _grade(problem: Path, point: Path, tol: float) -> Row:
     return {"solved": not failing, "failing": failing} | row
 
 
+def _grade_folder(problems: Path, folder: Path, tol: float) -> Row:
+    pairs = list(_paired(problems, folder).items())
+    rows = [_problem_row(file, points, tol) for file, points in progress(pairs, "grading")]
+    errors = [row["error"] for row in rows]
+    solved = sum(row["solved"] for row in rows)
+    return {
+        "error": None if None in errors else max(errors),
+        "tolerance": tol,
+        "solved": solved == len(rows),
+        "solved_problems": solved,
+        "problems": rows,
+    }
+
+
 def _paired(problems: Path, folder: Path) -> dict[Path, list[Path]]:
     """Each problem NAME.cbf with the folder's files NAME and NAME.*. Others are named as unused."""
     if not problems.exists():
@@ -83,8 +93,10 @@ def _paired(problems: Path, folder: Path) -> dict[Path, list[Path]]:
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() == ".cbf" or path.name == "index.csv":  # the export's own files
             continue
-        if owners := [x for x in files if f"{path.name}.".startswith(f"{x.stem}.")]:
-            pairs[max(owners, key=lambda x: len(x.stem))].append(path)
+        namesakes = [file for file in files if f"{path.name}.".startswith(f"{file.stem}.")]
+        if namesakes:
+            closest = max(namesakes, key=lambda file: len(file.stem))
+            pairs[closest].append(path)
         else:
             unused.append(path.name)
     if not any(pairs.values()):
@@ -96,14 +108,16 @@ def _paired(problems: Path, folder: Path) -> dict[Path, list[Path]]:
     return pairs
 
 
-def _attempt(problem: Path, points: list[Path], tol: float) -> Row:
-    """A problem's row. A bad file is told, and costs only that row."""
+def _problem_row(problem: Path, points: list[Path], tol: float) -> Row:
+    """A problem's row. A bad file is reported, and costs only that row."""
     row = {"problem": problem.stem, "solved": False, "error": None}
+    if not points:
+        return row | {"reason": "no point"}
     try:
         if len(points) > 1:
-            names = some_of([x.name for x in points], len(points))
+            names = some_of([point.name for point in points], len(points))
             raise InputError(f"{problem.stem} has several points: {names}; leave one")
-        return row | (_grade(problem, points[0], tol) if points else {"reason": "no point"})
+        return row | _grade(problem, points[0], tol)
     except InputError as error:
         log.warning(error)
         return row | {"reason": "a bad file", "message": str(error)}
@@ -113,34 +127,50 @@ def _figure(error: float | None) -> str:
     return "–" if error is None else f"{error:.1e}"
 
 
-def _report(row: Row, tol: float) -> list[Table]:
-    def verdict(name: str, error: float | None) -> str:
-        if error is None:
-            return "fails: it has no finite value"
-        least = "at least " * (name == "constraints" and error >= 1)
-        return f"fails: {least}{error / tol:.3g} times ε" if name in row["failing"] else "passes"
-
-    parts = [(x, _PARTS[x], verdict(x, error), _figure(error)) for x, error in row["parts"].items()]
-    joules = [(x, f"{row[x]:.10g} J") for x in ("objective", "energy") if row[x] is not None]
-    kind = "proven" if row["proven"] else "certified"
-    joules.append(("optimum", f"{row['lower']:.10g} J to {row['upper']:.10g} J, {kind}"))
-    title = f"{'Truly solved' if row['solved'] else 'Not solved'} at ε = {tol:g}"
-    return [
-        Table(title, ("part", "what it measures", "verdict", "relative error"), parts, left=3),
-        facts_table("In joules", joules),
+def _report(grade: Row) -> list[Table]:
+    """The tables for one problem."""
+    verdict = "Truly solved" if grade["solved"] else "Not solved"
+    title = f"{verdict} at ε = {grade['tolerance']:g}"
+    headers = ("part", "what it measures", "verdict", "relative error")
+    parts = [
+        (name, _PARTS[name], _part_verdict(grade, name), _figure(error))
+        for name, error in grade["parts"].items()
     ]
 
+    joules = []
+    for name in ("objective", "energy"):
+        if grade[name] is not None:
+            joules.append((name, f"{grade[name]:.10g} J"))
+    kind = "proven" if grade["proven"] else "certified"
+    joules.append(("optimum", f"{grade['lower']:.10g} J to {grade['upper']:.10g} J, {kind}"))
+    return [Table(title, headers, parts, left=3), facts_table("In joules", joules)]
 
-def _listing(rows: list[Row], solved: int, tol: float) -> Table:
-    lines = [
-        [
-            plain(row["problem"]),
-            "solved"
-            if row["solved"]
-            else row.get("reason") or f"fails: {', '.join(row['failing'])}",
-            *(_figure(row.get("parts", {}).get(name)) for name in _PARTS),
-        ]
-        for row in rows
-    ]
-    title = f"Truly solved at ε = {tol:g}: {solved:,} of {counted(len(rows), 'problem')}"
+
+def _part_verdict(grade: Row, name: str) -> str:
+    error = grade["parts"][name]
+    if error is None:
+        return "fails: it has no finite value"
+    if name not in grade["failing"]:
+        return "passes"
+    multiple = f"{error / grade['tolerance']:.3g} times ε"
+    if name == "constraints" and error >= 1:  # a residual is not measured beyond 1
+        return f"fails: at least {multiple}"
+    return f"fails: {multiple}"
+
+
+def _listing(document: Row) -> Table:
+    """The table for a folder of problems."""
+    lines = []
+    for row in document["problems"]:
+        parts = row.get("parts", {})
+        errors = [_figure(parts.get(name)) for name in _PARTS]
+        lines.append([plain(row["problem"]), _problem_verdict(row), *errors])
+    tally = f"{document['solved_problems']:,} of {counted(len(lines), 'problem')}"
+    title = f"Truly solved at ε = {document['tolerance']:g}: {tally}"
     return Table(title, ("problem", "verdict", *_PARTS), lines, left=2)
+
+
+def _problem_verdict(row: Row) -> str:
+    if row["solved"]:
+        return "solved"
+    return row.get("reason") or f"fails: {', '.join(row['failing'])}"

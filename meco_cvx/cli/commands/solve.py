@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -15,6 +15,7 @@ from meco_cvx.cli.options import (
     InstancePath,
     JsonFlag,
     flag,
+    only_given,
     switch,
     with_options,
 )
@@ -24,7 +25,9 @@ from meco_cvx.problem import InputError, Instance, Solution
 from meco_cvx.solving.solve import BASELINES, METHODS, solve
 from meco_cvx.verifying.prove import prove as with_proof
 
-_BCD, _CVXPY = ({"rich_help_panel": f"With --method {method}"} for method in ("bcd", "cvxpy"))
+_BCD = {"rich_help_panel": "With --method bcd"}
+_CVXPY = {"rich_help_panel": "With --method cvxpy"}
+_DETAILS_SHOWN = ("rounds", "model", "cones", "solver", "solver_status")
 
 
 @with_options
@@ -80,34 +83,46 @@ def command(
     Exits 1 if the instance is infeasible, or if a method that aims at the optimum misses it.
     """
     require_outputs(path, out, plot)
-    if plot if by else slots:
+    if (by and plot) or (slots and not by):
         raise InputError("--plot is for one instance, and --slots for --by")
     if slots is not None:
         require_writable(slots, writing.SUFFIXES, [path, out])
     if epsilon is not None and stop == "gap":
         raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
-    stop = stop or (None if epsilon is None else "decrease")
-    tuning: dict[str, Any] = {"max_rounds": max_rounds, "stop": stop, "epsilon": epsilon}
-    tuning |= {"accelerate": False if plain else None, "history": history or None}
-    tuning |= {"time_limit": time_limit, "scaled": False if unscaled else None, "cones": cones}
-    tuning = {name: value for name, value in tuning.items() if value is not None}
-    accepted = ["optimal"] + ["feasible"] * (method in BASELINES)
+    if epsilon is not None and not stop:
+        stop = "decrease"
+
+    method_options = only_given(
+        {
+            "max_rounds": max_rounds,
+            "stop": stop,
+            "epsilon": epsilon,
+            "accelerate": False if plain else None,
+            "history": True if history else None,
+            "time_limit": time_limit,
+            "scaled": False if unscaled else None,
+            "cones": cones,
+        }
+    )
+    accepted = ["optimal", "feasible"] if method in BASELINES else ["optimal"]
 
     def answer(instance: Instance) -> Solution:
-        solution = solve(instance, method, tol, model=model, solver=solver, **tuning)
+        solution = solve(instance, method, tol, model=model, solver=solver, **method_options)
         return with_proof(solution) if prove else solution
 
     if by:
         from meco_cvx.cli.groups import solve_each
 
-        solve_each(options.read_by(path, by), answer, by, (out, slots), accepted, as_json)
+        solve_each(options.read_by(path, by), answer, by, out, slots, accepted, as_json)
         return
-    deliver(solution := answer(options.read(path)), out, plot, as_json)
+    solution = answer(options.read(path))
+    deliver(solution, out, plot, as_json)
     if solution.status not in accepted:
         raise typer.Exit(NEGATIVE)
 
 
 def require_outputs(path: Path, out: Path | None, plot: Path | None) -> None:
+    """Refuse an output that cannot be written, or that would replace the instance at ``path``."""
     if out is not None:
         require_writable(out, writing.SUFFIXES, [path])
     if plot is not None:
@@ -129,27 +144,31 @@ def deliver(
     if as_json:
         print_document(writing.as_json(solution))
         return
+
     verdict, mobiles = solution.tables()
+    verdict = verdict._replace(rows=[*verdict.rows, *_summary(solution), *facts])
     timetable = solution.schedule.tables()[0]._replace(title="Timetable")
-    tables = [verdict._replace(rows=[*verdict.rows, *_summary(solution), *facts]), mobiles]
-    show(
-        tables + [timetable] * bool(timetable.rows),
-        "green" if solution.status == "optimal" else "yellow",
-    )
-    for path in filter(None, (out, plot)):
-        note(path, "wrote")
+    tables = [verdict, mobiles]
+    if timetable.rows:
+        tables.append(timetable)
+    show(tables, "green" if solution.status == "optimal" else "yellow")
+
+    for path in (out, plot):
+        if path is not None:
+            note(path, "wrote")
     if out is None and (mobiles.more or timetable.more):
         note("--out FILE or --json gives every row")
 
 
 def _summary(solution: Solution) -> list[tuple[str, str]]:
-    instance, details = solution.instance, solution.details
-    sent = solution.offloaded_bits.sum() / (instance.bits.sum() or 1)
-    radio = instance.weighted(solution.radio_energy) / (solution.energy or 1)
-    keys = "rounds", "model", "cones", "solver", "solver_status"
-    shown = [key for key in keys if key in details]
-    return [
+    instance = solution.instance
+    sent_share = solution.offloaded_bits.sum() / (instance.bits.sum() or 1)
+    radio_share = instance.weighted(solution.radio_energy) / (solution.energy or 1)
+    facts = [
         ("instance", repr(instance).removeprefix("<Instance: ").removesuffix(">")),
-        ("offloaded", f"{sent:.1%} of the bits, for {radio:.1%} of the energy"),
-        *((key.replace("_", " "), str(details[key])) for key in shown),
+        ("offloaded", f"{sent_share:.1%} of the bits, for {radio_share:.1%} of the energy"),
     ]
+    for key in _DETAILS_SHOWN:
+        if key in solution.details:
+            facts.append((key.replace("_", " "), str(solution.details[key])))
+    return facts

@@ -79,14 +79,21 @@ def command(
         require_writable(plot, PICTURES, (path, schedule))
     reading = options.hints() | options.parameters
     pairs = read_pairs(path, schedule, by or (), extension=extension, **reading)
-    how: dict[str, Any] = {"slack": slack, "max_listed": max_listed, "prove": prove}
-    how |= {"time_precision": time_precision, "bit_precision": bit_precision}
+    settings: dict[str, Any] = {
+        "slack": slack,
+        "max_listed": max_listed,
+        "prove": prove,
+        "time_precision": time_precision,
+        "bit_precision": bit_precision,
+    }
     if by:
         from meco_cvx.cli.groups import verify_each
 
-        verify_each(pairs, lambda pair: verify(*pair, **how), by, as_json)
+        verify_each(pairs, lambda pair: verify(*pair, **settings), by, as_json)
         return
-    report = verify(*pairs[()], claimed_energy=claimed_energy, **how)
+
+    [(instance, policy)] = pairs.values()
+    report = verify(instance, policy, claimed_energy=claimed_energy, **settings)
     if plot is not None:
         plots.save(plots.comparison(report), plot)
     if as_json:

@@ -43,23 +43,27 @@ def by_our_reader(path):
     blocks = [block.splitlines() for block in path.read_text().split("\n\n")[1:]]
     part = {block[0]: [line.split() for line in block[1:]] for block in blocks}
     assert (part["VER"], part["OBJSENSE"]) == ([["3"]], [["MIN"]])
-    rows, columns = int(part["CON"][0][0]), int(part["VAR"][0][0])
+    rows = int(part["CON"][0][0])
+    columns = int(part["VAR"][0][0])
 
     def filled(keyword, *shape):
-        array, (count, *entries) = np.zeros(shape), part.get(keyword, [["0"]])
+        array = np.zeros(shape)
+        (count, *entries) = part.get(keyword, [["0"]])
         assert int(count[0]) == len(entries)
         for *index, value in entries:
             array[tuple(map(int, index))] = float(value)
         return array
 
     weights = np.array(part.get("POWCONES", [])[1:], float).reshape(-1, 3)[:, 1:]
-    cones, at = [], 0
+    cones = []
+    at = 0
     for name, size in part["CON"][1:]:
         number, _, kind = name.rpartition(":")
         own = weights[int(number[1:])] if number else None
         cones.append((kind, np.arange(at, at := at + int(size)), own))
     constant = float(part.get("OBJBCOORD", [[0]])[0][0])
-    matrix, shift = filled("ACOORD", rows, columns), filled("BCOORD", rows)
+    matrix = filled("ACOORD", rows, columns)
+    shift = filled("BCOORD", rows)
     return minimum(filled("OBJACOORD", columns), constant, matrix, shift, cones)
 
 
@@ -74,19 +78,26 @@ def by_mosek_reader(path):
             mosek.domaintype.primal_exp_cone: "EXP",
             mosek.domaintype.primal_power_cone: "POW",
         }
-        affine, linear, columns = task.getnumafe(), task.getnumcon(), task.getnumvar()
-        matrix, shift, cones = np.zeros((affine + linear, columns)), np.zeros(affine + linear), []
+        affine = task.getnumafe()
+        linear = task.getnumcon()
+        columns = task.getnumvar()
+        matrix = np.zeros((affine + linear, columns))
+        shift = np.zeros(affine + linear)
+        cones = []
         for i in range(affine):
             _, where, values = task.getafefrow(i)
-            matrix[i, where], shift[i] = values, task.getafeg(i)
+            matrix[i, where] = values
+            shift[i] = task.getafeg(i)
         for i in range(task.getnumacc()):
             domain = task.getaccdomain(i)
             kind = kinds[task.getdomaintype(domain)]
             weights = task.getpowerdomainalpha(domain) if kind == "POW" else None
             cones.append((kind, np.array(task.getaccafeidxlist(i)), weights))
         for i in range(linear):
-            (_, where, values), (key, lower, _) = task.getarow(i), task.getconbound(i)
-            matrix[affine + i, where], shift[affine + i] = values, -lower
+            (_, where, values) = task.getarow(i)
+            (key, lower, _) = task.getconbound(i)
+            matrix[affine + i, where] = values
+            shift[affine + i] = -lower
             kind = {mosek.boundkey.fx: "L=", mosek.boundkey.lo: "L+"}[key]
             cones.append((kind, [affine + i], None))
         return minimum(np.array(task.getc()), task.getcfix(), matrix, shift, cones)
@@ -107,7 +118,8 @@ def by_mosek_reader(path):
     ],
 )
 def test_the_file_solves_to_its_stated_optimum(reader, cones, model, instance, tmp_path):
-    source, out = tmp_path / "tasks.json", tmp_path / "model.cbf"
+    source = tmp_path / "tasks.json"
+    out = tmp_path / "model.cbf"
     meco.write(instance, source)
     flags = "--model", model, "--cones", cones, "--out", out, "--json"
     facts = json.loads(export(source, *flags).stdout)

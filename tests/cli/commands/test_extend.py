@@ -13,10 +13,8 @@ from meco_cvx.basics import progress
 from meco_cvx.cli.app import app
 
 INSTANCE = meco.Instance([0, 0.5], [1, 2], [3e4, 5e4], 1000, [1e-3, 2e-4], ids=["[red]", "=b"])
-HEADER, ROWS = (
-    "id,arrival,deadline,bits,cycles_per_bit,gain",
-    ("a,0,1,3e4,1e3,1e-3", "b,.5,2,5e4,1e3,2e-4"),
-)
+HEADER = "id,arrival,deadline,bits,cycles_per_bit,gain"
+ROWS = ("a,0,1,3e4,1e3,1e-3", "b,.5,2,5e4,1e3,2e-4")
 
 
 @pytest.fixture(autouse=True)
@@ -84,7 +82,8 @@ def test_data_comes_from_columns_or_a_document_and_base_commands_ignore_it(words
         json.dumps(INSTANCE.to_dict() | {"extension": {"name": name, **data}})
     )
     for line in (f"{words} table.csv", f"{name} rich.json"):
-        path, result = line.split()[-1], run(f"extend {line} --json --out result.json")
+        path = line.split()[-1]
+        result = run(f"extend {line} --json --out result.json")
         assert json.loads(result.stdout)["energy"] == approx(expected, rel=1e-9)
         assert run(f"verify {path} result.json").exit_code == 0
         base = json.loads(run(f"solve {path} --json").stdout)

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from helpers.comparing import approx
@@ -23,7 +24,8 @@ def run(*arguments):
 
 def solved(folder, instance, *flags):
     """An exported problem, and the point of a program that reads nothing but that file."""
-    problem, point = folder / "a.cbf", folder / "a.txt"
+    problem = folder / "a.cbf"
+    point = folder / "a.txt"
     meco.write(instance, source := folder / "tasks.json")
     assert run("export", source, "--out", problem, *flags).exit_code == 0
     source.unlink()
@@ -145,13 +147,12 @@ def test_windows_line_ends_are_no_edit(pair, tmp_path):
 
 def test_a_point_is_not_put_into_another_cone_problem(pair, monkeypatch):
     make = Model.__init__
-    monkeypatch.setattr(Model, "__init__", lambda self, *x, **y: make(self, *x, **y) or flip(self))
 
-    def flip(model):
-        model.problem = type(model.problem)(
-            model.problem.objective, model.problem.constraints[::-1]
-        )
+    def with_constraints_reversed(model, *arguments, **options):
+        make(model, *arguments, **options)
+        model.problem = cp.Problem(model.problem.objective, model.problem.constraints[::-1])
 
+    monkeypatch.setattr(Model, "__init__", with_constraints_reversed)
     assert "makes another cone problem" in run("grade", *pair).stderr
 
 

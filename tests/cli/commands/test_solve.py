@@ -31,7 +31,8 @@ def test_json_is_the_result_document_and_options_reach_the_instance(table):
 
 
 def test_out_plot_and_prove(table, tmp_path):
-    out, plot = tmp_path / "r.json", tmp_path / "r.svg"
+    out = tmp_path / "r.json"
+    plot = tmp_path / "r.svg"
     assert run("solve", table, "--out", out, "--plot", plot, "--prove").exit_code == 0
     result = meco.read_schedule(out)
     assert result.proof == approx((result.energy, result.energy), rel=1e-9)
