@@ -28,27 +28,33 @@ class Cluster:
 
     def describe(self, packages: tuple[str, ...] = ()) -> dict[str, Any]:
         """From now on, workers must also have this machine's versions of these ``packages``."""
-        self._packages, self._admitted = packages, {}
+        self._packages = packages
+        self._admitted = {}
         with self._reporting_loss():
-            threads = self._workers()
-        hardware = list(self._admitted.values())
-        machines = [x for place, x in enumerate(hardware) if x not in hardware[:place]]
+            threads = self._checked_workers()
+        machines = []
+        for hardware in self._admitted.values():
+            if hardware not in machines:
+                machines.append(hardware)
         return {"where": "dask", "workers": sum(threads.values()), "machines": machines}
 
     def results(self, tasks: Tasks) -> Results:
+        """Each task's key and rows, as it finishes."""
         with self._reporting_loss():
             keys = {self._client.submit(job, pure=False): key for key, job in tasks.items()}
             while keys:
                 finished = [future for future in keys if future.done()]
-                self._workers()  # after that list is made, so that it holds no stranger's rows
-                # A result is lost with its worker, and is then waited for like any other.
-                for future in (x for x in finished if x.done()):
-                    yield keys.pop(future), future.result()
+                # After that list is made, so that it holds no rows of an unchecked worker.
+                self._checked_workers()
+                for future in finished:
+                    if future.done():  # or else it was lost with its worker, and runs again
+                        yield keys.pop(future), future.result()
                 if not finished:
                     time.sleep(WAKE_SECONDS)
 
     @contextmanager
     def _reporting_loss(self) -> Iterator[None]:
+        """Turn the loss of the scheduler, or of a task, into a `SolverError`."""
         from distributed import KilledWorker
 
         try:
@@ -64,7 +70,7 @@ class Cluster:
                 f"{cause}; finished rows are kept, and the same command resumes"
             ) from error
 
-    def _workers(self) -> dict[str, int]:
+    def _checked_workers(self) -> dict[str, int]:
         """Each worker's threads, once there is a worker and every new one has been checked."""
         reminder = time.monotonic()
         while True:
@@ -90,19 +96,23 @@ class Cluster:
         def ask(*job: Any) -> Any:
             return self._client.run(*job, workers=[address])[address]
 
-        who, packages = f"the Dask worker at {address}", (*self._packages, *_DASK)
+        who = f"the Dask worker at {address}"
+        packages = (*self._packages, *_DASK)
         _require_our_code(who, ask)
-        _require_same(who, ask(machine.versions, packages), machine.versions(packages))
+        _require_same_versions(who, ask(machine.versions, packages), machine.versions(packages))
         self._admitted[address] = ask(machine.hardware)
 
 
-def _require_same(who: str, there: Mapping[str, Any], here: Mapping[str, Any]) -> None:
-    for name in (name for name in here if there.get(name) != here[name]):
-        has = f"{name} {there[name]}" if there.get(name) else f"no {name}"
-        raise InputError(
-            f"{who} has {has} and this machine has {here[name]}; install {name}=={here[name]} "
-            "there and restart it"
-        )
+def _require_same_versions(who: str, there: Mapping[str, Any], here: Mapping[str, Any]) -> None:
+    differing = [name for name in here if there.get(name) != here[name]]
+    if not differing:
+        return
+    name = differing[0]
+    has = f"{name} {there[name]}" if there.get(name) else f"no {name}"
+    raise InputError(
+        f"{who} has {has} and this machine has {here[name]}; install {name}=={here[name]} "
+        "there and restart it"
+    )
 
 
 def _require_our_code(who: str, ask: Callable[..., Any]) -> None:
@@ -117,43 +127,49 @@ def _require_our_code(who: str, ask: Callable[..., Any]) -> None:
         raise InputError(f"{who} has another version or commit of meco-cvx; {fix}")
 
 
-async def _dask_versions(address: str) -> dict[str, Any]:
+async def _dask_versions(address: str, timeout: float) -> dict[str, Any]:
     """What each member says of itself, asked without a client: one of another version may hang."""
     from distributed import Security, rpc
 
     security = Security().get_connection_args("client")
-    async with rpc(address, timeout=_CONNECT_SECONDS, connection_args=security) as scheduler:
+    async with rpc(address, timeout=timeout, connection_args=security) as scheduler:
         found = {"the Dask scheduler": await scheduler.versions()}
         workers = await scheduler.broadcast(msg={"op": "versions"}, on_error="ignore")
-    found |= {f"the Dask worker at {name}": x for name, x in workers.items()}
-    return {who: x["packages"] for who, x in found.items()}
+    found |= {f"the Dask worker at {name}": answer for name, answer in workers.items()}
+    return {who: answer["packages"] for who, answer in found.items()}
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Cluster]:
+def connect(address: str, timeout: float = _CONNECT_SECONDS) -> Iterator[Cluster]:
+    """The cluster whose scheduler answers at this address within ``timeout`` seconds.
+
+    Raises:
+        InputError: Dask is not installed, no scheduler answers, or a member has other software.
+    """
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install meco-cvx's extra 'cluster'") from None
     unreachable = f"cannot reach a Dask scheduler at {address!r}"
     try:
-        members = asyncio.run(_dask_versions(address))
+        members = asyncio.run(_dask_versions(address, timeout))
     except OSError as error:
         raise InputError(f"{unreachable}: {error}") from None
     except Exception:  # a bad address, which the client names; or keys that only it can load
         members = {}
-    ours = {name: x for name, x in machine.versions(_DASK).items() if name in _DASK}
+    ours = {name: number for name, number in machine.versions(_DASK).items() if name in _DASK}
     for who, packages in members.items():
-        _require_same(who, packages, ours)
+        _require_same_versions(who, packages, ours)
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{unreachable}: {error}") from None
     logger = logging.getLogger("distributed.client")
-    muted, logger.disabled = logger.disabled, True  # it logs tracebacks of what we report
+    was_disabled = logger.disabled
+    logger.disabled = True  # it logs tracebacks of what we report
     try:
         with client:
             _require_our_code("the Dask scheduler", client.run_on_scheduler)  # it unpickles jobs
             yield Cluster(client)
     finally:
-        logger.disabled = muted
+        logger.disabled = was_disabled

@@ -12,8 +12,10 @@ import orjson
 from meco_cvx.files.atomic import PathLike, atomic_path
 from meco_cvx.problem import InputError, log
 
-STUDY_FORMAT, STUDY_VERSION = "meco-study", 1
-HEADER, JOURNAL = "study.json", "rows.jsonl"
+STUDY_FORMAT = "meco-study"
+STUDY_VERSION = 1
+HEADER = "study.json"
+JOURNAL = "rows.jsonl"
 
 Row = dict[str, Any]
 # Picklable jobs by key. Each does its work in a sandbox, so a pool's threads only wait.
@@ -30,10 +32,12 @@ class Folder:
     """
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
-        self.path, self.header = path, header
+        self.path = path
+        self.header = header
         self.done = _recover(path / JOURNAL)
 
     def holds(self, tasks: Iterable[str]) -> bool:
+        """Whether all the tasks with these keys are finished."""
         return all(key in self.done for key in tasks)
 
     def record_run(self, run: Mapping[str, Any]) -> None:
@@ -53,7 +57,10 @@ class Folder:
     def drop_torn_line(self) -> None:
         """Remove a last line that a kill cut short, so that the next row starts on its own."""
         journal = self.path / JOURNAL
-        if journal.exists() and not (content := journal.read_bytes()).endswith(b"\n"):
+        if not journal.exists():
+            return
+        content = journal.read_bytes()
+        if not content.endswith(b"\n"):
             os.truncate(journal, content.rfind(b"\n") + 1)
 
     def write_header(self) -> None:
@@ -69,20 +76,26 @@ def open_folder(
     settings: Mapping[str, Any],
     versions: Mapping[str, str],
     tasks: Iterable[str] | None = None,
-    free: Collection[str] = (),
+    may_change: Collection[str] = (),
 ) -> Iterator[Folder]:
     """Start a study in a new or empty folder, or resume the same study, holding the folder's lock.
 
     Rows of different ``versions`` are never mixed. So a folder that others began opens only if it
     holds all the ``tasks`` that this run needs, and keeps the versions that measured them.
-    Only the packages ``free`` may change while a study goes on.
+    Only the packages in ``may_change`` may do so while a study goes on.
 
     Raises:
         InputError: the folder holds anything else, or another run is using it.
     """
     path = Path(out).expanduser()
-    fresh = {"format": STUDY_FORMAT, "version": STUDY_VERSION, "study": study}
-    wanted = orjson.loads(orjson.dumps({**fresh, "settings": settings, "versions": versions}))
+    header = {
+        "format": STUDY_FORMAT,
+        "version": STUDY_VERSION,
+        "study": study,
+        "settings": settings,
+        "versions": versions,
+    }
+    wanted = orjson.loads(orjson.dumps(header))  # as it would be read back, with lists for tuples
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -91,41 +104,59 @@ def open_folder(
     _matching_header(path, wanted)  # before the lock's file is put into a stranger's folder
     with _locked(path):
         folder = Folder(path, _matching_header(path, wanted))
-        if not folder.done:
+        if folder.done:
+            _check_versions(folder, versions, tasks, may_change)
+        else:
             folder.header = wanted | {"runs": []}
             folder.write_header()
-        elif changed := _differences(folder.header["versions"], versions):
-            if tasks is not None and folder.holds(tasks):
-                log.warning(f"{path} was measured with other versions ({changed}); nothing is run")
-            elif _differences(folder.header["versions"], versions, free):
-                raise InputError(
-                    f"{path} holds a study with other versions ({changed}), and this run would add "
-                    "rows to it; install those versions, or choose a new or empty folder"
-                )
-            else:
-                log.warning(f"{path} was begun with other versions ({changed}), and goes on")
         folder.drop_torn_line()
         yield folder
+
+
+def _check_versions(
+    folder: Folder,
+    versions: Mapping[str, str],
+    tasks: Iterable[str] | None,
+    may_change: Collection[str],
+) -> None:
+    """Refuse to add rows to a study that other versions began. Note any other change."""
+    stored = folder.header["versions"]
+    changed = _differences(stored, versions)
+    if not changed:
+        return
+    if tasks is not None and folder.holds(tasks):
+        log.warning(f"{folder.path} was measured with other versions ({changed}); nothing is run")
+    elif _differences(stored, versions, ignored=may_change):
+        raise InputError(
+            f"{folder.path} holds a study with other versions ({changed}), and this run would add "
+            "rows to it; install those versions, or choose a new or empty folder"
+        )
+    else:
+        log.warning(f"{folder.path} was begun with other versions ({changed}), and goes on")
 
 
 def stored_settings(out: PathLike) -> dict[str, Any]:
     """The settings in a folder, if it holds any. `open_folder` says what is wrong with others."""
     with suppress(OSError, ValueError, TypeError, KeyError):
-        return dict(orjson.loads((Path(out).expanduser() / HEADER).read_bytes())["settings"])
+        header = orjson.loads((Path(out).expanduser() / HEADER).read_bytes())
+        return dict(header["settings"])
     return {}
 
 
 def _differences(
-    there: Mapping[str, Any], here: Mapping[str, Any], free: Collection[str] = ()
+    there: Mapping[str, Any], here: Mapping[str, Any], ignored: Collection[str] = ()
 ) -> str:
+    """The values that differ between the folder and this run, in words. Empty if none does."""
     return "; ".join(
         f"{name} is {there.get(name)!r:.80} there and {here.get(name)!r:.80} here"
         for name in {**here, **there}
-        if there.get(name) != here.get(name) and name not in free
+        if there.get(name) != here.get(name) and name not in ignored
     )
 
 
 def _matching_header(path: Path, wanted: dict[str, Any]) -> dict[str, Any]:
+    """The folder's header, if it is of the ``wanted`` study. An empty folder gets that one."""
+
     def refusal(reason: str) -> InputError:
         return InputError(f"{path} {reason}; choose a new or empty folder")
 
@@ -147,7 +178,8 @@ def _matching_header(path: Path, wanted: dict[str, Any]) -> dict[str, Any]:
     for part, kind in (("settings", dict), ("versions", dict), ("runs", list)):
         if not isinstance(found.get(part), kind):
             raise refusal(f"holds a {HEADER} whose {part} are damaged")
-    if changed := _differences(found["settings"], wanted["settings"]):
+    changed = _differences(found["settings"], wanted["settings"])
+    if changed:
         raise refusal(f"holds a study with other settings ({changed})")
     return found
 
@@ -174,7 +206,8 @@ def _recover(journal: Path) -> dict[str, list[Row]]:
     if not journal.exists():
         return {}
     done: dict[str, list[Row]] = {}
-    for number, line in enumerate(journal.read_bytes().split(b"\n")[:-1], 1):
+    *whole_lines, _ = journal.read_bytes().split(b"\n")
+    for number, line in enumerate(whole_lines, start=1):
         try:
             entry = orjson.loads(line)
             done.setdefault(entry["task"], [dict(row) for row in entry["rows"]])

@@ -29,20 +29,29 @@ def versions(others: tuple[str, ...] = ()) -> dict[str, str]:
 def source() -> str:
     """A digest of this package's code, which tells apart two commits of one version."""
     files = sorted(Path(meco_cvx.__file__).parent.rglob("*.py"), key=Path.as_posix)
-    return f"{zlib.crc32(''.join(x.read_text('utf-8') for x in files).encode()):08x}"
+    code = "".join(file.read_text("utf-8") for file in files)
+    return f"{zlib.crc32(code.encode()):08x}"
 
 
 def hardware() -> dict[str, Any]:
-    processor, memory = platform.processor() or "unnamed processor", None
-    with suppress(OSError):
-        if named := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
-            processor = named[1]
-    with suppress(AttributeError, ValueError, OSError):
-        memory = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30)
     return {
-        "processor": processor,
+        "processor": _processor(),
         "cores": worker_count(None),
-        "memory_gib": memory,
+        "memory_gib": _memory_gib(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
     }
+
+
+def _processor() -> str:
+    with suppress(OSError):  # only Linux has this file
+        named = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
+        if named:
+            return named[1]
+    return platform.processor() or "unnamed processor"
+
+
+def _memory_gib() -> int | None:
+    with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
+        return round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30)
+    return None

@@ -12,6 +12,8 @@ from meco_cvx.studies.cluster import Cluster, connect
 from meco_cvx.studies.folder import Results, Tasks
 from meco_cvx.threads import WAKE_SECONDS, sandbox, worker_count
 
+_KILL_SECONDS = 0.05  # between two tries to end the tasks that still run
+
 
 class Local:
     """This machine. With one worker, nothing runs while the caller handles a result."""
@@ -20,22 +22,25 @@ class Local:
         self.workers = workers
 
     def describe(self, packages: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Where the next rows will come from, as the folder records it."""
         return {"where": "local", "workers": self.workers, "machines": [machine.hardware()]}
 
     def results(self, tasks: Tasks) -> Results:
+        """Each task's key and rows, as it finishes. Closing this kills the tasks that run."""
         waiting = iter(tasks.items())
         with ThreadPoolExecutor(self.workers) as threads:
             running: dict[Any, str] = {}
             try:
                 while True:
-                    for key, job in islice(waiting, self.workers - len(running)):
+                    idle_workers = self.workers - len(running)
+                    for key, job in islice(waiting, idle_workers):
                         running[threads.submit(job)] = key
                     if not running:
                         return
                     for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
                         yield running.pop(future), future.result()
             finally:
-                while wait(running, timeout=0.05).not_done:
+                while wait(running, timeout=_KILL_SECONDS).not_done:
                     sandbox.kill_all()
 
 

@@ -42,13 +42,15 @@ def figure(value: float | None) -> str:
     if value is None or np.isnan(value):
         return "–"
     if 99.95 <= value < 1e6:
-        return f"{float(f'{value:.3g}'):,.0f}"
+        rounded = float(f"{value:.3g}")
+        return f"{rounded:,.0f}"
     return f"{value:#.3g}" if 0.01 <= value < 100 else f"{value:.2e}"
 
 
 def markdown(*blocks: str | Table) -> str:
     """A page of these paragraphs and tables."""
-    return "\n\n".join(x if isinstance(x, str) else _pipe_table(x) for x in blocks) + "\n"
+    texts = (block if isinstance(block, str) else _pipe_table(block) for block in blocks)
+    return "\n\n".join(texts) + "\n"
 
 
 def _pipe_table(table: Table) -> str:
@@ -59,23 +61,32 @@ def _pipe_table(table: Table) -> str:
 
 def write_report(folder: Folder, blocks: Iterable[str | Table]) -> Path:
     """Write the paragraphs and tables, followed by the versions and hardware behind them."""
-    versions = ", ".join(f"{name} {number}" for name, number in folder.header["versions"].items())
-    later = {run.get("meco-cvx") for run in folder.header["runs"]}
-    for version in sorted(later - {None, folder.header["versions"].get("meco-cvx")}):
-        versions += f"; later rows by meco-cvx {version}"
-    runs = dict.fromkeys(
-        (
-            run["stage"],
-            f"{run['workers']} ({run['where']})",
-            x["processor"],
-            f"{x['cores']} cores, {x['memory_gib'] or '?'} GiB",
-            f"{x['system']}, Python {x['python']}",
-        )
-        for run in folder.header["runs"]
-        for x in run["machines"]
-    )
-    hardware = Table("Hardware", ("stage", "workers", "processor", "size", "system"), [*runs], 5)
-    text = markdown(*blocks, "## Versions and hardware", f"{versions}.", hardware)
+    text = markdown(*blocks, "## Versions and hardware", _versions(folder), _hardware(folder))
     with atomic_path(folder.path / REPORT) as temporary:
         temporary.write_text(text, encoding="utf-8")
     return folder.path / REPORT
+
+
+def _versions(folder: Folder) -> str:
+    """The versions that the study began with, and any later meco-cvx that added rows."""
+    first = folder.header["versions"]
+    sentence = ", ".join(f"{name} {number}" for name, number in first.items())
+    of_runs = {run.get("meco-cvx") for run in folder.header["runs"]}
+    for version in sorted(of_runs - {None, first.get("meco-cvx")}):
+        sentence += f"; later rows by meco-cvx {version}"
+    return f"{sentence}."
+
+
+def _hardware(folder: Folder) -> Table:
+    """A row for each stage and kind of machine, however often the study was resumed there."""
+    rows = []
+    for run in folder.header["runs"]:
+        workers = f"{run['workers']} ({run['where']})"
+        for machine in run["machines"]:
+            size = f"{machine['cores']} cores, {machine['memory_gib'] or '?'} GiB"
+            system = f"{machine['system']}, Python {machine['python']}"
+            row = (run["stage"], workers, machine["processor"], size, system)
+            if row not in rows:
+                rows.append(row)
+    headers = ("stage", "workers", "processor", "size", "system")
+    return Table("Hardware", headers, rows, left=len(headers))

@@ -13,6 +13,7 @@ Watcher = Callable[[str, int, int], None]
 
 
 def run(folder: Folder, stage: str, tasks: Tasks, pool: Pool, watch: Watcher) -> None:
+    """Run one stage of a study, and note in the folder where its rows were made."""
     missing = {key: job for key, job in tasks.items() if key not in folder.done}
     finished = len(tasks) - len(missing)
     watch(stage, finished, len(tasks))

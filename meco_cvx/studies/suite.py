@@ -3,13 +3,15 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.problem import Exponential, InputError, Instance, Monomial, Radio
 from meco_cvx.problem.draws import SETTINGS, random_instance
 
-NAME, VERSION = "meco-suite", 2
+NAME = "meco-suite"
+VERSION = 2
 VERSIONS = range(1, VERSION + 1)
 
 SIZES = (10, 20, 50, 100, 300, 1000, 3000)
@@ -27,26 +29,50 @@ def _monomial(order: float) -> Monomial:
     return Monomial(1e-25 * 3e5 ** (3 - order), order)
 
 
-_FAMILIES: tuple[tuple[str, str, Radio], ...] = (
-    ("p1", "general", _monomial(2)),
-    ("p1", "general", _monomial(3)),
-    ("p1", "general", _monomial(4)),
-    ("p4-exp", "general", Exponential()),
-    ("p4", "identical", _monomial(3)),
-    ("p7", "identical", _monomial(3)),
-    ("p9", "reverse", _monomial(3)),
-    ("compact", "general", _monomial(1.5)),
-    ("compact", "general", _monomial(3)),
-    ("compact", "general", _monomial(5)),
-    ("compact", "general", Exponential()),
+class _Family(NamedTuple):
+    """A kind of problem that comes in each size. Its place in `_FAMILIES` sets its seeds."""
+
+    model: str
+    order: str
+    radio: Radio
+    cell: str | None = None
+
+
+_CELL_RADIO = SETTINGS["cellular"].radio
+_FAMILIES = (
+    _Family("p1", "general", _monomial(2)),
+    _Family("p1", "general", _monomial(3)),
+    _Family("p1", "general", _monomial(4)),
+    _Family("p4-exp", "general", Exponential()),
+    _Family("p4", "identical", _monomial(3)),
+    _Family("p7", "identical", _monomial(3)),
+    _Family("p9", "reverse", _monomial(3)),
+    _Family("compact", "general", _monomial(1.5)),
+    _Family("compact", "general", _monomial(3)),
+    _Family("compact", "general", _monomial(5)),
+    _Family("compact", "general", Exponential()),
+    # Version 2: the cellular setting with its peak power, and with every field of the devices.
+    _Family("compact", "general", _CELL_RADIO, cell="cellular"),
+    _Family("compact", "general", _CELL_RADIO, cell="devices"),
+    _Family("p4-exp", "general", _CELL_RADIO, cell="devices"),
 )
-# Version 2: the cellular setting with its peak power, and with every field of the devices.
-_CELLS = (("compact", "cellular"), ("compact", "devices"), ("p4-exp", "devices"))
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One model of one seeded instance, scaled or in raw SI units."""
+    """One model of one seeded instance, scaled or in raw SI units. Get it from `problems`.
+
+    Attributes:
+        model: the model's name, as `meco.models.build` takes it.
+        order: the instance's order of arrivals and deadlines.
+        radio: the instance's radio.
+        mobiles: how many mobiles it has.
+        seed: the seed of its draw. Problems with one seed have the same instance.
+        scaled: whether the model is scaled, or else in SI units.
+        cones: "power", or "soc" for second-order cones.
+        cell: None for the paper's setting. "cellular" for that setting as it is drawn, and
+            "devices" for it with every field of the devices.
+    """
 
     model: str
     order: str
@@ -70,10 +96,13 @@ class Problem:
 
     @property
     def name(self) -> str:
-        form = "_soc" * (self.cones == "soc")
-        return f"{self.model}_{self.law.replace('.', 'p')}_k{self.mobiles}_{self.units}{form}"
+        """Its name in reports, and that of its exported file."""
+        law = self.law.replace(".", "p")
+        name = f"{self.model}_{law}_k{self.mobiles}_{self.units}"
+        return f"{name}_soc" if self.cones == "soc" else name
 
     def instance(self) -> Instance:
+        """Draw its instance, which is the same every time."""
         duration = self.mobiles / _MOBILES_PER_SECOND
         if self.cell:
             cell = random_instance(self.seed, self.mobiles, setting="cellular", duration=duration)
@@ -85,7 +114,8 @@ class Problem:
 
 def _with_devices(cell: Instance, seed: int) -> Instance:
     """A third of the CPUs run at their top speed alone, which leaves the cell feasible."""
-    rng, count = np.random.default_rng([seed, 1]), len(cell)
+    rng = np.random.default_rng([seed, 1])
+    count = len(cell)
     return cell.replace(
         gamma=10 ** rng.uniform(-28, -27, count),
         circuit_power_w=rng.uniform(0.01, 0.05, count),
@@ -95,30 +125,54 @@ def _with_devices(cell: Instance, seed: int) -> Instance:
 
 
 def problems(quick: bool = False, version: int = VERSION) -> list[Problem]:
-    """The problems of version 1, smallest first, and then those that ``version`` adds.
+    """The problems on which ``meco bench`` scores solvers.
 
-    The quick suite is the problems of 10 mobiles.
+    Args:
+        quick: take only the problems of 10 mobiles.
+        version: the suite's version; the latest by default.
+
+    Returns:
+        The problems of version 1, smallest first, and then those that ``version`` adds.
+
+    Raises:
+        InputError: there is no such version.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> from meco_cvx.studies.suite import problems
+        >>> first = problems(quick=True, version=1)[0]
+        >>> first.name
+        'p1_m2_k10_scaled'
+        >>> model = meco.models.build(first.instance(), first.model, first.scaled)
+        >>> print(f"{meco.solve(model.instance).energy:.3e} J")
+        2.328e-06 J
     """
     if version not in VERSIONS:
         raise InputError(f"the suite has versions 1 to {VERSION}, not {version!r:.20}")
-    sizes = SIZES[:1] if quick else SIZES
-    chosen = [
-        Problem(model, order, radio, mobiles, 100 * mobiles + family, scaled)
-        for mobiles in sizes
-        for family, (model, order, radio) in enumerate(_FAMILIES)
-        for scaled in (True, False)
-        if scaled or mobiles in _ALSO_IN_SI
-    ]
+    scaled = _scaled_problems(SIZES[:1] if quick else SIZES)
+    of_the_paper = [problem for problem in scaled if not problem.cell]
+
+    chosen = []
+    for problem in of_the_paper:
+        chosen.append(problem)
+        if problem.mobiles in _ALSO_IN_SI:
+            chosen.append(replace(problem, scaled=False))
     if version >= 2:
-        monomial = [p for p in chosen if p.scaled and isinstance(p.radio, Monomial)]
-        radio = SETTINGS["cellular"].radio
-        chosen += [
-            Problem(model, "general", radio, mobiles, 100 * mobiles + family, True, cell=cell)
-            for mobiles in sizes
-            for family, (model, cell) in enumerate(_CELLS, len(_FAMILIES))
-        ]
+        chosen += [problem for problem in scaled if problem.cell]
+        monomial = [problem for problem in of_the_paper if isinstance(problem.radio, Monomial)]
         chosen += [replace(problem, cones="soc") for problem in monomial]
-    return [p for p in chosen if p.mobiles <= _LARGEST.get(p.model, p.mobiles)]
+    return chosen
+
+
+def _scaled_problems(sizes: Sequence[int]) -> list[Problem]:
+    """Each family in each size that its model can take, with power cones."""
+    found = []
+    for mobiles in sizes:
+        for number, (model, order, radio, cell) in enumerate(_FAMILIES):
+            if mobiles <= _LARGEST.get(model, mobiles):
+                seed = 100 * mobiles + number
+                found.append(Problem(model, order, radio, mobiles, seed, scaled=True, cell=cell))
+    return found
 
 
 def fingerprint(chosen: Sequence[Problem]) -> str:
@@ -126,7 +180,8 @@ def fingerprint(chosen: Sequence[Problem]) -> str:
     digest = hashlib.sha256()
     for problem in chosen:
         instance = problem.instance()
-        constants = [x for x in instance.radio.to_dict().values() if not isinstance(x, str)]
+        radio = instance.radio.to_dict()
+        constants = [value for value in radio.values() if not isinstance(value, str)]
         digest.update(problem.name.encode())
         digest.update(instance.table.astype("<f4").tobytes())
         digest.update(np.log(constants).astype("<f4").tobytes())

@@ -23,7 +23,8 @@ from meco_cvx.cli.app import app
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/surface.json"))
-WHOLE, TABLES = ("json", "xlsx", "mat", "npz"), ("csv", "tsv")
+WHOLE = ("json", "xlsx", "mat", "npz")
+TABLES = ("csv", "tsv")
 
 MODULES = ["meco_cvx", *(f"meco_cvx.{x}" for x in ("models", "insights", "plots", "extensions"))]
 METHODS = {
@@ -83,8 +84,10 @@ def commands(command=None, path="meco"):
         facts = {"takes_value": not x.is_flag, "required": x.required, "repeats": x.multiple}
         facts["default"] = x.default
         found["flags"] |= dict.fromkeys([*x.opts, *x.secondary_opts], facts)
-    inner = getattr(command, "commands", {}).items()
-    return reduce(dict.__or__, (commands(x, f"{path} {name}") for name, x in inner), {path: found})
+    by_path = {path: found}
+    for name, subcommand in getattr(command, "commands", {}).items():
+        by_path |= commands(subcommand, f"{path} {name}")
+    return by_path
 
 
 def surface():

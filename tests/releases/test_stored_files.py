@@ -58,7 +58,8 @@ def test_a_schedule_keeps_every_slot(path):
 
 @pytest.mark.parametrize("path", stored("result*", WHOLE))
 def test_a_result_keeps_every_claim_and_still_verifies(path):
-    result, document = meco.read_schedule(path), twin(path)
+    result = meco.read_schedule(path)
+    document = twin(path)
     assert result.schedule.to_rows() == document["slots"]
     assert result.prices.to_rows() == document["prices"]
     assert (result.energy, result.lower_bound) == (document["energy"], document["lower_bound"])

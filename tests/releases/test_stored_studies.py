@@ -79,7 +79,8 @@ def test_an_unfinished_study_is_refused_and_left_alone(stored, tmp_path):
     words = copy(stored, tmp_path)
     journal = tmp_path / "rows.jsonl"
     journal.write_bytes(journal.read_bytes()[:-9])
-    before, result = contents(tmp_path), run(words, tmp_path)
+    before = contents(tmp_path)
+    result = run(words, tmp_path)
     assert result.exit_code == 2
     assert "there and '99.0' here" in result.stderr
     assert "would add rows" in result.stderr

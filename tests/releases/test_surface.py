@@ -23,18 +23,31 @@ def pinned(part):
 
 def broken_calls(old, new):
     """The parameters for which a call that fitted ``old`` would fail or mean something else."""
-    places = {name: place for place, (name, _, _) in enumerate(new)}
     broken = []
     for place, (name, kind, default) in enumerate(old):
-        if kind.startswith("VAR_"):
-            kept = kind in [x[1] for x in new]
-        elif kept := name in places:
-            _, now, given = new[places[name]]
-            kept = default in (None, given) and now in (kind, "POSITIONAL_OR_KEYWORD")
-            kept &= kind not in POSITIONAL or places[name] == place
-        broken += [name] * (not kept)
-    added = [x for x in new if x[0] not in [name for name, _, _ in old]]
-    return broken + [name for name, kind, default in added if not default and "VAR_" not in kind]
+        if not is_kept(name, kind, default, place, new):
+            broken.append(name)
+    old_names = {name for name, _, _ in old}
+    for name, kind, default in new:
+        is_required = not default and not kind.startswith("VAR_")
+        if is_required and name not in old_names:
+            broken.append(name)
+    return broken
+
+
+def is_kept(name, kind, default, place, new):
+    """Whether the parameters ``new`` take this old one as it was given, or left out, before."""
+    if kind.startswith("VAR_"):
+        return any(new_kind == kind for _, new_kind, _ in new)
+    names = [new_name for new_name, _, _ in new]
+    if name not in names:
+        return False
+    new_place = names.index(name)
+    _, new_kind, new_default = new[new_place]
+    keeps_default = default in (None, new_default)
+    keeps_kind = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
+    keeps_place = kind not in POSITIONAL or new_place == place
+    return keeps_default and keeps_kind and keeps_place
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from helpers import study_jobs
 from meco_cvx import InputError, SolverError
 from meco_cvx.problem import log
 from meco_cvx.studies import machine
+from meco_cvx.studies.cluster import connect
 from meco_cvx.studies.folder import open_folder
 from meco_cvx.studies.pools import open_pool
 from meco_cvx.studies.runner import run
@@ -64,18 +65,16 @@ def test_each_lack_of_workers_is_told_and_a_latecomer_is_checked(cluster, tmp_pa
 
 
 def test_a_lost_scheduler_ends_the_wait(cluster, monkeypatch):
-    monkeypatch.setattr("meco_cvx.studies.cluster._CONNECT_SECONDS", 1)
     monkeypatch.setattr(log, "warning", lambda _: cluster.close())
-    with pytest.raises(SolverError, match="resumes"), open_pool(None, cluster.address) as pool:
+    with pytest.raises(SolverError, match="resumes"), connect(cluster.address, timeout=1) as pool:
         list(pool.results({"task": list}))
 
 
-def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr("meco_cvx.studies.cluster._CONNECT_SECONDS", 0.2)
+def test_a_scheduler_that_is_not_there_is_named():
     with socket.socket() as ours:  # bound, so that the port is nobody else's, but not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        with pytest.raises(InputError, match="cannot reach"), open_pool(None, address):
+        with pytest.raises(InputError, match="cannot reach"), connect(address, timeout=0.2):
             pass
 
 

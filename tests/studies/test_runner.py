@@ -74,7 +74,8 @@ def test_one_worker_starts_nothing_until_the_last_result_is_handled(tmp_path):
 @POSIX_ONLY
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, cluster, expected):
     victim, _ = cluster.add_workers(2)
-    gate, out = tmp_path / "gate", tmp_path / "out"
+    gate = tmp_path / "gate"
+    out = tmp_path / "out"
     gate.mkdir()
     # All but the first tasks wait at the gate, so the victim is sure to die in the middle of one.
     tasks = TASKS | {key: partial(study_jobs.gated, gate, TASKS[key]) for key in list(TASKS)[2:]}

@@ -9,7 +9,8 @@ def test_the_suite_does_not_drift_under_its_version():
 
 
 def test_version_2_adds_second_order_forms_and_devices():
-    first, second = suite.problems(version=1), suite.problems()
+    first = suite.problems(version=1)
+    second = suite.problems()
     assert second[: len(first)] == first
     added = {(p.cones, p.cell) for p in second[len(first) :]}
     assert added == {("soc", None), ("power", "cellular"), ("power", "devices")}

@@ -3,6 +3,7 @@
 An attempt builds, solves and measures, yielding after each so that the parent can time it out.
 """
 
+import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -24,12 +25,15 @@ from meco_cvx.studies.suite import Problem
 from meco_cvx.threads.sandbox import run_program
 
 _NEEDS = {"power": {cp.PowCone3D, cp.ExpCone}, "soc": {cp.SOC}}
+_OUTPUT_TAIL = 300  # bytes at the end of a program's output, in which its last line is sought
+_LONGEST_REASON = 300  # characters of a solver's own error
 
 
 def steps(problem: Problem, solver: str, options: dict[str, Any]) -> Iterator[Row]:
     """The attempt of a CVXPY solver."""
     _warm_up(solver)
-    instance, options = problem.instance(), dict(options)
+    instance = problem.instance()
+    options = dict(options)  # CVXPY takes some out
     began = perf_counter()
     model = build(instance, problem.model, problem.scaled, cones=problem.cones)
     data, chain, inverse = model.problem.get_problem_data(solver, solver_opts=options)
@@ -41,7 +45,8 @@ def steps(problem: Problem, solver: str, options: dict[str, Any]) -> Iterator[Ro
         seconds = perf_counter() - began
         status = solvers.unpack(model.problem, solver, raw, chain, inverse)
     except Exception:  # a solver may raise anything
-        status, seconds = cp.SOLVER_ERROR, perf_counter() - began
+        seconds = perf_counter() - began
+        status = cp.SOLVER_ERROR
     yield {"status": status, "solve_seconds": seconds}
     yield grading.measure(model)
 
@@ -50,9 +55,13 @@ def program_steps(
     problem: Problem, words: list[str], environment: dict[str, str], folder: Path
 ) -> Iterator[Row]:
     """The attempt of an outside program. Its files go into the empty ``folder``."""
-    cbf, point, output = folder / "problem.cbf", folder / "point.txt", folder / "output"
-    words = [x.replace("{problem}", str(cbf)).replace("{point}", str(point)) for x in words]
-    instance, began = problem.instance(), perf_counter()
+    cbf = folder / "problem.cbf"
+    point = folder / "point.txt"
+    output = folder / "output"
+    words = [word.replace("{problem}", str(cbf)).replace("{point}", str(point)) for word in words]
+
+    instance = problem.instance()
+    began = perf_counter()
     model = build(instance, problem.model, problem.scaled, cones=problem.cones)
     variables = export(model, cbf)["variables"]
     yield {"build_seconds": perf_counter() - began}
@@ -70,22 +79,31 @@ def program_steps(
         grading.place(model, read_point(written, variables))
     except InputError as error:
         reason = f"exit status {exit_status}: {_last_line(output)}" if exit_status else str(error)
-        # Some spreadsheets begin a cell at a semicolon, and would run a formula after it.
-        note = plain(reason.replace(str(folder / "_")[:-1], ""), LONGEST_TEXT).replace(";", ",")
-        yield {"status": cp.SOLVER_ERROR, "note": note}
+        yield {"status": cp.SOLVER_ERROR, "note": _as_note(reason, folder)}
         return
-    yield {"status": cp.OPTIMAL_INACCURATE if exit_status else cp.OPTIMAL} | grading.measure(model)
+    status = cp.OPTIMAL_INACCURATE if exit_status else cp.OPTIMAL
+    yield {"status": status} | grading.measure(model)
+
+
+def _as_note(reason: str, folder: Path) -> str:
+    """A reason as a cell of the CSV file: short, and without the temporary folder's path."""
+    note = plain(reason.replace(f"{folder}{os.sep}", ""), LONGEST_TEXT)
+    # Some spreadsheets begin a cell at a semicolon, and would run a formula after it.
+    return note.replace(";", ",")
 
 
 def _last_line(path: Path) -> str:
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 300, 0))
+        file.seek(max(path.stat().st_size - _OUTPUT_TAIL, 0))
         lines = file.read().decode(errors="replace").strip().splitlines()
     return lines[-1] if lines else "it printed nothing"
 
 
 def _call(model: Model, data: Any, chain: Any, options: dict[str, Any]) -> Any:
-    return chain.solve_via_data(model.problem, data, False, options.pop("verbose", False), options)
+    verbose = options.pop("verbose", False)
+    return chain.solve_via_data(
+        model.problem, data, warm_start=False, verbose=verbose, solver_opts=options
+    )
 
 
 @cache
@@ -95,7 +113,7 @@ def _warm_up(solver: str) -> None:
 
 def try_out(solver: str, options: dict[str, Any]) -> None:
     """Call the solver on a tiny problem, whatever its answer."""
-    tiny = Instance([0, 1], [2, 3], 3e4, 1000, 1e-3)
+    tiny = Instance([0, 1], [2, 3], bits=3e4, cycles_per_bit=1000, gain=1e-3)
     if takes(solver, "power"):
         model = build(tiny.replace(radio=Exponential()), "p4-exp")
     else:
@@ -105,7 +123,7 @@ def try_out(solver: str, options: dict[str, Any]) -> None:
         data, chain, _ = model.problem.get_problem_data(solver, solver_opts=options)
         _call(model, data, chain, options)
     except Exception as error:
-        raise InputError(" ".join(str(error).split())[:300]) from None
+        raise InputError(" ".join(str(error).split())[:_LONGEST_REASON]) from None
 
 
 def takes(solver: str, cones: str) -> bool:

@@ -18,22 +18,31 @@ from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, with_sand
 _OPTION = r"[A-Za-z]\w*=[\w.+-]+"
 _FORM = re.compile(rf"(\w+)(?::({_OPTION}(?:,{_OPTION})*))?", re.ASCII)
 _NAME = re.compile(r"[A-Za-z][\w.+-]{0,39}", re.ASCII)
+_PLACEHOLDERS = ("{problem}", "{point}", "{tol}")
+_SHELL_OPERATORS = ("<", ">", ">>", "2>", "|", "&&", ";")
 
+_TRY_OUT_SECONDS = 1.0  # for a solver to refuse its options
 SETUP_SECONDS = 120.0  # for a sandbox to import CVXPY, warm the solver up and build a model
 
 
 class Solver(NamedTuple):
+    """One of CVXPY's solvers. Its ``label`` is its name with the options as they were written."""
+
     label: str
     name: str
     options: dict[str, Any]
 
     @property
     def may_be_asked(self) -> bool:
+        """Whether we can ask it for an accuracy, and its options do not set one."""
         return solvers.may_be_asked(self.name, self.options)
 
 
-class Program(NamedTuple):
-    """A folder keeps only the ``digest`` of a command, so opening one never runs anything."""
+class OutsideProgram(NamedTuple):
+    """A command that reads a CBF file and writes a point.
+
+    A folder keeps only the ``digest`` of its ``words``, so opening one never runs anything.
+    """
 
     label: str
     digest: str
@@ -44,7 +53,7 @@ class Program(NamedTuple):
         return any("{tol}" in word for word in self.words)
 
 
-Entrant = Solver | Program
+Entrant = Solver | OutsideProgram
 
 
 def choose(texts: Sequence[str], forms: set[str]) -> list[Solver]:
@@ -54,14 +63,9 @@ def choose(texts: Sequence[str], forms: set[str]) -> list[Solver]:
         InputError: a solver that was asked for is missing, lacks the cones or refuses to run.
     """
     installed = attempt.candidates(forms)
-    chosen = named(texts or installed)
-    for entrant in list(chosen):
-        if solvers.solver_name(entrant.name) not in installed:
-            second = ", or with second-order ones" * ("soc" in forms)
-            raise InputError(
-                f"{entrant.name} is not an installed CVXPY solver with power and exponential "
-                f"cones{second}; those are {', '.join(installed)}"
-            )
+    chosen = []
+    for entrant in named(texts or installed):
+        _require_among(installed, entrant, forms)
         _require_each_option_once(entrant)
         try:
             with_sandbox(partial(_try_out, entrant))
@@ -70,21 +74,23 @@ def choose(texts: Sequence[str], forms: set[str]) -> list[Solver]:
             if texts:
                 raise InputError(reason) from None
             log.warning("left out: %s", reason)
-            chosen.remove(entrant)
+        else:
+            chosen.append(entrant)
     return chosen
 
 
 def named(texts: Sequence[str]) -> list[Solver]:
     """The solvers that these texts name, each once, whether or not they are installed."""
-    return sorted({entrant.label: entrant for entrant in map(_solver, texts)}.values())
+    by_label = {entrant.label: entrant for entrant in map(_parse_solver, texts)}
+    return sorted(by_label.values())
 
 
-def programs(texts: Sequence[str]) -> list[Program]:
+def programs(texts: Sequence[str]) -> list[OutsideProgram]:
     """The programs written as ``NAME=PROGRAM {problem} {point}``, whether or not they exist."""
-    return sorted(set(map(_program, texts)))
+    return sorted(set(map(_parse_program, texts)))
 
 
-def require_runnable(program: Program) -> None:
+def require_runnable(program: OutsideProgram) -> None:
     if not program.words:
         raise InputError(
             f"{program.label} has problems left, and a folder does not keep commands; give its "
@@ -97,6 +103,18 @@ def require_runnable(program: Program) -> None:
         )
 
 
+def _require_among(installed: list[str], entrant: Solver, forms: set[str]) -> None:
+    if solvers.solver_name(entrant.name) in installed:
+        return
+    cones = "power and exponential cones"
+    if "soc" in forms:
+        cones += ", or with second-order ones"
+    raise InputError(
+        f"{entrant.name} is not an installed CVXPY solver with {cones}; "
+        f"those are {', '.join(installed)}"
+    )
+
+
 def _require_each_option_once(entrant: Solver) -> None:
     names = re.findall(r"(\w+)=", entrant.label)
     for name in entrant.options:
@@ -105,28 +123,32 @@ def _require_each_option_once(entrant: Solver) -> None:
 
 
 def _try_out(entrant: Solver, box: Sandbox) -> None:
+    """Raise if the solver does not start, or refuses its options."""
     box.call(partial(attempt.try_out, entrant.name, {}), SETUP_SECONDS)
     try:
-        box.call(partial(attempt.try_out, entrant.name, entrant.options), 1.0)
+        box.call(partial(attempt.try_out, entrant.name, entrant.options), _TRY_OUT_SECONDS)
     except KilledError:
         raise
     except (TimeoutError, CrashError):
         return  # the options were taken; what they lead to is for the benchmark to record
 
 
-def _solver(text: str) -> Solver:
+def _parse_solver(text: str) -> Solver:
     match = _FORM.fullmatch(text.replace(" ", ""))
     if not match:
         raise InputError(
             f"--solver takes NAME or NAME:OPTION=VALUE,..., such as SCS:eps=1e-7; not {text!r:.80}"
         )
-    solver, given = match[1].upper(), match[2]
+    solver = match[1].upper()
+    given = match[2]
     pairs = [option.split("=") for option in given.split(",")] if given else []
-    options = {name: _value(value) for name, value in pairs}
-    return Solver(f"{solver}:{given}" if given else solver, solver, options)
+    options = {name: _parse_value(value) for name, value in pairs}
+    label = f"{solver}:{given}" if given else solver
+    return Solver(label, solver, options)
 
 
-def _value(text: str) -> Any:
+def _parse_value(text: str) -> Any:
+    """An option's value: a whole number, a number, true or false, or else the text."""
     for convert in (int, float):
         try:
             return convert(text)
@@ -135,26 +157,34 @@ def _value(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _program(text: str) -> Program:
+def _parse_program(text: str) -> OutsideProgram:
     name, equals, command = (part.strip() for part in text.partition("="))
     if not (equals and _NAME.fullmatch(name)):
         raise InputError(
             "--command takes 'NAME=PROGRAM {problem} {point}', where NAME is a letter and then up "
             f"to 39 letters, digits or marks of ._+-; not {text!r:.80}"
         )
-    try:  # on Windows a backslash is part of a path
-        words = shlex.split(command.replace("\\", "\\\\") if os.name == "nt" else command)
+    if os.name == "nt":  # there a backslash is part of a path
+        command = command.replace("\\", "\\\\")
+    try:
+        words = shlex.split(command)
     except ValueError as error:
         raise InputError(f"--command {name}: {str(error).lower()}") from None
+    _check_words(name, words)
+    digest = hashlib.sha256(os.fsencode("\0".join(words))).hexdigest()[:16]
+    program, *arguments = words
+    return OutsideProgram(name, digest, (os.path.expanduser(program), *arguments))
+
+
+def _check_words(name: str, words: list[str]) -> None:
+    """Refuse a command that lacks a placeholder, has an unknown one, or was meant for a shell."""
     for needed in ("{problem}", "{point}"):
         if not any(needed in word for word in words[1:]):
             raise InputError(f"--command {name}: {needed} must stand among the program's arguments")
     for word in words:
-        if word in ("<", ">", ">>", "2>", "|", "&&", ";") or word.startswith((">{", "<{")):
+        if word in _SHELL_OPERATORS or word.startswith((">{", "<{")):
             raise InputError(f"--command {name}: {word} needs a shell, and none is used")
-        if re.fullmatch(r"\{\w+\}", word) and word not in ("{problem}", "{point}", "{tol}"):
+        if re.fullmatch(r"\{\w+\}", word) and word not in _PLACEHOLDERS:
             raise InputError(
                 f"--command {name}: {word} is none of {{problem}}, {{point}} and {{tol}}"
             )
-    digest = hashlib.sha256(os.fsencode("\0".join(words))).hexdigest()[:16]
-    return Program(name, digest, (os.path.expanduser(words[0]), *words[1:]))

@@ -1,6 +1,7 @@
 """The benchmark's tasks: prove an optimum, or try one entrant on one problem."""
 
 import os
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,9 +21,12 @@ _MEASURED = ("status", "build_seconds", "solve_seconds", "objective", "energy", 
 
 
 def proof(problem: Problem) -> list[Row]:
-    enclosure = meco.prove(meco.solve(problem.instance(), "exact", 1e-9)).proof
+    """One row: the joules between which the optimum of the problem's instance is proven to lie."""
+    best = meco.solve(problem.instance(), "exact", tol=1e-9)
+    enclosure = meco.prove(best).proof
     assert enclosure
-    return [{"seed": problem.seed, "lower": enclosure[0], "upper": enclosure[1]}]
+    lower, upper = enclosure
+    return [{"seed": problem.seed, "lower": lower, "upper": upper}]
 
 
 def trial(problem: Problem, entrant: Entrant, asked: str | None, limit: float) -> list[Row]:
@@ -48,16 +52,10 @@ def trial(problem: Problem, entrant: Entrant, asked: str | None, limit: float) -
     def fill(box: Sandbox) -> None:
         row.update(dict.fromkeys(_MEASURED))  # nothing stays from a try that was killed
         with TemporaryDirectory(prefix="meco-", ignore_cleanup_errors=True) as folder:
-            if isinstance(entrant, Solver):
-                ours = asking(entrant.name, float(asked)) if asked else {}
-                options = overridden(entrant.name, ours, entrant.options)
-                steps = partial(attempt.steps, problem, entrant.name, options)
-            else:
-                words = [word.replace("{tol}", asked or "") for word in entrant.words]
-                steps = partial(attempt.program_steps, problem, words, {**os.environ}, Path(folder))
-            row.update(box.call(steps, SETUP_SECONDS))
-            row.update(box.resume(limit))
-            row.update(box.resume(SETUP_SECONDS))
+            steps = _steps(problem, entrant, asked, Path(folder))
+            row.update(box.call(steps, SETUP_SECONDS))  # build
+            row.update(box.resume(limit))  # solve
+            row.update(box.resume(SETUP_SECONDS))  # measure
 
     try:
         with_sandbox(fill)
@@ -66,3 +64,15 @@ def trial(problem: Problem, entrant: Entrant, asked: str | None, limit: float) -
     except CrashError:
         row["status"] = CRASH
     return [row]
+
+
+def _steps(
+    problem: Problem, entrant: Entrant, asked: str | None, folder: Path
+) -> Callable[[], Iterator[Row]]:
+    """The entrant's attempt, as a job for a sandbox."""
+    if isinstance(entrant, Solver):
+        accuracy = asking(entrant.name, float(asked)) if asked else {}
+        options = overridden(entrant.name, accuracy, entrant.options)
+        return partial(attempt.steps, problem, entrant.name, options)
+    words = [word.replace("{tol}", asked or "") for word in entrant.words]
+    return partial(attempt.program_steps, problem, words, dict(os.environ), folder)

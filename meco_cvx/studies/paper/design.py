@@ -8,6 +8,8 @@ from meco_cvx.problem.draws import draw
 
 
 class Setting(NamedTuple):
+    """The radio's λ, whether mobiles have CPU and VM limits, and how the report says so."""
+
     coefficient: float
     limits: bool
     description: str
@@ -15,16 +17,16 @@ class Setting(NamedTuple):
 
 SETTINGS = {
     "stated": Setting(
-        1e-25,
-        True,
-        "The parameters as the paper states them: λ = 1e-25, with CPU and VM limits in the general "
-        "order.",
+        coefficient=1e-25,
+        limits=True,
+        description="The parameters as the paper states them: λ = 1e-25, with CPU and VM "
+        "limits in the general order.",
     ),
     "fitted": Setting(
-        1e-22,
-        False,
-        "λ = 1e-22 and no CPU or VM limits; all else as the paper states it. This setting is our "
-        "fit to the curves that the paper describes, not the authors' word.",
+        coefficient=1e-22,
+        limits=False,
+        description="λ = 1e-22 and no CPU or VM limits; all else as the paper states it. This "
+        "setting is our fit to the curves that the paper describes, not the authors' word.",
     ),
 }
 
@@ -40,7 +42,8 @@ class Sweep(NamedTuple):
 
     @property
     def title(self) -> str:
-        return f"{self.order.capitalize()} order: energy against {self.label.split(' (')[0]}"
+        without_unit, _, _ = self.label.partition(" (")
+        return f"{self.order.capitalize()} order: energy against {without_unit}"
 
 
 _ORDERS_M = (1.5, 2, 2.25, 2.5, 2.75, 3, 3.25, 3.5, 4, 4.5, 5)
@@ -60,7 +63,14 @@ SWEEPS = (
 
 @dataclass(frozen=True)
 class Design:
-    """A run's settings. Every point uses the same seeds: ``seed``, ``seed + 1``, and so on."""
+    """A run's settings. Every point uses the same seeds: ``seed``, ``seed + 1``, and so on.
+
+    Attributes:
+        setting: a key of `SETTINGS`.
+        draws: at each point of the figures.
+        table_draws: at each latency of the table.
+        scs_draws: how many of those SCS solves.
+    """
 
     setting: str
     seed: int
@@ -77,6 +87,6 @@ class Design:
         self, seed: int, m: float = 3, kilobits: float = 30, **others: Any
     ) -> tuple[Instance, int]:
         """An instance, and how many of its mobiles were infeasible and drawn again."""
-        coefficient, limits, _ = SETTINGS[self.setting]
-        radio = Monomial(coefficient, m)
-        return draw(seed, mean_bits=1e3 * kilobits, limits=limits, radio=radio, **others)
+        setting = SETTINGS[self.setting]
+        radio = Monomial(setting.coefficient, m)
+        return draw(seed, mean_bits=1e3 * kilobits, limits=setting.limits, radio=radio, **others)

@@ -1,8 +1,9 @@
 """One energy figure: median energies, beside the paired ratios and their quartiles."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meco_cvx.plots.canvas import blank
@@ -17,43 +18,40 @@ _STYLES: dict[str, dict[str, Any]] = {
     "two-round": {"label": "two rounds", "color": "#009E73", "marker": "v"},
     "exact": {"label": "optimum", "color": "#0072B2", "marker": "o"},
 }
+_OPTIMUM_COLOUR = _STYLES["exact"]["color"]
+_STAGGER = 0.15  # of the least step in x: how far apart the baselines' bars stand
+_LOGARITHMIC_FROM = 20  # a ratio
+
+
+class _Quartiles(NamedTuple):
+    """Each has a value for each point of the sweep."""
+
+    low: Floats
+    median: Floats
+    high: Floats
 
 
 def sweep_figure(design: Design, sweep: Sweep, summary: list[Row]) -> Figure:
     curves = grouped(summary, "figure", "method")
 
-    def quartiles(method: str, what: str) -> Floats:
+    def quartiles(method: str, quantity: str) -> _Quartiles:
         points = curves[sweep.name, method]
-        return np.array([column(points, f"{what}_{q}") for q in ("q25", "median", "q75")], float)
+        names = (f"{quantity}_q25", f"{quantity}_median", f"{quantity}_q75")
+        return _Quartiles(*(column(points, name) for name in names))
 
+    energies = {method: quartiles(method, "energy") for method in _STYLES}
     ratios = {method: quartiles(method, "ratio") for method in _STYLES if method != "exact"}
-    constant = all(np.allclose(x, x[:, :1], rtol=1e-6, atol=0) for x in ratios.values())
-    figure, values = blank(3.8), np.array(sweep.values, float)
-    left, right = figure.subplots(1, 2, width_ratios=(3 if constant else 1, 1))
+    ratios_vary = any(_varies(curve) for own in ratios.values() for curve in own)
 
-    low, _, high = quartiles("exact", "energy")
-    left.fill_between(values, low, high, color=_STYLES["exact"]["color"], alpha=0.15, linewidth=0)
-    for method, style in _STYLES.items():
-        left.plot(values, quartiles(method, "energy")[1], markersize=4, **style)
-    left.set(xlabel=sweep.label, ylabel="total energy (J)", yscale="log")
+    figure = blank(3.8)
+    left, right = figure.subplots(1, 2, width_ratios=(1 if ratios_vary else 3, 1))
+    _draw_energies(left, sweep, energies)
+    if ratios_vary:
+        _draw_ratios(right, sweep, ratios)
+    else:
+        _draw_constant_ratios(right, ratios)
+    _finish_ratios(right)
 
-    for place, (method, (low, median, high)) in enumerate(ratios.items()):
-        shown = slice(1 if constant else None)
-        x = [place] if constant else values + (place - 1) * 0.15 * np.diff(values).min()
-        spread = np.array([median - low, high - median])[:, shown]
-        right.errorbar(x, median[shown], spread, markersize=4, elinewidth=0.8, **_STYLES[method])
-        if constant:
-            right.annotate(f"  {median[0]:.3g}", (place, median[0]), va="center")
-    right.axhline(1, color=_STYLES["exact"]["color"])
-    right.set(xlabel=sweep.label, ylabel="paired ratio to the optimum")
-    if constant:
-        right.set(xlabel="the same at every point", xticks=[], xlim=(-0.4, len(ratios) - 0.1))
-    if right.get_ylim()[1] >= 20:
-        right.set_yscale("log")
-        right.autoscale_view(scalex=False)
-    right.yaxis.set_major_formatter("{x:g}")
-    for axes in (left, right):
-        axes.grid(alpha=0.25)
     figure.legend(
         *left.get_legend_handles_labels(),
         loc="outside lower center",
@@ -66,3 +64,52 @@ def sweep_figure(design: Design, sweep: Sweep, summary: list[Row]) -> Figure:
         fontsize="medium",
     )
     return figure
+
+
+def _varies(curve: Floats) -> bool:
+    return not np.allclose(curve, curve[0], rtol=1e-6, atol=0)
+
+
+def _draw_energies(axes: Axes, sweep: Sweep, energies: dict[str, _Quartiles]) -> None:
+    x = np.array(sweep.values, float)
+    optimum = energies["exact"]
+    axes.fill_between(x, optimum.low, optimum.high, color=_OPTIMUM_COLOUR, alpha=0.15, linewidth=0)
+    for method, energy in energies.items():
+        axes.plot(x, energy.median, markersize=4, **_STYLES[method])
+    axes.set(xlabel=sweep.label, ylabel="total energy (J)", yscale="log")
+    axes.grid(alpha=0.25)
+
+
+def _draw_ratios(axes: Axes, sweep: Sweep, ratios: dict[str, _Quartiles]) -> None:
+    x = np.array(sweep.values, float)
+    least_step = np.diff(x).min()
+    for place, (method, ratio) in enumerate(ratios.items()):
+        shift = (place - 1) * _STAGGER * least_step
+        _draw_bars(axes, x + shift, ratio, method)
+    axes.set_xlabel(sweep.label)
+
+
+def _draw_constant_ratios(axes: Axes, ratios: dict[str, _Quartiles]) -> None:
+    """One bar for each baseline, with its median beside it."""
+    for place, (method, ratio) in enumerate(ratios.items()):
+        first_point = _Quartiles(*(curve[:1] for curve in ratio))
+        _draw_bars(axes, np.array([place], float), first_point, method)
+        median = ratio.median[0]
+        axes.annotate(f"  {median:.3g}", (place, median), va="center")
+    axes.set(xlabel="the same at every point", xticks=[], xlim=(-0.4, len(ratios) - 0.1))
+
+
+def _draw_bars(axes: Axes, x: Floats, ratio: _Quartiles, method: str) -> None:
+    spread = np.array([ratio.median - ratio.low, ratio.high - ratio.median])
+    axes.errorbar(x, ratio.median, spread, markersize=4, elinewidth=0.8, **_STYLES[method])
+
+
+def _finish_ratios(axes: Axes) -> None:
+    axes.axhline(1, color=_OPTIMUM_COLOUR)
+    axes.set_ylabel("paired ratio to the optimum")
+    _, top = axes.get_ylim()
+    if top >= _LOGARITHMIC_FROM:
+        axes.set_yscale("log")
+        axes.autoscale_view(scalex=False)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.25)

@@ -13,10 +13,15 @@ from meco_cvx.threads.sandbox import isolated
 
 
 def precompile(pool: Pool, with_bcd: bool) -> None:
+    if not isinstance(pool, Local) or pool.workers == 1:
+        return
     # BCD and the baselines have most of their kernels in common, so one process takes both.
-    shares = ("exact",), ("equal-time", "bcd") if with_bcd else ("equal-time",)
-    if isinstance(pool, Local) and pool.workers > 1:
-        list(pool.results({x[0]: partial(isolated, _compile, x) for x in shares}))
+    with_baselines = ("equal-time", "bcd") if with_bcd else ("equal-time",)
+    tasks = {
+        "exact": partial(isolated, _compile, ("exact",)),
+        "baselines": partial(isolated, _compile, with_baselines),
+    }
+    list(pool.results(tasks))
 
 
 @always_compiled()

@@ -8,7 +8,7 @@ from meco_cvx.display import Table
 from meco_cvx.files.atomic import PathLike
 from meco_cvx.files.writing import write_csv
 from meco_cvx.studies import machine
-from meco_cvx.studies.folder import Folder, Row, open_folder
+from meco_cvx.studies.folder import Folder, Row, Tasks, open_folder
 from meco_cvx.studies.paper import energies, timings
 from meco_cvx.studies.paper.design import SETTINGS, SWEEPS, Design
 from meco_cvx.studies.paper.figures import sweep_figure
@@ -17,39 +17,62 @@ from meco_cvx.studies.pools import Local, Pool
 from meco_cvx.studies.reports import Outcome, column, figure, grouped, write_report
 from meco_cvx.studies.runner import Watcher, rows_of, run
 
+_TABLES_IN_TERMINAL = 3  # the median times are only in the report
+
 
 def reproduce(
     out: PathLike, design: Design, only: str | None, pool: Pool, watch: Watcher
 ) -> Outcome:
     """Run or resume the study, or ``only`` its "table" or "figures". Report all that is done."""
-    timed, untimed = timings.tasks(design), energies.tasks(design)
-    older = timings.without_papers_bcd(timed)
-    needed = {**({} if only == "table" else untimed), **({} if only == "figures" else older)}
+    with_table = only != "figures"
+    with_figures = only != "table"
+    table_tasks = timings.tasks(design)
+    figure_tasks = energies.tasks(design)
+
+    # A table of release 0.1.0 lacks one route. It counts as finished, and is left as it is.
+    older_table_tasks = timings.without_papers_bcd(table_tasks)
+    needed: list[str] = []
+    if with_figures:
+        needed += figure_tasks
+    if with_table:
+        needed += older_table_tasks
+
     with open_folder(out, "reproduce", asdict(design), machine.versions(), needed) as folder:
-        if timed.keys() & folder.done.keys() == older.keys():  # finished, and left as it is
-            timed = older
+        finished = table_tasks.keys() & folder.done.keys()
+        if finished == older_table_tasks.keys():
+            table_tasks = older_table_tasks
         if not folder.holds(needed):
-            precompile(pool, with_bcd=only != "figures" and not folder.holds(timed))
-        if only != "table":
-            run(folder, "figures", untimed, pool, watch)
-        if only != "figures":
-            run(folder, "table", timed, Local(1), watch)
-        blocks: list[str | Table] = [
-            f"# The paper's experiments, {design.setting} setting",
-            f"{SETTINGS[design.setting].description} Every point has 30 mobiles and uses the same "
-            f"seeds, counted from {design.seed}. A mobile that cannot finish within its limits is "
-            "drawn again; *redrawn* counts the draws in which that happened.",
-        ]
-        summary: dict[str, Any] = {"settings": asdict(design)}
-        tables = []
-        if rows := rows_of(folder, timed):
-            summary["table"] = timings.summarise(rows)
-            tables = timings.tables(rows, summary["table"])
-            blocks += [*_table_section(folder, design, rows, summary["table"]), *tables]
-        if rows := rows_of(folder, untimed):
-            summary["figures"] = energies.summarise(rows)
-            blocks += _figures_section(folder, design, rows, summary["figures"])
-        return Outcome(write_report(folder, blocks), tables[:3], summary)
+            precompile(pool, with_bcd=with_table and not folder.holds(table_tasks))
+        if with_figures:
+            run(folder, "figures", figure_tasks, pool, watch)
+        if with_table:
+            run(folder, "table", table_tasks, Local(1), watch)
+        return _report(folder, design, table_tasks, figure_tasks)
+
+
+def _report(folder: Folder, design: Design, table_tasks: Tasks, figure_tasks: Tasks) -> Outcome:
+    """Write the report and its files, for each part that is finished."""
+    blocks: list[str | Table] = [
+        f"# The paper's experiments, {design.setting} setting",
+        f"{SETTINGS[design.setting].description} Every point has 30 mobiles and uses the same "
+        f"seeds, counted from {design.seed}. A mobile that cannot finish within its limits is "
+        "drawn again; *redrawn* counts the draws in which that happened.",
+    ]
+    summary: dict[str, Any] = {"settings": asdict(design)}
+    tables = []
+
+    table_rows = rows_of(folder, table_tasks)
+    if table_rows:
+        summary["table"] = timings.summarise(table_rows)
+        tables = timings.tables(table_rows, summary["table"])
+        blocks += _table_section(folder, design, table_rows, summary["table"])
+        blocks += tables
+
+    figure_rows = rows_of(folder, figure_tasks)
+    if figure_rows:
+        summary["figures"] = energies.summarise(figure_rows)
+        blocks += _figures_section(folder, design, figure_rows, summary["figures"])
+    return Outcome(write_report(folder, blocks), tables[:_TABLES_IN_TERMINAL], summary)
 
 
 def _table_section(

@@ -22,19 +22,19 @@ LATENCIES = (0.2, 0.4, 0.6, 0.8, 1)
 
 
 class _Route(NamedTuple):
+    """A column of the table: one way to call `meco.solve`."""
+
     label: str
     arguments: dict[str, Any]
     published: tuple[float, ...] | None = None  # the paper's mean seconds at each latency
 
 
+_CVX = (5.2939, 6.4734, 7.7099, 8.7704, 9.7536)
 _BCD = (0.1005, 0.1186, 0.1267, 0.1309, 0.1332)
-REFERENCE, PAPERS_BCD = "Clarabel", "bcd-plain"
+REFERENCE = "Clarabel"  # the route that speed-ups are measured against
+PAPERS_BCD = "bcd-plain"
 ROUTES = {
-    REFERENCE: _Route(
-        "Clarabel",
-        {"method": "cvxpy", "model": "p1", "solver": "CLARABEL"},
-        (5.2939, 6.4734, 7.7099, 8.7704, 9.7536),
-    ),
+    REFERENCE: _Route("Clarabel", {"method": "cvxpy", "model": "p1", "solver": "CLARABEL"}, _CVX),
     "SCS": _Route("SCS", {"method": "cvxpy", "model": "p1", "solver": "SCS"}),
     PAPERS_BCD: _Route("paper's BCD", {"method": "bcd", "accelerate": False}, _BCD),
     "bcd": _Route("accelerated BCD", {"method": "bcd"}, _BCD),
@@ -43,7 +43,17 @@ ROUTES = {
     "one-round": _Route("one round", {"method": "one-round"}, (0.0044, *[0.0045] * 4)),
     "two-round": _Route("two rounds", {"method": "two-round"}, (*[0.0085] * 3, 0.0086, 0.0086)),
 }
-_DRAWS_PER_TASK, _SCS_DRAWS_PER_TASK = 50, 5
+_DRAWS_PER_TASK = 50
+_SCS_DRAWS_PER_TASK = 5
+
+
+class _Turn(NamedTuple):
+    """One task. ``progress`` is the share of its route's draws that come before it."""
+
+    progress: float
+    latency: float
+    route: str
+    seeds: range
 
 
 def tasks(design: Design) -> Tasks:
@@ -54,14 +64,16 @@ def tasks(design: Design) -> Tasks:
             chunks = design.chunks(design.scs_draws, _SCS_DRAWS_PER_TASK)
         else:
             chunks = design.chunks(design.table_draws, _DRAWS_PER_TASK)
-        for turn, seeds in enumerate(chunks):
-            turns += [(turn / len(chunks), latency, route, seeds) for latency in LATENCIES]
-    return {
-        f"table/{latency}/{route}/{seeds.start}": partial(
-            isolated, _time, design, latency, route, seeds
-        )
-        for _, latency, route, seeds in sorted(turns, key=lambda turn: turn[:2])
-    }
+        for place, seeds in enumerate(chunks):
+            progress = place / len(chunks)
+            turns += [_Turn(progress, latency, route, seeds) for latency in LATENCIES]
+    turns.sort(key=lambda turn: (turn.progress, turn.latency))
+
+    jobs = {}
+    for _, latency, route, seeds in turns:
+        key = f"table/{latency}/{route}/{seeds.start}"
+        jobs[key] = partial(isolated, _time_draws, design, latency, route, seeds)
+    return jobs
 
 
 def without_papers_bcd(timed: Tasks) -> Tasks:
@@ -70,15 +82,16 @@ def without_papers_bcd(timed: Tasks) -> Tasks:
 
 
 @always_compiled()
-def _time(design: Design, latency: float, route: str, seeds: range) -> list[Row]:
+def _time_draws(design: Design, latency: float, route: str, seeds: range) -> list[Row]:
     solve: Callable[[Instance], Solution] = partial(meco.solve, **ROUTES[route].arguments)
     drawn = [design.draw(seed, latency=latency) for seed in seeds]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the rows hold every gap
-        solve(Instance([0, 1], [2, 3], 3e4, 1000, 1e-3))  # imports, compiles and warms up
+        tiny = Instance([0, 1], [2, 3], bits=3e4, cycles_per_bit=1000, gain=1e-3)
+        solve(tiny)  # imports, compiles and warms up
         gc.disable()  # as timeit does: no route pays for collecting another's garbage
         try:
-            timed = [_timed(solve, instance) for instance, _ in drawn]
+            timed = [_time_one(solve, instance) for instance, _ in drawn]
         finally:
             gc.enable()
     return [
@@ -87,7 +100,7 @@ def _time(design: Design, latency: float, route: str, seeds: range) -> list[Row]
     ]
 
 
-def _timed(solve: Callable[[Instance], Solution], instance: Instance) -> Row:
+def _time_one(solve: Callable[[Instance], Solution], instance: Instance) -> Row:
     start = perf_counter()
     try:
         solution = solve(instance)
@@ -101,12 +114,14 @@ def summarise(rows: list[Row]) -> list[Row]:
     """One row a latency and route. A speed-up compares mean times over the same draws."""
     cells = grouped(rows, "latency", "route")
     summary = []
-    for place, latency in enumerate(LATENCIES):
+    for latency in LATENCIES:
         reference = {row["seed"]: row["seconds"] for row in cells[latency, REFERENCE]}
         for name, route in ROUTES.items():
-            if not (draws := cells.get((latency, name))):
+            draws = cells.get((latency, name))
+            if not draws:
                 continue
             seconds = column(draws, "seconds")
+            reference_seconds = sum(reference[draw["seed"]] for draw in draws)
             row = {
                 "latency": latency,
                 "route": name,
@@ -114,15 +129,18 @@ def summarise(rows: list[Row]) -> list[Row]:
                 "redrawn_draws": int(np.count_nonzero(column(draws, "redrawn_mobiles"))),
                 "mean_seconds": float(seconds.mean()),
                 "median_seconds": float(np.median(seconds)),
-                "speedup": sum(reference[x["seed"]] for x in draws) / float(seconds.sum()),
-                "paper_seconds": None,
-                "paper_speedup": None,
+                "speedup": reference_seconds / float(seconds.sum()),
             }
-            if route.published and (cvx := ROUTES[REFERENCE].published):
-                row["paper_seconds"] = route.published[place]
-                row["paper_speedup"] = cvx[place] / route.published[place]
-            summary.append(row | _accuracy(draws))
+            summary.append(row | _in_the_paper(route, latency) | _accuracy(draws))
     return summary
+
+
+def _in_the_paper(route: _Route, latency: float) -> Row:
+    if route.published is None:
+        return {"paper_seconds": None, "paper_speedup": None}
+    place = LATENCIES.index(latency)
+    seconds = route.published[place]
+    return {"paper_seconds": seconds, "paper_speedup": _CVX[place] / seconds}
 
 
 def _accuracy(draws: list[Row]) -> Row:
@@ -139,29 +157,40 @@ def _accuracy(draws: list[Row]) -> Row:
 
 def tables(rows: list[Row], summary: list[Row]) -> list[Table]:
     """Ratios beside the paper's, the accuracy reached, then the times themselves."""
-    latencies, routes = grouped(summary, "latency"), grouped(rows, "route")
-    names = [name for name in ROUTES if (name,) in routes]
-    headers = [ROUTES[name].label for name in names]
+    by_route = grouped(rows, "route")
+    draws = {route.label: by_route[name,] for name, route in ROUTES.items() if (name,) in by_route}
 
-    def by_latency(title: str, ours: str, paper: str = "", scale: float = 1) -> Table:
-        def cell(row: Row) -> str:
-            beside = f" ({figure(row[paper] * scale)})" if row.get(paper) else ""
-            return figure(row[ours] * scale) + beside
+    def by_latency(title: str, ours: str, papers: str = "", scale: float = 1) -> Table:
+        """The summary's column ``ours``, with its column ``papers`` in brackets."""
+        lines = []
+        for (latency,), routes in grouped(summary, "latency").items():
+            cells = [_beside(row[ours], row.get(papers), scale) for row in routes]
+            lines.append([f"{latency:g}", *cells])
+        return Table(title, ["latency (s)", *draws], lines)
 
-        lines = [[f"{x:g}", *map(cell, row)] for (x,), row in latencies.items()]
-        return Table(title, ["latency (s)", *headers], lines)
-
-    def accuracy(draws: list[Row]) -> list[str]:
-        return [f"{len(draws):,}"] + [
-            f"{x:,}" if isinstance(x, int) else "–" if x is None else f"{x:.1e}"
-            for x in _accuracy(draws).values()
-        ]
-
-    labels = ["draws", "median gap", "worst gap", "gap ≤ 1e-3", "gap ≤ 1e-6", "no answer"]
-    reached = list(zip(labels, *(accuracy(routes[name,]) for name in names), strict=True))
     return [
         by_latency("Speed-up over Clarabel (the paper's over CVX)", "speedup", "paper_speedup"),
-        Table("Certified accuracy, over all latencies", ["", *headers], reached),
-        by_latency("Mean time in ms (the paper's)", "mean_seconds", "paper_seconds", 1e3),
+        _accuracy_table(draws),
+        by_latency("Mean time in ms (the paper's)", "mean_seconds", "paper_seconds", scale=1e3),
         by_latency("Median time in ms", "median_seconds", scale=1e3),
     ]
+
+
+def _beside(ours: float, papers: float | None, scale: float) -> str:
+    text = figure(ours * scale)
+    return f"{text} ({figure(papers * scale)})" if papers else text
+
+
+def _accuracy_table(draws_by_label: dict[str, list[Row]]) -> Table:
+    def cell(value: float | None) -> str:
+        if value is None:
+            return "–"
+        return f"{value:,}" if isinstance(value, int) else f"{value:.1e}"
+
+    columns = []
+    for draws in draws_by_label.values():
+        values = [len(draws), *_accuracy(draws).values()]
+        columns.append([cell(value) for value in values])
+    labels = ["draws", "median gap", "worst gap", "gap ≤ 1e-3", "gap ≤ 1e-6", "no answer"]
+    lines = list(zip(labels, *columns, strict=True))
+    return Table("Certified accuracy, over all latencies", ["", *draws_by_label], lines)

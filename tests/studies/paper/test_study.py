@@ -123,10 +123,10 @@ def test_a_speed_up_compares_the_same_draws_and_failures_are_counted():
     assert "| 1 | 1.00 (1.00) | 0.250 | 2.00 (73.2) | 34.0 (73.2) |" in text
 
 
-@pytest.mark.parametrize(("only", "bcd"), [("figures", False), ("table", True), (None, True)])
+@pytest.mark.parametrize(("only", "bcd"), [("figures", []), ("table", ["bcd"]), (None, ["bcd"])])
 def test_bcd_is_compiled_only_for_the_table(tmp_path, monkeypatch, only, bcd):
     compiled = []
     monkeypatch.setattr(precompile, "isolated", lambda _, methods: compiled.extend(methods))
     monkeypatch.setattr(study, "run", lambda *_: None)
     study.reproduce(tmp_path, Design("stated", 0, 1, 1, 1), only, Local(2), None)
-    assert set(compiled) == {"exact", "equal-time", *["bcd"] * bcd}
+    assert set(compiled) == {"exact", "equal-time", *bcd}
