@@ -19,18 +19,21 @@ class Episodes:
     """
 
     def __init__(self, tasks: Any, by: str | Sequence[str] | None, options: dict[str, Any]) -> None:
-        self._options, self._own = options, _instances(tasks, by, options)
+        self._options = options
+        self._own = _own_instances(tasks, by, options)
         for number, instance in enumerate(self._own):
             try:
                 instance.require_solvable()
             except Exception as error:
                 error.add_note(f"in episode {number}, counted from 0")
                 raise
-        sample = self._own or [self.get(0)]
-        self.most_waiting = max(map(_most_waiting, self._own), default=len(sample[0]))
-        joules = np.concatenate([local_bill(instance, 0.0) for instance in sample])
-        usual = np.median(joules[joules > 0]) if joules.any() else 1.0
-        self.usual_energy = float(f"1e{round(np.log10(usual))}")
+        if self._own:
+            self.most_waiting = max(map(_most_waiting, self._own))
+            self.usual_energy = _usual_energy(self._own)
+        else:
+            sample = self.get(0)
+            self.most_waiting = len(sample)
+            self.usual_energy = _usual_energy([sample])
 
     def get(self, seed: int) -> Instance:
         if self._own:
@@ -38,19 +41,38 @@ class Episodes:
         return random_instance(seed, **self._options)
 
 
-def _instances(tasks: Any, by: Any, options: dict[str, Any]) -> list[Instance]:
+def _own_instances(tasks: Any, by: Any, options: dict[str, Any]) -> list[Instance]:
+    """The user's episodes; none if they are to be drawn, with these options."""
     given = [tasks] if isinstance(tasks, Instance) else tasks
-    ready = isinstance(given, list | tuple) and given and all(type(x) is Instance for x in given)
-    if tasks is not None and not ready:
+    if given is not None and not _are_instances(given):
         from meco_cvx.files.fields.instances import read_groups
 
-        columns = [by] if isinstance(by, str) else by or ()
-        return list(read_groups(tasks, columns, **options).values())
-    if idle := ["by"] * (by is not None) + list(options if ready else ()):
-        raise InputError(f"{', '.join(idle)} would have no effect, since tasks= is not a table")
+        columns = [by] if isinstance(by, str) else by
+        return list(read_groups(tasks, columns or (), **options).values())
+
+    unused = [] if by is None else ["by"]
+    if given is not None:
+        unused += options
+    if unused:
+        raise InputError(f"{', '.join(unused)} would have no effect, since tasks= is not a table")
     return list(given or ())
 
 
+def _are_instances(given: Any) -> bool:
+    if not isinstance(given, list | tuple) or not given:
+        return False
+    return all(type(item) is Instance for item in given)
+
+
 def _most_waiting(instance: Instance) -> int:
-    arrival, deadline = np.sort(instance.arrival), np.sort(instance.deadline)
-    return int((np.arange(1, len(arrival) + 1) - deadline.searchsorted(arrival, "right")).max())
+    """The most windows that are open at once, which is just after some arrival."""
+    arrivals = np.sort(instance.arrival)
+    opened = np.arange(1, len(arrivals) + 1)
+    closed = np.sort(instance.deadline).searchsorted(arrivals, "right")
+    return int((opened - closed).max())
+
+
+def _usual_energy(instances: list[Instance]) -> float:
+    joules = np.concatenate([local_bill(instance, 0.0) for instance in instances])
+    median = np.median(joules[joules > 0]) if joules.any() else 1.0
+    return float(f"1e{round(np.log10(median))}")

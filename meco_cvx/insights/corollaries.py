@@ -11,15 +11,20 @@ from meco_cvx.problem import Bools, Floats, InputError, Instance, Monomial, Solu
 from meco_cvx.problem.clock import AT_PEAK
 from meco_cvx.problem.orders import arrival_order, order_breach
 
+_Case = Literal["earlier", "later", "shared"]
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """For each mobile: the limit that binds ("cpu", "vm", "power" or "none"), and where each would.
+    """What `limits` returns. Each attribute has a value for each mobile.
 
-    With its airtime held, a mobile's CPU binds when ``max_cpu_hz`` is below ``cpu_threshold``
-    (hertz), and its VM when ``vm_cycles`` is below ``vm_threshold`` (cycles).
-    ``power_w`` is its transmit power. One that sends ``at_peak`` is listed under "power", unless
-    its CPU or its VM binds as well.
+    Attributes:
+        binding: the limit that binds: "cpu", "vm", "power" or "none". A mobile that sends at its
+            peak is listed under "power", unless its CPU or its VM binds as well.
+        cpu_threshold: with its airtime held, its CPU binds if ``max_cpu_hz`` is below this.
+        vm_threshold: likewise, its VM binds if ``vm_cycles`` is below this.
+        power_w: its transmit power in watts.
+        at_peak: whether that is its ``max_power_w``.
     """
 
     binding: list[str]
@@ -31,7 +36,13 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class EffectiveComputing:
-    """For each mobile: sqrt(a/b)·T + t in seconds, and its energy over that duration in watts."""
+    """What `effective_computing` returns. Each attribute has a value for each mobile.
+
+    Attributes:
+        duration: sqrt(a/b)·T + t, in seconds: its airtime t, plus the airtime that is worth as
+            much as its own CPU over its window T.
+        power: its energy over that duration, in watts.
+    """
 
     duration: Floats
     power: Floats
@@ -43,10 +54,13 @@ class TwoUser:
 
     Attributes:
         case: who gets the common interval: the "earlier" mobile, the "later" one, or "shared".
-        regions: one row a mobile: its least and greatest effective power, d_k1 and d_k2.
+        regions: one row a mobile: its least and greatest effective power, d_k1 and d_k2, in watts.
+        airtime: each mobile's seconds on the air.
+        offloaded_bits: what each sends.
+        energy: the joules of both together.
     """
 
-    case: Literal["earlier", "later", "shared"]
+    case: _Case
     regions: Floats
     airtime: Floats
     offloaded_bits: Floats
@@ -54,61 +68,134 @@ class TwoUser:
 
 
 def limits(solution: Solution) -> Limits:
-    """Corollary 1: which capacity limit binds each mobile, for either radio model."""
+    """Which capacity limit binds each mobile (the paper's Corollary 1), for either radio.
+
+    Args:
+        solution: a solution of the base problem.
+
+    Returns:
+        Each mobile's binding limit, and the CPU speed and VM size below which those would bind.
+
+    Raises:
+        InputError: it is not a solution, or is that of an extension or of your own terms.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> pair = meco.Instance(
+        ...     [0, 1], [2, 3], bits=3e4, cycles_per_bit=1000, gain=1e-3, vm_cycles=[1e6, None]
+        ... )
+        >>> meco.insights.limits(meco.solve(pair)).binding
+        ['vm', 'none']
+    """
     instance = base_instance(solution)
-    cycles = instance.cycles_per_bit
     sent, kept = free_split(instance, solution.airtime)
-    cpu, vm = cycles * kept / instance.latency, cycles * sent
+    cpu_threshold = instance.cycles_per_bit * kept / instance.latency
+    vm_threshold = instance.cycles_per_bit * sent
+
     rate = solution.offloaded_bits / np.where(solution.airtime > 0, solution.airtime, np.inf)
-    power, at_peak = instance.radio.power(rate, instance.gain), rate >= AT_PEAK * instance.top_rate
+    power = instance.radio.power(rate, instance.gain)
+    at_peak = rate >= AT_PEAK * instance.top_rate
+
     # A mobile at its peak, or one with no VM and so no airtime, cannot send more whatever its
     # limits. Its thresholds then say nothing, but the price of airtime does.
-    *_, forced, held = margins(solution)
-    binds = [
-        np.where(at_peak, forced, instance.top_cpu_hz < cpu),
-        np.where(at_peak | (instance.vm_cycles == 0), held, instance.vm_cycles < vm),
-        at_peak,
-    ]
-    return Limits(
-        np.select(binds, ["cpu", "vm", "power"], "none").tolist(), cpu, vm, power, at_peak
-    )
+    by_price = margins(solution)
+    cannot_send_more = at_peak | (instance.vm_cycles == 0)
+    cpu_binds = np.where(at_peak, by_price.cpu_binds, instance.top_cpu_hz < cpu_threshold)
+    vm_binds = np.where(cannot_send_more, by_price.vm_binds, instance.vm_cycles < vm_threshold)
+    binding = np.select([cpu_binds, vm_binds, at_peak], ["cpu", "vm", "power"], "none")
+    return Limits(binding.tolist(), cpu_threshold, vm_threshold, power, at_peak)
 
 
 def effective_computing(solution: Solution) -> EffectiveComputing:
-    """Definition 3 and Corollary 2: what the optimal time division tends to equalise."""
+    """What the optimal time division tends to equalise (the paper's Definition 3, Corollary 2).
+
+    Args:
+        solution: a solution of the base problem, for the monomial radio with m = 3.
+
+    Returns:
+        Each mobile's effective duration in seconds, and its effective power in watts.
+
+    Raises:
+        InputError: the radio is another; a mobile has a capacity limit, a peak or circuit power,
+            a weight or a fixed CPU; or it is not a solution of the base problem.
+
+    Example:
+        Two mobiles that share an epoch have the same effective power.
+
+        >>> import meco_cvx as meco
+        >>> pair = meco.Instance([0, 1], [2, 3], bits=[3e4, 4e4], cycles_per_bit=1000, gain=1e-3)
+        >>> first, second = meco.insights.effective_computing(meco.solve(pair)).power
+        >>> print(f"{first / second:.3f}")
+        1.000
+    """
     instance = base_instance(solution)
     duration = _local_airtime(instance, "effective computing power") + solution.airtime
-    return EffectiveComputing(duration, (solution.radio_energy + solution.local_energy) / duration)
+    energy = solution.radio_energy + solution.local_energy
+    return EffectiveComputing(duration, energy / duration)
 
 
 def two_user(instance: Instance) -> TwoUser:
-    """Corollary 3: the double-threshold policy for two overlapping windows, in closed form."""
+    """The double-threshold policy for two mobiles, in closed form (the paper's Corollary 3).
+
+    Args:
+        instance: two mobiles whose windows overlap, where the first to arrive is the first due.
+            The radio must be the monomial with m = 3.
+
+    Returns:
+        Who gets the interval that both windows hold, with the airtimes, bits and energy.
+
+    Raises:
+        InputError: the instance is not of that kind, or has what `effective_computing` refuses.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> pair = meco.Instance([0, 1], [2, 3], bits=[3e4, 4e4], cycles_per_bit=1000, gain=1e-3)
+        >>> policy = meco.insights.two_user(pair)
+        >>> policy.case, policy.airtime.round(2).tolist()
+        ('shared', [1.28, 1.72])
+    """
     if len(instance) != 2:
         raise InputError(f"the two-user policy needs 2 mobiles, not {len(instance):,}")
     local = _local_airtime(instance, "the two-user policy")
-    if breach := order_breach(instance, "identical"):
+    breach = order_breach(instance, "identical")
+    if breach:
         raise InputError(f"the two-user policy needs the identical order, but {breach}")
     instance.require_solvable()
     earlier, later = arrival_order(instance, "identical")
     common = instance.deadline[earlier] - instance.arrival[later]
     if common <= 0:
         raise InputError("the two-user policy needs windows that overlap; these share no time")
+
+    # A mobile's airtime with all of the common interval, and with none of it.
     most = instance.latency
     least = np.maximum(most - common, 0)
-    assert isinstance(instance.radio, Monomial)
-    weight = np.cbrt(instance.radio.coefficient / instance.gain) * instance.bits
-    regions = np.column_stack([weight / (local + most), weight / (local + least)]) ** 3
 
-    case: Literal["earlier", "later", "shared"]
-    if regions[earlier, 0] >= regions[later, 1]:
-        case, airtime = "earlier", np.where(np.arange(2) == earlier, most, least)
-    elif regions[earlier, 1] <= regions[later, 0]:
-        case, airtime = "later", np.where(np.arange(2) == later, most, least)
-    else:  # equal effective powers: effective durations in proportion to a^(1/3)·L
-        case, airtime = "shared", weight / weight.sum() * ((local + least).sum() + common) - local
+    # With the load a^(1/3)·L, a mobile's effective power is (load / effective duration)³.
+    assert isinstance(instance.radio, Monomial)
+    load = np.cbrt(instance.radio.coefficient / instance.gain) * instance.bits
+    least_power = (load / (local + most)) ** 3
+    most_power = (load / (local + least)) ** 3
+
+    case: _Case
+    if least_power[earlier] >= most_power[later]:
+        case = "earlier"
+        airtime = np.where(np.arange(2) == earlier, most, least)
+    elif most_power[earlier] <= least_power[later]:
+        case = "later"
+        airtime = np.where(np.arange(2) == later, most, least)
+    else:  # equal effective powers: effective durations in proportion to the loads
+        case = "shared"
+        total_duration = (local + least).sum() + common
+        airtime = load / load.sum() * total_duration - local
+
     duration = local + airtime
-    energy = float((weight**3 / duration**2).sum())
-    return TwoUser(case, regions, airtime, instance.bits * airtime / duration, energy)
+    return TwoUser(
+        case,
+        regions=np.column_stack([least_power, most_power]),
+        airtime=airtime,
+        offloaded_bits=instance.bits * airtime / duration,
+        energy=float((load**3 / duration**2).sum()),
+    )
 
 
 def _local_airtime(instance: Instance, subject: str) -> Floats:

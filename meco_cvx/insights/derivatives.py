@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meco_cvx.check.laws import highest_bid, law_of
-from meco_cvx.insights.margins import base_instance, margins
+from meco_cvx.insights.margins import Margins, base_instance, margins
 from meco_cvx.problem import Floats, InputError, Solution
 from meco_cvx.problem.solution import SCS_TOL
 
@@ -15,7 +15,10 @@ _TIED = 4  # instants this many doubles apart differ by rounding alone, like 0.1
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity(Mapping[str, Floats]):
-    """d energy / d field for each mobile, in joules per SI unit. Read it by attribute or by key."""
+    """What `sensitivity` returns: d energy / d field for each mobile, in joules per SI unit.
+
+    It has an array for each numeric field of an `Instance`. Read one by attribute or by key.
+    """
 
     arrival: Floats
     deadline: Floats
@@ -46,6 +49,25 @@ def sensitivity(solution: Solution) -> Sensitivity:
     A limit that is absent or slack has derivative 0. Where a deadline or an arrival is tied with
     another, the optimum has a kink, and this is the slope as that one window grows. At any other
     kink it lies between the two slopes.
+
+    Args:
+        solution: a solution of the base problem, with a gap of at most 1e-3. The derivatives come
+            from its prices, and are only as exact as those. Nothing is solved again.
+
+    Returns:
+        An array for each field, in joules per SI unit of that field.
+
+    Raises:
+        InputError: the gap is wider, or it is not a solution of the base problem.
+
+    Example:
+        What would the second mobile save if it were due 10 ms later?
+
+        >>> import meco_cvx as meco
+        >>> trio = meco.Instance([0, 3, 4], [5, 7, 6], [3e4, 5e4, 2e4], 1000, gain=1e-3)
+        >>> slopes = meco.insights.sensitivity(meco.solve(trio))
+        >>> print(f"{0.01 * slopes.deadline[1]:.1e} J")
+        -9.6e-12 J
     """
     instance = base_instance(solution)
     if solution.gap > SCS_TOL:
@@ -53,46 +75,84 @@ def sensitivity(solution: Solution) -> Sensitivity:
             f"the optimum's derivatives need an optimal solution, and this one, from "
             f"{solution.method!r}, has a gap of {solution.gap:.1e}; solve(instance) gives one"
         )
-    price, rate, bit_cost, forced, held = margins(solution)
-    weight, cycles, window = instance.weight, instance.cycles_per_bit, instance.latency
-    sent, airtime = solution.offloaded_bits, solution.airtime
-    kept, scales = np.maximum(instance.bits - sent, 0), instance.fixed_cpu_hz == np.inf
-    local = weight * solution.local_energy
-    local_bit = weight * (3 * instance.local_coefficient * kept**2 + instance.joules_per_local_bit)
+    margin = margins(solution)
+    weight = instance.weight
+    cycles = instance.cycles_per_bit
+    window = instance.latency
+    airtime = solution.airtime
+    sent = solution.offloaded_bits
+    kept = np.maximum(instance.bits - sent, 0)
+    local_energy = weight * solution.local_energy
+
+    # What one more bit costs if it is sent, and if it is computed locally.
+    sent_cost = margin.bit_cost
+    kept_cost = weight * (3 * instance.local_coefficient * kept**2 + instance.joules_per_local_bit)
+    cheaper_cost = np.minimum(sent_cost, kept_cost)
 
     # The multipliers of the CPU's and the VM's limits, in joules for one cycle more.
-    cpu = np.where(forced, np.maximum(bit_cost - local_bit, 0), 0) / cycles
-    vm = np.where(held, np.maximum(local_bit - bit_cost, 0), 0) / cycles
-    top_hz = np.where(forced, instance.top_cpu_hz, 0)
-    fixed_hz = np.where(scales, 0, instance.fixed_cpu_hz)
-    fixed_binds = instance.fixed_cpu_hz <= instance.max_cpu_hz
+    cpu_price = np.where(margin.cpu_binds, np.maximum(sent_cost - kept_cost, 0), 0) / cycles
+    vm_price = np.where(margin.vm_binds, np.maximum(kept_cost - sent_cost, 0), 0) / cycles
+    power, peak_price = _power_and_its_price(solution, margin)
 
-    with np.errstate(all="ignore"):
-        power = np.where(airtime > 0, instance.radio.power(sent / airtime, instance.gain), 0)
-        slope = law_of(instance).marginal(power, airtime, sent, instance.gain)
-        at_peak = (airtime > 0) & (rate >= instance.top_rate)
-        peak = np.where(at_peak, airtime * np.maximum(bit_cost / slope - weight, 0), 0)
+    # A CPU's speed either scales to fill the window, with energy in C³/T², or is fixed.
+    is_scaling = instance.fixed_cpu_hz == np.inf
+    cycles_exponent = np.where(is_scaling, 3, 1)
+    fixed_hz = np.where(is_scaling, 0, instance.fixed_cpu_hz)
+    fixed_hz_cost = 2 * weight * instance.gamma * fixed_hz * cycles * kept
+    fixed_hz_is_limit = instance.fixed_cpu_hz <= instance.max_cpu_hz
+    hertz_saves = cpu_price * window
 
-    # A second more of window is worth the mobile's own price, less what others pay for that second.
-    bid = np.where(instance.max_offload > 0, highest_bid(instance, local_bit), 0)
-    own = np.where(airtime > 0, price, np.minimum(price, bid))
-    before = solution.prices.at(instance.arrival - _TIED * instance.tick)
-    after = solution.prices.at(instance.deadline + _TIED * instance.tick)
-    slower = np.where(scales, 2 * local / window, 0) + cpu * top_hz
+    # One more second of window lets the CPU run more slowly, or finish more at its top speed.
+    binding_hz = np.where(margin.cpu_binds, instance.top_cpu_hz, 0)
+    cpu_saves = np.where(is_scaling, 2 * local_energy / window, 0) + cpu_price * binding_hz
+    saves_before, saves_after = _airtime_savings(solution, margin, kept_cost)
 
-    found = {
-        "arrival": slower + np.maximum(own - before, 0),
-        "deadline": -slower - np.maximum(own - after, 0),
-        "bits": np.select([forced, held], [bit_cost, local_bit], np.minimum(bit_cost, local_bit)),
-        "cycles_per_bit": np.where(scales, 3, 1) * local / cycles + cpu * kept + vm * sent,
-        "gain": -(weight * airtime + peak) * power / instance.gain,
-        "max_cpu_hz": np.where(fixed_binds, 0, -cpu * window),
-        "vm_cycles": -vm,
-        "gamma": local / instance.gamma,
-        "max_power_w": -peak,
+    slopes = {
+        "arrival": cpu_saves + saves_before,
+        "deadline": -cpu_saves - saves_after,
+        "bits": np.select(
+            [margin.cpu_binds, margin.vm_binds], [sent_cost, kept_cost], cheaper_cost
+        ),
+        "cycles_per_bit": (
+            cycles_exponent * local_energy / cycles + cpu_price * kept + vm_price * sent
+        ),
+        "gain": -(weight * airtime + peak_price) * power / instance.gain,
+        "max_cpu_hz": np.where(fixed_hz_is_limit, 0, -hertz_saves),
+        "vm_cycles": -vm_price,
+        "gamma": local_energy / instance.gamma,
+        "max_power_w": -peak_price,
         "circuit_power_w": weight * airtime,
         "weight": solution.radio_energy + solution.local_energy,
-        "fixed_cpu_hz": 2 * weight * instance.gamma * fixed_hz * cycles * kept
-        - np.where(fixed_binds, cpu * window, 0),
+        "fixed_cpu_hz": fixed_hz_cost - np.where(fixed_hz_is_limit, hertz_saves, 0),
     }
-    return Sensitivity(**{field: values + 0.0 for field, values in found.items()})  # no −0
+    # Adding 0 turns −0 into 0.
+    return Sensitivity(**{field: values + 0.0 for field, values in slopes.items()})
+
+
+def _power_and_its_price(solution: Solution, margin: Margins) -> tuple[Floats, Floats]:
+    """Each mobile's transmit power, and the multiplier of its peak: joules for one watt more."""
+    instance = solution.instance
+    airtime = solution.airtime
+    sent = solution.offloaded_bits
+    with np.errstate(all="ignore"):
+        power = np.where(airtime > 0, instance.radio.power(sent / airtime, instance.gain), 0)
+        power_per_rate = law_of(instance).marginal(power, airtime, sent, instance.gain)
+        net_saving = np.maximum(margin.bit_cost / power_per_rate - instance.weight, 0)
+        at_peak = (airtime > 0) & (margin.rate >= instance.top_rate)
+        return power, np.where(at_peak, airtime * net_saving, 0)
+
+
+def _airtime_savings(
+    solution: Solution, margin: Margins, kept_cost: Floats
+) -> tuple[Floats, Floats]:
+    """What a mobile saves with the second before its window, and with the second after it.
+
+    That is what airtime is worth to it, less what the others pay for that second. To a mobile
+    that sends nothing, it is worth no more than the price at which it would begin to send.
+    """
+    instance = solution.instance
+    bid = np.where(instance.max_offload > 0, highest_bid(instance, kept_cost), 0)
+    worth = np.where(solution.airtime > 0, margin.price, np.minimum(margin.price, bid))
+    price_before = solution.prices.at(instance.arrival - _TIED * instance.tick)
+    price_after = solution.prices.at(instance.deadline + _TIED * instance.tick)
+    return np.maximum(worth - price_before, 0), np.maximum(worth - price_after, 0)

@@ -14,7 +14,8 @@ def __getattr__(name: str) -> Any:
     """Load matplotlib only when a picture is asked for."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{'canvas' if name == 'save' else 'figures'}"), name)
+    module = "canvas" if name == "save" else "figures"
+    return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

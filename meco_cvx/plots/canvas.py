@@ -4,16 +4,25 @@ import io
 from pathlib import Path
 from typing import IO
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meco_cvx.files.atomic import PICTURES, PathLike, atomic_path, require_writable
 from meco_cvx.problem import InputError
 
 WIDTH = 9.0  # inches
+_FILE_DPI = 150
+_NOTEBOOK_DPI = 90
+# These formats would otherwise record when they were written.
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-RADIO, LOCAL, PRICE, FAULT, WINDOW = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#DADADA"
+RADIO = "#0072B2"
+LOCAL = "#E69F00"
+PRICE = "#009E73"
+FAULT = "#D55E00"
 PEAK = "#CC79A7"
+WINDOW = "#DADADA"
 
 
 class Picture(Figure):
@@ -21,23 +30,49 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
-        _render(self, buffer, "png", dpi=90)
+        _render(self, buffer, "png", dpi=_NOTEBOOK_DPI)
         return buffer.getvalue()
 
 
 def blank(height: float, width: float = WIDTH) -> Figure:
+    """An empty figure of this size in inches."""
     return Picture(figsize=(width, height), layout="constrained")
 
 
+def tidy(axes: Axes) -> None:
+    """Remove the top and right of the frame, and put any grid behind the data."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
+
+
 def save(figure: Figure, path: PathLike) -> None:
-    """Write a figure as PNG, SVG or PDF, by the path's suffix, whole or not at all."""
+    """Write a figure to a file, whole or not at all.
+
+    Args:
+        figure: any matplotlib figure.
+        path: where to write it. Its suffix chooses the format: .png, .svg or .pdf.
+
+    Raises:
+        InputError: ``figure`` is not one, the suffix is another, or the path cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> import meco_cvx as meco
+        >>> figure = meco.plots.energy(meco.solve(meco.random_instance(seed=0, mobiles=3)))
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder) / "energy.pdf"
+        ...     meco.plots.save(figure, path)
+        ...     path.read_bytes()[:4]
+        b'%PDF'
+    """
     if not isinstance(figure, Figure):
         raise InputError(f"save takes a figure and then a path, not {figure!r:.60}")
     require_writable(path, PICTURES)
+    kind = Path(path).suffix.lower().removeprefix(".")
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        _render(figure, file, Path(path).suffix.lower()[1:], dpi=150)
+        _render(figure, file, kind, dpi=_FILE_DPI)
 
 
 def _render(figure: Figure, file: IO[bytes], kind: str, dpi: int) -> None:
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    figure.savefig(file, format=kind, dpi=dpi, metadata=undated)
+    figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))

@@ -1,140 +1,219 @@
-"""The figures."""
+"""The public figures. Each lays out panels, and adds a title and a legend."""
 
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.ticker import MaxNLocator
 
 from meco_cvx.check.report import Report
-from meco_cvx.plots.canvas import LOCAL, RADIO, blank
-from meco_cvx.plots.panels import (
-    Rows,
-    draw_energy,
-    draw_prices,
-    draw_timetable,
-    draw_violations,
-    tidy,
-)
+from meco_cvx.plots.canvas import blank
+from meco_cvx.plots.energy_panels import draw_convergence, draw_energy
+from meco_cvx.plots.rows import Legend, Rows
+from meco_cvx.plots.time_panels import draw_prices, draw_timetable, draw_violations
 from meco_cvx.problem import InputError, Solution
 from meco_cvx.problem.solution import weighted_note
 
-PRICE_HEIGHT = 1.2  # inches
+# Heights in inches.
+_PRICE_HEIGHT = 1.2
+_MARGINS = 1.3  # for the title, an axis and the legend
+_MARGINS_WITH_SUBTITLES = 1.7
 
 
 def timetable(solution: Solution) -> Figure:
-    """Each mobile's window and slots, with the price of airtime beneath."""
-    rows = _rows(solution)
-    figure = blank(rows.height + PRICE_HEIGHT + 1.3)
-    return _finish(figure, _headline(solution), _timetable(figure, rows, solution))
+    """Draw each mobile's window and slots, with the price of airtime beneath.
+
+    Args:
+        solution: what `solve` or an extension returns.
+
+    Returns:
+        A matplotlib figure, with the mobiles in order of arrival. `save` writes it to a file.
+
+    Raises:
+        InputError: ``solution`` is not one.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> solution = meco.solve(meco.random_instance(seed=0, mobiles=3))
+        >>> slots, prices = meco.plots.timetable(solution).axes
+        >>> slots.get_ylabel(), prices.get_xlabel()
+        ('mobile', 'time [s]')
+    """
+    _require_solution(solution)
+    rows = Rows(solution.instance)
+    figure = blank(rows.height + _PRICE_HEIGHT + _MARGINS)
+    legend = _add_timetable(figure, rows, solution)
+    return _finish(figure, _headline(solution), legend)
 
 
 def energy(solution: Solution) -> Figure:
-    """Each mobile's radio and local energy."""
-    figure = blank(_rows(solution).height + 1.3, 7)
-    return _finish(figure, _headline(solution), _energy(figure, solution))
+    """Draw each mobile's radio and local energy, in joules before any weights.
+
+    Args:
+        solution: what `solve` or an extension returns.
+
+    Returns:
+        A matplotlib figure, with the costliest mobile first.
+
+    Raises:
+        InputError: ``solution`` is not one.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> solution = meco.solve(meco.random_instance(seed=0, mobiles=3))
+        >>> (axes,) = meco.plots.energy(solution).axes
+        >>> axes.get_xlabel(), axes.get_xscale()
+        ('energy [J]', 'log')
+    """
+    _require_solution(solution)
+    figure = blank(Rows(solution.instance).height + _MARGINS, width=7)
+    legend = draw_energy(figure.subplots(), solution)
+    return _finish(figure, _headline(solution), legend)
 
 
 def overview(solution: Solution) -> Figure:
-    """The timetable and the energies side by side, and the convergence if it was recorded."""
-    rows, converges = _rows(solution), "history" in solution.details
-    figure = blank(rows.height + PRICE_HEIGHT + 1.3, 16 if converges else 12)
-    parts: Any = figure.subfigures(1, 2 + converges, width_ratios=[2, 1, 1][: 2 + converges])
-    legend = _timetable(parts[0], rows, solution) + _energy(parts[1], solution)
-    if converges:
-        _convergence(parts[2], solution)
+    """Draw `timetable` and `energy` side by side, and `convergence` if there is a history.
+
+    Args:
+        solution: what `solve` or an extension returns.
+
+    Returns:
+        A matplotlib figure: the one that ``meco solve --plot`` writes.
+
+    Raises:
+        InputError: ``solution`` is not one.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.random_instance(seed=0, mobiles=3)
+        >>> len(meco.plots.overview(meco.solve(instance)).subfigs)
+        2
+        >>> len(meco.plots.overview(meco.solve(instance, "bcd", history=True)).subfigs)
+        3
+    """
+    _require_solution(solution)
+    rows = Rows(solution.instance)
+    has_history = "history" in solution.details
+    widths = [8, 4, 4] if has_history else [8, 4]  # inches
+    figure = blank(rows.height + _PRICE_HEIGHT + _MARGINS, sum(widths))
+    parts: Any = figure.subfigures(1, len(widths), width_ratios=widths)
+
+    legend = _add_timetable(parts[0], rows, solution)
+    legend += draw_energy(parts[1].subplots(), solution)
+    if has_history:
+        draw_convergence(parts[2].subplots(), solution)
     return _finish(figure, _headline(solution), legend)
 
 
 def comparison(report: Report) -> Figure:
-    """A verified schedule with its listed violations marked, beside an optimal one."""
+    """Draw a verified schedule with its listed violations marked, beside an optimal one.
+
+    Args:
+        report: what `verify` returns.
+
+    Returns:
+        A matplotlib figure. It has only the first panel if the report holds no optimal solution.
+
+    Raises:
+        InputError: ``report`` is not one.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.random_instance(seed=0, mobiles=3)
+        >>> report = meco.verify(instance, meco.solve(instance, "equal-time"))
+        >>> [axes.get_title().split(":")[0] for axes in meco.plots.comparison(report).axes]
+        ['as given', 'optimal']
+    """
     if not isinstance(report, Report):
         raise InputError(f"comparison draws the report that verify returns, not {report!r:.60}")
-    rows, best, joules = Rows(report.instance), report.best, f"J{weighted_note(report.instance)}"
-    figure = blank(rows.height + 1.7, 9 if best is None else 12)
-    panels = figure.subplots(1, 1 if best is None else 2, sharex=True, sharey=True, squeeze=False)[
-        0
-    ]
-    legend = draw_timetable(panels[0], rows, report.schedule)
-    legend += draw_violations(panels[0], rows, report.violations)
+    rows = Rows(report.instance)
+    best = report.best
+    joules = f"J{weighted_note(report.instance)}"
     unit = joules if report.own_objective is None else "in your objective"
-    panels[0].set_title(f"as given: {report.objective:.6g} {unit}", fontsize=11)
+
+    height = rows.height + _MARGINS_WITH_SUBTITLES
+    if best is None:
+        figure = blank(height)
+        given = figure.subplots()
+    else:
+        figure = blank(height, width=12)
+        given, optimal = figure.subplots(1, 2, sharex=True, sharey=True)
+
+    legend = draw_timetable(given, rows, report.schedule)
+    legend += draw_violations(given, rows, report.violations)
+    given.set_title(f"as given: {report.objective:.6g} {unit}", fontsize=11)
     if best is not None:
-        legend += draw_timetable(panels[1], rows, best.schedule)
-        panels[1].set_title(f"optimal: {best.objective:.6g} {unit}", fontsize=11)
-        panels[1].set_ylabel("")
-    for axes in panels:
+        legend += draw_timetable(optimal, rows, best.schedule)
+        optimal.set_title(f"optimal: {best.objective:.6g} {unit}", fontsize=11)
+        optimal.set_ylabel("")
+    for axes in figure.axes:
         rows.label_time(axes)
-    title = f"The schedule is {report.verdict}"
-    if report.ratio is not None:
-        title += f"; {'with its misses mended, ' * bool(report.forgiven)}it costs "
-        title += f"{'at most ' * (best is None)}{report.ratio:.6g} times the optimum"
-    elif len(report.violations) < sum(report.counts.values()):
-        title += f", of which {len(report.violations):,} are marked"
-    return _finish(figure, title, legend)
+    return _finish(figure, _verdict(report), legend)
 
 
 def convergence(solution: Solution) -> Figure:
-    """The certified gap round by round, from ``solve(..., method="bcd", history=True)``."""
-    if "history" not in _checked(solution).details:
+    """Draw BCD's certified gap round by round.
+
+    Args:
+        solution: from ``solve(..., method="bcd", history=True)``.
+
+    Returns:
+        A matplotlib figure, which also shows how far each round's energy is above the last one's.
+
+    Raises:
+        InputError: ``solution`` is not one, or has no history.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> solution = meco.solve(meco.random_instance(seed=0, mobiles=5), "bcd", history=True)
+        >>> (axes,) = meco.plots.convergence(solution).axes
+        >>> [line.get_label() for line in axes.lines]
+        ['certified gap', "energy above the last round's", 'tolerance']
+    """
+    _require_solution(solution)
+    if "history" not in solution.details:
         raise InputError('this solution has no history; solve with method="bcd", history=True')
-    figure = blank(4, 7)
-    _convergence(figure, solution)
-    return _finish(figure, _headline(solution), [])
+    figure = blank(height=4, width=7)
+    draw_convergence(figure.subplots(), solution)
+    return _finish(figure, _headline(solution), legend=[])
 
 
-def _checked(solution: Solution) -> Solution:
+def _require_solution(solution: Solution) -> None:
     if not isinstance(solution, Solution):
         raise InputError(f"this plot draws the solution that solve returns, not {solution!r:.60}")
-    return solution
-
-
-def _rows(solution: Solution) -> Rows:
-    return Rows(_checked(solution).instance)
 
 
 def _headline(solution: Solution) -> str:
-    energy = f"{solution.energy:.6g} J{weighted_note(solution.instance)}"
+    joules = f"{solution.energy:.6g} J{weighted_note(solution.instance)}"
     if solution.terms is not None:
-        energy += f" under {solution.terms}"
-    return f"{solution.method}: {energy}, {solution.status} (gap {solution.gap:.1e})"
+        joules += f" under {solution.terms}"
+    return f"{solution.method}: {joules}, {solution.status} (gap {solution.gap:.1e})"
 
 
-def _timetable(figure: FigureBase, rows: Rows, solution: Solution) -> list[Any]:
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[rows.height, PRICE_HEIGHT])
+def _verdict(report: Report) -> str:
+    verdict = f"The schedule is {report.verdict}"
+    if report.ratio is not None:
+        mended = "with its misses mended, " if report.forgiven else ""
+        at_most = "at most " if report.best is None else ""
+        return f"{verdict}; {mended}it costs {at_most}{report.ratio:.6g} times the optimum"
+    marked = len(report.violations)
+    if marked < sum(report.counts.values()):
+        return f"{verdict}, of which {marked:,} are marked"
+    return verdict
+
+
+def _add_timetable(figure: FigureBase, rows: Rows, solution: Solution) -> Legend:
+    """Fill a figure, or a part of one, with the slots and the prices beneath them."""
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[rows.height, _PRICE_HEIGHT])
     legend = draw_timetable(top, rows, solution.schedule)
     draw_prices(bottom, rows, solution.prices)
     rows.label_time(bottom)
     return legend
 
 
-def _energy(figure: FigureBase, solution: Solution) -> list[Any]:
-    joules = solution.radio_energy, solution.local_energy
-    return draw_energy(figure.subplots(), solution.instance, *joules)
-
-
-def _convergence(figure: FigureBase, solution: Solution) -> None:
-    axes, history = figure.subplots(), solution.details["history"]
-    rounds, spent, bound = (np.array(history[x], float) for x in ("round", "energy", "lower_bound"))
-    with np.errstate(all="ignore"):
-        gap, above = 1 - np.maximum(bound, 0) / spent, 1 - solution.energy / spent
-    gap = np.maximum(np.nan_to_num(gap), np.finfo(float).eps)
-    marker = "o" if len(rounds) <= 30 else ""
-    axes.plot(rounds, gap, color=RADIO, marker=marker, ms=3, label="certified gap")
-    above[~(above > 1e-14)] = np.nan
-    axes.plot(
-        rounds, above, color=LOCAL, marker=marker, ms=3, label="energy above the last round's"
-    )
-    axes.axhline(solution.tol, color="gray", ls=":", label="tolerance")
-    axes.set(yscale="log", xlabel="round", ylabel="share of the energy")
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.legend(frameon=False, loc="upper right")
-    tidy(axes)
-
-
-def _finish(figure: Figure, title: str, legend: list[Any]) -> Figure:
+def _finish(figure: Figure, title: str, legend: Legend) -> Figure:
+    """Add the title, and one legend for all panels, in which no label stands twice."""
     figure.suptitle(title, parse_math=False)
-    entries = list({entry.get_label(): entry for entry in legend}.values())
+    by_label = {entry.get_label(): entry for entry in legend}
+    entries = list(by_label.values())
     if entries:
         figure.legend(
             handles=entries, loc="outside lower center", ncols=len(entries), frameon=False

@@ -48,7 +48,9 @@ POLICIES = {
 def play(env, policy, seed=0):
     """The observations, the rewards and the last info."""
     env.action_space.seed(seed)
-    seen, rewards, over = [env.reset(seed=seed)[0]], [], False
+    seen = [env.reset(seed=seed)[0]]
+    rewards = []
+    over = False
     while not over:
         observation, reward, over, cut, info = env.step(policy(env.action_space))
         assert observation in env.observation_space
@@ -62,7 +64,8 @@ def play(env, policy, seed=0):
 @pytest.mark.parametrize("source", SOURCES)
 def test_rewards_and_misses_are_what_verify_finds(source, policy):
     _, rewards, info = play(gymnasium.make(NAME, **SOURCES[source]), POLICIES[policy])
-    instance, unit = info["instance"], info["energy_unit"]
+    instance = info["instance"]
+    unit = info["energy_unit"]
     report = meco.verify(instance, info["schedule"], slack=0, max_listed=100)
     assert set(report.counts) <= {"unaccounted_bits"}
     assert {x.ids[0] for x in report.violations} == set(info["missed"])
@@ -84,14 +87,19 @@ def test_the_lowest_action_is_all_local():
 @pytest.mark.parametrize("source", ["paper", "shannon", "devices"])
 def test_the_optimum_is_among_the_policies_if_tasks_arrive_between_slots(source):
     drawn = play(gymnasium.make(NAME, **SOURCES[source]), POLICIES["low"])[2]["instance"]
-    opens, closes = np.floor(drawn.arrival * 16) / 16, np.ceil(drawn.deadline * 16) / 16
+    opens = np.floor(drawn.arrival * 16) / 16
+    closes = np.ceil(drawn.deadline * 16) / 16
     instance = drawn.replace(arrival=opens, deadline=closes)
-    env, best = gymnasium.make(NAME, tasks=instance, slot_length=1 / 16), meco.solve(instance)
-    slots, owed = best.schedule, dict(zip(instance.ids, best.offloaded_bits, strict=True))
+    env = gymnasium.make(NAME, tasks=instance, slot_length=1 / 16)
+    best = meco.solve(instance)
+    slots = best.schedule
+    owed = dict(zip(instance.ids, best.offloaded_bits, strict=True))
 
     def follow(space):
-        tasks, action = env.unwrapped.waiting, np.zeros((env.unwrapped.seats, 3))
-        now, end = tasks.arrival[0], tasks.arrival[0] + 1 / 16
+        tasks = env.unwrapped.waiting
+        action = np.zeros((env.unwrapped.seats, 3))
+        now = tasks.arrival[0]
+        end = tasks.arrival[0] + 1 / 16
         seconds = np.maximum(np.minimum(slots.end, end) - np.maximum(slots.start, now), 0)
         for seat, name in enumerate(tasks.ids):
             own = np.array(slots.ids) == name
@@ -117,10 +125,12 @@ def test_nothing_of_the_future_is_seen():
         gain=first.gain * (1 + later),
     )
     envs = [gymnasium.make(NAME, tasks=x, seats=12, energy_unit=1e-6) for x in (first, other)]
-    steps, count = [env.reset(seed=0) for env in envs], 0
+    steps = [env.reset(seed=0) for env in envs]
+    count = 0
     while steps[0][-1]["time"] <= 1.4:
         assert gymnasium.utils.env_checker.data_equivalence(*steps, exact=True)
-        action, count = np.random.default_rng(count).uniform(-1, 1, 36), count + 1
+        action = np.random.default_rng(count).uniform(-1, 1, 36)
+        count += 1
         steps = [env.step(action) for env in envs]
     assert count > 20
 

@@ -48,7 +48,7 @@ def by_our_reader(path):
 
     def filled(keyword, *shape):
         array = np.zeros(shape)
-        (count, *entries) = part.get(keyword, [["0"]])
+        count, *entries = part.get(keyword, [["0"]])
         assert int(count[0]) == len(entries)
         for *index, value in entries:
             array[tuple(map(int, index))] = float(value)
@@ -94,8 +94,8 @@ def by_mosek_reader(path):
             weights = task.getpowerdomainalpha(domain) if kind == "POW" else None
             cones.append((kind, np.array(task.getaccafeidxlist(i)), weights))
         for i in range(linear):
-            (_, where, values) = task.getarow(i)
-            (key, lower, _) = task.getconbound(i)
+            _, where, values = task.getarow(i)
+            key, lower, _ = task.getconbound(i)
             matrix[affine + i, where] = values
             shift[affine + i] = -lower
             kind = {mosek.boundkey.fx: "L=", mosek.boundkey.lo: "L+"}[key]
