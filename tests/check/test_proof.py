@@ -144,7 +144,7 @@ def test_a_lone_thread_proves_in_place_and_restores_the_precision(proved, monkey
 
 
 def test_a_thread_gets_its_proof_where_no_process_can_start(proved, monkeypatch, tmp_path, caplog):
-    monkeypatch.setattr(sandbox, "_idle", [])
+    sandbox.kill_all()  # or one that an earlier test started would serve
     monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(meco.prove, proved).result().proof == proved.proof

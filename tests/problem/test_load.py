@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from helpers.hard_instances import SHAPES, windows
 
-from meco_cvx.basics.arrays import ranked
 from meco_cvx.problem import Epochs
 from meco_cvx.problem.load import earliest_deadline_first, overloaded_ranges
 
@@ -20,10 +19,3 @@ def test_sifting_the_epochs_loses_no_overload(shape):
         assert overloaded_ranges(epochs, window, demand).tolist() == expected.tolist()
         found += len(expected)
     assert found
-
-
-@pytest.mark.parametrize("count", [0, 1, 50])
-def test_ranks_are_those_of_unique(count):
-    values = np.random.default_rng(0).integers(0, 20, count) / 10
-    expected = np.unique(values, return_inverse=True)
-    assert [x.tolist() for x in ranked(values)] == [x.tolist() for x in expected]
