@@ -104,6 +104,14 @@ def test_a_readers_process_is_kept_unless_the_file_was_large():
     assert children[0] == children[1] != children[2]
 
 
+def test_a_readers_process_imports_only_what_the_format_needs():
+    read_confined(os.getpid, 2**25, "a", "that")  # the next process is a new one
+    meco.read_instance(STORED[0].with_name("instance-v1.xlsx"))
+    modules = read_confined(partial(eval, "list(__import__('sys').modules)"), 0, "a", "that")
+    assert "python_calamine" in modules
+    assert not {"meco_cvx.files.fields", "scipy", "numba", "cvxpy"} & set(modules)
+
+
 def test_a_huge_file_is_refused_unread(tmp_path):
     with open(tmp_path / "a.csv", "wb") as file:
         file.truncate(LIMITS["bytes"] + 1)
