@@ -1,4 +1,8 @@
-"""The compiled certificate: the energy of slots as written, and the dual bound of prices."""
+"""The compiled certificate: the energy of slots as written, and the dual bound of prices.
+
+These are E and G(p) of "The certificate" in docs/theory.md. Every method ends in `record` or
+`record_airtimes`, which compute both and write them out with the slots and the prices.
+"""
 
 from typing import NamedTuple
 
@@ -7,40 +11,120 @@ import numpy as np
 from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf, routine
 from meco_cvx.fast.frame import Frame
+from meco_cvx.fast.laws import LEAST, SCALE, WEIGHT, has_devices
 from meco_cvx.fast.mobiles import least_airtime, least_bill, offer, pays_for, radio_energy
-from meco_cvx.fast.team import each, grain, grains
+from meco_cvx.fast.team import chunk_count, chunk_range, for_each_chunk
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first, within_peaks
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
+from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY
 
-# Columns of `Answers.summary`. EFFORT is rounds for BCD, and mobiles visited for the exact method.
-ENERGY, BOUND, SLOT_COUNT, PRICE_COUNT, EFFORT = range(5)
+# Columns of `Answers.summary`.
+ENERGY = 0
+BOUND = 1
+SLOT_COUNT = 2
+PRICE_COUNT = 3
+EFFORT = 4  # rounds for BCD, and mobiles visited for the exact method
+SUMMARY_COLUMNS = 5
+
+# Rows of `Answers.slots` and `Answers.prices`.
+START = 0
+END = 1
+BITS = 2  # of a slot
+PRICE = 2  # of an interval, in joules a second
+INTERVAL_ROWS = 3
+
+# K mobiles have fewer than 2K epochs, and earliest deadline first gives them fewer than 2K slots.
+ROOM_A_MOBILE = 2
 
 # A price that overflows proves nothing; it is written as this, so that files can hold it.
 LARGEST = float(np.finfo(float).max)
 
+# What a mobile's slots add up to is kept in a row of `totals`: a usage without its local energy.
+_TOTAL_COLUMNS = RADIO_ENERGY + 1
+
+# The two halves of a certificate, which two threads can record at once.
+_PRIMAL = 0
+_HALVES = 2
+
 
 class Answers(NamedTuple):
-    """Where kernels write. A job whose mobiles begin at place a has slots and prices from 2a."""
+    """Where kernels write, for the M mobiles of some `Jobs`.
 
-    usage: Floats  # rows: offloaded bits, airtime, radio energy, local energy
-    mobile: Ints  # each slot's mobile
-    slots: Floats  # rows: start, end, bits
-    prices: Floats  # rows: start, end, price
-    summary: Floats  # one row a job
+    A job's slots and prices begin at the column ROOM_A_MOBILE × `Frame.job_offset`.
+    """
+
+    usage: Floats  # (4, M), with the rows of problem/usage.py
+    mobile: Ints  # (2M or more,) each slot's mobile, by its index in its instance
+    slots: Floats  # (INTERVAL_ROWS, 2M or more)
+    prices: Floats  # (INTERVAL_ROWS, 2M)
+    summary: Floats  # (jobs, SUMMARY_COLUMNS)
+
+
+@kernel
+def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: Answers) -> None:
+    """Certify and write out slots with these bits, and one price level for each epoch."""
+    totals = np.zeros((len(frame.mobiles), _TOTAL_COLUMNS))
+    _record_prices(frame, levels, answers)
+    _record_slots(frame, slots, bits, totals, answers)
+    _record_energy(frame, totals, answers)
+
+
+@kernel
+def record_airtimes(frame: Frame, airtime: Floats, levels: Floats, answers: Answers) -> None:
+    """`record` the earliest-deadline-first timetable of each mobile's seconds of airtime."""
+    totals = np.zeros((len(frame.mobiles), _TOTAL_COLUMNS))
+    for_each_chunk(frame.team, _record_half, (frame, airtime, levels, totals, answers), _HALVES)
+    _record_energy(frame, totals, answers)
+
+
+@kernel
+def _record_half(context: tuple[Frame, Floats, Floats, Floats, Answers], half: int) -> None:
+    frame, airtime, levels, totals, answers = context
+    if half == _PRIMAL:
+        _drop_slivers(frame, airtime, levels)
+        slots = within_peaks(frame, airtime, earliest_deadline_first(frame, airtime))
+        _record_slots(frame, slots, best_bits(frame, slots), totals, answers)
+    else:
+        _record_prices(frame, levels, answers)
+
+
+# The dual half: prices and their bound.
+
+
+@leaf
+def dual_bound(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> float:
+    """G(p) in joules, for one level an epoch. The last two arrays are for `find_cheapest`."""
+    find_cheapest(frame, levels, stack, cheapest)
+    edges = frame.edges
+    bound = 0.0
+    for n in range(len(levels)):
+        bound -= laws.price_of(frame.law, levels[n]) * (edges[n + 1] - edges[n])
+    for k in range(len(frame.mobiles)):
+        _, cost, _ = offer(frame.law, frame.mobiles, k, cheapest[k])
+        bound += least_bill(frame.mobiles, k, cost)
+    return bound
 
 
 @leaf
 def find_cheapest(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> None:
-    """Each window's least level, from a ``stack`` of the epochs cheaper than all after them."""
-    height, n = 0, 0
+    """Step 1 of "The certificate": fill ``cheapest`` with the least level in each window.
+
+    Args:
+        stack: room for a number an epoch. It holds the epochs so far that are cheaper than all
+            after them, so a window's cheapest is the first of them inside it.
+    """
+    height = 0
+    n = 0
     for k in range(len(cheapest)):
         while n < frame.stop[k]:
             while height and levels[stack[height - 1]] >= levels[n]:
                 height -= 1
             stack[height] = n
-            height, n = height + 1, n + 1
-        low, high = 0, height - 1
+            height += 1
+            n += 1
+        low = 0
+        high = height - 1
         while low < high:
             middle = (low + high) >> 1
             if stack[middle] < frame.first[k]:
@@ -50,35 +134,64 @@ def find_cheapest(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -
         cheapest[k] = levels[stack[low]]
 
 
-@leaf
-def dual_bound(frame: Frame, levels: Floats, stack: Ints, cheapest: Floats) -> float:
-    """G(p), for one price level an epoch. The last two arrays are working space."""
-    find_cheapest(frame, levels, stack, cheapest)
-    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
-    bound = 0.0
+@kernel
+def _record_prices(frame: Frame, levels: Floats, answers: Answers) -> None:
+    """Write the bound and the prices. Neighbouring epochs at one price become one interval."""
+    stack = np.empty(len(levels), np.int64)
+    cheapest = np.empty(len(frame.mobiles))
+    answers.summary[frame.job, BOUND] = dual_bound(frame, levels, stack, cheapest)
+
+    edges = frame.edges
+    begin = ROOM_A_MOBILE * frame.job_offset
+    column = begin
     for n in range(len(levels)):
-        bound -= laws.price_of(law, levels[n]) * (edges[n + 1] - edges[n])
-    for k in range(len(mobiles)):
-        bound += least_bill(mobiles, k, offer(law, mobiles, k, cheapest[k])[1])
-    return bound
+        if n == 0 or levels[n] != levels[n - 1]:
+            answers.prices[START, column] = edges[n]
+            answers.prices[PRICE, column] = min(laws.price_of(frame.law, levels[n]), LARGEST)
+            column += 1
+        answers.prices[END, column - 1] = edges[n + 1]
+    answers.summary[frame.job, PRICE_COUNT] = column - begin
+
+
+# The primal half: slots and their energy. See "Rounding" in docs/theory.md.
+
+
+@kernel
+def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
+    """An optional airtime below the clock's tick would take a whole one: drop it unless it pays."""
+    mobiles = frame.mobiles
+    edges = frame.edges
+    cheapest = np.empty(len(airtime))
+    knows_cheapest = False
+    for k in range(len(airtime)):
+        if not airtime[k] > 0:
+            continue
+        tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
+        if airtime[k] < tick and mobiles[k, LEAST] == 0:
+            if not knows_cheapest:
+                find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
+                knows_cheapest = True
+            if not pays_for(frame.law, mobiles, k, tick, cheapest[k]):
+                airtime[k] = 0.0
 
 
 @kernel
 def best_bits(frame: Frame, slots: Slots) -> Floats:
-    """Partition the data for the slots' true lengths, and spread it at one rate a mobile."""
-    count = len(frame.mobiles)
-    airtime, sent, bits = np.zeros(count), np.empty(count), np.empty(len(slots.mobile))
+    """Each slot's bits: the best partition for the slots' true lengths, at one rate a mobile."""
+    mobiles = frame.mobiles
+    airtime = np.zeros(len(mobiles))
+    sent = np.empty(len(mobiles))
+    bits = np.empty(len(slots.mobile))
     for i in range(len(bits)):
         airtime[slots.mobile[i]] += slots.end[i] - slots.start[i]
-    for k in range(count):
-        sent[k] = laws.bits_in(
-            frame.law, frame.mobiles, k, frame.mobiles[k, laws.SCALE], airtime[k]
-        )
+    for k in range(len(mobiles)):
+        sent[k] = laws.bits_in(frame.law, mobiles, k, mobiles[k, SCALE], airtime[k])
     for i in range(len(bits)):
         k = slots.mobile[i]
-        bits[i] = sent[k] * ((slots.end[i] - slots.start[i]) / airtime[k])
-    if laws.has_devices(frame.mobiles):
-        _add_up_exactly(slots.mobile, bits, sent, airtime)
+        length = slots.end[i] - slots.start[i]
+        bits[i] = sent[k] * (length / airtime[k])
+    if has_devices(mobiles):
+        _add_up_exactly(slots.mobile, bits, sent, airtime)  # which overwrites the airtimes
     return bits
 
 
@@ -87,114 +200,82 @@ def _add_up_exactly(mobile: Ints, bits: Floats, sent: Floats, rest: Floats) -> N
     """Round each slot's bits down so that no sum of them rounds; a large slot takes the rest.
 
     A fixed CPU pays in full for the last digit of a task, which can be more than the radio's all.
+
+    Args:
+        mobile, bits: of each slot.
+        sent: what each mobile's bits must add up to.
+        rest: room for a number a mobile.
     """
     for k in range(len(sent)):
         rest[k] = sent[k]
     for i in range(len(bits)):
         if bits[i] > 0:
-            digit = np.spacing(sent[mobile[i]])
-            bits[i] = np.floor(bits[i] / digit) * digit
-            rest[mobile[i]] -= bits[i]
-    for share in (0.1, 0.001, 0.0):
+            k = mobile[i]
+            last_digit = np.spacing(sent[k])
+            bits[i] = np.floor(bits[i] / last_digit) * last_digit
+            rest[k] -= bits[i]
+    for large_share in (0.1, 0.001, 0.0):
         for i in range(len(bits)):
-            if bits[i] > share * sent[mobile[i]]:
-                bits[i], rest[mobile[i]] = bits[i] + rest[mobile[i]], 0.0
+            k = mobile[i]
+            if bits[i] > large_share * sent[k]:
+                bits[i] += rest[k]
+                rest[k] = 0.0
 
 
 @kernel
-def record(frame: Frame, slots: Slots, bits: Floats, levels: Floats, answers: Answers) -> None:
-    """Certify slots and levels, and write them out."""
-    used = np.zeros((len(frame.who), 3))
-    _record_prices(frame, levels, answers)
-    _record_slots(frame, slots, bits, used, answers)
-    _record_energy(frame, used, answers)
-
-
-@kernel
-def record_airtimes(frame: Frame, airtime: Floats, levels: Floats, answers: Answers) -> None:
-    """`record` the earliest-deadline-first timetable of these airtimes."""
-    used = np.zeros((len(frame.who), 3))
-    each(frame.team, _record_side, (frame, airtime, levels, used, answers), 2)
-    _record_energy(frame, used, answers)
-
-
-@kernel
-def _record_side(context: tuple[Frame, Floats, Floats, Floats, Answers], dual: int) -> None:
-    frame, airtime, levels, used, answers = context
-    if dual:
-        return _record_prices(frame, levels, answers)
-    _drop_slivers(frame, airtime, levels)
-    slots = within_peaks(frame, airtime, earliest_deadline_first(frame, airtime))
-    return _record_slots(frame, slots, best_bits(frame, slots), used, answers)
-
-
-@kernel
-def _record_slots(frame: Frame, slots: Slots, bits: Floats, used: Floats, answers: Answers) -> None:
-    """And add each mobile's bits, airtime and radio energy to its row of ``used``."""
-    out = offset = 2 * frame.place[1]
+def _record_slots(
+    frame: Frame, slots: Slots, bits: Floats, totals: Floats, answers: Answers
+) -> None:
+    """Write the slots that carry bits, and add each to its mobile's row of ``totals``."""
+    begin = ROOM_A_MOBILE * frame.job_offset
+    column = begin
     for i in range(len(bits)):
         if bits[i] > 0:
-            k, length = slots.mobile[i], slots.end[i] - slots.start[i]
-            used[k, 0] += bits[i]
-            used[k, 1] += length
-            used[k, 2] += radio_energy(frame.law, frame.mobiles, k, bits[i], length)
-            answers.mobile[out], answers.slots[2, out] = frame.who[k], bits[i]
-            answers.slots[0, out], answers.slots[1, out] = slots.start[i], slots.end[i]
-            out += 1
-    answers.summary[frame.place[0], SLOT_COUNT] = out - offset
+            k = slots.mobile[i]
+            length = slots.end[i] - slots.start[i]
+            totals[k, OFFLOADED_BITS] += bits[i]
+            totals[k, AIRTIME] += length
+            totals[k, RADIO_ENERGY] += radio_energy(frame.law, frame.mobiles, k, bits[i], length)
+            answers.mobile[column] = frame.original[k]
+            answers.slots[START, column] = slots.start[i]
+            answers.slots[END, column] = slots.end[i]
+            answers.slots[BITS, column] = bits[i]
+            column += 1
+    answers.summary[frame.job, SLOT_COUNT] = column - begin
 
 
 @kernel
-def _record_energy(frame: Frame, used: Floats, answers: Answers) -> None:
-    energies, energy = np.empty(grains(len(used))), 0.0
-    each(frame.team, _record_usage, (frame, used, answers.usage, energies), len(energies))
-    for part in energies:
-        energy += part
-    answers.summary[frame.place[0], ENERGY] = energy
+def _record_energy(frame: Frame, totals: Floats, answers: Answers) -> None:
+    """Write each mobile's usage, and the energy E of all."""
+    chunks = chunk_count(len(totals))
+    energies = np.empty(chunks)
+    for_each_chunk(frame.team, _record_usage, (frame, totals, answers.usage, energies), chunks)
+    energy = 0.0
+    for chunk in range(chunks):
+        energy += energies[chunk]
+    answers.summary[frame.job, ENERGY] = energy
 
 
 @routine
 def _record_usage(context: tuple[Frame, Floats, Floats, Floats], chunk: int) -> None:
     """A mobile that must offload but has too little airtime for it gets a radio energy of NaN."""
-    frame, used, usage, energies = context
-    mobiles, energy = frame.mobiles, 0.0
-    for k in range(*grain(len(used), chunk)):
-        local, j = laws.local_energy(mobiles, k, used[k, 0]), frame.place[2] + frame.who[k]
-        floor = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
-        radio = np.nan if mobiles[k, laws.LEAST] > 0 and used[k, 1] <= floor else used[k, 2]
-        weight = mobiles[k, laws.WEIGHT] if laws.has_devices(mobiles) else 1.0
-        usage[0, j], usage[1, j] = used[k, 0], used[k, 1]
-        usage[2, j], usage[3, j] = radio / weight, local / weight
+    frame, totals, usage, energies = context
+    mobiles = frame.mobiles
+    energy = 0.0
+    begin, end = chunk_range(len(totals), chunk)
+    for k in range(begin, end):
+        sent = totals[k, OFFLOADED_BITS]
+        airtime = totals[k, AIRTIME]
+        too_little = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
+        lacks_airtime = mobiles[k, LEAST] > 0 and airtime <= too_little
+        radio = np.nan if lacks_airtime else totals[k, RADIO_ENERGY]
+        local = laws.local_energy(mobiles, k, sent)
         energy += radio + local
+
+        weight = mobiles[k, WEIGHT] if has_devices(mobiles) else 1.0
+        column = frame.instance_offset + frame.original[k]
+        usage[OFFLOADED_BITS, column] = sent
+        usage[AIRTIME, column] = airtime
+        usage[RADIO_ENERGY, column] = radio / weight
+        usage[LOCAL_ENERGY, column] = local / weight
     energies[chunk] = energy
-
-
-@kernel
-def _record_prices(frame: Frame, levels: Floats, answers: Answers) -> None:
-    job, offset, edges = frame.place[0], 2 * frame.place[1], frame.edges
-    stack, cheapest = np.empty(len(levels), np.int64), np.empty(len(frame.who))
-    answers.summary[job, BOUND], out = dual_bound(frame, levels, stack, cheapest), offset
-    for n in range(len(levels)):  # neighbours at one price become one interval
-        if n == 0 or levels[n] != levels[n - 1]:
-            answers.prices[0, out] = edges[n]
-            answers.prices[2, out] = min(laws.price_of(frame.law, levels[n]), LARGEST)
-            out += 1
-        answers.prices[1, out - 1] = edges[n + 1]
-    answers.summary[job, PRICE_COUNT] = out - offset
-
-
-@kernel
-def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
-    """An airtime below the clock's tick would take a whole one: drop it unless that pays."""
-    law, mobiles, edges = frame.law, frame.mobiles, frame.edges
-    cheapest, found = np.empty(len(airtime)), False
-    for k in range(len(airtime)):
-        if not airtime[k] > 0:
-            continue
-        tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
-        if airtime[k] < tick and mobiles[k, laws.LEAST] == 0:
-            if not found:
-                find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
-                found = True
-            if not pays_for(law, mobiles, k, tick, cheapest[k]):
-                airtime[k] = 0.0

@@ -7,25 +7,40 @@ from typing import Any, NoReturn
 import numpy as np
 
 from meco_cvx.basics.errors import SolverError
-from meco_cvx.fast.certificate import PRICE_COUNT, SLOT_COUNT, Answers
+from meco_cvx.fast.certificate import (
+    BITS,
+    END,
+    INTERVAL_ROWS,
+    PRICE,
+    PRICE_COUNT,
+    ROOM_A_MOBILE,
+    SLOT_COUNT,
+    START,
+    SUMMARY_COLUMNS,
+    Answers,
+)
 from meco_cvx.fast.frame import Jobs
 from meco_cvx.fast.laws import law_of
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution, columns
 from meco_cvx.problem.solution import settled_bound
+from meco_cvx.problem.usage import LOCAL_ENERGY, RADIO_ENERGY, USAGE
+
+_TIMES = slice(columns.ARRIVAL, columns.DEADLINE + 1)
 
 
-def jobs_of(table: Floats, laws: Any, size: int, order: Any = None, cuts: Any = None) -> Jobs:
-    """By default one job for each ``size`` columns of a read-only table."""
+def jobs_of(
+    table: Floats, laws: Any, size: int, order: Ints | None = None, offsets: Ints | None = None
+) -> Jobs:
+    """`Jobs` for a read-only table. By default, each ``size`` columns of it are one job."""
     total = table.shape[1]
-    if order is None:
-        times = table[:2]
-        order = (
-            times.argsort()
-            if total == size
-            else times.reshape(2, -1, size).argsort().reshape(2, -1)
-        )
-    cuts = np.arange(0, total + 1, size) if cuts is None else cuts
-    return Jobs(table, np.array(laws), order, cuts, size, np.empty(total, np.int64))
+    if order is None and total == size:
+        order = table[_TIMES].argsort()
+    elif order is None:
+        times_by_instance = table[_TIMES].reshape(2, -1, size)
+        order = times_by_instance.argsort().reshape(2, total)
+    if offsets is None:
+        offsets = np.arange(0, total + 1, size)
+    return Jobs(table, np.array(laws), order, offsets, size, np.empty(total, np.int64))
 
 
 def pack(instances: Sequence[Instance]) -> Jobs:
@@ -34,29 +49,43 @@ def pack(instances: Sequence[Instance]) -> Jobs:
     if len(instances) > 1:
         table = np.concatenate([instance.table for instance in instances], axis=1)
         table.flags.writeable = False
-    return jobs_of(table, [law_of(instance.radio) for instance in instances], len(instances[0]))
+    laws = [law_of(instance.radio) for instance in instances]
+    return jobs_of(table, laws, len(instances[0]))
 
 
-def room_for(jobs: Jobs, slots: int = 0) -> Answers:
-    """Empty answers, with room for two slots a mobile unless more are asked for."""
+def empty_answers(jobs: Jobs, slots: int = 0) -> Answers:
+    """Room for the jobs' answers, with two slots a mobile unless more are asked for."""
     total = jobs.table.shape[1]
-    usage, slots = np.empty((4, total)), max(slots, 2 * total)
-    prices, summary = np.empty((3, 2 * total)), np.zeros((len(jobs.laws), 5))
-    return Answers(usage, np.empty(slots, np.int64), np.empty((3, slots)), prices, summary)
+    price_room = ROOM_A_MOBILE * total
+    slot_room = max(slots, price_room)
+    return Answers(
+        np.empty((len(USAGE), total)),
+        np.empty(slot_room, np.int64),
+        np.empty((INTERVAL_ROWS, slot_room)),
+        np.empty((INTERVAL_ROWS, price_room)),
+        np.zeros((len(jobs.laws), SUMMARY_COLUMNS)),
+    )
 
 
 def join(jobs: Jobs, answers: Answers) -> Answers:
     """The answers for the stretches of one instance, as the answer of a single job."""
 
-    def written(column: int) -> Ints:
-        counts = answers.summary[:, column].astype(np.int64)
-        shifts = 2 * jobs.cuts[:-1] - (np.cumsum(counts) - counts)
-        return np.asarray(np.arange(counts.sum()) + np.repeat(shifts, counts))
+    def written(count_column: int) -> Ints:
+        """The columns that the jobs have filled, without the gaps between them."""
+        counts = answers.summary[:, count_column].astype(np.int64)
+        starts = ROOM_A_MOBILE * jobs.offsets[:-1]
+        joined_starts = np.cumsum(counts) - counts
+        shifts = np.repeat(starts - joined_starts, counts)
+        return np.asarray(np.arange(counts.sum()) + shifts)
 
-    used, priced = written(SLOT_COUNT), written(PRICE_COUNT)
-    slots, prices = answers.slots.take(used, axis=1), answers.prices.take(priced, axis=1)
-    summary = answers.summary.sum(axis=0, keepdims=True)
-    return Answers(answers.usage, answers.mobile[used], slots, prices, summary)
+    slot_columns = written(SLOT_COUNT)
+    return Answers(
+        usage=answers.usage,
+        mobile=answers.mobile[slot_columns],
+        slots=answers.slots.take(slot_columns, axis=1),
+        prices=answers.prices.take(written(PRICE_COUNT), axis=1),
+        summary=answers.summary.sum(axis=0, keepdims=True),
+    )
 
 
 def unpack(
@@ -64,32 +93,46 @@ def unpack(
     answers: Answers,
     method: str,
     tol: float,
-    details: Callable[[int], Mapping[str, Any]],
+    details_of: Callable[[int], Mapping[str, Any]],
 ) -> list[Solution]:
-    """One solution a job. ``details`` turns a job's effort into the solution's details."""
-    usage, mobile, rows, priced, summary = answers
-    size, at = len(instances[0]), 0
+    """One solution for each job. ``details_of`` turns a job's effort into a solution's details."""
+    all_usage, mobile, slots, intervals, summary = answers
+    size = len(instances[0])
     solutions = []
-    for job, (energy, bound, slots, prices, effort) in enumerate(summary.tolist()):
-        instance, used = instances[job], usage if len(summary) == 1 else usage[:, at : at + size]
+    for job, (energy, raw_bound, slot_count, price_count, effort) in enumerate(summary.tolist()):
+        instance = instances[job]
+        offset = job * size
+        usage = all_usage if len(summary) == 1 else all_usage[:, offset : offset + size]
         if not math.isfinite(energy):
-            refuse(used, instance.names.__getitem__)
-        s, p = slice(2 * at, 2 * at + int(slots)), slice(2 * at, 2 * at + int(prices))
-        schedule = Schedule.indexed(instance.names, mobile[s], rows[0, s], rows[1, s], rows[2, s])
-        paid = Prices(priced[0, p], priced[1, p], priced[2, p])
-        bound, told = settled_bound(bound, energy, paid, instance.peaked), details(int(effort))
-        solutions.append(Solution(instance, method, energy, bound, tol, schedule, paid, used, told))
-        at += size
+            refuse(usage, instance.names.__getitem__)
+
+        begin = ROOM_A_MOBILE * offset
+        own = slice(begin, begin + int(slot_count))
+        schedule = Schedule.indexed(
+            instance.names, mobile[own], slots[START, own], slots[END, own], slots[BITS, own]
+        )
+        priced = slice(begin, begin + int(price_count))
+        prices = Prices(intervals[START, priced], intervals[END, priced], intervals[PRICE, priced])
+        bound = settled_bound(raw_bound, energy, prices, instance.peaked)
+        details = details_of(int(effort))
+        solutions.append(
+            Solution(instance, method, energy, bound, tol, schedule, prices, usage, details)
+        )
     return solutions
 
 
 def refuse(usage: Floats, name_of: columns.NameOf) -> NoReturn:
-    """Explain an energy that is not finite, naming the mobile."""
-    energy = usage[2] + usage[3]
-    k = int(np.nan_to_num(energy, nan=0.0, posinf=np.inf).argmax())
-    if np.isinf(energy[k]) or not np.isnan(energy).any():
-        raise columns.overflow(k, name_of(k))
+    """Raise the reason that an energy is not finite, naming the mobile.
+
+    A kernel writes NaN for a mobile that lacks the airtime that it needs. All else is an overflow.
+    """
+    energy = usage[RADIO_ENERGY] + usage[LOCAL_ENERGY]
+    lacks_airtime = np.isnan(energy)
+    dearest = int(np.nan_to_num(energy, nan=0.0, posinf=np.inf).argmax())
+    if np.isinf(energy[dearest]) or not lacks_airtime.any():
+        raise columns.overflow(dearest, name_of(dearest))
+    name = name_of(int(lacks_airtime.argmax()))
     raise SolverError(
-        f"mobile {name_of(int(np.isnan(energy).argmax()))!r} must offload, but too few doubles lie "
+        f"mobile {name!r} must offload, but too few doubles lie "
         "in its window to give it the slot that it needs; subtract the first arrival from all times"
     )

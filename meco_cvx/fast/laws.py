@@ -10,7 +10,9 @@ written as a *level* x, in which the searches are better behaved:
     | rate at x    | x/s             | e^y·(y − 1) + 1 = x²/s        |
     | cost of a bit| m·s·x^(m − 1)   | s·κ·e^y                       |
 
-A mobile's weight is folded into its numbers, so every energy here is the objective's.
+The last two rows are step 2 of "The certificate" in docs/theory.md. A rate's *elasticity* is
+d log(rate) / d log(level). A mobile's weight is folded into its numbers, so every energy here is
+the objective's. Units are SI.
 """
 
 import math
@@ -25,25 +27,44 @@ from meco_cvx.problem import Floats, Instance, Ints, Radio
 from meco_cvx.problem.clock import NOISE
 from meco_cvx.problem.radio import LN2
 
-# Columns of ``mobiles``. Only an instance with devices has the last four; a fixed CPU has
-# PER_BIT in place of BETA. In a demand curve, KEEP is the factor of the bits kept local.
-SIZE, LEAST, MOST, BETA, SCALE, PER_BIT, CIRCUIT, TOP, WEIGHT = range(9)
-KEEP, WIDTH = BETA, 5
+# Columns of ``mobiles``.
+SIZE = 0  # L, the task's bits
+LEAST = 1  # R_min, the bits that must be offloaded
+MOST = 2  # R_max, the bits that may be
+BETA = 3  # computing x bits takes β·x³ joules; 0 for a fixed CPU
+SCALE = 4
+PAPER_COLUMNS = 5
+# Only an instance with devices has these.
+PER_BIT = 5  # a fixed CPU's joules for a bit
+CIRCUIT = 6  # watts
+TOP_RATE = 7  # bits a second at peak power
+WEIGHT = 8
+DEVICE_COLUMNS = 9
+
+# A demand curve has the same columns, but in place of BETA the factor of the bits kept local.
+KEEP = BETA
 
 Indices = NDArray[np.int32]
 
 # Prices are sought within this factor of 1 J/s, which keeps them finite.
 PRICE_RANGE = 1e305
 
+_MOST_NEWTON_STEPS = 60
+_LOG_RANGE = 200.0  # a share or a merit stays above e to the minus this, so as not to underflow
+_LEAST_RATE = 1e-100  # of a pair in use, so that their rates never sum to 0
+
 
 class Law(NamedTuple):
-    radio: float  # which one
+    """A radio as four doubles, so that the radios of a batch fit in one array."""
+
+    radio: float  # MONOMIAL or EXPONENTIAL
     order: float  # the power of the level in the price
     coefficient: float  # λ or N0
     kappa: float  # nats for a bit a second; s·κ is the cost of a first bit
 
 
-MONOMIAL, EXPONENTIAL = 0.0, 1.0
+MONOMIAL = 0.0
+EXPONENTIAL = 1.0
 _LAWS: dict[str, Callable[[Any], tuple[float, ...]]] = {
     "monomial": lambda radio: (MONOMIAL, radio.order, radio.coefficient, 0.0),
     "exponential": lambda radio: (EXPONENTIAL, 2.0, radio.noise, LN2 / radio.bandwidth),
@@ -62,13 +83,13 @@ def law_at(laws: Floats, job: int) -> Law:
 
 @leaf
 def has_devices(mobiles: Floats) -> bool:
-    return bool(mobiles.shape[1] > WIDTH)
+    return bool(mobiles.shape[1] > PAPER_COLUMNS)
 
 
 @leaf
 def scale_of(law: Law, gain: float) -> float:
-    scale = law.coefficient / gain
-    return math.pow(scale, 1 / law.order) if law.radio == MONOMIAL else scale
+    ratio = law.coefficient / gain
+    return math.pow(ratio, 1 / law.order) if law.radio == MONOMIAL else ratio
 
 
 # Power, prices and energy.
@@ -95,7 +116,9 @@ def power_at(law: Law, scale: float, rate: float) -> float:
 
 @leaf
 def price_of(law: Law, level: float) -> float:
-    return (law.order - 1) * raised(level, law.order) if law.radio == MONOMIAL else level * level
+    if law.radio == MONOMIAL:
+        return (law.order - 1) * raised(level, law.order)
+    return level * level
 
 
 @leaf
@@ -108,54 +131,64 @@ def level_of(law: Law, price: float) -> float:
 @leaf
 def level_range(law: Law) -> tuple[float, float]:
     """The least and the greatest level that a search may try."""
-    top = math.pow(PRICE_RANGE, 1 / law.order)
-    return 1 / top, top
+    highest = math.pow(PRICE_RANGE, 1 / law.order)
+    return 1 / highest, highest
 
 
 @leaf
 def nats_at(target: float) -> tuple[float, float]:
-    """Solve e^y·(y − 1) + 1 = target. Returns y and its derivative in log(level)."""
+    """Solve e^y·(y − 1) + 1 = target. Returns y and its derivative in log(level).
+
+    The root is 1 + W((target − 1)/e), with Lambert's W.
+    """
     target = min(target, PRICE_RANGE)
     p = math.sqrt(2 * target)
-    if p < 1:  # the series of Lambert's W about its branch point, where W itself loses digits
-        y = 769 / 17280 + p * (-221 / 8505 + p * (680863 / 43545600 - p * (1963 / 204120)))
-        y = p * (1 + p * (-1 / 3 + p * (11 / 72 + p * (-43 / 540 + p * y))))
-        if p < 0.03:
+    if p < 1:  # the series of W about its branch point, where W itself loses digits
+        tail = 769 / 17280 + p * (-221 / 8505 + p * (680863 / 43545600 - p * (1963 / 204120)))
+        y = p * (1 + p * (-1 / 3 + p * (11 / 72 + p * (-43 / 540 + p * tail))))
+        if p < 0.03:  # here the series is exact to rounding
             return y, y * (1 + y * (-1 / 3 + y / 12))
-    else:
+    else:  # Winitzki's approximation of W
         w = math.log1p((target - 1) / math.e)
         y = 1 + w * (1 - math.log1p(w) / (2 + w))
     slope = 0.0
-    for _ in range(8):  # Halley's method
-        less = math.expm1(-y)
-        pull = target * (1 + less if y < 1 else math.exp(-y))
-        slope = 2 * (y + less) / y
-        step = (y + less - pull) / y
+    for _ in range(8):  # Halley's method, on the equation divided by e^y
+        decay_less_1 = math.expm1(-y)
+        decay = 1 + decay_less_1 if y < 1 else math.exp(-y)
+        left_side = y + decay_less_1
+        slope = 2 * left_side / y
+        step = (left_side - target * decay) / y
         y -= step / (1 - step * (y + 1) / (2 * y))
-        if abs(step) < 4e-6 * min(y, 1.0):
+        if abs(step) < 4e-6 * min(y, 1.0):  # the error left is about its cube
             break
     return y, slope
 
 
 @leaf
 def offer_at(law: Law, scale: float, level: float) -> tuple[float, float, float]:
-    """At a level: the best rate, a bit's cost with its airtime, and d log(rate) / d log(level)."""
+    """At a level: the best rate, a bit's cost with its airtime, and the rate's elasticity."""
     if law.radio == MONOMIAL:
-        return level / scale, law.order * scale * raised(level, law.order - 1), 1.0
-    nats, rise = nats_at(level * level / scale)
-    return nats / law.kappa, scale * law.kappa * math.exp(nats), rise / nats if nats else 1.0
+        cost = law.order * scale * raised(level, law.order - 1)
+        return level / scale, cost, 1.0
+    nats, nats_slope = nats_at(level * level / scale)
+    cost = scale * law.kappa * math.exp(nats)
+    elasticity = nats_slope / nats if nats else 1.0
+    return nats / law.kappa, cost, elasticity
 
 
 @leaf
 def rate_at_cost(law: Law, scale: float, cost: float) -> float:
     """The rate at which one more bit takes this many joules."""
     if law.radio == MONOMIAL:
-        return math.pow(cost / (law.order * scale), 1 / (law.order - 1)) / scale
-    return math.log(max(cost / (scale * law.kappa), 1.0)) / law.kappa
+        level = math.pow(cost / (law.order * scale), 1 / (law.order - 1))
+        return level / scale
+    first_bit_cost = scale * law.kappa
+    return math.log(max(cost / first_bit_cost, 1.0)) / law.kappa
 
 
 @leaf
 def local_energy(mobiles: Floats, k: int, sent: float) -> float:
+    """The joules for computing what a mobile does not send."""
     kept = max(mobiles[k, SIZE] - sent, 0.0)
     linear = mobiles[k, PER_BIT] * kept if has_devices(mobiles) else 0.0
     return float(mobiles[k, BETA] * kept * kept * kept + linear)
@@ -165,103 +198,124 @@ def local_energy(mobiles: Floats, k: int, sent: float) -> float:
 
 
 @leaf
+def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> float:
+    """The bits that a mobile sends within its limits, in this airtime on a channel this good."""
+    has_fixed_cpu = has_devices(mobiles) and mobiles[k, BETA] == 0
+    if has_fixed_cpu:
+        bits = airtime * rate_at_cost(law, scale, mobiles[k, PER_BIT]) if airtime > 0 else 0.0
+    else:
+        size = mobiles[k, SIZE]
+        bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
+    most = mobiles[k, MOST]
+    if has_devices(mobiles):
+        at_peak = airtime * mobiles[k, TOP_RATE]
+        if at_peak < most * (1 - 10 * NOISE):
+            most = at_peak
+    return float(max(min(bits, most), mobiles[k, LEAST]))
+
+
+@leaf
 def _best_share(law: Law, scale: float, beta: float, size: float, airtime: float) -> float:
     """The share u of its task that a mobile without limits sends in ``airtime``.
 
-    Propositions 1, 3 and 5: the marginal energies of sending and of computing are equal.
+    The paper's Propositions 1, 3 and 5: the marginal energies of sending and of computing are
+    equal. Where that has no closed form, their logarithms are equated.
     """
     if airtime <= 0 or size <= 0:
         return 0.0
     m = law.order
     if law.radio == MONOMIAL and m == 3:
         return airtime / (airtime + scale * math.sqrt(scale / beta))
-    local = math.log(3 * beta * size) + math.log(size)
+    log_last_local_bit = math.log(3 * beta * size) + math.log(size)
+
     if law.radio == MONOMIAL:
         # offset + (m − 1)·log u − 2·log(1 − u) = 0. In z = logit u the slope stays between
         # m − 1 and 2 and the curvature keeps its sign, so Newton's method always converges.
-        offset = math.log(m * scale) + (m - 1) * math.log(scale * size / airtime) - local
+        log_last_sent_bit = math.log(m * scale) + (m - 1) * math.log(scale * size / airtime)
+        offset = log_last_sent_bit - log_last_local_bit
         z = -offset / (m - 1 if offset > 0 else 2)
-        for _ in range(60):
+        for _ in range(_MOST_NEWTON_STEPS):
             tail = math.exp(-abs(z))
             share = (1 if z > 0 else tail) / (1 + tail)
-            value = offset + (m - 1) * min(z, 0.0) + 2 * max(z, 0.0) + (3 - m) * math.log1p(tail)
-            step = value / ((m - 1) * (1 - share) + 2 * share)
+            asymptote = offset + (m - 1) * min(z, 0.0) + 2 * max(z, 0.0)
+            residual = asymptote + (3 - m) * math.log1p(tail)
+            step = residual / ((m - 1) * (1 - share) + 2 * share)
             z -= step
-            if not abs(step) > 1e-7:
+            if not abs(step) > 1e-7:  # the error left is about its square
                 break
         # Near m = 1 the share can underflow, and with it the price, which would then prove nothing.
-        return 1 / (1 + math.exp(min(-z, 200.0)))
-    # nats·u + 2w = gain with w = −log(1 − u): concave in w, so Newton's method rises to the root.
-    nats, gain = law.kappa * size / airtime, local - math.log(scale * law.kappa)
-    if gain <= 0:
+        return 1 / (1 + math.exp(min(-z, _LOG_RANGE)))
+
+    # nats·u + 2w = margin with w = −log(1 − u): concave in w, so Newton's method rises to the root.
+    nats = law.kappa * size / airtime
+    margin = log_last_local_bit - math.log(scale * law.kappa)
+    if margin <= 0:
         return 0.0
-    w = max(gain / (nats + 2), (gain - nats) / 2)
-    for _ in range(60):
+    w = max(margin / (nats + 2), (margin - nats) / 2)
+    for _ in range(_MOST_NEWTON_STEPS):
         share = -math.expm1(-w)
-        step = (gain - nats * share - 2 * w) / (nats * (1 - share) + 2)
+        step = (margin - nats * share - 2 * w) / (nats * (1 - share) + 2)
         w += step
         if not step > 1e-8 * w:
             break
     return -math.expm1(-w)
 
 
-@leaf
-def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> float:
-    """The bits that a mobile sends within its limits, in this airtime on a channel this good."""
-    size, most = mobiles[k, SIZE], mobiles[k, MOST]
-    if has_devices(mobiles) and mobiles[k, BETA] == 0:
-        bits = airtime * rate_at_cost(law, scale, mobiles[k, PER_BIT]) if airtime > 0 else 0.0
-    else:
-        bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
-    if has_devices(mobiles) and airtime * mobiles[k, TOP] < most * (1 - 10 * NOISE):
-        most = airtime * mobiles[k, TOP]
-    return float(max(min(bits, most), mobiles[k, LEAST]))
-
-
-# The demand for airtime at a price, for the exact method: the quick form for the paper's mobiles.
+# The demand t(q), step 3 of "The certificate": the exact method's quick form, without devices.
 
 
 @leaf
-def demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None:
-    """A mobile's numbers in the units where its demand needs the fewest operations.
+def fill_demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None:
+    """Row k of ``curves``: a mobile's numbers in the units where its demand is cheapest to find.
 
     monomial:     clip(SIZE − KEEP·x^((m − 1)/2), LEAST, MOST) / x
     exponential:  clip(SIZE − KEEP·e^(y/2), LEAST, MOST) / y
     """
-    curves[k, SCALE] = scale = mobiles[k, SCALE]
-    unit, factor = (scale, law.order) if law.radio == MONOMIAL else (law.kappa, law.kappa)
+    scale = mobiles[k, SCALE]
+    if law.radio == MONOMIAL:
+        unit = scale
+        cost_factor = scale * law.order
+    else:
+        unit = law.kappa
+        cost_factor = scale * law.kappa
+    curves[k, SCALE] = scale
     curves[k, SIZE] = unit * mobiles[k, SIZE]
-    curves[k, LEAST], curves[k, MOST] = unit * mobiles[k, LEAST], unit * mobiles[k, MOST]
-    curves[k, KEEP] = unit * math.sqrt(scale * factor / (3 * mobiles[k, BETA]))
+    curves[k, LEAST] = unit * mobiles[k, LEAST]
+    curves[k, MOST] = unit * mobiles[k, MOST]
+    curves[k, KEEP] = unit * math.sqrt(cost_factor / (3 * mobiles[k, BETA]))
 
 
 @leaf
 def demand_at(
-    law: Law, curves: Floats, who: Indices, level: float, demand: Floats
+    law: Law, curves: Floats, members: Indices, level: float, demand: Floats
 ) -> tuple[float, float]:
-    """Fill in the demand of the mobiles ``who``. Returns its sum, and a slope for `next_level`."""
-    total, slope = 0.0, 0.0
+    """Fill in the seconds that these mobiles want. Returns their sum, and `next_level`'s slope."""
+    total = 0.0
+    slope = 0.0
     if law.radio == MONOMIAL:
         exponent = (law.order - 1) / 2
-        growth, inverse = raised(level, exponent), 1 / level
-        for i in range(len(who)):
-            k = np.uint32(who[i])
+        growth = raised(level, exponent)
+        inverse = 1 / level
+        for i in range(len(members)):
+            k = np.uint32(members[i])  # unsigned, to spare Numba its test for a negative index
             kept = curves[k, KEEP] * growth
-            free = curves[k, SIZE] - kept
-            sent = min(max(free, curves[k, LEAST]), curves[k, MOST])
+            unclipped = curves[k, SIZE] - kept
+            sent = min(max(unclipped, curves[k, LEAST]), curves[k, MOST])
             demand[i] = sent * inverse
             total += sent
-            slope += kept if sent == free else 0.0
+            slope += kept if sent == unclipped else 0.0
         return total * inverse, slope * exponent
-    for i in range(len(who)):
-        k = np.uint32(who[i])
-        nats, rise = nats_at(level * level / curves[k, SCALE])
+
+    for i in range(len(members)):
+        k = np.uint32(members[i])
+        nats, nats_slope = nats_at(level * level / curves[k, SCALE])
         kept = curves[k, KEEP] * math.exp(nats / 2)
-        free = curves[k, SIZE] - kept
-        sent = min(max(free, curves[k, LEAST]), curves[k, MOST])
+        unclipped = curves[k, SIZE] - kept
+        sent = min(max(unclipped, curves[k, LEAST]), curves[k, MOST])
         demand[i] = sent / nats
         total += demand[i]
-        slope += (demand[i] + (kept / 2 if sent == free else 0.0)) * rise / nats
+        fewer_bits = kept / 2 if sent == unclipped else 0.0
+        slope += (demand[i] + fewer_bits) * nats_slope / nats
     return total, slope
 
 
@@ -270,13 +324,16 @@ def next_level(law: Law, level: float, total: float, slope: float, supply: float
     """Newton's step on level × demand, which is piecewise linear when m = 3, or on logarithms."""
     if law.radio == MONOMIAL:
         return (total * level + slope) / (supply + slope / level)
-    return newton_on_logarithms(level, total, slope, supply) if 0 < total < np.inf else 0.0
+    if 0 < total < np.inf:
+        return newton_on_logarithms(level, total, slope, supply)
+    return 0.0
 
 
 @leaf
 def newton_on_logarithms(level: float, total: float, slope: float, supply: float) -> float:
     """``slope`` is the total's fall for a rise in log(level)."""
-    return level * math.exp(min(math.log(total / supply) * total / slope, 100.0))
+    step = math.log(total / supply) * total / slope
+    return level * math.exp(min(step, 100.0))  # a longer step could overflow
 
 
 # The time step of BCD: the best division of an epoch for given bits.
@@ -290,41 +347,55 @@ def is_proportional(law: Law) -> bool:
 
 @leaf
 def level_at(law: Law, scale: float, rate: float) -> tuple[float, float]:
-    """The level at which this rate is best, and d log(rate) / d log(level) there."""
+    """The level at which this rate is best, and the rate's elasticity there."""
     if law.radio == MONOMIAL:
         return scale * rate, 1.0
     y = law.kappa * rate
-    grown = math.expm1(y)
+    snr = math.expm1(y)
     if y < 1e-3:  # (e^y·(y − 1) + 1) / y², without the cancellation
         ratio = 1 / 2 + y * (1 / 3 + y * (1 / 8 + y / 30))
     else:
-        ratio = (y + (y - 1) * grown) / (y * y)
-    return y * math.sqrt(scale * ratio), 2 * ratio / (1 + grown)
+        ratio = (y + (y - 1) * snr) / (y * y)
+    return y * math.sqrt(scale * ratio), 2 * ratio / (1 + snr)
 
 
 # Water-filling: the data step where each (mobile, cell) pair has its own gain.
 
 
 def link_numbers(
-    instance: Instance, best: Floats, mobile: Ints, gain: Floats
+    instance: Instance, best_gain: Floats, mobile: Ints, gain: Floats
 ) -> tuple[Law, Floats, Floats, Floats]:
-    """The law; the mobiles at their ``best`` gains; each pair's at its own; and the pairs' merits.
+    """What water-filling needs to know of the pairs, given each one's ``mobile`` and ``gain``.
 
     A *merit* sets a gain against the best: (g/g_best)^(1/(m − 1)), the ratio of their rates, or for
     the exponential radio log(g/g_best), their difference in nats.
+
+    Returns:
+        The law; each mobile's row at its best gain; each pair's row at its own; each pair's merit.
     """
-    law, root = Law(*law_of(instance.radio)), 1.0
-    merit = np.log(gain) - np.log(best)[mobile]
+    law = Law(*law_of(instance.radio))
+    weight = instance.weight
+    log_ratio = np.log(gain) - np.log(best_gain)[mobile]
     if law.radio == MONOMIAL:
-        merit, root = np.exp(np.maximum(merit / (law.order - 1), -200)), 1 / law.order
-    weight, per_bit = instance.weight, instance.joules_per_local_bit
-    rows = [instance.bits, instance.min_offload, instance.max_offload]
-    rows += [weight * instance.local_coefficient, (law.coefficient / (best / weight)) ** root]
+        merit = np.exp(np.maximum(log_ratio / (law.order - 1), -_LOG_RANGE))
+        exponent = 1 / law.order
+    else:
+        merit = log_ratio
+        exponent = 1.0
+
+    mobiles = np.empty((len(instance), DEVICE_COLUMNS if instance.devices else PAPER_COLUMNS))
+    mobiles[:, SIZE] = instance.bits
+    mobiles[:, LEAST] = instance.min_offload
+    mobiles[:, MOST] = instance.max_offload
+    mobiles[:, BETA] = weight * instance.local_coefficient
+    mobiles[:, SCALE] = (law.coefficient / (best_gain / weight)) ** exponent
     if instance.devices:  # water-filling knows no circuit power and no peak
-        rows += [weight * per_bit, np.zeros(len(best)), np.full(len(best), np.inf), weight]
-    mobiles = np.column_stack(rows)
+        mobiles[:, PER_BIT] = weight * instance.joules_per_local_bit
+        mobiles[:, CIRCUIT] = 0.0
+        mobiles[:, TOP_RATE] = np.inf
+        mobiles[:, WEIGHT] = weight
     senders = mobiles[mobile]
-    senders[:, SCALE] = (law.coefficient / (gain / weight[mobile])) ** root
+    senders[:, SCALE] = (law.coefficient / (gain / weight[mobile])) ** exponent
     return law, mobiles, senders, merit
 
 
@@ -334,45 +405,67 @@ def water_fill(
 ) -> tuple[float, float]:
     """Spread a mobile's best bits over its pairs ``own``, given their times.
 
-    Returns its energy and its water level: the rate, or the nats, at its best gain. Pairs in use
-    act as one channel. Those that would get a negative rate are dropped, until there is none.
+    Pairs in use act as one channel. Those that would get a negative rate are dropped, until there
+    is none.
+
+    Args:
+        merit, time: of each pair.
+        sent: it gets the bits of each pair in ``own``.
+
+    Returns:
+        The mobile's energy, and its water level: the rate, or the nats, at its best gain.
     """
-    monomial, cut = law.radio == MONOMIAL, -np.inf
+    is_monomial = law.radio == MONOMIAL
     zero: float = np.float64(0)  # plain Python would not divide by its own
+    cutoff = -np.inf  # the least merit in use
     while True:
-        seconds, weighted, worst, best = zero, zero, np.inf, -np.inf
+        seconds = zero
+        merit_seconds = zero
+        worst = np.inf
+        best = -np.inf
         for i in own:
-            if time[i] > 0 and merit[i] >= cut:
-                seconds, weighted = seconds + time[i], weighted + time[i] * merit[i]
-                worst, best = min(worst, merit[i]), max(best, merit[i])
-        mean = 0.0 if monomial or not seconds else weighted / seconds
-        seconds, scale = weighted if monomial else seconds, mobiles[k, SCALE] * math.exp(-mean)
-        bits = bits_in(law, mobiles, k, scale, seconds)
-        level = min(mean - law.kappa * bits / seconds, best)
-        if monomial or not level > worst:
+            if time[i] > 0 and merit[i] >= cutoff:
+                seconds += time[i]
+                merit_seconds += time[i] * merit[i]
+                worst = min(worst, merit[i])
+                best = max(best, merit[i])
+        # The one channel has the best gain for a shorter time, or the mean gain for all of it.
+        airtime = merit_seconds if is_monomial else seconds
+        mean_merit = 0.0 if is_monomial or not seconds else merit_seconds / seconds
+        scale = mobiles[k, SCALE] * math.exp(-mean_merit)
+        bits = bits_in(law, mobiles, k, scale, airtime)
+        mean_nats = law.kappa * bits / airtime
+        dry_merit = min(mean_merit - mean_nats, best)  # at which the rate is 0
+        if is_monomial or not dry_merit > worst:
             break
-        cut = level
-    total, radio = 0.0, 0.0
+        cutoff = dry_merit
+
+    total = 0.0
     for i in own:
-        rate = merit[i] if monomial else merit[i] - mean + law.kappa * bits / seconds
-        sent[i] = time[i] * max(rate, 1e-100) if time[i] > 0 and merit[i] >= cut else 0.0
+        relative_rate = merit[i] if is_monomial else merit[i] - mean_merit + mean_nats
+        is_used = time[i] > 0 and merit[i] >= cutoff
+        sent[i] = time[i] * max(relative_rate, _LEAST_RATE) if is_used else 0.0
         total += sent[i]
+    radio = 0.0
     for i in own:
         if sent[i] > 0:
             sent[i] = bits * (sent[i] / total)
-            if not monomial:
-                weak = mobiles[k, SCALE] * math.exp(-merit[i])
-                radio += time[i] * power_at(law, weak, sent[i] / time[i])
-    if bits > 0 and (monomial or not seconds):
-        radio = seconds * power_at(law, scale, bits / seconds) if seconds else np.inf
-    water = bits / seconds if monomial else -level
-    return radio + local_energy(mobiles, k, bits), water if seconds else np.inf
+            if not is_monomial:
+                pair_scale = mobiles[k, SCALE] * math.exp(-merit[i])
+                radio += time[i] * power_at(law, pair_scale, sent[i] / time[i])
+    if bits > 0 and not airtime:
+        radio = np.inf
+    elif bits > 0 and is_monomial:
+        radio = airtime * power_at(law, scale, bits / airtime)
+    water = bits / airtime if is_monomial else -dry_merit
+    return radio + local_energy(mobiles, k, bits), water if airtime else np.inf
 
 
 @leaf
 def worth_of(law: Law, mobiles: Floats, k: int, merit: float, water: float, time: float) -> float:
     """What this time in a pair of this merit is worth at the margin, at a mobile's water level."""
+    scale = mobiles[k, SCALE]
     if law.radio == MONOMIAL:
-        return time * (law.order - 1) * merit * power_at(law, mobiles[k, SCALE], water)
+        return time * (law.order - 1) * merit * power_at(law, scale, water)
     y = max(water + merit, 0.0)
-    return float(time * mobiles[k, SCALE] * math.exp(-merit) * (y + (y - 1) * math.expm1(y)))
+    return float(time * scale * math.exp(-merit) * (y + (y - 1) * math.expm1(y)))

@@ -30,12 +30,12 @@ def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
     frame = frame_of(pack([instance]), 0, ALONE)
     with np.errstate(all="ignore"):
         airtime = decompose(frame)[0]
-    assert airtime == approx(meco.solve(instance).airtime[frame.who], rel=1e-9)
+    assert airtime == approx(meco.solve(instance).airtime[frame.original], rel=1e-9)
 
 
 def imported_by(path):
     """The package's files that this one names in an import, by Python's own parser and finder."""
-    package = ".".join(path.relative_to(cache._PACKAGE.parent).parent.parts)
+    package = ".".join(path.relative_to(cache.PACKAGE.parent).parent.parts)
     for node in ast.walk(ast.parse(path.read_bytes())):
         names = [x.name for x in node.names] if isinstance(node, ast.Import) else []
         if isinstance(node, ast.ImportFrom):
@@ -47,8 +47,8 @@ def imported_by(path):
 
 
 def test_the_digest_covers_every_file_that_an_entry_can_reach():
-    entries = [x for x in cache._PACKAGE.rglob("*.py") if b"\n@entry" in x.read_bytes()]
-    covered = {x: cache._sources(x) for x in entries}
+    entries = [x for x in cache.PACKAGE.rglob("*.py") if b"\n@entry" in x.read_bytes()]
+    covered = {x: cache.sources_of(x) for x in entries}
     imports = {x: set(imported_by(x)) for x in set().union(*covered.values())}
     assert len(entries) > 5
     for path, files in covered.items():
@@ -63,16 +63,15 @@ def test_the_digest_covers_every_file_that_an_entry_can_reach():
         "if True:\n    import meco_cvx.far.away",
     ],
 )
-def test_an_edit_two_imports_away_renames_the_cache(statement, tmp_path, monkeypatch):
+def test_an_edit_two_imports_away_renames_the_cache(statement, tmp_path):
     def digest(constant, unused):
         package = tmp_path / f"{constant}{unused}" / "meco_cvx"
         (package / "far").mkdir(parents=True)
-        monkeypatch.setattr(cache, "_PACKAGE", package)
         (package / "method.py").write_text("from meco_cvx import helper")
         (package / "helper.py").write_text(statement)
         (package / "far/away.py").write_text(f"X = {constant}")
         (package / "far/unused.py").write_text(f"X = {unused}")
-        return cache._digest(package / "method.py")
+        return cache.digest_of(package / "method.py", package)
 
     assert digest(1, 1) == digest(1, 2) != digest(2, 1)
 
@@ -115,7 +114,8 @@ def test_a_damaged_cache_file_is_replaced(suffix, kind, fresh_entry):
     damage(first, suffix, DAMAGES[kind])
     for hits in 0, 1:
         again = fresh_entry()
-        assert (again(2.0), again.compiled.stats.cache_hits.total()) == (2469, hits)
+        assert again(2.0) == 2469
+        assert again.compiled.stats.cache_hits.total() == hits
 
 
 def test_a_damaged_cache_that_cannot_be_replaced_is_done_without(fresh_entry, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 
 from meco_cvx.fast.compiler import entry, kernel
 from meco_cvx.fast.compiler.lanes import LANES, across, load, spread, store, where
-from meco_cvx.fast.team import each, in_team
+from meco_cvx.fast.team import HELPER_NAME, for_each_chunk, in_team
 
 
 @kernel
@@ -21,15 +21,16 @@ def mark(context, chunk):
 @entry
 def loops(counts, room, team):
     for turn in range(2000):
-        each(team, mark, (counts, room), turn % len(counts) + 1)
+        for_each_chunk(team, mark, (counts, room), turn % len(counts) + 1)
 
 
 @pytest.mark.parametrize("workers", [1, 2, 7])
 def test_each_chunk_of_each_loop_is_done_once(workers):
-    counts, before = np.zeros(20, np.int64), set(threading.enumerate())
+    counts = np.zeros(20, np.int64)
+    before = set(threading.enumerate())
     in_team(lambda team, _: loops(counts, 1, team), 20, workers, brief=True)
     assert counts.tolist() == list(range(2000, 0, -100))
-    assert not [x for x in set(threading.enumerate()) - before if "_help" in x.name]
+    assert not [x for x in set(threading.enumerate()) - before if x.name == HELPER_NAME]
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -49,7 +50,8 @@ def shrink(rows):
 
 def test_lanes_are_vectors_that_give_pythons_bits(tmp_path, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    plain, compiled = (np.random.default_rng(0).random((50, LANES)) for _ in "12")
+    plain = np.random.default_rng(0).random((50, LANES))
+    compiled = plain.copy()
     fast = entry(shrink)
     assert fast(compiled) == shrink(plain)
     np.testing.assert_array_equal(plain, compiled)

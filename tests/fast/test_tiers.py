@@ -66,7 +66,8 @@ def test_a_run_that_proves_long_is_undone_and_made_again(counter):
 
 def test_large_arguments_are_compiled_for_at_once(counter):
     counter(np.zeros(2_000_000), 0, 1.0)
-    assert (counter.spent, counter.compiled is None) == (0, False)
+    assert counter.spent == 0
+    assert counter.compiled is not None
 
 
 def test_where_python_raises_the_compiled_answer_stands(counter):
@@ -81,8 +82,8 @@ def entries():
 
 def answers(solve):
     found = solve()
-    slots, prices = found.schedule, found.prices
-    arrays = slots.mobile, slots.start, slots.end, slots.bits, prices.price, found.usage
+    slots = found.schedule
+    arrays = slots.mobile, slots.start, slots.end, slots.bits, found.prices.price, found.usage
     return [found.energy, found.lower_bound, *(x.tolist() for x in arrays)]
 
 
@@ -107,16 +108,18 @@ def test_plain_python_gives_the_same_bits(monkeypatch):
     compiled = [answers(solve) for solve in listed]
     monkeypatch.delenv("MECO_ALWAYS_COMPILE")
     monkeypatch.setattr(Entry, "time_left", lambda *_: inf)
-    monkeypatch.setattr(Entry, "_look_up", lambda self: pytest.fail(f"{self.function} raised"))
     for x in entries():
         monkeypatch.setattr(x, "compiled", None)
     for solve, expected in zip(listed, compiled, strict=True):
         assert answers(solve) == expected
+    raised_and_were_compiled = [x.function for x in entries() if x.compiled is not None]
+    assert not raised_and_were_compiled
 
 
 def test_a_cross_check_times_compiled_code(monkeypatch):
     instance = meco.random_instance(0, 3)
-    meco.solve(instance), meco.solve(instance, "bcd")
+    meco.solve(instance)
+    meco.solve(instance, "bcd")
     monkeypatch.delenv("MECO_ALWAYS_COMPILE")
     for x in entries():
         monkeypatch.setattr(x, "compiled", None)

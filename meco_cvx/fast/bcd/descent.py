@@ -2,7 +2,11 @@
 
 Acceleration is Nesterov's momentum on the shares' logarithms, and a quick time step where the exact
 one has no closed form. A round does without the momentum when the plain step turns against it, and
-without either when the energy would rise, so energy never grows.
+without either when the energy would rise, so energy never grows. One round may thus take the tasks
+
+    MOMENTUM ─▶ DROP_MOMENTUM ─▶ UNDO ─▶ EXACT
+
+though most end with the first. Where the quick step is exact, there is never anything to undo.
 """
 
 import math
@@ -12,9 +16,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_cvx.fast.bcd.tiles import Iterate
-from meco_cvx.fast.bcd.time_division import EXACT, PUSHED, QUICK, START, UNDO, UNPUSH, time_step
+from meco_cvx.fast.bcd.time_division import (
+    DROP_MOMENTUM,
+    EXACT,
+    MOMENTUM,
+    NEW_STEPS,
+    QUICK,
+    START,
+    UNDO,
+    time_step,
+)
 from meco_cvx.fast.compiler import kernel, leaf
-from meco_cvx.fast.team import Team, each
+from meco_cvx.fast.team import Team, for_each_chunk
 from meco_cvx.problem import Floats, Ints
 
 # Rounds after which an energy that is still infinite is taken to overflow at the optimum too.
@@ -23,15 +36,26 @@ OVERFLOW_ROUNDS = 500
 # Levels are taken to be uncertain by this many times the root of the energy's relative decrease.
 # Anything from 20 to 80 does about as well.
 BLUR = 30.0
+MOST_BLUR = 0.05
 
-DATA = -1  # a task beside those of the time step
+# An energy that grows by less than this share has only been rounded.
+ROUNDING = 1e-13
+
+DATA_STEP = -1  # a task beside those of the time step
+
+# Columns of a history.
+HISTORY_ENERGY = 0
+HISTORY_BOUND = 1  # the best so far
+HISTORY_COLUMNS = 2
+
+OFF = -np.inf  # in place of a threshold
 
 
 class Rule(NamedTuple):
-    """When to stop. A threshold of −inf is switched off."""
+    """When to stop, and whether to accelerate."""
 
-    gap: float
-    decrease: float
+    gap: float  # stop once the certified relative gap is within this
+    decrease: float  # stop once a round lowers the energy by less than this share
     max_rounds: int
     accelerate: bool
 
@@ -50,24 +74,28 @@ def descent(
     """
 
     @leaf
-    def work(context: tuple[Any, Iterate, int], chunk: int) -> None:
+    def do_chunk(context: tuple[Any, Iterate, int], chunk: int) -> None:
         problem, iterate, task = context
-        if task == DATA:
-            count, chunks = problem.size, len(iterate.results)
-            begin, end = count * chunk // chunks, count * (chunk + 1) // chunks
-            iterate.results[chunk] = data_step(problem, iterate, begin, end)
+        if task == DATA_STEP:
+            chunks = len(iterate.chunk_sums)
+            begin = problem.size * chunk // chunks
+            end = problem.size * (chunk + 1) // chunks
+            iterate.chunk_sums[chunk] = data_step(problem, iterate, begin, end)
         else:
-            iterate.results[chunk] = time_step(iterate, task, chunk)
+            iterate.chunk_sums[chunk] = time_step(iterate, task, chunk)
 
     @leaf
-    def do(problem: Any, iterate: Iterate, task: int, team: Team) -> float:
-        if len(iterate.results) == 1:  # `each` would add a fifth to a small problem's time
-            work((problem, iterate, task + 0), 0)
+    def do_task(problem: Any, iterate: Iterate, task: int, team: Team) -> float:
+        """Do all the chunks, and add up what they return."""
+        context = (problem, iterate, task)
+        chunks = len(iterate.chunk_sums)
+        if chunks == 1:  # `for_each_chunk` would add a fifth to a small problem's time
+            do_chunk(context, 0)
         else:
-            each(team, work, (problem, iterate, task + 0), len(iterate.results))
+            for_each_chunk(team, do_chunk, context, chunks)
         total = 0.0
-        for result in iterate.results:
-            total += result
+        for chunk in range(chunks):
+            total += iterate.chunk_sums[chunk]
         return total
 
     @kernel
@@ -76,46 +104,68 @@ def descent(
     ) -> tuple[Floats, int]:
         """Alternate the time step and the data step. The problem keeps the last airtimes.
 
-        Unless it is empty, ``history`` gets a row (energy, best bound) for the start and each
-        round. A non-zero ``halt[0]`` ends the descent. Returns the levels with the best bound, and
-        the number of rounds.
+        Args:
+            history: unless it is empty, it gets a row for the start and for each round.
+            halt: a number in it other than 0 ends the descent.
+
+        Returns:
+            The levels with the best bound, and the number of rounds.
         """
-        levels, best_levels = np.zeros(iterate.levels.size), np.zeros(iterate.levels.size)
-        found, energy, previous, best = iterate.levels.ravel(), np.inf, np.inf, 0.0
-        task, rounds, next_check = START + 0, -1, 0
+        keeps_history = len(history) > 0
+        latest_levels = iterate.levels.ravel()
+        trial_levels = np.zeros(len(latest_levels))
+        best_levels = np.zeros(len(latest_levels))
+        best_bound = 0.0
+        energy = np.inf
+        previous_energy = np.inf
+        rounds = -1  # the start is round 0
+        next_check = 0
+        task = START
         while True:
-            saving = do(problem, iterate, task, team)
-            if task < START and rounds >= 0:
-                decrease = (previous - energy) / previous  # NaN at first
-                done = rounds >= rule.max_rounds or decrease < rule.decrease
-                done |= halt[0] != 0 or (rounds >= OVERFLOW_ROUNDS and not energy < np.inf)
-                if done or len(history) or (rounds >= next_check and not decrease > 2 * rule.gap):
-                    for n in range(len(levels)):
-                        levels[n] = found[n]
-                    blurred = rule.accelerate and decrease > 0
-                    blur = min(BLUR * math.sqrt(decrease), 0.05) if blurred else 0.0
-                    bound = dual_bound(problem, levels, blur)
-                    if best < bound < np.inf:
-                        best, best_levels, levels = bound, levels, best_levels
-                    if len(history):
-                        history[rounds, 0], history[rounds, 1] = energy, best
-                    if done or energy == 0 or (energy - best) / energy <= rule.gap:
+            saving = do_task(problem, iterate, task, team)
+
+            # A new time step has priced the last round's iterate, so that can now be judged.
+            if task in NEW_STEPS and rounds >= 0:
+                decrease = (previous_energy - energy) / previous_energy  # NaN at first
+                has_stalled = decrease < rule.decrease
+                overflows = rounds >= OVERFLOW_ROUNDS and not energy < np.inf
+                must_stop = rounds >= rule.max_rounds or has_stalled or overflows or halt[0] != 0
+                may_have_converged = rounds >= next_check and not decrease > 2 * rule.gap
+                if must_stop or may_have_converged or keeps_history:
+                    for n in range(len(trial_levels)):
+                        trial_levels[n] = latest_levels[n]
+                    blur = 0.0
+                    if rule.accelerate and decrease > 0:
+                        blur = min(BLUR * math.sqrt(decrease), MOST_BLUR)
+                    bound = dual_bound(problem, trial_levels, blur)
+                    if best_bound < bound < np.inf:
+                        best_bound = bound
+                        best_levels, trial_levels = trial_levels, best_levels
+                    if keeps_history:
+                        history[rounds, HISTORY_ENERGY] = energy
+                        history[rounds, HISTORY_BOUND] = best_bound
+                    if must_stop or energy == 0 or (energy - best_bound) / energy <= rule.gap:
                         return best_levels, rounds
                     next_check = rounds + check_every
-            if task == PUSHED and not saving >= 0:
-                task = UNPUSH
+
+            if task == MOMENTUM and not saving >= 0:
+                task = DROP_MOMENTUM
                 continue
-            reached = do(problem, iterate, DATA, team)
-            rose = not reached <= energy * (1 + 1e-13)
+            new_energy = do_task(problem, iterate, DATA_STEP, team)
+            has_risen = not new_energy <= energy * (1 + ROUNDING)
             if task == UNDO:
                 task = EXACT
-            elif rose and task == PUSHED:
-                task = UNPUSH
-            elif rose and task in (QUICK, UNPUSH) and not iterate.proportional:
+            elif has_risen and task == MOMENTUM:
+                task = DROP_MOMENTUM
+            elif has_risen and task in (QUICK, DROP_MOMENTUM) and not iterate.is_proportional:
                 task = UNDO
-            else:
-                previous, energy, rounds = energy, reached, rounds + 1
-                quick = rule.accelerate and energy < np.inf
-                task = (PUSHED if rounds else QUICK) if quick else EXACT
+            else:  # the round stands
+                previous_energy = energy
+                energy = new_energy
+                rounds += 1
+                if rule.accelerate and energy < np.inf:
+                    task = MOMENTUM if rounds else QUICK
+                else:
+                    task = EXACT
 
     return descend

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.bcd.tiles import Iterate, Tiles, chunks_of, iterate_of
+from meco_cvx.fast.bcd.tiles import Iterate, Tiles, Unsigned, cut_into_chunks, first_iterate
 from meco_cvx.fast.certificate import dual_bound
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.compiler.lanes import LANES, across, load, spread, store
@@ -13,106 +13,156 @@ from meco_cvx.fast.laws import SCALE, bits_in, level_at, local_energy
 from meco_cvx.fast.mobiles import radio_energy, tangent_at
 from meco_cvx.problem import Floats, Ints
 
+_NO_SENDER = -1
 
-class Windows(NamedTuple):
-    """A mobile has a sender in each chunk that its window reaches, linked from its ``last``."""
+
+class Problem(NamedTuple):
+    """A frame as `descent` takes it. A mobile has a sender in each chunk that its window meets."""
 
     frame: Frame
-    size: int
-    last: Ints
-    earlier: Ints  # the sender before each, or −1
-    airtime: Floats  # each mobile's at the last data step, like the next
-    sent: Floats
+    size: int  # K
+    last_sender: Ints  # (K,) the head of each mobile's linked list of senders
+    earlier_sender: Ints  # the sender before each in its list, or _NO_SENDER
+    airtime: Floats  # (K,) seconds, at the last data step
+    sent: Floats  # (K,) bits, likewise
 
 
 @kernel
-def windows_of(frame: Frame) -> tuple[Windows, Iterate]:
-    """With equal weights."""
-    first, stop, count, epochs = frame.first, frame.stop, len(frame.who), len(frame.edges) - 1
+def set_up(frame: Frame) -> tuple[Problem, Iterate]:
+    """The problem, and an iterate whose first time step shares each epoch equally."""
+    count = len(frame.mobiles)
+    epochs = len(frame.edges) - 1
     blocks = (epochs + LANES - 1) // LANES
-    offset, span = np.zeros(blocks + 1, np.int64), np.zeros((blocks, LANES))
+    length = np.zeros((blocks, LANES))
     for n in range(epochs):
-        span[n // LANES, n % LANES] = frame.edges[n + 1] - frame.edges[n]
-    for k in range(count):
-        for block in range(first[k] // LANES, (stop[k] + LANES - 1) // LANES):
-            offset[block + 1] += 1
-    filled = np.empty(blocks, np.int64)
-    for block in range(blocks):
-        filled[block] = offset[block]
-        offset[block + 1] += offset[block]
-    sender, weight = np.empty(offset[blocks], np.uint32), np.empty((offset[blocks], LANES))
-    for k in range(count):
-        for block in range(first[k] // LANES, (stop[k] + LANES - 1) // LANES):
-            t, filled[block] = filled[block], filled[block] + 1
-            sender[t] = k
-            for lane in range(LANES):
-                weight[t, lane] = (first[k] <= block * LANES + lane) & (
-                    block * LANES + lane < stop[k]
-                )
+        length[n // LANES, n % LANES] = frame.edges[n + 1] - frame.edges[n]
+    first_tile, sender, weight = _tile_windows(frame.first, frame.stop, blocks)
+    first_block = cut_into_chunks(first_tile)
+    chunks = len(first_block) - 1
 
-    cuts, total = chunks_of(offset), 0
-    room = min(len(sender), count * (len(cuts) - 1))
-    mobile, earlier = np.empty((room, LANES), np.uint32), np.empty(room, np.int64)
-    last, senders = np.empty(count, np.int64), np.zeros(len(cuts), np.int64)
-    last[:] = -1
-    for chunk in range(len(cuts) - 1):
-        for t in range(offset[cuts[chunk]], offset[cuts[chunk + 1]]):
-            k = sender[t]
-            if last[k] < senders[chunk]:
-                mobile[total], earlier[total], last[k] = k, last[k], total
-                total += 1
-            sender[t] = last[k]
-        senders[chunk + 1] = total
-    tiles = Tiles(offset, span, sender, mobile[:total], cuts, senders)
-    windows = Windows(frame, count, last, earlier, np.empty(count), np.empty(count))
-    return windows, iterate_of(frame.law, frame.mobiles, tiles, weight)
+    # Give each mobile a new sender on meeting it in a chunk, and point its tiles there.
+    room = min(len(sender), count * chunks)
+    mobile = np.empty((room, LANES), np.uint32)
+    earlier_sender = np.empty(room, np.int64)
+    last_sender = np.empty(count, np.int64)
+    for k in range(count):
+        last_sender[k] = _NO_SENDER
+    first_sender = np.zeros(chunks + 1, np.int64)
+    senders = 0
+    for chunk in range(chunks):
+        for t in range(first_tile[first_block[chunk]], first_tile[first_block[chunk + 1]]):
+            k = sender[t]  # until now, the tile's mobile
+            if last_sender[k] < first_sender[chunk]:
+                for lane in range(LANES):
+                    mobile[senders, lane] = k
+                earlier_sender[senders] = last_sender[k]
+                last_sender[k] = senders
+                senders += 1
+            sender[t] = last_sender[k]
+        first_sender[chunk + 1] = senders
+
+    tiles = Tiles(first_tile, length, sender, mobile[:senders], first_block, first_sender)
+    problem = Problem(frame, count, last_sender, earlier_sender, np.empty(count), np.empty(count))
+    return problem, first_iterate(frame.law, frame.mobiles, tiles, weight)
+
+
+@kernel
+def _tile_windows(first: Ints, stop: Ints, blocks: int) -> tuple[Ints, Unsigned, Floats]:
+    """Make a tile for each block that each window meets, sorted by block: a counting sort.
+
+    Returns:
+        Each block's first tile; each tile's mobile; and in its lanes, 1 inside the window, else 0.
+    """
+    first_tile = np.zeros(blocks + 1, np.int64)
+    for k in range(len(first)):
+        for block in range(first[k] // LANES, (stop[k] + LANES - 1) // LANES):
+            first_tile[block + 1] += 1
+    next_tile = np.empty(blocks, np.int64)
+    for block in range(blocks):
+        next_tile[block] = first_tile[block]
+        first_tile[block + 1] += first_tile[block]
+
+    mobile = np.empty(first_tile[blocks], np.uint32)
+    is_inside = np.empty((first_tile[blocks], LANES))
+    for k in range(len(first)):
+        for block in range(first[k] // LANES, (stop[k] + LANES - 1) // LANES):
+            t = next_tile[block]
+            next_tile[block] += 1
+            mobile[t] = k
+            for lane in range(LANES):
+                n = block * LANES + lane
+                is_inside[t, lane] = (first[k] <= n) & (n < stop[k])
+    return first_tile, mobile, is_inside
 
 
 @leaf
-def data_step(windows: Windows, iterate: Iterate, begin: int, end: int) -> float:
-    """Give these mobiles the best bits for their airtimes. Returns their energy."""
-    law, mobiles, energy = iterate.law, iterate.mobiles, 0.0
+def data_step(problem: Problem, iterate: Iterate, begin: int, end: int) -> float:
+    """Give the mobiles begin ≤ k < end the best bits for their airtimes. Returns their joules."""
+    law = iterate.law
+    mobiles = iterate.mobiles
+    energy = 0.0
     for k in range(begin, end):
-        s, airtime, scale = windows.last[k], 0.0, mobiles[k, SCALE]
+        airtime = 0.0
+        s = problem.last_sender[k]
         while s >= 0:
-            s, airtime = windows.earlier[s], airtime + across(load(iterate.airtime, s))
+            airtime += across(load(iterate.airtime, s))
+            s = problem.earlier_sender[s]
+
+        scale = mobiles[k, SCALE]
         bits = bits_in(law, mobiles, k, scale, airtime)
-        windows.airtime[k], windows.sent[k] = airtime, bits
+        problem.airtime[k] = airtime
+        problem.sent[k] = bits
         radio = radio_energy(law, mobiles, k, bits, airtime) if bits > 0 else 0.0
         energy += local_energy(mobiles, k, bits) + radio
-        s, speed, base, slope = windows.last[k], bits / airtime, 0.0, 0.0
-        if iterate.proportional:
-            speed = level_at(law, scale, speed)[0]
+
+        # Tell the senders what the time step needs to know of the rate.
+        rate = bits / airtime
+        if iterate.is_proportional:
+            speed, _ = level_at(law, scale, rate)
+            intercept = 0.0
+            slope = 0.0
         else:
-            base, slope = tangent_at(law, mobiles, k, speed, iterate.idles)
+            speed = rate
+            intercept, slope = tangent_at(law, mobiles, k, rate, iterate.may_idle)
+        s = problem.last_sender[k]
         while s >= 0:
             store(iterate.speed, s, spread(speed))
-            if not iterate.proportional:
-                store(iterate.base, s, spread(base))
+            if not iterate.is_proportional:
+                store(iterate.intercept, s, spread(intercept))
                 store(iterate.slope, s, spread(slope))
-            s = windows.earlier[s]
+            s = problem.earlier_sender[s]
     return energy
 
 
 @kernel
-def pooled_bound(windows: Windows, levels: Floats, blur: float) -> float:
-    """The bound, once epochs whose levels agree to within ``blur`` have been given their mean.
+def pooled_bound(problem: Problem, levels: Floats, blur: float) -> float:
+    """G(p) of docs/theory.md, once epochs whose levels agree within ``blur`` have their mean.
 
     A mobile pays its least price, so the bound loses in the first order where prices differ that
     are equal at the optimum. Prices wrongly made equal cost only in the second order. A mobile can
-    link two epochs across dearer ones, but not across a cheaper one: hence the stack.
+    link two epochs across dearer ones, but not across a cheaper one: hence the stack of pools.
     """
-    edges, epochs = windows.frame.edges, len(windows.frame.edges) - 1
-    stack, pool, length = np.empty(epochs, np.int64), np.empty(epochs, np.int64), np.empty(epochs)
-    height = 0
-    for n in range(epochs if blur else 0):  # a pool's mean and length are kept at its first epoch
-        while height and levels[stack[height - 1]] > levels[n] * (1 + blur):
-            height -= 1
-        if not height or levels[stack[height - 1]] < levels[n] * (1 - blur):
-            stack[height], length[n], height = n, 0.0, height + 1
-        pool[n] = head = stack[height - 1]
-        length[head] += edges[n + 1] - edges[n]
-        levels[head] += (levels[n] - levels[head]) * ((edges[n + 1] - edges[n]) / length[head])
-    for n in range(epochs if blur else 0):
-        levels[n] = levels[pool[n]]
-    return dual_bound(windows.frame, levels[:epochs], stack, np.empty(windows.size))
+    edges = problem.frame.edges
+    epochs = len(edges) - 1
+    stack = np.empty(epochs, np.int64)
+    if blur > 0:
+        # A pool is named by its first epoch, where its mean level and its length are kept.
+        pool_of = np.empty(epochs, np.int64)
+        pool_length = np.empty(epochs)
+        height = 0
+        for n in range(epochs):
+            while height and levels[stack[height - 1]] > levels[n] * (1 + blur):
+                height -= 1
+            opens_a_pool = not height or levels[stack[height - 1]] < levels[n] * (1 - blur)
+            if opens_a_pool:
+                stack[height] = n
+                pool_length[n] = 0.0
+                height += 1
+            pool = stack[height - 1]
+            pool_of[n] = pool
+            length = edges[n + 1] - edges[n]
+            pool_length[pool] += length
+            levels[pool] += (levels[n] - levels[pool]) * (length / pool_length[pool])
+        for n in range(epochs):
+            levels[n] = levels[pool_of[n]]
+    return dual_bound(problem.frame, levels[:epochs], stack, np.empty(problem.size))

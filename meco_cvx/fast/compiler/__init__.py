@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from functools import wraps
 from math import inf
 from time import perf_counter
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -22,28 +22,49 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The seconds that an entry may run as plain Python, in all its calls, before it is loaded from the
 # cache, and before it is compiled. Each is a fraction of what that step takes.
-BEFORE_LOADING, BEFORE_COMPILING = 0.4, 3.0
+BEFORE_LOADING = 0.4
+BEFORE_COMPILING = 3.0
 # About the least that plain Python takes for each number in an entry's arguments.
 SECONDS_A_NUMBER = 2e-6
 
-_insisted: ContextVar[bool] = ContextVar("insisted", default=False)
+
+class _Kernel(NamedTuple):
+    """A function that Numba is to compile wherever an entry calls it."""
+
+    called_as: Callable[..., Any]
+    body: Callable[..., Any]
+    options: dict[str, bool]
+
+
+class _Dispatcher(NamedTuple):
+    """What loads or compiles an entry on its first call."""
+
+    function: Callable[..., Any]
+    is_cached: bool
+
+
+_must_compile: ContextVar[bool] = ContextVar("must_compile", default=False)
 _lock = threading.RLock()  # held for plain runs, which may have to be undone
 _held_for_fork: list[Any] = []
-_unregistered: list[tuple[Callable[..., Any], Callable[..., Any], dict[str, bool]]] = []
+_unregistered: list[_Kernel] = []  # they wait here until Numba is imported
 
 
-class _Plain(threading.local):
+class _PlainRun(threading.local):
     """The plain run that this thread is in."""
 
-    began, deadline = 0.0, inf
+    began = 0.0
+    deadline = inf
     entry: "Entry"
 
 
-_plain = _Plain()
+_plain = _PlainRun()
 
 
 class _OverdueError(Exception):
     """A plain run has used up its time."""
+
+
+_REASONS_TO_COMPILE = (_OverdueError, ArithmeticError, ValueError)
 
 
 class Entry:
@@ -56,55 +77,64 @@ class Entry:
     numba_is_loaded = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.spent = function, 0.0
+        self.function = function
+        self.spent = 0.0  # seconds, in all its plain runs
         self.compiled: Callable[..., Any] | None = None
-        self._found: tuple[Callable[..., Any], bool] | None = None
+        self._dispatcher: _Dispatcher | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         while self.compiled is None:
             with _lock:
                 if self.compiled is None:
-                    with suppress(_OverdueError, ArithmeticError, ValueError):
+                    with suppress(*_REASONS_TO_COMPILE):
                         return self._run_plain(arguments)
-                    self.compiled = self._look_up()[0]
+                    self.compiled = self._look_up().function
         return self.compiled(*arguments)
 
     def _run_plain(self, arguments: tuple[Any, ...]) -> Any:
-        arrays = list(_arrays_in(arguments))
-        if _insisted.get() or os.environ.get("MECO_ALWAYS_COMPILE", "0") not in ("", "0"):
+        """Run it as Python. If that is given up, the arguments are left as they were."""
+        if _must_compile.get() or os.environ.get("MECO_ALWAYS_COMPILE", "0") not in ("", "0"):
             raise _OverdueError
-        left = self.time_left(SECONDS_A_NUMBER * sum(x.size for x in arrays))
-        saved, began = [(x, x.copy()) for x in arrays if x.flags.writeable], perf_counter()
-        _plain.entry, _plain.began, _plain.deadline = self, began, began + left
+        arrays = list(_arrays_in(arguments))
+        numbers = sum(array.size for array in arrays)
+        seconds_left = self.time_left(SECONDS_A_NUMBER * numbers)
+        saved = [(array, array.copy()) for array in arrays if array.flags.writeable]
+        began = perf_counter()
+        _plain.entry = self
+        _plain.began = began
+        _plain.deadline = began + seconds_left
         try:
             with np.errstate(all="ignore"):
                 return self.function(*arguments)
-        except (_OverdueError, ArithmeticError, ValueError):
+        except _REASONS_TO_COMPILE:
             for array, before in saved:
                 array[...] = before
             raise
         finally:
-            _plain.deadline, self.spent = inf, self.spent + perf_counter() - began
+            _plain.deadline = inf
+            self.spent += perf_counter() - began
 
     def time_left(self, needed: float) -> float:
-        """How long plain Python may go on, if that is more than it needs."""
+        """The seconds for which plain Python may go on. It raises unless they exceed ``needed``."""
         used = self.spent + needed
         if used < BEFORE_LOADING and not Entry.numba_is_loaded:
             return BEFORE_LOADING - self.spent
-        if used < BEFORE_COMPILING and not self._look_up()[1]:
+        if used < BEFORE_COMPILING and not self._look_up().is_cached:
             return BEFORE_COMPILING - self.spent
         raise _OverdueError
 
-    def _look_up(self) -> tuple[Callable[..., Any], bool]:
+    def _look_up(self) -> _Dispatcher:
+        """Import Numba, tell it of the kernels, and look for this entry in its cache."""
         from meco_cvx.fast.compiler import backend
 
         Entry.numba_is_loaded = True
         while _unregistered:
-            name, body, options = _unregistered[-1]
-            backend.register(name, body, **options)
+            called_as, body, options = _unregistered[-1]
+            backend.register(called_as, body, **options)
             _unregistered.pop()
-        self._found = self._found or backend.dispatcher(self.function)
-        return self._found
+        if self._dispatcher is None:
+            self._dispatcher = _Dispatcher(*backend.dispatcher(self.function))
+        return self._dispatcher
 
 
 def entry(function: Function) -> Function:
@@ -114,38 +144,42 @@ def entry(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compiled as part of each entry that calls it. Called from Python, it runs as plain Python."""
-    return _inner(function, _nrt=True, forceinline=False)  # or it takes after its caller
+    return _as_kernel(function, _nrt=True, forceinline=False)  # or it takes after its caller
 
 
 def routine(function: Function) -> Function:
     """A `kernel` that allocates and returns no array, and so needs no reference counting."""
-    return _inner(function, _nrt=False, forceinline=False)
+    return _as_kernel(function, _nrt=False, forceinline=False)
 
 
 def leaf(function: Function) -> Function:
     """A `routine` that is inlined, so that a test such as `has_devices` moves out of a loop."""
-    return _inner(function, _nrt=False, forceinline=True)
+    return _as_kernel(function, _nrt=False, forceinline=True)
 
 
-def _inner(function: Function, **options: bool) -> Function:
+def _as_kernel(function: Function, **options: bool) -> Function:
+    """List it for Numba with these options. In a plain run, each call looks at the deadline."""
+
     @wraps(function)
     def watched(*arguments: Any) -> Any:
         if perf_counter() > _plain.deadline:
-            _plain.deadline = _plain.began + _plain.entry.time_left(perf_counter() - _plain.began)
+            elapsed = perf_counter() - _plain.began
+            _plain.deadline = _plain.began + _plain.entry.time_left(elapsed)
         return function(*arguments)
 
-    _unregistered.extend((name, function, options) for name in (watched, function))
+    _unregistered.append(_Kernel(watched, function, options))
+    _unregistered.append(_Kernel(function, function, options))
     return cast(Function, watched)
 
 
 @contextmanager
 def always_compiled() -> Iterator[None]:
     """For whatever is timed: no entry called in this context runs as plain Python."""
-    token = _insisted.set(True)
+    token = _must_compile.set(True)
     try:
         yield
     finally:
-        _insisted.reset(token)
+        _must_compile.reset(token)
 
 
 def can_compile() -> bool:
@@ -160,7 +194,8 @@ def _before_fork() -> None:
     """Wait for other threads to finish loading and compiling: a child could not take that up."""
     _lock.acquire()
     _held_for_fork.append(_lock)
-    numba_lock = getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None)
+    lock_module = sys.modules.get("numba.core.compiler_lock")
+    numba_lock = getattr(lock_module, "global_compiler_lock", None)
     if numba_lock is not None:
         numba_lock.acquire()
         _held_for_fork.append(numba_lock)

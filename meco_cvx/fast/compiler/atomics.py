@@ -20,9 +20,10 @@ def add(counters: Ints, index: int, amount: int) -> int:
 
 def claim(counters: Ints, index: int, expected: int) -> bool:
     """Add 1 only if the counter is as expected. Of threads that try at once, one succeeds."""
-    found = bool(counters[index] == expected)
-    counters[index] += found
-    return found
+    if counters[index] != expected:
+        return False
+    counters[index] += 1
+    return True
 
 
 def addresses(work: Callable[[Any, int], None], context: Any) -> tuple[Any, Any]:

@@ -22,9 +22,9 @@ def is_disabled() -> bool:
     return bool(numba.config.DISABLE_JIT)
 
 
-def register(name: Callable[..., Any], body: Callable[..., Any], **options: bool) -> None:
-    """Compile calls of ``name`` as calls of ``body``."""
-    overload(name, jit_options=_OPTIONS | options, strict=False)(lambda *_: body)
+def register(called_as: Callable[..., Any], body: Callable[..., Any], **options: bool) -> None:
+    """Compile calls of ``called_as`` as calls of ``body``."""
+    overload(called_as, jit_options=_OPTIONS | options, strict=False)(lambda *_: body)
 
 
 def dispatcher(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
@@ -50,12 +50,12 @@ class _Notice(event.Listener):  # type: ignore[misc]
     It hears the user's compilations too, so it assumes nothing of a dispatcher that is not ours.
     """
 
-    said = False
+    has_spoken = False
 
     def on_start(self, started: Any) -> None:
         fate = _fates.get(started.data.get("dispatcher"))
-        if fate and not self.said:
-            self.said = True
+        if fate and not self.has_spoken:
+            self.has_spoken = True
             log.warning(f"compiling the fast path: this can take a minute, and {fate}")
 
     def on_end(self, ended: Any) -> None:

@@ -14,34 +14,42 @@ from typing import Any
 
 from numba.core import caching, serialize
 
-_PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[2]
+
+# An import of the package: the rest of the module's name, and the rest of the statement.
 _IMPORT = re.compile(r"(?ms)^ *(?:from|import) meco_cvx([\w.]*)( import \(\n.*?\n *\)|[^\n]*)")
 
 
 @cache
-def _imports(path: Path) -> set[Path]:
+def _imports(path: Path, package: Path) -> set[Path]:
     """The package's files that this one imports. Parsing them all would slow every start."""
-    found = set()
-    for module, names in _IMPORT.findall(path.read_text("utf-8")):
-        stem = _PACKAGE.joinpath(*module.split("."))
-        inside = re.findall(r"\w+", names) if stem.is_dir() else []
-        for name in stem, *(stem / x for x in inside):
-            found |= {name.with_suffix(".py"), name / "__init__.py"}
-    return set(filter(Path.is_file, found))
+    modules = []
+    for dotted_name, rest in _IMPORT.findall(path.read_text("utf-8")):
+        module = package.joinpath(*dotted_name.split("."))
+        modules.append(module)
+        if module.is_dir():  # then any word of the statement may name a module in it
+            modules += [module / word for word in re.findall(r"\w+", rest)]
+    candidates = {module.with_suffix(".py") for module in modules}
+    candidates |= {module / "__init__.py" for module in modules}
+    return {file for file in candidates if file.is_file()}
 
 
-def _sources(path: Path) -> set[Path]:
+def sources_of(path: Path, package: Path = PACKAGE) -> set[Path]:
     """Every file from which code or a constant can get into an entry of this one."""
-    files, new = set[Path](), {path}
-    while new:
-        files |= new
-        new = set().union(*map(_imports, new)) - files
-    return files
+    found = {path}
+    unread = [path]
+    while unread:
+        new = _imports(unread.pop(), package) - found
+        found |= new
+        unread.extend(new)
+    return found
 
 
 @cache
-def _digest(path: Path) -> int:
-    return zlib.crc32(b"".join(x.read_bytes() for x in sorted(_sources(path))))
+def digest_of(path: Path, package: Path = PACKAGE) -> int:
+    """A checksum of all the `sources_of` a file."""
+    files = sorted(sources_of(path, package))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
 class _Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -85,5 +93,6 @@ class _HealingCache(caching.FunctionCache):  # type: ignore[misc]
 def cache_of(function: Callable[..., Any]) -> Any:
     """What Numba's ``cache=True`` would make. It raises if no folder can be written."""
     # Numba's cache notices edits to an entry's own file but not to its callees' files.
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename)):08x}"
+    digest = digest_of(Path(function.__code__.co_filename))
+    function.__qualname__ += f"_{digest:08x}"
     return _HealingCache(function)

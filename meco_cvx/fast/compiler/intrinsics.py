@@ -13,15 +13,21 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from meco_cvx.fast.compiler import atomics, lanes
 from meco_cvx.fast.compiler.lanes import LANES
 
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+
+# The system's calls, with their arguments, for a short nap and for yielding the core.
+_NAP = ("Sleep", 1) if os.name == "nt" else ("usleep", 50)
+_YIELD = ("Sleep", 0) if os.name == "nt" else ("sched_yield",)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
     """Numba's type for lanes, or for the outcome of comparing them."""
 
 
-_LANES, _TEST = _Vector("lanes"), _Vector("test of lanes")
+_LANES = _Vector("lanes")
+_TEST = _Vector("test of lanes")
 
 
 @register_model(_Vector)
@@ -32,36 +38,52 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], None]:
-    """Emit ``function`` for arguments of these kinds. A float may stand for lanes."""
+    """A decorator of what emits the instructions for ``function``, given a builder and operands.
+
+    Args:
+        result, kinds: Numba's types of its result and its arguments. A float may stand for lanes.
+    """
+    is_operator = function.__module__ == "_operator"
+
+    def result_type(*given: Any) -> Any:
+        is_ours = not is_operator or _LANES in given
+        return result if is_ours and len(given) == len(kinds) else None
+
+    # Numba reads a typer's signature, so it must name each argument.
+    typers_by_arity = {
+        1: lambda a: result_type(a),
+        2: lambda a, b: result_type(a, b),
+        3: lambda a, b, c: result_type(a, b, c),
+    }
 
     def decorate(emit: Callable[..., Any]) -> None:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = []
-            for kind, given, value in zip(kinds, signature.args, values, strict=True):
-                if kind is types.Array:
-                    value = _rows(context, builder, given, value)
-                elif given != kind:
-                    number = types.float64 if kind is _LANES else kind
-                    value = context.cast(builder, value, given, number)
-                    value = _spread(builder, value) if kind is _LANES else value
-                operands.append(value)
+            operands = [
+                _operand(context, builder, value, given, kind)
+                for value, given, kind in zip(values, signature.args, kinds, strict=True)
+            ]
             emitted = emit(builder, *operands)
             return context.get_dummy_value() if result is types.none else emitted
 
-        def typer(*given: Any) -> Any:
-            is_ours = function.__module__ != "_operator" or _LANES in given
-            return result if is_ours and len(given) == len(kinds) else None
-
-        arity = [lambda: typer(), lambda a: typer(a), lambda a, b: typer(a, b)]
-        arity += [lambda a, b, c: typer(a, b, c)]
-        type_callable(function)(lambda _: arity[len(kinds)])
-        if function.__module__ == "_operator":
+        type_callable(function)(lambda _: typers_by_arity[len(kinds)])
+        if is_operator:
             for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
                 lower_builtin(function, *pair)(lower)
         else:
-            lower_builtin(function, *[types.Any] * len(kinds))(lower)
+            lower_builtin(function, *[types.Any for _ in kinds])(lower)
 
     return decorate
+
+
+def _operand(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
+    """A value of the ``given`` type as this kind of operand. An array becomes its `_rows`."""
+    if kind is types.Array:
+        return _rows(context, builder, given, value)
+    if given == kind:
+        return value
+    if kind is _LANES:
+        return _spread(builder, context.cast(builder, value, given, types.float64))
+    return context.cast(builder, value, given, kind)
 
 
 def _rows(context: Any, builder: Any, kind: Any, value: Any) -> Callable[[Any], Any]:
@@ -132,42 +154,52 @@ def _claim(builder: Any, address: Any, index: Any, expected: Any) -> Any:
 
 @_define(atomics.give_way, types.none, types.boolean)
 def _give_way(builder: Any, nap: Any) -> None:
-    def system(name: str, *numbers: int) -> None:
+    def call_system(name: str, *numbers: int) -> None:
         kind = ir.FunctionType(ir.VoidType(), [_INT32] * len(numbers))
         function = cgutils.get_or_insert_function(builder.module, kind, name)
-        builder.call(function, [_INT32(x) for x in numbers])
+        builder.call(function, [_INT32(number) for number in numbers])
 
     with builder.if_else(nap) as (napping, yielding):
         with napping:
-            system("Sleep", 1) if os.name == "nt" else system("usleep", 50)
+            call_system(*_NAP)
         with yielding:
-            system("Sleep", 0) if os.name == "nt" else system("sched_yield")
+            call_system(*_YIELD)
 
 
 # Work is called through a function of two integers: its context's address, and the chunk.
-_TWO = types.UniTuple(types.int64, 2)
-type_callable(atomics.addresses)(lambda _: lambda work, context: _TWO)
+_TWO_INTS = types.UniTuple(types.int64, 2)
+type_callable(atomics.addresses)(lambda _: lambda work, context: _TWO_INTS)
 type_callable(atomics.call)(lambda _: lambda code, context, chunk: types.boolean)
 
 
 @lower_builtin(atomics.addresses, types.Any, types.Any)  # type: ignore[untyped-decorator]
 def _addresses(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (work, kind), convention = signature.args, target.call_conv
-    name, shape = builder.module.get_unique_name("chunk"), convention.get_function_type
-    code = ir.Function(builder.module, shape(types.none, _TWO), name)
-    code.linkage, inside = "internal", ir.IRBuilder(code.append_basic_block())
+    """Emit a function of two integers that calls the work, and copy the context to the stack."""
+    work, context_type = signature.args
+    _, context = values
+    convention = target.call_conv
+    function_type = convention.get_function_type(types.none, _TWO_INTS)
+    code = ir.Function(builder.module, function_type, builder.module.get_unique_name("chunk"))
+    code.linkage = "internal"
     code.attributes.add("noinline")  # one copy of the work keeps compilation short
+
+    body = ir.IRBuilder(code.append_basic_block())
     address, chunk = convention.get_arguments(code)
-    context = inside.load(inside.inttoptr(address, values[1].type.as_pointer()))
-    called = target.typing_context.resolve_function_type(work, (kind, types.int64), {})
-    target.get_function(work, called)(inside, (context, chunk))
-    convention.return_native_none(inside)
-    pointers = code, cgutils.alloca_once_value(builder, values[1])
-    return target.make_tuple(builder, _TWO, [builder.ptrtoint(x, _INT64) for x in pointers])
+    loaded_context = body.load(body.inttoptr(address, context.type.as_pointer()))
+    called = target.typing_context.resolve_function_type(work, (context_type, types.int64), {})
+    target.get_function(work, called)(body, (loaded_context, chunk))
+    convention.return_native_none(body)
+
+    context_copy = cgutils.alloca_once_value(builder, context)
+    integers = [builder.ptrtoint(pointer, _INT64) for pointer in (code, context_copy)]
+    return target.make_tuple(builder, _TWO_INTS, integers)
 
 
 @lower_builtin(atomics.call, types.int64, types.int64, types.int64)  # type: ignore[untyped-decorator]
-def _call(target: Any, builder: Any, _: Any, values: Any) -> Any:
-    shape = target.call_conv.get_function_type(types.none, _TWO)
-    code = builder.inttoptr(values[0], shape.as_pointer())
-    return target.call_conv.call_function(builder, code, types.none, _TWO, values[1:])[0].is_ok
+def _call(target: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    code_address, *arguments = values
+    convention = target.call_conv
+    function_type = convention.get_function_type(types.none, _TWO_INTS)
+    code = builder.inttoptr(code_address, function_type.as_pointer())
+    status, _ = convention.call_function(builder, code, types.none, _TWO_INTS, arguments)
+    return status.is_ok

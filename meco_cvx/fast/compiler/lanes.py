@@ -23,10 +23,12 @@ def load(array: Floats, row: int) -> Lanes:
 
 
 def store(array: Floats, row: int, lanes: Lanes) -> None:
+    """The reverse of `load`."""
     array[row] = lanes
 
 
 def where(test: Bools, chosen: Lanes | float, otherwise: Lanes | float) -> Lanes:
+    """Choose lane by lane, with no branch."""
     return np.where(test, chosen, otherwise)
 
 

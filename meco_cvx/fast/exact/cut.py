@@ -1,7 +1,7 @@
-"""The minimum cut of a part's demands, and the split of the part along it.
+"""Steps 2 to 4 of "The exact method" in docs/theory.md: place the demands, cut, and split.
 
-A *part* is a run of mobiles and a run of epochs in working arrays that are partitioned in place,
-so no (mobile, epoch) pair is ever listed.
+A part is a range of mobiles and a range of epochs in working arrays that are partitioned in place,
+as quicksort's are. So no (mobile, epoch) pair is ever listed.
 """
 
 from typing import NamedTuple
@@ -13,119 +13,191 @@ from meco_cvx.problem import Floats
 # Demands are placed a hair short, so that rounding alone never looks like an overload.
 SHORT = 1 - 1e-13
 
-WHO, FIRST, STOP, INSIDE = range(4)
+# Rows of `Work.windows`.
+MOBILE = 0  # its index in the frame
+FIRST = 1  # the position of its window's first epoch
+STOP = 2  # the position after its last
+WINDOW_ROWS = 3
 
-Part = tuple[int, int, int, int]  # the mobiles from begin to end, the epochs from left to right
+# Rows of `Work.int_scratch`, as `place_demands` and `mark_cut` fill them for each epoch.
+NEXT_FREE = 0  # union-find links, to the first epoch from here on that has time to spare
+PLACED_FROM = 1  # the earliest FIRST of the mobiles that were placed here
+SHORT_FROM = 2  # the earliest FIRST of the mobiles that are due here and were left short
+CUT_COUNT = 3  # the number of epochs in the cut, from here to the part's right end
+SCRATCH_ROWS = 4
+
+# At other times, any row but CUT_COUNT is free for any use.
+SPARE = 0
+
+
+class Part(NamedTuple):
+    """The mobiles at the positions begin ≤ i < end, with the epochs at left ≤ n < right."""
+
+    begin: int
+    end: int
+    left: int
+    right: int
 
 
 class Work(NamedTuple):
-    """Of the working space a part has the places from begin + left to end + right to itself."""
+    """The arrays that the parts divide among them, for K mobiles and N epochs.
 
-    windows: Indices  # rows WHO, FIRST and STOP
-    demand: Floats
-    epoch: Indices  # each place's epoch, and its length
-    length: Floats
-    spare: Floats  # working space, like the next
-    held: Indices  # four rows; the last is INSIDE
+    In the scratch arrays a part owns the columns from begin + left to end + right. No two parts'
+    overlap, so threads can work on any parts at once.
+    """
+
+    windows: Indices  # (WINDOW_ROWS, K); within a part, in order of deadline
+    demand: Floats  # (K,) seconds of airtime, at the level last tried
+    epoch: Indices  # (N,) the frame's epoch that is now at each position
+    length: Floats  # (N,) its seconds
+    float_scratch: Floats  # (K + N,)
+    int_scratch: Indices  # (SCRATCH_ROWS, K + N)
 
 
 @leaf
-def overload(work: Work, part: Part) -> int:
-    """Place the demands earliest deadline first, and count the overloaded epochs: the minimum cut.
+def place_demands(work: Work, part: Part) -> None:
+    """Step 2, Place: by deadline, put each demand into the earliest free time of its window.
 
-    Afterwards ``inside[n]`` is the number of overloaded epochs from n to the part's right end.
+    It fills the rows PLACED_FROM and SHORT_FROM, for `mark_cut`.
     """
-    (windows, demand, _, length, spare, held), (begin, end, left, right) = work, part
-    following, reach, wanted = held[0][begin:], held[1][begin:], held[2][begin:]
-    free, inside = spare[begin:], held[INSIDE][begin:]
-    for n in range(left, right):
-        free[n], following[n], reach[n], wanted[n] = length[n], n, n, right
-    following[right] = right
-    for i in range(begin, end):
-        need, first, stop = demand[i] * SHORT, windows[FIRST, i], windows[STOP, i]
+    next_free = work.int_scratch[NEXT_FREE][part.begin :]
+    placed_from = work.int_scratch[PLACED_FROM][part.begin :]
+    short_from = work.int_scratch[SHORT_FROM][part.begin :]
+    free_time = work.float_scratch[part.begin :]
+    for n in range(part.left, part.right):
+        free_time[n] = work.length[n]
+        next_free[n] = n
+        placed_from[n] = n
+        short_from[n] = part.right
+    next_free[part.right] = part.right
+
+    for i in range(part.begin, part.end):
+        need = work.demand[i] * SHORT
+        first = work.windows[FIRST, i]
+        stop = work.windows[STOP, i]
         n = first
         while need > 0:
-            while following[n] != n:  # union-find: the first epoch from n on with time to spare
-                following[n] = following[following[n]]
-                n = following[n]
+            while next_free[n] != n:  # find, with path halving
+                next_free[n] = next_free[next_free[n]]
+                n = next_free[n]
             if n >= stop:
-                wanted[stop - 1] = min(wanted[stop - 1], first)
+                short_from[stop - 1] = min(short_from[stop - 1], first)
                 break
-            reach[n] = min(reach[n], first)
-            if need < free[n]:
-                free[n] -= need
+            placed_from[n] = min(placed_from[n], first)
+            if need < free_time[n]:
+                free_time[n] -= need
                 break
-            need -= free[n]
-            following[n] = n + 1
-    # The window of each mobile left short, extended through the windows of those placed there.
-    border = right
-    inside[right] = 0
-    for n in range(right - 1, left - 1, -1):
-        border = min(border, wanted[n])
-        inside[n] = inside[n + 1] + (n >= border)
-        if n >= border:
-            border = min(border, reach[n])
-    return int(inside[left])
+            need -= free_time[n]
+            next_free[n] = n + 1
+
+
+@leaf
+def mark_cut(work: Work, part: Part) -> int:
+    """Step 3, Cut: fill the row CUT_COUNT, and return the number of epochs in the minimum cut.
+
+    The cut is the window of each mobile left short, extended leftwards through the windows of the
+    mobiles that were placed in it.
+    """
+    placed_from = work.int_scratch[PLACED_FROM][part.begin :]
+    short_from = work.int_scratch[SHORT_FROM][part.begin :]
+    cut_count = work.int_scratch[CUT_COUNT][part.begin :]
+    border = part.right  # the cut reaches at least this far to the left
+    cut_count[part.right] = 0
+    for n in range(part.right - 1, part.left - 1, -1):
+        border = min(border, short_from[n])
+        is_in_cut = n >= border
+        cut_count[n] = cut_count[n + 1] + is_in_cut
+        if is_in_cut:
+            border = min(border, placed_from[n])
+    return int(cut_count[part.left])
 
 
 @leaf
 def split(work: Work, part: Part) -> tuple[int, int]:
-    """Move the overloaded epochs, and the mobiles wholly inside them, to the right of the rest.
+    """Step 4, Split: move the cut, and the mobiles wholly inside it, to the right of the rest.
 
-    Both sides keep their order, and windows are renumbered. Prices inside can only rise, so a
-    mobile there that wants no airtime now is dropped. Returns the dear side's range of mobiles.
+    Both sides keep their order, and windows are renumbered. Prices on the dear side can only rise,
+    so a mobile there that wants no airtime now is dropped.
+
+    Returns:
+        Where the dear side's mobiles begin and end.
     """
-    (windows, demand, epoch, length, spare, held), (begin, end, left, right) = work, part
-    inside, room = held[INSIDE][begin:], begin + left
-    cut, cheap, dear = inside[left], left, room
-    for n in range(left, right):
-        if inside[n] > inside[n + 1]:
-            held[0, dear], spare[dear] = epoch[n], length[n]
-            dear += 1
-        else:
-            epoch[cheap], length[cheap] = epoch[n], length[n]
-            cheap += 1
-    for n in range(dear - room):
-        epoch[cheap + n], length[cheap + n] = held[0, room + n], spare[room + n]
+    windows = work.windows
+    cut_count = work.int_scratch[CUT_COUNT][part.begin :]
+    cut_size = cut_count[part.left]
+    # The dear side waits in the scratch arrays, from this column, while the cheap side closes up.
+    aside = part.begin + part.left
 
-    cheap, dear = begin, room
-    for i in range(begin, end):
-        who, first, stop = windows[WHO, i], windows[FIRST, i], windows[STOP, i]
-        if inside[first] - inside[stop] < stop - first:
-            windows[WHO, cheap] = who
-            windows[FIRST, cheap] = first - cut + inside[first]
-            windows[STOP, cheap] = stop - cut + inside[stop]
-            cheap += 1
-        elif demand[i] > 0:
-            held[WHO, dear] = who
-            held[FIRST, dear], held[STOP, dear] = right - inside[first], right - inside[stop]
-            dear += 1
-    for row in range(3):
-        for i in range(dear - room):
-            windows[row, cheap + i] = held[row, room + i]
-    return cheap, cheap + dear - room
+    cheap_right = part.left
+    aside_end = aside
+    for n in range(part.left, part.right):
+        if cut_count[n] > cut_count[n + 1]:
+            work.int_scratch[SPARE, aside_end] = work.epoch[n]
+            work.float_scratch[aside_end] = work.length[n]
+            aside_end += 1
+        else:
+            work.epoch[cheap_right] = work.epoch[n]
+            work.length[cheap_right] = work.length[n]
+            cheap_right += 1
+    for n in range(aside_end - aside):
+        work.epoch[cheap_right + n] = work.int_scratch[SPARE, aside + n]
+        work.length[cheap_right + n] = work.float_scratch[aside + n]
+
+    cheap_end = part.begin
+    aside_end = aside
+    for i in range(part.begin, part.end):
+        mobile = windows[MOBILE, i]
+        first = windows[FIRST, i]
+        stop = windows[STOP, i]
+        has_cheap_epochs = cut_count[first] - cut_count[stop] < stop - first
+        if has_cheap_epochs:
+            windows[MOBILE, cheap_end] = mobile
+            windows[FIRST, cheap_end] = first - cut_size + cut_count[first]
+            windows[STOP, cheap_end] = stop - cut_size + cut_count[stop]
+            cheap_end += 1
+        elif work.demand[i] > 0:
+            work.int_scratch[MOBILE, aside_end] = mobile
+            work.int_scratch[FIRST, aside_end] = part.right - cut_count[first]
+            work.int_scratch[STOP, aside_end] = part.right - cut_count[stop]
+            aside_end += 1
+    dear_size = aside_end - aside
+    for row in range(WINDOW_ROWS):
+        for i in range(dear_size):
+            windows[row, cheap_end + i] = work.int_scratch[row, aside + i]
+    return cheap_end, cheap_end + dear_size
 
 
 @leaf
-def coarsen(work: Work, part: Part, leader: Indices) -> int:
-    """Join neighbouring epochs that no window tells apart. Returns the part's new right end.
+def join_epochs(work: Work, part: Part, joined_to: Indices) -> int:
+    """Join neighbouring epochs that no window tells apart, and return the part's new right end.
 
-    An epoch that is absorbed gets the earlier one as its ``leader``.
+    A cut then takes time in proportion to the part's mobiles: see "What the decomposition costs".
+
+    Args:
+        joined_to: for each epoch of the frame that is absorbed, it gets the one that absorbs it.
     """
-    (windows, _, epoch, length, _, held), (begin, end, left, right) = work, part
-    place, last = held[0][begin:], left - 1
-    for n in range(left, right):
-        place[n] = 0
-    for i in range(begin, end):
-        place[windows[FIRST, i]] = place[windows[STOP, i]] = 1
-    for n in range(left, right):
-        if place[n]:
+    windows = work.windows
+    is_border = work.int_scratch[SPARE][part.begin :]
+    for n in range(part.left, part.right):
+        is_border[n] = 0
+    for i in range(part.begin, part.end):
+        is_border[windows[FIRST, i]] = 1
+        is_border[windows[STOP, i]] = 1
+
+    new_position = is_border  # each entry is overwritten once it has been read
+    last = part.left - 1
+    for n in range(part.left, part.right):
+        if is_border[n]:
             last += 1
-            place[n], epoch[last], length[last] = last, epoch[n], length[n]
+            new_position[n] = last
+            work.epoch[last] = work.epoch[n]
+            work.length[last] = work.length[n]
         else:
-            leader[epoch[n]] = epoch[last]
-            length[last] += length[n]
-    place[right] = last + 1
-    for i in range(begin, end):
-        windows[FIRST, i], windows[STOP, i] = place[windows[FIRST, i]], place[windows[STOP, i]]
+            joined_to[work.epoch[n]] = work.epoch[last]
+            work.length[last] += work.length[n]
+    new_position[part.right] = last + 1
+
+    for i in range(part.begin, part.end):
+        windows[FIRST, i] = new_position[windows[FIRST, i]]
+        windows[STOP, i] = new_position[windows[STOP, i]]
     return last + 1

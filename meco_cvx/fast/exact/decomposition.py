@@ -1,213 +1,182 @@
-"""The exact method's kernel: split the mobiles by price until each part has one price.
+"""The exact method's loop: split the mobiles by price until each part has one price.
 
-docs/theory.md derives it, and bounds its work. The parts lie side by side, each described at the
-place of its first mobile, so nothing recurses and threads can take any parts.
+"The exact method" in docs/theory.md derives it, and "What the decomposition costs" bounds its work.
+A *run* is some parts that lie side by side, and is what one thread takes at a time.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf, routine
-from meco_cvx.fast.exact.cut import FIRST, SHORT, STOP, WHO, Part, Work, coarsen, overload, split
-from meco_cvx.fast.exact.price_search import CLOSED, Buyers, blend, clearing_level, demands
+from meco_cvx.fast.exact.cut import MOBILE, Part, join_epochs, mark_cut, place_demands, split
+from meco_cvx.fast.exact.cut_level import MANY, choose_level
+from meco_cvx.fast.exact.parts import (
+    CLEARING,
+    DONE,
+    END,
+    LEFT,
+    MIDDLE,
+    NEXT_CUT,
+    RIGHT,
+    TYPICAL,
+    NextCut,
+    State,
+    form_parts,
+    initial_state,
+    is_most_of,
+)
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MOST, Indices, Law, demand_curve, has_devices, level_range
-from meco_cvx.fast.team import GRAIN, Team, alone, each, grain, grains
+from meco_cvx.fast.laws import Indices
+from meco_cvx.fast.team import GRAIN, Team, alone, chunk_count, for_each_chunk
 from meco_cvx.problem import Floats, Ints
 
-# Where a part is cut next. After two lopsided cuts at the clearing level it is probed at the level
-# of a typical mobile, for as long as that works. Otherwise the last three take turns.
-DONE, CLEARING, CLEARING_AGAIN, TYPICAL, CLEARING_BETWEEN, MIDDLE = range(6)
+# Columns of `_Pass.runs`.
+RUN_BEGIN = 0  # the position of its first mobile
+RUN_END = 1
+RUN_VISITS = 2  # the mobiles that its cuts have gone through
+RUN_COLUMNS = 3
 
-# A cut is lopsided for a side that keeps over 3/4 of the mobiles. Parts of FEW are only cleared,
-# and below MANY the middle stands in for the typical level.
-FEW, MANY = 4, 256
-
-# A large part's search starts from the level at which one mobile in this many clears.
-SAMPLE = 32
-
-END, LEFT, RIGHT, NEXT = range(4)
-
-# A part's last level; the range of its levels; and where that has closed, of its `blend`.
-Ranges = tuple[float, float, float, float, float]
+# Epochs are joined in a part that has more than this many for each mobile, and `MANY` besides.
+EPOCHS_A_MOBILE = 3
 
 
-class State(NamedTuple):
-    law: Law
-    limits: tuple[float, float]  # its `level_range`
-    curves: Floats
-    work: Work
-    parts: Indices  # rows of END, LEFT, RIGHT and NEXT
-    ranges: Floats  # rows of `Ranges`
-    sums: Floats  # working space for `Buyers`
-    airtime: Floats
-    levels: Floats
-    leader: Indices  # see `coarsen`
+class _Pass(NamedTuple):
+    """What the threads share while each cuts the parts of its own runs."""
+
+    state: State
+    runs: Ints  # (runs, RUN_COLUMNS)
+    team: Team  # for the work within one part
+    cuts_once: bool  # rather than until the run is done
 
 
 @kernel
 def decompose(frame: Frame) -> tuple[Floats, Floats, int]:
-    """Optimal airtimes, each epoch's price level, and the work done, in mobiles visited."""
-    state, active = _start(frame)
-    parts, team, lone = state.parts, frame.team, alone()
-    runs, visits = np.empty((grains(active) + 1, 3), np.int64), 0
-    runs[0, 0], runs[0, 1], count = 0, active, int(active > GRAIN)
-    while count:  # cut the large parts once each, until there are none
-        last, count, largest, total = runs[:count].copy(), 0, 0, 0
-        for run in range(len(last)):
-            begin = last[run, 0]
-            while begin < last[run, 1]:
-                end = parts[begin, END]
-                if end - begin > GRAIN and parts[begin, NEXT] != DONE:
-                    runs[count, 0], runs[count, 1], count = begin, end, count + 1
-                    largest, total = max(largest, end - begin), total + end - begin
-                begin = end
-        outer, inner = (lone, team) if 4 * largest > 3 * total else (team, lone)
-        each(outer, _advance, (state, runs, inner, count > 0), count)
+    """Solve a frame.
+
+    Returns:
+        Each mobile's optimal airtime in seconds, each epoch's price level, and the work done, as
+        the number of mobiles that all the cuts went through.
+    """
+    state, active = initial_state(frame)
+    no_team = alone()
+    visits = 0
+    runs = np.empty((chunk_count(active) + 1, RUN_COLUMNS), np.int64)
+    runs[0, RUN_BEGIN] = 0
+    runs[0, RUN_END] = active
+
+    # Cut the large parts once each, until there are none.
+    run_count = 1 if active > GRAIN else 0
+    while run_count:
+        run_count, largest, total = _list_large_parts(state.parts, runs[:run_count].copy(), runs)
+        one_dominates = is_most_of(largest, total)
+        across_parts = no_team if one_dominates else frame.team
+        within_parts = frame.team if one_dominates else no_team
+        for_each_chunk(across_parts, _cut_run, _Pass(state, runs, within_parts, True), run_count)
         visits += total
+
+    # Finish the small ones.
+    run_count = _list_all_parts(state.parts, active, runs)
+    for_each_chunk(frame.team, _cut_run, _Pass(state, runs, no_team, False), run_count)
+    for run in range(run_count):
+        visits += runs[run, RUN_VISITS]
+
+    levels = state.levels
+    for n in range(len(levels)):
+        levels[n] = levels[state.joined_to[n]]
+    return state.airtime, levels, visits
+
+
+@routine
+def _cut_run(context: _Pass, run: int) -> None:
+    """Take the parts of a run through the four steps, from left to right.
+
+    A split leaves a new part at the same position, so the loop moves on only once that is done.
+    """
+    state, runs, team, cuts_once = context
+    work = state.work
+    parts = state.parts
+    begin = runs[run, RUN_BEGIN]
+    visits = 0
+    while begin < runs[run, RUN_END] and not (cuts_once and visits):
+        end = int(parts[begin, END])
+        this_cut = parts[begin, NEXT_CUT]
+        if this_cut == DONE:
+            begin = end
+            continue
+        size = end - begin
+        visits += size
+        left = int(parts[begin, LEFT])
+        right = int(parts[begin, RIGHT])
+        if right - left > EPOCHS_A_MOBILE * size + MANY:
+            right = join_epochs(work, Part(begin, end, left, right), state.joined_to)
+        part = Part(begin, end, left, right)
+
+        is_probe = this_cut in (TYPICAL, MIDDLE)
+        level, cheap_range, dear_range = choose_level(state, part, is_probe, team)
+        cut_size = 0
+        if size > 1:
+            place_demands(work, part)
+            cut_size = mark_cut(work, part)
+
+        has_one_price = not is_probe and (cut_size == 0 or cut_size == right - left)
+        if has_one_price:
+            for i in range(begin, end):
+                state.airtime[work.windows[MOBILE, i]] = work.demand[i]
+            for n in range(left, right):
+                state.levels[work.epoch[n]] = level
+            parts[begin, NEXT_CUT] = DONE
+            continue
+
+        dear_begin, dear_end = split(work, part)
+        next_cut = NextCut(
+            if_balanced=TYPICAL if is_probe else CLEARING,
+            if_lopsided=TYPICAL if this_cut == MIDDLE else this_cut + 1,
+        )
+        form_parts(state, begin, dear_begin, size, next_cut, cheap_range)
+        form_parts(state, dear_begin, dear_end, size, next_cut, dear_range)
+        if dear_end < end:  # the gap that the dropped mobiles leave
+            parts[dear_end, END] = end
+            parts[dear_end, NEXT_CUT] = DONE
+    runs[run, RUN_VISITS] = visits
+
+
+@leaf
+def _list_large_parts(parts: Indices, last_runs: Ints, runs: Ints) -> tuple[int, int, int]:
+    """Make a run of each large part within the last runs that is not yet done.
+
+    Returns:
+        The number of runs, the mobiles in the largest, and the mobiles in all.
+    """
+    run_count = 0
+    largest = 0
+    total = 0
+    for run in range(len(last_runs)):
+        begin = last_runs[run, RUN_BEGIN]
+        while begin < last_runs[run, RUN_END]:
+            end = parts[begin, END]
+            size = end - begin
+            if size > GRAIN and parts[begin, NEXT_CUT] != DONE:
+                runs[run_count, RUN_BEGIN] = begin
+                runs[run_count, RUN_END] = end
+                run_count += 1
+                largest = max(largest, size)
+                total += size
+            begin = end
+    return run_count, largest, total
+
+
+@leaf
+def _list_all_parts(parts: Indices, active: int, runs: Ints) -> int:
+    """Gather all parts into runs of about `GRAIN` mobiles, and return the number of runs."""
+    run_count = 0
     begin = 0
-    while begin < active:  # finish the rest, in runs of parts
+    while begin < active:
         end = begin
         while end < min(begin + GRAIN, active):
             end = parts[end, END]
-        runs[count, 0], runs[count, 1], begin, count = begin, end, end, count + 1
-    each(team, _advance, (state, runs, lone, count < 0), count)
-    for run in range(count):
-        visits += runs[run, 2]
-    for n in range(len(state.levels)):
-        state.levels[n] = state.levels[state.leader[n]]
-    return state.airtime, state.levels, visits
-
-
-@kernel
-def _start(frame: Frame) -> tuple[State, int]:
-    """The first parts, and the number of mobiles that can gain from airtime."""
-    law, count, epochs, active = frame.law, len(frame.mobiles), len(frame.edges) - 1, 0
-    curves = frame.mobiles if has_devices(frame.mobiles) else np.empty(frame.mobiles.shape)
-    windows, held = np.empty((3, count), np.int32), np.empty((4, count + epochs), np.int32)
-    epoch, length = np.empty(epochs, np.int32), np.empty(epochs)
-    work = Work(windows, np.empty(count), epoch, length, np.empty(count + epochs), held)
-    parts, ranges = np.empty((count, 4), np.int32), np.empty((count, 5))
-    sums, airtime, levels = np.empty((grains(count), 2)), np.empty(count), np.empty(epochs)
-    leader = np.empty(epochs, np.int32)
-    state = State(law, level_range(law), curves, work, parts, ranges, sums, airtime, levels, leader)
-    each(frame.team, _prepare, (frame, state), grains(count))
-    for k in range(count):
-        for row in WHO, FIRST, STOP:
-            windows[row, active] = windows[row, k]
-        active += windows[WHO, k] >= 0
-    _describe(state, (0, active), count, (CLEARING, CLEARING), (1.0, *state.limits, 1e-300, 1.0))
-    return state, active
-
-
-@routine
-def _prepare(context: tuple[Frame, State], chunk: int) -> None:
-    frame, state = context
-    (begin, end), windows = grain(len(frame.mobiles), chunk), state.work.windows
-    for k in range(begin, end):
-        windows[WHO, k], state.airtime[k] = k if frame.mobiles[k, MOST] > 0 else -1, 0.0
-        windows[FIRST, k], windows[STOP, k] = frame.first[k], frame.stop[k]
-        if not has_devices(frame.mobiles):
-            demand_curve(frame.law, frame.mobiles, k, state.curves)
-    for n in range(frame.stop[begin - 1] if begin else 0, frame.stop[end - 1]):
-        state.work.epoch[n], state.leader[n], state.levels[n] = n, n, 0.0
-        state.work.length[n] = frame.edges[n + 1] - frame.edges[n]
-        for row in range(4 * (len(state.sums) > 1)):  # so that the threads share the page faults
-            state.work.spare[n] = state.work.held[row, n] = 0
-
-
-@routine
-def _advance(context: tuple[State, Ints, Team, bool], run: int) -> None:
-    """Cut the parts of a run until they are done, or only once."""
-    state, runs, team, once = context
-    (windows, demand, epoch, _, _, _), parts = state.work, state.parts
-    begin, visits = runs[run, 0], 0
-    while begin < runs[run, 1] and not (once and visits):
-        end, how = int(parts[begin, END]), parts[begin, NEXT]
-        if how == DONE:
-            begin = end
-            continue
-        left, right = int(parts[begin, LEFT]), int(parts[begin, RIGHT])
-        if right - left > 3 * (end - begin) + MANY:
-            right = coarsen(state.work, (begin, end, left, right), state.leader)
-        part, size, probing = (begin, end, left, right), end - begin, how in (TYPICAL, MIDDLE)
-        level, cheap, dear = _choose_level(state, part, team)
-        cut, visits = overload(state.work, part) if size > 1 else 0, visits + size
-        if not probing and (cut == 0 or cut == right - left):
-            for i in range(begin, end):
-                state.airtime[windows[WHO, i]] = demand[i]
-            for n in range(left, right):
-                state.levels[epoch[n]] = level
-            parts[begin, NEXT] = DONE
-            continue
-        middle, kept = split(state.work, part)
-        after = TYPICAL if probing else CLEARING, TYPICAL if how == MIDDLE else how + 1
-        _describe(state, (begin, middle), size, after, cheap)
-        _describe(state, (middle, kept), size, after, dear)
-        if kept < end:
-            parts[kept, END], parts[kept, NEXT] = end, DONE
-    runs[run, 2] = visits
-
-
-@leaf
-def _choose_level(state: State, part: Part, team: Team) -> tuple[float, Ranges, Ranges]:
-    """Fill in the demands for a part's next cut. Returns their level, and its sides' `Ranges`."""
-    law, curves, (windows, demand, _, length, spare, held) = state.law, state.curves, state.work
-    (begin, end, left, right), how, ranges = part, state.parts[part[0], NEXT], state.ranges[part[0]]
-    level, below, above, light, heavy = ranges[0], ranges[1], ranges[2], ranges[3], ranges[4]
-    who, size, supply = windows[WHO][begin:end], end - begin, 0.0
-    for n in range(left, right):
-        supply += length[n]
-    room = demand[begin:end], spare[begin + left :], state.sums[begin // GRAIN :], team
-    buyers, limits = Buyers(law, curves, who, *room), state.limits
-    bottom, probing = limits[0], how in (TYPICAL, MIDDLE)
-    if probing and above <= below * CLOSED:
-        weight = math.sqrt(light) * math.sqrt(heavy)
-        blend(buyers, below, above, weight, supply)
-        return level, (level, below, above, weight, heavy), (level, below, above, light, weight)
-    if has_devices(curves):
-        # Where many levels clear, one outside the part's range would upset its neighbours.
-        limits = max(below * SHORT, bottom), above / SHORT if above > bottom else above
-    if size > MANY and how != MIDDLE:
-        sample = held[0][begin + left : begin + left + (1 if probing else size // SAMPLE)]
-        level = max(_sampled_level(buyers, sample, level, limits, supply), bottom)
-    if not probing:
-        level = clearing_level(buyers, level, limits, supply)
-    else:
-        level = level if below < level < above else math.sqrt(below) * math.sqrt(above)
-        demands(buyers, level)
-    at = min(max(level, below), above)
-    return level, (at, below, at, light, heavy), (at, at, above, light, heavy)
-
-
-@routine
-def _sampled_level(
-    buyers: Buyers, sample: Indices, level: float, limits: tuple[float, float], supply: float
-) -> float:
-    """The level at which evenly spaced mobiles, put into ``sample``, fill their share."""
-    law, curves, who, demand, spare, sums, team = buyers
-    for i in range(len(sample)):
-        sample[i] = who[(2 * i + 1) * len(who) // (2 * len(sample))]
-    few = Buyers(law, curves, sample, demand, spare, sums, team)
-    return clearing_level(few, level, limits, supply * (len(sample) / len(who)))
-
-
-@leaf
-def _describe(
-    state: State, run: tuple[int, int], parent: int, after: tuple[int, int], ranges: Ranges
-) -> None:
-    """Make parts of these mobiles, one for each group of windows that overlap in a chain.
-
-    ``after`` says how to cut one next: if it is well below its ``parent``'s size, and if not.
-    """
-    windows, parts, (begin, end), left = state.work.windows, state.parts, run, 1 << 30
-    for i in range(end - 1, begin - 1, -1):
-        left = min(left, windows[FIRST, i])
-        if i == begin or windows[STOP, i - 1] <= left:
-            parts[i, END], parts[i, LEFT], parts[i, RIGHT] = end, left, windows[STOP, end - 1]
-            how = after[1] if 4 * (end - i) > 3 * parent else after[0]
-            parts[i, NEXT], end = how if end - i > FEW else CLEARING, i
-            for column in range(5):
-                state.ranges[i, column] = ranges[column]
+        runs[run_count, RUN_BEGIN] = begin
+        runs[run_count, RUN_END] = end
+        run_count += 1
+        begin = end
+    return run_count

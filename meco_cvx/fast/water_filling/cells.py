@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.bcd.descent import Rule
-from meco_cvx.fast.bcd.tiles import Tiles, chunks_of
+from meco_cvx.fast.bcd.descent import OFF, Rule
+from meco_cvx.fast.bcd.tiles import Tiles, cut_into_chunks
 from meco_cvx.fast.compiler.lanes import LANES
 from meco_cvx.fast.laws import SCALE, is_proportional, link_numbers
 from meco_cvx.fast.team import in_team
@@ -17,101 +17,150 @@ MAX_ROUNDS = 100_000
 
 
 class Division(NamedTuple):
-    """Seconds for each pair, and prices of shape (subchannels, epochs)."""
+    """How the cells are divided, and at what prices."""
 
-    time: Floats
-    prices: Floats
+    time: Floats  # each pair's seconds
+    prices: Floats  # (subchannels, epochs) joules a second
 
 
 class Cells:
-    """Pair i is (``mobile[i]``, ``cell[i]``) with ``gain[i]``. Pairs are sorted by cell.
+    """An instance's cells, and its (mobile, cell) pairs in order of cell.
 
-    Cell c is subchannel c % lanes of epoch c // lanes. Row j of ``gains`` has one gain a subchannel
-    for the mobile ``k[j]`` in the epoch ``n[j]``, listed mobile by mobile.
+    With S subchannels, cell c is subchannel c % S of epoch c // S.
+
+    Args:
+        k, n: the mobile and the epoch of each row of ``gains``, listed mobile by mobile.
+        gains: a column for each subchannel.
+
+    Attributes:
+        mobile, cell, gain: of each pair.
+        span: each cell's seconds.
+        best_gain: of each mobile.
+        pairs, links: the same, as kernels take it.
     """
 
     def __init__(self, instance: Instance, epochs: Epochs, k: Ints, n: Ints, gains: Floats) -> None:
-        self.instance, self.edges = instance, epochs.edges
-        self.lanes = lanes = gains.shape[1]
-        cell = (n[:, None] * lanes + np.arange(lanes)).ravel()
-        order = np.argsort(cell, kind="stable")
-        self.mobile, self.cell, self.gain = k[order // lanes], cell[order], gains.ravel()[order]
-        self.span = np.repeat(epochs.lengths, lanes)
+        subchannels = gains.shape[1]
+        self.instance = instance
+        self.edges = epochs.edges
+        self.subchannels = subchannels
+        self.lanes = subchannels  # as extensions/ofdma calls them
+        self.span = np.repeat(epochs.lengths, subchannels)
 
-        offset = _offsets(self.mobile, len(instance))
-        self.best_gain = np.maximum.reduceat(gains.ravel(), offset[:-1])
+        cell_as_listed = (n[:, None] * subchannels + np.arange(subchannels)).ravel()
+        gain_as_listed = gains.ravel()
+        by_cell = np.argsort(cell_as_listed, kind="stable")
+        self.mobile = k[by_cell // subchannels]
+        self.cell = cell_as_listed[by_cell]
+        self.gain = gain_as_listed[by_cell]
+
+        mobile_offset = _offsets(self.mobile, len(instance))
+        self.best_gain = np.maximum.reduceat(gain_as_listed, mobile_offset[:-1])
         self.pairs = kernels.Pairs(_offsets(self.cell, len(self.span)), self.cell, self.span)
         numbers = link_numbers(instance, self.best_gain, self.mobile, self.gain)
-        self.links = kernels.Links(*numbers, offset, np.argsort(order), self.pairs)
+        self.links = kernels.Links(*numbers, mobile_offset, np.argsort(by_cell), self.pairs)
 
     def by_mobile(self, values: Floats) -> Floats:
+        """The sum of the pairs' values for each mobile."""
         return np.bincount(self.mobile, values, len(self.instance)).astype(float)
 
     def partition(self, time: Floats) -> tuple[Floats, float]:
         """Each pair's best bits for these times, and the energy."""
         sent = np.empty(len(time))
-        return sent, kernels.partition(self.links, np.ascontiguousarray(time), sent)
+        energy = kernels.partition(self.links, np.ascontiguousarray(time), sent)
+        return sent, energy
 
     def filled(self, weight: Floats) -> Floats:
         """Times that fill each cell in proportion to ``weight``."""
         total = np.bincount(self.cell, weight)[self.cell]
-        return np.asarray(self.span[self.cell] * (weight / np.where(total > 0, total, 1)))
+        share = weight / np.where(total > 0, total, 1)
+        return np.asarray(self.span[self.cell] * share)
 
     def descend(self, gap: float) -> tuple[Division, int]:
         """Block coordinate descent from equal shares, to a certified ``gap``; and its rounds."""
-        tiled, tiles, place = self._in_tiles()
-        weight = np.zeros(tiled.time.shape)
+        tiles, tile_mobile, place = self._tiles()
+        problem = self._tiled_problem(tile_mobile, place)
+        weight = np.zeros(problem.time.shape)
         weight.flat[place] = 1.0
-        run = partial(kernels.descend, tiled, tiles, weight, Rule(gap, -np.inf, MAX_ROUNDS, True))
-        prices, rounds = in_team(run, len(tiles.blocks) - 1, None)
-        by_subchannel = prices[: len(self.span)].reshape(-1, self.lanes).T
-        return Division(tiled.time.ravel()[place], by_subchannel), rounds
+        rule = Rule(gap=gap, decrease=OFF, max_rounds=MAX_ROUNDS, accelerate=True)
+        run = partial(kernels.descend, problem, tiles, weight, rule)
+        prices, rounds = in_team(run, chunks=len(tiles.first_block) - 1, workers=None)
+        by_subchannel = prices[: len(self.span)].reshape(-1, self.subchannels).T
+        return Division(problem.time_by_pair[place], by_subchannel), rounds
 
-    def _in_tiles(self) -> tuple[kernels.Tiled, Tiles, Ints]:
-        """The problem as the descent takes it, and each pair's place among the tiles' lanes."""
-        links, count, (block, lane) = self.links, len(self.instance), np.divmod(self.cell, LANES)
+    def _tiles(self) -> tuple[Tiles, Ints, Ints]:
+        """The tiles, each tile's mobile, and each pair's place among the lanes of all tiles."""
+        count = len(self.instance)
+        block, lane = np.divmod(self.cell, LANES)
         keys, tile = np.unique(block * count + self.mobile, return_inverse=True)
-        (block, mobile), place = np.divmod(keys, count), tile * LANES + lane
-        pair = np.zeros(len(keys) * LANES, np.int64)  # an unused lane borrows pair 0's numbers
-        pair[place] = np.arange(len(place))
+        tile_block, tile_mobile = np.divmod(keys, count)
 
-        span = np.append(self.span, np.zeros(-len(self.span) % LANES)).reshape(-1, LANES)
-        offset, numbers = _offsets(block, len(span)), np.arange(len(pair), dtype=np.uint32)
-        cuts = chunks_of(offset)
+        padding = np.zeros(-len(self.span) % LANES)
+        length = np.append(self.span, padding).reshape(-1, LANES)
+        first_tile = _offsets(tile_block, len(length))
+        first_block = cut_into_chunks(first_tile)
+        numbers = np.arange(len(keys) * LANES, dtype=np.uint32)
         tiles = Tiles(
-            offset, span, numbers[: len(keys)], numbers.reshape(-1, LANES), cuts, offset[cuts]
+            first_tile=first_tile,
+            length=length,
+            sender=numbers[: len(keys)],  # each tile is its own sender
+            mobile=numbers.reshape(-1, LANES),  # and each lane has its own row of numbers
+            first_block=first_block,
+            first_sender=first_tile[first_block],
         )
+        return tiles, tile_mobile, tile * LANES + lane
 
-        links = links._replace(
-            senders=links.senders[pair],
-            merit=links.merit[pair],
-            own=place[links.own],
-            pairs=self.pairs._replace(epoch=self.cell[pair]),
+    def _tiled_problem(self, tile_mobile: Ints, place: Ints) -> kernels.TiledProblem:
+        tile_count = len(tile_mobile)
+        pair_at = np.zeros(tile_count * LANES, np.int64)  # an unused lane borrows pair 0's numbers
+        pair_at[place] = np.arange(len(place))
+        links = self.links._replace(
+            senders=self.links.senders[pair_at],
+            merit=self.links.merit[pair_at],
+            own=place[self.links.own],
+            pairs=self.pairs._replace(epoch=self.cell[pair_at]),
         )
-        time, sent, gearing = np.zeros((3, len(keys), LANES))
-        gearing.flat[:] = links.senders[:, SCALE] if is_proportional(links.law) else 1.0
-        own, flat = np.argsort(mobile, kind="stable"), (time.ravel(), sent.ravel())
-        tiled = kernels.Tiled(links, count, _offsets(mobile, count), own, gearing, time, sent, flat)
-        return tiled, tiles, place
+        time, sent, speed_factor = np.zeros((3, tile_count, LANES))
+        speed_factor.flat[:] = links.senders[:, SCALE] if is_proportional(links.law) else 1.0
+        return kernels.TiledProblem(
+            links=links,
+            size=len(self.instance),
+            offset=_offsets(tile_mobile, len(self.instance)),
+            own_tiles=np.argsort(tile_mobile, kind="stable"),
+            speed_factor=speed_factor,
+            time=time,
+            sent=sent,
+            time_by_pair=time.ravel(),
+            sent_by_pair=sent.ravel(),
+        )
 
     def timetable(self, time: Floats, dust: float = 0.0) -> Schedule:
         """Fix the slots' ends as doubles, then partition the data for them.
 
         A pair that would carry under ``dust`` of its mobile's offloaded bits gets no slot.
         """
-        sent = self.partition(time)[0]
-        time = self.filled(np.where(sent > dust * self.by_mobile(sent)[self.mobile], time, 0))
+        planned_bits, _ = self.partition(time)
+        is_worth_a_slot = planned_bits > dust * self.by_mobile(planned_bits)[self.mobile]
+        time = self.filled(np.where(is_worth_a_slot, time, 0))
+
         used = np.flatnonzero(time)
-        opens, closes = (np.repeat(x, self.lanes) for x in (self.edges[:-1], self.edges[1:]))
-        offset, whole = _offsets(self.cell[used], len(opens)), self.by_mobile(time)[self.mobile]
-        start, end = kernels.lay_out(offset, opens, closes, time[used], whole[used])
+        offset = _offsets(self.cell[used], len(self.span))
+        opens = np.repeat(self.edges[:-1], self.subchannels)
+        closes = np.repeat(self.edges[1:], self.subchannels)
+        whole = self.by_mobile(time)[self.mobile[used]]
+        start, end = kernels.lay_out(offset, opens, closes, time[used], whole)
         time[used] = end - start
-        bits = self.partition(time)[0][used]
-        used, start, end, bits = used[bits > 0], start[bits > 0], end[bits > 0], bits[bits > 0]
-        slots = Schedule.indexed(self.instance.names, self.mobile[used], start, end, bits)
-        slots.subchannel = self.cell[used] % self.lanes
+
+        bits, _ = self.partition(time)
+        has_bits = bits[used] > 0
+        kept = used[has_bits]
+        slots = Schedule.indexed(
+            self.instance.names, self.mobile[kept], start[has_bits], end[has_bits], bits[kept]
+        )
+        slots.subchannel = self.cell[kept] % self.subchannels
         return slots
 
 
 def _offsets(group: Ints, count: int) -> Ints:
+    """Where each of ``count`` groups begins once items are sorted by group, and where all end."""
     return np.append(0, np.cumsum(np.bincount(group, minlength=count)))

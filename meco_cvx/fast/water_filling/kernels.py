@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.fast.bcd.descent import Rule, descent
-from meco_cvx.fast.bcd.tiles import Iterate, Tiles, iterate_of
+from meco_cvx.fast.bcd.descent import HISTORY_COLUMNS, Rule, descent
+from meco_cvx.fast.bcd.tiles import Iterate, Tiles, first_iterate
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.compiler.lanes import LANES, load, store, where
 from meco_cvx.fast.laws import Law, price_of, water_fill
@@ -16,82 +16,96 @@ from meco_cvx.problem import Floats, Ints
 
 
 class Pairs(NamedTuple):
-    """Pair i lies in the cell ``epoch[i]``; cell n has those from ``offset[n]`` to the next."""
+    """The pairs, cell by cell."""
 
-    offset: Ints
-    epoch: Ints
-    span: Floats  # each cell's length
+    offset: Ints  # cell c has the pairs from offset[c] to offset[c + 1]
+    epoch: Ints  # each pair's cell, which is an epoch to the time step
+    span: Floats  # each cell's seconds
 
 
 class Links(NamedTuple):
-    """Mobile k has the pairs ``own[offset[k]:offset[k + 1]]``. See `link_numbers` for the rest."""
+    """The pairs, mobile by mobile. The first four fields are those of `link_numbers`."""
 
     law: Law
-    mobiles: Floats
-    senders: Floats
-    merit: Floats
-    offset: Ints
+    mobiles: Floats  # each mobile's row, at its best gain
+    senders: Floats  # each pair's row, at its own gain
+    merit: Floats  # of each pair
+    offset: Ints  # mobile k has the pairs own[offset[k]:offset[k + 1]]
     own: Ints
     pairs: Pairs
 
 
-class Tiled(NamedTuple):
-    """For the time step, each cell is an epoch and each tile has a sender of its own.
+class TiledProblem(NamedTuple):
+    """The problem as `descent` takes it: a cell is an epoch, and each tile is its own sender.
 
     The pairs of ``links`` are numbered as the lanes of all tiles are, with gaps.
     """
 
     links: Links
-    size: int
-    offset: Ints  # mobile k has the tiles ``own[offset[k]:offset[k + 1]]``
-    own: Ints
-    gearing: Floats  # what turns each pair's rate into its speed
-    time: Floats  # at the last data step, like the next
-    sent: Floats
-    flat: tuple[Floats, Floats]  # those two, in one row each
+    size: int  # the number of mobiles
+    offset: Ints  # mobile k has the tiles own_tiles[offset[k]:offset[k + 1]]
+    own_tiles: Ints
+    speed_factor: Floats  # (tiles, LANES) what turns each pair's rate into its `Iterate.speed`
+    time: Floats  # (tiles, LANES) seconds, at the last data step
+    sent: Floats  # (tiles, LANES) bits, likewise
+    time_by_pair: Floats  # a flat view of ``time``
+    sent_by_pair: Floats  # a flat view of ``sent``
 
 
 @entry
 def partition(links: Links, time: Floats, sent: Floats) -> float:
     """The data step: fill ``sent`` with each pair's best bits for its time. Returns the energy."""
-    energy = 0.0
+    total = 0.0
     for k in range(len(links.mobiles)):
         own = links.own[links.offset[k] : links.offset[k + 1]]
-        energy += water_fill(links.law, links.mobiles, k, links.merit, own, time, sent)[0]
-    return energy
+        energy, _ = water_fill(links.law, links.mobiles, k, links.merit, own, time, sent)
+        total += energy
+    return total
 
 
 @leaf
-def _data_step(tiled: Tiled, iterate: Iterate, begin: int, end: int) -> float:
-    links, law, (time, sent), energy = tiled.links, iterate.law, tiled.flat, 0.0
+def _data_step(problem: TiledProblem, iterate: Iterate, begin: int, end: int) -> float:
+    """`partition` for the mobiles begin ≤ k < end, with the times and rates in the iterate."""
+    law = iterate.law
+    links = problem.links
+    total = 0.0
     for k in range(begin, end):
         own = links.own[links.offset[k] : links.offset[k + 1]]
-        tiles = tiled.own[tiled.offset[k] : tiled.offset[k + 1]]
-        for t in tiles:
-            store(tiled.time, t, load(iterate.airtime, t))
-        energy += water_fill(law, links.mobiles, k, links.merit, own, time, sent)[0]
-        for t in tiles:
-            rate = where(load(tiled.time, t) > 0, load(tiled.sent, t) / load(tiled.time, t), 0.0)
-            store(iterate.speed, t, rate * load(tiled.gearing, t))
-        for i in own[: 0 if iterate.proportional else len(own)]:
-            lane = divmod(i, LANES)
-            tangent = tangent_at(law, links.senders, i, iterate.speed[lane], False)
-            iterate.base[lane], iterate.slope[lane] = tangent
-    return energy
+        own_tiles = problem.own_tiles[problem.offset[k] : problem.offset[k + 1]]
+        for t in own_tiles:
+            store(problem.time, t, load(iterate.airtime, t))
+        energy, _ = water_fill(
+            law, links.mobiles, k, links.merit, own, problem.time_by_pair, problem.sent_by_pair
+        )
+        total += energy
+
+        for t in own_tiles:
+            time = load(problem.time, t)
+            rate = where(time > 0, load(problem.sent, t) / time, 0.0)
+            store(iterate.speed, t, rate * load(problem.speed_factor, t))
+        if not iterate.is_proportional:
+            for i in own:
+                t, lane = divmod(i, LANES)
+                intercept, slope = tangent_at(law, links.senders, i, iterate.speed[t, lane], False)
+                iterate.intercept[t, lane] = intercept
+                iterate.slope[t, lane] = slope
+    return total
 
 
 @leaf
-def _dual_bound(tiled: Tiled, levels: Floats, _blur: float) -> float:
-    """Each mobile buys the cell with the least cost of a bit."""
-    links = tiled.links
-    law, pairs, bound = links.law, links.pairs, 0.0
-    for n in range(len(pairs.span)):
-        bound -= price_of(law, levels[n]) * pairs.span[n]
+def _dual_bound(problem: TiledProblem, levels: Floats, _blur: float) -> float:
+    """G(p) of docs/theory.md, where each mobile buys the cell with the least cost of a bit."""
+    links = problem.links
+    pairs = links.pairs
+    bound = 0.0
+    for cell in range(len(pairs.span)):
+        bound -= price_of(links.law, levels[cell]) * pairs.span[cell]
     for k in range(len(links.mobiles)):
-        cost = np.inf
+        least_cost = np.inf
         for i in links.own[links.offset[k] : links.offset[k + 1]]:
-            cost = min(cost, offer(law, links.senders, i, levels[pairs.epoch[i]])[1])
-        bound += least_bill(links.mobiles, k, cost)
+            _, cost, _ = offer(links.law, links.senders, i, levels[pairs.epoch[i]])
+            least_cost = min(least_cost, cost)
+        bound += least_bill(links.mobiles, k, least_cost)
     return bound
 
 
@@ -100,25 +114,39 @@ _descend = descent(_data_step, _dual_bound, check_every=8)
 
 @entry
 def descend(
-    tiled: Tiled, tiles: Tiles, weight: Floats, rule: Rule, team: Team, halt: Ints
+    problem: TiledProblem, tiles: Tiles, weight: Floats, rule: Rule, team: Team, halt: Ints
 ) -> tuple[Floats, int]:
-    """From these weights: each cell's price, and the number of rounds. It sets ``tiled.time``."""
-    links = tiled.links
-    iterate = iterate_of(links.law, links.senders, tiles, weight)
-    prices, rounds = _descend(tiled, iterate, rule, np.empty((0, 2)), team, halt)
-    for n in range(len(prices)):
-        prices[n] = price_of(links.law, prices[n])
+    """From these weights: each cell's price, and the number of rounds. It sets ``problem.time``."""
+    links = problem.links
+    iterate = first_iterate(links.law, links.senders, tiles, weight)
+    no_history = np.empty((0, HISTORY_COLUMNS))
+    levels, rounds = _descend(problem, iterate, rule, no_history, team, halt)
+    prices = np.empty(len(levels))
+    for cell in range(len(levels)):
+        prices[cell] = price_of(links.law, levels[cell])
     return prices, rounds
 
 
 @entry
-def lay_out(offset: Ints, opens: Floats, closes: Floats, time: Floats, whole: Floats) -> Floats:
-    """Rows start and end for pieces that fill their cells; cell n has those from ``offset[n]``."""
-    ends, bounds = np.empty((2, len(time))), np.empty(len(time) + 1)
-    for n in range(len(opens)):
-        at, count = offset[n], offset[n + 1] - offset[n]
+def lay_out(
+    offset: Ints, opens: Floats, closes: Floats, time: Floats, whole: Floats
+) -> tuple[Floats, Floats]:
+    """The starts and ends of pieces that fill their cells.
+
+    Args:
+        offset: cell c has the pieces from offset[c] to offset[c + 1].
+        opens, closes: of each cell.
+        time, whole: each piece's seconds, and its mobile's whole airtime.
+    """
+    start = np.empty(len(time))
+    end = np.empty(len(time))
+    bounds = np.empty(len(time) + 1)
+    for cell in range(len(opens)):
+        first = offset[cell]
+        count = offset[cell + 1] - first
         if count:
-            divide(opens[n], closes[n], count, time[at:], whole[at:], bounds)
+            divide(opens[cell], closes[cell], count, time[first:], whole[first:], bounds)
             for i in range(count):
-                ends[0, at + i], ends[1, at + i] = bounds[i], bounds[i + 1]
-    return ends
+                start[first + i] = bounds[i]
+                end[first + i] = bounds[i + 1]
+    return start, end

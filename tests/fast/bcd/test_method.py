@@ -9,8 +9,7 @@ from helpers.paper_formulas import by_epoch
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
-from meco_cvx.fast.bcd.tiles import CHUNK
-from meco_cvx.fast.compiler.lanes import LANES
+from meco_cvx.fast.bcd.tiles import CHUNK_PAIRS
 
 RADIOS = [meco.Monomial(), meco.Monomial(1e-18, 1.5), meco.Exponential(1e5)]
 
@@ -20,8 +19,10 @@ RADIOS = [meco.Monomial(), meco.Monomial(1e-18, 1.5), meco.Exponential(1e5)]
 def test_the_history_closes_in_on_the_optimum(radio, accelerate):
     instance = meco.random_instance(3, radio=radio)
     solution = meco.solve(instance, "bcd", history=True, accelerate=accelerate)
-    history, optimum = solution.details["history"], meco.solve(instance).energy
-    energy, bound = np.array(history["energy"]), np.array(history["lower_bound"])
+    optimum = meco.solve(instance).energy
+    history = solution.details["history"]
+    energy = np.array(history["energy"])
+    bound = np.array(history["lower_bound"])
     assert history["round"] == list(range(solution.details["rounds"] + 1))
     assert energy[0] == approx(meco.solve(instance, "equal-time").energy)
     assert (energy[1:] <= energy[:-1] * (1 + 1e-12)).all()
@@ -55,10 +56,10 @@ def test_a_round_limit_is_never_silent():
 
 def test_a_warm_start_helps_and_a_wrong_one_does_no_harm():
     instance = meco.random_instance(2)
-    cold, best = meco.solve(instance, "bcd"), meco.solve(instance)
-    assert (
-        meco.solve(instance, "bcd", warm_start=best).details["rounds"] < cold.details["rounds"] / 4
-    )
+    best = meco.solve(instance)
+    cold = meco.solve(instance, "bcd")
+    helped = meco.solve(instance, "bcd", warm_start=best)
+    assert helped.details["rounds"] < cold.details["rounds"] / 4
     for other in (meco.random_instance(9, 40), instance.replace(gain=instance.gain[::-1])):
         warm = meco.solve(instance, "bcd", warm_start=meco.solve(other))
         assert warm.energy == approx(best.energy, 1e-6)
@@ -67,7 +68,8 @@ def test_a_warm_start_helps_and_a_wrong_one_does_no_harm():
 def test_the_baselines_by_hand():
     """With no CPU, b sends 1 of its 3 bits in half of the common epoch; a sends 2 bits there."""
     instance = toy([0, 0], [1, 2], [2, 3], max_cpu_hz=0)
-    equal, once = meco.solve(instance, "equal-time"), meco.solve(instance, "one-round")
+    equal = meco.solve(instance, "equal-time")
+    once = meco.solve(instance, "one-round")
     np.testing.assert_allclose(by_epoch(equal)[1], [[0.5, 0], [0.5, 1]])
     assert equal.energy == approx(8 / 0.25 + 27 / 2.25)
     np.testing.assert_allclose(by_epoch(once)[1], [[2 / 3, 0], [1 / 3, 1]])
@@ -82,7 +84,7 @@ def test_a_large_instance_does_not_depend_on_the_threads(radio, circuit):
     instance = meco.random_instance(0, 600, duration=4, radio=radio).replace(
         circuit_power_w=circuit
     )
-    assert instance.epochs.pair_count > 4 * LANES * CHUNK
+    assert instance.epochs.pair_count > 4 * CHUNK_PAIRS
     one, *others = (meco.solve(instance, "bcd", workers=workers) for workers in (1, 2, 5))
     assert one.energy == approx(meco.solve(instance).energy, rel=1e-6)
     for other in others:

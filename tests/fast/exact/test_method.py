@@ -6,6 +6,7 @@ from helpers.toy_instances import speed_scaling, toy
 
 import meco_cvx as meco
 from meco_cvx.check.certificate import certify
+from meco_cvx.problem.usage import LOCAL_ENERGY
 
 
 def judged(solution):
@@ -13,7 +14,7 @@ def judged(solution):
     own = certify(solution.instance, solution.schedule, solution.prices, "test", solution.tol)
     assert solution.energy == approx(own.energy, rel=1e-11)
     assert solution.lower_bound == approx(own.lower_bound, rel=0, abs=1e-10 * own.energy)
-    np.testing.assert_allclose(solution.usage[:3], own.usage[:3], rtol=1e-10)
+    np.testing.assert_allclose(solution.usage[:LOCAL_ENERGY], own.usage[:LOCAL_ENERGY], rtol=1e-10)
     return own
 
 
