@@ -12,11 +12,11 @@ from harness import publish
 
 import meco_cvx as meco
 from meco_cvx.check.bound import cheapest_price
-from meco_cvx.check.certificate import certify
 from meco_cvx.check.excess import least_energy
 from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from helpers.certificates import certify
 from helpers.hard_instances import device_instance, hard_instance, lopsided_instance
 
 TARGET, UNIX = 1e-9, 1.7e9

@@ -13,22 +13,27 @@ from meco_cvx.problem.prices import Prices
 from meco_cvx.problem.radio import Exponential, Monomial
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.solution import Solution
-from meco_cvx.solving.batch import solve_batch
+from meco_cvx.solving.batch import Batch, solve_batch
 from meco_cvx.solving.solve import solve, solve_many
 
 if TYPE_CHECKING:
     from meco_cvx import extensions, gallery, insights, models, plots
+    from meco_cvx.check.report import Report
+    from meco_cvx.conic.answer import Answer
     from meco_cvx.conic.certify import certify
     from meco_cvx.files import read_instance, read_schedule, write
     from meco_cvx.solving.crosscheck import crosscheck
     from meco_cvx.verifying.prove import prove
     from meco_cvx.verifying.score import score
+    from meco_cvx.verifying.scorecard import Score
     from meco_cvx.verifying.verify import verify
 
 __version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Answer",
+    "Batch",
     "EpochArrays",
     "Exponential",
     "InfeasibleError",
@@ -37,7 +42,9 @@ __all__ = [
     "MecoError",
     "Monomial",
     "Prices",
+    "Report",
     "Schedule",
+    "Score",
     "Slotted",
     "Solution",
     "SolverError",
@@ -64,6 +71,9 @@ __all__ = [
 # Loaded on first use, so that importing the package stays quick.
 _MODULES = ("extensions", "gallery", "insights", "models", "plots")
 _HOMES = {
+    "Answer": "conic.answer",
+    "Report": "check.report",
+    "Score": "verifying.scorecard",
     "certify": "conic.certify",
     "crosscheck": "solving.crosscheck",
     "prove": "verifying.prove",

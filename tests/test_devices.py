@@ -17,7 +17,7 @@ from meco_cvx import extensions, insights
 from meco_cvx.cli.app import app
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.problem.columns import DEVICES
-from meco_cvx.solving.solve import BASELINES, METHODS
+from meco_cvx.solving.methods import BASELINES, METHODS
 
 PAIR = meco.Instance(0, 1, [2, 3], 1, 1, radio=meco.Monomial(0.5, 3), gamma=4)
 RADIOS = {"monomial": PAIR.radio, "exponential": meco.Exponential(1, 1)}

@@ -1,5 +1,6 @@
 """The README and the manual must run as written."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx.cli.app import app
+from meco_cvx.studies import suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -66,3 +68,34 @@ def test_every_command_and_flag_is_listed():
     listed = (ROOT / "docs/commands.md").read_text("utf-8")
     missing = {x for x in words(get_command(app)) if not re.search(rf"{x}(?![\w-])", listed)}
     assert missing == set()
+
+
+def public_objects():
+    """The functions and classes of docs/api.md."""
+    modules = (meco, meco.models, meco.plots, meco.insights, meco.extensions)
+    found = {f"{x.__name__}.{name}": getattr(x, name) for x in modules for name in x.__all__}
+    found |= {f"gallery.{x}": getattr(meco.gallery, x).problem for x in meco.gallery.__all__}
+    found["suite.problems"] = suite.problems
+    return {name: thing for name, thing in found.items() if callable(thing)}
+
+
+@pytest.mark.parametrize(("name", "thing"), public_objects().items(), ids=public_objects())
+def test_each_public_docstring_has_an_example_that_runs(name, thing, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(thing, name, globs={}):
+        runner.run(example)
+    assert runner.tries > 0
+    assert runner.failures == 0
+
+
+@pytest.mark.parametrize("name", ["Report", "Score", "Batch", "Answer"])
+def test_the_types_of_results_can_be_imported(name):
+    instance = meco.random_instance(0, 2)
+    results = {
+        "Report": lambda: meco.verify(instance, []),
+        "Score": lambda: meco.score(meco.solve, [instance]),
+        "Batch": lambda: meco.solve_batch([[0]], 1, 1e4, 1000, 1e-3),
+        "Answer": lambda: meco.certify(meco.models.p1(instance).problem),
+    }
+    assert type(results[name]()) is getattr(meco, name)

@@ -13,7 +13,7 @@ from meco_cvx.check import laws as judge
 from meco_cvx.check.excess import least_energy
 from meco_cvx.fast import laws as fast
 from meco_cvx.fast import mobiles as rows
-from meco_cvx.models.conic import laws as models
+from meco_cvx.modelling import laws as models
 from meco_cvx.problem.radio import RADIOS
 
 CASES = [kind() for kind in RADIOS.values()] + [meco.Monomial(1e-19, 2.2), meco.Exponential(2e4)]
@@ -45,7 +45,7 @@ def drawn(radio, devices):
 def test_the_best_split_for_an_airtime_and_its_energy(radio, devices, share):
     instance, law, mobiles = drawn(radio, devices)
     active = np.flatnonzero(models.may_offload(instance))
-    assert active.tolist() == np.flatnonzero(mobiles[:, fast.MOST]).tolist()
+    assert active.tolist() == np.flatnonzero(mobiles[:, fast.MAX_OFFLOAD]).tolist()
     assert len(active) > 3
     instance, mobiles = instance.subset(active), mobiles[active]
     airtime = share * instance.latency

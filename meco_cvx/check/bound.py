@@ -1,22 +1,8 @@
-"""The Lagrange dual bound: what any prices of airtime prove about the optimum.
-
-G(p) = Σ_k [ c_k·ℓ_k + β_k·(L_k − ℓ_k)³ ] − Σ_n p_n·τ_n
-
-The steps are those of "The certificate" in docs/theory.md.
-"""
+"""The prices of airtime as each mobile sees them, and what all airtime is worth at them."""
 
 import numpy as np
 
-from meco_cvx.check.laws import least_bills, rate_and_bit_cost
 from meco_cvx.problem import Floats, Instance, Ints, Prices
-
-
-def dual_bound(instance: Instance, prices: Prices) -> float:
-    """G(p): no feasible schedule costs less. The prices must be finite and not negative."""
-    price = cheapest_price(instance, prices)  # step 1: q_k
-    _, bit_cost = rate_and_bit_cost(instance, price)  # step 2: c_k
-    bills = least_bills(instance, bit_cost)  # step 3: c_k·ℓ_k + β_k·(L_k − ℓ_k)³
-    return net_of_airtime(bills, prices)
 
 
 def net_of_airtime(bills: Floats, prices: Prices) -> float:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from meco_cvx.check.allowance import MOST_ASSUMED
-from meco_cvx.check.certificate import unsent_rounding
 from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.problem import Floats, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
+
+# The fewest bits that a mobile can be forced to send are 1e-13 of its task. This share of them is
+# a few roundings of the task.
+_LEAST_ROUNDING = 0.01
 
 
 def check_cpu(found: Findings, slots: Schedule, sent: Floats) -> None:
@@ -56,7 +59,8 @@ def _allowed_over_window(found: Findings, slots: Schedule) -> Floats:
     """The bits by which each mobile may overfill a CPU that runs for its whole window."""
     instance = found.instance
     if not found.allowed.lenient:
-        return unsent_rounding(instance)
+        # A sum may fall short of R_min by a rounding, but never by all of it, which may be dear.
+        return np.minimum(BITS_ROUNDING * instance.bits, _LEAST_ROUNDING * instance.min_offload)
     must_send = instance.min_offload
     may_keep = instance.bits - must_send
     smaller_part = np.where(may_keep > 0, np.minimum(must_send, may_keep), 0)

@@ -1,6 +1,6 @@
 """Apply the rules to a schedule in any of its forms, and recompute what it spends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from meco_cvx.check.bit_rules import check_bits, known_slots
 from meco_cvx.check.energy import usage_of
-from meco_cvx.check.mending import mend
 from meco_cvx.check.placement import place_shares, place_slotted, place_totals, untimed_rows
 from meco_cvx.check.power_rule import check_power
 from meco_cvx.check.slotted import GridEntries
@@ -41,36 +40,40 @@ class Judged(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class BaseRules:
-    """The rules of the base problem."""
+class Pieces(NamedTuple):
+    """Slots, with the gain of each; ``None`` stands for their mobiles' own."""
 
-    @staticmethod
-    def judge(found: Findings, policy: Form) -> Judged:
-        """Record the violations in ``found``.
-
-        Forms with no timetable are charged for the airtimes they state, so the rounding of the
-        timetable found for them costs them nothing.
-        """
-        with np.errstate(all="ignore"):
-            if isinstance(policy, Totals):
-                return _judge_totals(found, policy)
-            if isinstance(policy, EpochArrays):
-                return _judge_epoch_arrays(found, policy)
-            if isinstance(policy, Slotted):
-                return _judge_slotted(found, policy)
-            return _judge_slots(found, policy)
-
-    @staticmethod
-    def mend(instance: Instance, judged: Judged) -> Schedule:
-        return mend(instance, judged.charged, judged.timed)
+    slots: Schedule
+    gain: Floats | None = None
 
 
-def _judge_slots(found: Findings, schedule: Schedule) -> Judged:
-    slots = known_slots(found, schedule)
-    charged = check_bits(found, slots)
-    check_times(found, slots, charged)
-    check_power(found, charged)
-    return Judged(slots, usage_of(found.instance, charged), charged)
+def judge(
+    found: Findings,
+    policy: Form,
+    check_timetable: Callable[[Findings, Schedule, Schedule], None] = check_times,
+    with_gains: Callable[[Schedule], Pieces] = Pieces,
+) -> Judged:
+    """Record the violations of the paper's rules in ``found``.
+
+    Forms with no timetable are charged for the airtimes they state, so the rounding of the
+    timetable found for them costs them nothing.
+
+    Args:
+        check_timetable, with_gains: for slots, a feature's own rules of time, and its gains.
+    """
+    with np.errstate(all="ignore"):
+        if isinstance(policy, Totals):
+            return _judge_totals(found, policy)
+        if isinstance(policy, EpochArrays):
+            return _judge_epoch_arrays(found, policy)
+        if isinstance(policy, Slotted):
+            return _judge_slotted(found, policy)
+        slots = known_slots(found, policy)
+        charged = check_bits(found, slots)
+        check_timetable(found, slots, charged)
+        pieces, gain = with_gains(charged)
+        check_power(found, pieces, gain)
+        return Judged(slots, usage_of(found.instance, pieces, gain), charged)
 
 
 def _judge_totals(found: Findings, totals: Totals) -> Judged:

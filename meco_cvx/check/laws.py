@@ -246,26 +246,19 @@ def least_bills(instance: Instance, bit_cost: Floats) -> Floats:
     return sending_bill + local_bill(instance, sent)
 
 
-def least_priced_usage(instance: Instance, prices: Floats) -> Floats:
-    """The least that each mobile's usage can cost, at a price for each of its four rows.
+def priced_bit_cost(
+    instance: Instance, per_second: Floats, per_joule: Floats, mobile: Mobiles, gain: Floats
+) -> Floats:
+    """The least that sending a bit costs, at these prices of a second and of a radio's joule.
 
-    Those of bits and airtime may be negative, and those of the two energies may be 0.
+    The second price may be 0. The first may be negative, as far as the circuit's joules make up.
     """
-    per_bit, per_second, per_radio_joule, per_local_joule = prices
-    # Where a second pays for itself, no more of them can be had than the window holds.
-    refund = np.minimum(per_second + per_radio_joule * instance.circuit_power_w, 0)
-    per_second = per_second - refund
     with np.errstate(all="ignore"):
-        price_in_joules = np.maximum(per_second / per_radio_joule, -instance.circuit_power_w)
-        _, joules_a_bit = _rate_and_joules_a_bit(instance, price_in_joules)
-        at_best_rate = per_radio_joule * joules_a_bit
-        at_top_rate = per_second / instance.top_rate  # best where the radio's energy is free
-        bit_cost = per_bit + np.where(at_best_rate < np.inf, at_best_rate, at_top_rate)
-        in_local_joules = np.where(bit_cost > 0, bit_cost / per_local_joule, 0)
-        wanted = wanted_bits(instance, in_local_joules * instance.weight)
-    sent = np.clip(wanted, instance.min_offload, instance.max_offload)
-    local_cost = per_local_joule * local_energy(instance, sent)
-    return np.asarray(bit_cost * sent + local_cost + refund * instance.latency)
+        price_in_joules = np.maximum(per_second / per_joule, -instance.circuit_power_w[mobile])
+        _, joules_a_bit = _rate_and_joules_a_bit(instance, price_in_joules, mobile, gain)
+        at_best_rate = per_joule * joules_a_bit
+        at_top_rate = per_second / top_rate(instance, mobile, gain)  # best if joules are free
+    return np.where(at_best_rate < np.inf, at_best_rate, at_top_rate)
 
 
 def local_airtime(instance: Instance, radio: Monomial) -> Floats:

@@ -18,7 +18,7 @@ def check_power(
     ``gain`` gives each slot its own. ``timed`` is false when only the lengths mean anything.
     """
     instance = found.instance
-    if not instance.peaked:
+    if not instance.has_peak_power:
         return
     length = slots.end - slots.start
     top = top_rate(instance, slots.mobile, gain)

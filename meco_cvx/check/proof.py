@@ -137,7 +137,7 @@ def _sufficient_airtime(
 ) -> list[Ball] | None:
     """Airtimes that fit together, and in which each mobile can send what it must; if any exist."""
     airtime = _with_reserve(mobiles, given)
-    if not instance.peaked:
+    if not instance.has_peak_power:
         return airtime
     floors = list(map(_least_airtime, mobiles, airtime))
     if all(seconds >= floor for seconds, floor in zip(airtime, floors, strict=True)):

@@ -12,7 +12,7 @@ from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats, Ints
-from meco_cvx.conic.from_cvxpy import _cones
+from meco_cvx.conic.from_cvxpy import cones_of
 from meco_cvx.conic.program import Power, Program, batched
 
 
@@ -32,7 +32,7 @@ class StatedProgram:
             offset=float(inverse[-1]["offset"]),
             A=sparse.csr_array(data["A"]),
             b=data["b"],
-            cones=batched(_cones(data["dims"])),
+            cones=batched(cones_of(data["dims"])),
         )
 
     def point(self) -> Floats:

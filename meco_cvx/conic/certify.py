@@ -56,8 +56,9 @@ def certify(
 
     Example:
         >>> import cvxpy as cp
+        >>> import meco_cvx as meco
         >>> bits = cp.Variable()
-        >>> answer = certify(cp.Problem(cp.Minimize(1e-19 * bits**3), [bits >= 2e6]))
+        >>> answer = meco.certify(cp.Problem(cp.Minimize(1e-19 * bits**3), [bits >= 2e6]))
         >>> answer.status, round(answer.value, 5)
         ('optimal', 0.8)
     """

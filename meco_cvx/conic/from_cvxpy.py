@@ -13,7 +13,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
-from meco_cvx.basics.arrays import Ints
+from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.basics.errors import InputError
 from meco_cvx.conic import program as cones
 from meco_cvx.conic.evidence import Evidence
@@ -52,41 +52,73 @@ class Compiled:
         InputError: CVXPY cannot compile it, or it has an infinite number that is not a limit.
     """
 
-    def __init__(self, problem: cp.Problem) -> None:
+    def __init__(self, problem: cp.Problem, name: str = "the problem") -> None:
         self._problem = problem
         self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-        data, self._chain, self._inverse = _problem_data(problem)
+        data, self._chain, self._inverse = _problem_data(problem, name)
         given = Program(
             c=data["c"],
             offset=float(self._inverse[-1]["offset"]),
             A=sparse.csr_array(data["A"]),
             b=data["b"],
-            cones=cones.batched(_cones(data["dims"])),
+            cones=cones.batched(cones_of(data["dims"])),
         )
         _require_finite(given, problem)
+        self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
         self.program, self._rewrite = taken_in(_with_integers(given, data))
+
+    def columns_of(self, variable: cp.Variable) -> Ints:
+        """The program's columns of a variable with no attributes; none if it does not occur."""
+        first = self._first_column.get(variable.id)
+        return np.empty(0, np.int64) if first is None else first + np.arange(variable.size)
 
     def set_values(self, evidence: Evidence) -> None:
         """Set the variables and multipliers, and clear those for which there is no certificate."""
-        problem = self._problem
-        for variable in problem.variables():
-            variable.save_value(None)
-        for constraint in problem.constraints:
-            for multiplier in constraint.dual_variables:
-                multiplier.save_value(None)
+        self._clear()
         if evidence.status == "unknown":
             return
-        y = evidence.certificate
+        x = evidence.point.x.rounded if evidence.point else None
+        y = evidence.certificate.rounded if evidence.certificate else None
+        self._unpack(self._solution(evidence.status, evidence.value, x, y))
+
+    def set_point(self, x: Floats, y: Floats | None) -> None:
+        """Set the variables and multipliers to those of any point of the program."""
+        self._clear()
+        value = self.program.offset + float(self.program.c @ x)
+        self._unpack(self._solution("feasible", value, x, y))
+
+    def rows_of_constraints(self) -> list[Ints]:
+        """For each of the problem's constraints, which must be comparisons, each entry's row.
+
+        The entries are in Fortran's order. Multipliers that count the rows show where each went.
+        """
+        program = self.program
+        counting = np.arange(len(program.b), dtype=float)
+        duals = self._solution("feasible", 0.0, np.zeros_like(program.c), counting).dual_vars
+        found = (duals.get(rule.id, np.empty(0)) for rule in self._problem.constraints)
+        return [np.abs(np.ravel(rows, "F")).astype(np.int64) for rows in found]
+
+    def _clear(self) -> None:
+        for variable in self._problem.variables():
+            variable.save_value(None)
+        for constraint in self._problem.constraints:
+            for multiplier in constraint.dual_variables:
+                multiplier.save_value(None)
+
+    def _solution(self, status: str, value: float, x: Floats | None, y: Floats | None) -> Any:
         result = SimpleNamespace(
-            status=_AS_CLARABEL_SAYS[evidence.status],
-            x=evidence.point and evidence.point.x.rounded,
-            z=y and self._rewrite.T @ y.rounded,
-            obj_val=evidence.value - self.program.offset,
+            status=_AS_CLARABEL_SAYS[status],
+            x=x,
+            z=None if y is None else self._rewrite.T @ y,
+            obj_val=value - self.program.offset,
             solve_time=None,
             iterations=None,
         )
-        solution = self._chain.invert(result, self._inverse)
-        # CVXPY sets the values and then evaluates the objective, perhaps on its domain's edge.
+        return self._chain.invert(result, self._inverse)
+
+    def _unpack(self, solution: Any) -> None:
+        """CVXPY sets the values and then evaluates the objective, perhaps on its domain's edge."""
+        problem = self._problem
         try:
             with np.errstate(all="ignore"):
                 problem.unpack(solution)
@@ -121,10 +153,11 @@ def without_values(problem: cp.Problem) -> Iterator[None]:
             variable._value = value
 
 
-def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
+def _problem_data(problem: cp.Problem, name: str) -> tuple[dict[str, Any], Any, Any]:
     with CVXPY_LOCK, without_values(problem):
         objective, constraints = restated(problem)
-        if not any(variable.size for variable in problem.variables()):
+        variables = (x for part in (objective, *constraints) for x in part.variables())
+        if not any(variable.size for variable in variables):
             constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program
         try:
             data, chain, inverse = cp.Problem(objective, constraints).get_problem_data(
@@ -133,7 +166,8 @@ def _problem_data(problem: cp.Problem) -> tuple[dict[str, Any], Any, Any]:
                 solver_opts={"use_quad_obj": False},
             )
         except (ValueError, NotImplementedError, cp.DCPError, cp.SolverError) as error:
-            raise InputError(f"CVXPY cannot make a cone program of the problem: {error}") from error
+            reason = str(error) or "one of its atoms is not implemented for these arguments"
+            raise InputError(f"CVXPY cannot make a cone program of {name}: {reason}") from error
     return data, chain, inverse
 
 
@@ -147,7 +181,7 @@ def _with_integers(program: Program, data: dict[str, Any]) -> Program:
     return replace(program, integers=integers)
 
 
-def _cones(dims: Any) -> Iterator[Cones]:
+def cones_of(dims: Any) -> Iterator[Cones]:
     """The cones in the order of Clarabel's rows."""
     taken = 0
 

@@ -1,5 +1,6 @@
-"""Any other installed solver on a scaled program, by way of CVXPY."""
+"""A solver on a scaled program, by way of CVXPY: any other, or Clarabel with a user's options."""
 
+from itertools import chain
 from typing import Any
 
 import cvxpy as cp
@@ -8,8 +9,9 @@ import numpy as np
 from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.conic import solvers
 from meco_cvx.conic.job import Job
-from meco_cvx.conic.program import Cones, Exponential, Power, Program, Semidefinite, Zero, selected
+from meco_cvx.conic.program import Power, Program, selected
 from meco_cvx.conic.standard_form import Ending, Run, StandardForm
+from meco_cvx.conic.to_cvxpy import in_cones
 from meco_cvx.threads import CVXPY_LOCK
 
 _ACCURACY = 1e-3  # the share of the tolerance that a solver is asked for
@@ -25,7 +27,8 @@ def require_cones(solver: str, program: Program) -> None:
     for batch in program.cones:
         first = selected(batch, np.arange(len(batch.rows)) == 0)
         with CVXPY_LOCK:
-            sample = cp.Problem(cp.Minimize(0), _in_cones(first, cp.Variable(first.rows.shape)))
+            (constraints,) = in_cones((first,), cp.Variable(first.rows.size))
+            sample = cp.Problem(cp.Minimize(0), constraints)
             try:
                 sample.get_problem_data(solver)
             except cp.SolverError:
@@ -45,47 +48,11 @@ def solve_with_other(form: StandardForm, job: Job) -> Run | None:
         x = cp.Variable(len(form.c))
         slack = cp.Variable(len(form.b))
         equation = form.A @ x + slack == form.b
-        constraints = [equation]
-        start = 0
-        for batch in form.cones:
-            rows = slack[start : start + batch.rows.size]
-            constraints += _in_cones(batch, cp.reshape(rows, batch.rows.shape, order="C"))
-            start += batch.rows.size
+        constraints = [equation, *chain(*in_cones(form.cones, slack))]
         problem = cp.Problem(cp.Minimize(form.c @ x), constraints)
     options = solvers.asking(job.solver, _ACCURACY * job.tol) | _OPTIONS.get(job.solver, {})
-    if job.solver in solvers.TIME_LIMIT and job.time_limit < np.inf:
-        options[solvers.TIME_LIMIT[job.solver]] = max(job.seconds_to_solve, 1e-3)
     job.progress.at(f"{job.solver} is solving")
-    job.solver_seconds += solvers.run(problem, job.solver, options).seconds
+    job.run(problem, options)
     if x.value is None or equation.dual_value is None:
         return None
     return form.run(x.value, slack.value, equation.dual_value, Ending.REACHED)
-
-
-def _in_cones(batch: Cones, slack: cp.Expression) -> list[cp.Constraint]:
-    """The constraints on a slack that has one row for each of the batch's cones."""
-    match batch:
-        case Zero():
-            return [slack == 0]
-        case Exponential():
-            return [cp.ExpCone(slack[:, 0], slack[:, 1], slack[:, 2])]
-        case Semidefinite():
-            i, j = np.tril_indices(batch.order)
-            entry = np.zeros((batch.order, batch.order), int)
-            entry[i, j] = np.arange(len(i))
-            entry[j, i] = np.arange(len(i))
-            weights = np.where(np.eye(batch.order), 1, np.sqrt(0.5))
-            return [cp.multiply(weights, slack[k][entry]) >> 0 for k in range(len(batch.rows))]
-        case Power() if batch.is_linear:
-            return [slack >= 0]
-        case Power() if batch.is_second_order:
-            return [cp.SOC(slack[:, 0], slack[:, 1:], axis=1)]
-        case Power() if batch.rows.shape[1] == 3:
-            return [cp.PowCone3D(slack[:, 0], slack[:, 1], slack[:, 2], batch.exponents[:, 0])]
-        case Power():
-            heads = batch.heads.shape[1]
-            mean = cp.Variable(len(batch.rows))
-            return [
-                cp.PowConeND(slack[:, :heads], mean, batch.exponents, axis=1),
-                cp.SOC(mean, slack[:, heads:], axis=1),
-            ]

@@ -34,10 +34,19 @@ def restated(problem: cp.Problem) -> tuple[Any, list[cp.Constraint]]:
             is_same = all(new is old for new, old in zip(arguments, node.args, strict=True))
             copy = node if is_same else node.copy(arguments)
             rule = _RULES.get(type(node))
-            done[id(node)] = rule(copy) if rule and not node.is_constant() else copy
+            if _is_power_of_zero(node):
+                copy = cp.Constant(np.ones(node.shape))
+            elif rule and not node.is_constant():
+                copy = rule(copy)
+            done[id(node)] = copy
         return done[id(node)]
 
     return restate(problem.objective), [restate(x) for x in problem.constraints]
+
+
+def _is_power_of_zero(node: Any) -> bool:
+    """CVXPY takes x**0 for a single 1, whatever the shape of x, so that its sum would be wrong."""
+    return isinstance(node, cp.Power) and bool(node.p.value == 0)
 
 
 def _root(atom: cp.Expression) -> cp.Expression:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
+from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.attempts import ATTEMPTS, Attempt
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.faces import exposed_face
@@ -27,16 +29,40 @@ _FINE_DEPTH = 1e-13
 GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
 
 
+class _Guess(NamedTuple):
+    """Units to start from.
+
+    Attributes:
+        patience: after how many fruitless attempts in a row they are given up.
+        may_be_far_off: whether an attempt that only finds a far larger objective bears fruit.
+    """
+
+    units: Callable[[Program, Geometry], Scaling]
+    patience: int
+    may_be_far_off: bool = True
+
+
+# Rarely, the data misleads, and the user's own units are the better ones.
+_GUESSES = _Guess(from_data, len(ATTEMPTS)), _Guess(as_given, 2)
+# A model's physical units come first.
+_MODELS_GUESSES = _Guess(as_given, 3, may_be_far_off=False), _Guess(from_data, len(ATTEMPTS))
+
+# Is shown a point and any multipliers, and says whether they satisfy a certificate of its own.
+Referee = Callable[[Floats, Floats | None], bool]
+
+
 def search(
     program: Program,
     job: Job,
     suffices: Callable[[Evidence], bool] | None = None,
     solves: int = MOST_SOLVES,
+    referee: Referee | None = None,
 ) -> Evidence:
     """Gather certificates until they settle a continuous program's status, or nothing more comes.
 
     Args:
         suffices: whether to stop sooner. With it, Clarabel begins with a quick solve for a bound.
+        referee: with one, the program is a model's, and its own units are the first guess.
 
     Raises:
         NotCoveredError: the job's solver lacks one of the program's cones.
@@ -44,7 +70,7 @@ def search(
     if job.solver != OWN_SOLVER:
         require_cones(job.solver, program)
     with np.errstate(all="ignore"):  # a wild iterate may overflow; the judge refuses what follows
-        evidence = _Search(program, job, solves, suffices).run()
+        evidence = _Search(program, job, solves, suffices, referee).run()
         if evidence.ray and not evidence.point:
             feasibility = _Search(program.without_objective(), job, solves).run()
             evidence.offer_all(feasibility, lifted=lambda y: y)
@@ -58,29 +84,33 @@ class _Search:
         job: Job,
         solves: int,
         suffices: Callable[[Evidence], bool] | None = None,
+        referee: Referee | None = None,
     ) -> None:
         self._job = job
         self._suffices = suffices
+        self._referee = referee
+        self._is_referee_satisfied = False
+        self._last_shown: tuple[object, object] = None, None  # of the evidence
         self._solves_left = solves
         self._evidence = Evidence(program, job.tol)
         self._program = program.without_rows(program.inequalities & (program.b >= _NO_LIMIT))
         self._geometry = Geometry(self._program)
-        self._scaling = from_data(self._program, self._geometry)
+        self._first_guess, self._second_guess = _MODELS_GUESSES if referee else _GUESSES
+        self._scaling = self._first_guess.units(self._program, self._geometry)
         self._workable = self._scaling  # the last scaling under which the solver got anywhere
         self._was_misled = False  # by a divergence that proved nothing
         self._has_sought_a_face = False
 
     def run(self) -> Evidence:
-        if self._suffices and self._job.solver == OWN_SOLVER:
+        if self._suffices and self._job.follows_the_path:
             self._glance()
             if self._is_over():
                 return self._evidence
-        self._persevere(len(ATTEMPTS))
+        self._persevere(self._first_guess)
         if not (self._is_over() or self._evidence.is_zero):
-            # Rarely, the data misleads, and the user's own units are the better ones.
-            self._scaling = as_given(self._program, self._geometry)
+            self._scaling = self._second_guess.units(self._program, self._geometry)
             self._workable = self._scaling
-            self._persevere(2)
+            self._persevere(self._second_guess)
         return self._evidence
 
     def _glance(self) -> None:
@@ -90,8 +120,8 @@ class _Search:
             offer = offer_rays if run.ending is Ending.DIVERGED else offer_bound
             offer(self._evidence, self._scaling, self._iterate(run), self._job.is_late)
 
-    def _persevere(self, patience: int) -> None:
-        """Make attempts until so many in a row have brought nothing."""
+    def _persevere(self, guess: _Guess) -> None:
+        """Make attempts until too many in a row have brought nothing."""
         fruitless = 0
         for attempt in cycle(ATTEMPTS):
             width = self._evidence.width
@@ -101,21 +131,24 @@ class _Search:
             except (np.linalg.LinAlgError, ArithmeticError):  # the scaling has outgrown doubles
                 self._scaling = self._workable
             # Where the objective is exponentially large, many solves only find its magnitude.
-            is_still_growing = self._size_at_centre() > 10 * size
+            is_still_growing = guess.may_be_far_off and self._size_at_centre() > 10 * size
             fruitless = 0 if is_still_growing or self._evidence.width < width / 2 else fruitless + 1
-            if self._is_over() or fruitless >= (1 if self._evidence.is_zero else patience):
+            patience = 1 if self._evidence.is_zero else guess.patience
+            if self._is_over() or fruitless >= patience:
                 return
 
     def _is_over(self) -> bool:
         is_spent = self._solves_left <= 0 or self._job.is_nearly_late()
         if is_spent or self._evidence.is_conclusive or self._evidence.ray:
             return True
+        if self._is_referee_satisfied:
+            return True
         return self._suffices is not None and self._suffices(self._evidence)
 
     def _make(self, attempt: Attempt) -> None:
         if not self._find_centre(attempt):
             return
-        solve = self._solve_finely if self._job.solver == OWN_SOLVER else self._solve_with_other
+        solve = self._solve_finely if self._job.follows_the_path else self._solve_with_other
         scaling = self._scaling
         solve(attempt)
         if self._is_over():
@@ -129,7 +162,7 @@ class _Search:
 
     def _find_centre(self, attempt: Attempt) -> bool:
         """Scale around a point where slacks and multipliers are both well inside their cones."""
-        is_own = self._job.solver == OWN_SOLVER
+        is_own = self._job.follows_the_path
         for _ in range(_ROUGH_SOLVES):
             ray_depth = _ROUGH_DEPTH**2 if self._was_misled else _ROUGH_DEPTH
             run = self._follow_path(Goal(attempt.rough, _ROUGH_DEPTH, ray_depth, 60), attempt)
@@ -170,6 +203,7 @@ class _Search:
         run = solve_with_other(self._standard_form(tol, attempt), self._job)
         if run is None or centre is None:
             return
+        self._show(self._iterate(run))
         affordable = tol * self._size_at_centre() / 2
         share = np.clip(np.divide(affordable, abs(centre.gap)), tol, 0.1)
         iterate = self._iterate(run).towards(centre, share)
@@ -193,6 +227,7 @@ class _Search:
         inner = _Search(face.program, self._job, lent)
         self._evidence.offer_all(inner.run(), face.lifted)
         self._solves_left -= lent - inner._solves_left
+        self._show_evidence()
 
     def _follow_path(self, goal: Goal, attempt: Attempt) -> Run | None:
         self._solves_left -= 1
@@ -218,7 +253,24 @@ class _Search:
         return StandardForm(scaled, stand_ins(scaled.cones, slack, multipliers, scaling.mu, margin))
 
     def _offer(self, iterate: Iterate) -> None:
-        offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+        self._show(iterate)
+        if not self._is_referee_satisfied:
+            offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+            self._show_evidence()
+
+    def _show(self, iterate: Iterate) -> None:
+        if self._referee and not self._is_referee_satisfied:
+            self._is_referee_satisfied = self._referee(iterate.x.rounded, iterate.multipliers)
+
+    def _show_evidence(self) -> None:
+        """The repaired point and multipliers, which may lie exactly on a face of the cones."""
+        point = self._evidence.point
+        found = self._evidence.multipliers
+        is_news = (point, found) != self._last_shown
+        if self._referee and point and is_news and not self._is_referee_satisfied:
+            self._last_shown = point, found
+            multipliers = found.y.rounded if found else None
+            self._is_referee_satisfied = self._referee(point.x.rounded, multipliers)
 
     def _iterate(self, run: Run) -> Iterate:
         return self._scaling.unscaled(run.x, run.slack, run.multipliers)

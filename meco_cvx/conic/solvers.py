@@ -17,9 +17,6 @@ from meco_cvx.basics.errors import InputError, NotCoveredError, SolverError
 from meco_cvx.conic.quiet import muted
 from meco_cvx.threads import CVXPY_LOCK, interruptible
 
-# Clarabel's default steps end too near the edge of an unsymmetric cone, where it stalls. Where it
-# stalls is erratic, so each retry takes other steps: (largest fraction, backtracking, switch).
-_STEPS = [(0.9, 0.8, 1e-2), (0.9, 0.9, 1e-4), (0.8, 0.95, 1e-4), (0.95, 0.7, 1e-4), (0.7, 0.8, 0)]
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
 _IN_THE_EXTRA = " (meco-cvx's extra 'solvers' brings it, if it has a wheel for this system)"
@@ -31,6 +28,19 @@ _TOLERANCES = {
     "SCS": ("eps_abs", "eps_rel"),
     "ECOS": ("abstol", "reltol", "feastol"),
     "QOCO": ("abstol", "reltol"),
+}
+
+_FIRST_SETTINGS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {
+        "max_step_fraction": 0.9,  # its own 0.99 ends too near the edge of an unsymmetric cone
+        "linesearch_backtrack_step": 0.8,
+        "min_switch_step_length": 1e-2,
+        "max_iter": 500,
+        "iterative_refinement_enable": False,  # half of the time, and seldom needed
+    },
+    "SCS": {"scale": 0.02, "max_iters": 2500},
+    "ECOS": {"max_iters": 200},
+    "QOCO": {"max_iters": 200, "kkt_static_reg_P": 1e-9},
 }
 
 
@@ -72,25 +82,10 @@ def asking(solver: str, eps: float) -> dict[str, Any]:
     return ({"ipm_settings": tolerances} if solver == "MOREAU" else {**tolerances}) | stalled
 
 
-def settings(solver: str, tol: float, attempt: int) -> dict[str, Any]:
-    """Our settings for reaching a certified gap of ``tol``; attempts count from 0."""
-    if solver == "SCS":
-        eps = tol / 30 / 3**attempt
-        return asking(solver, eps) | {"scale": 0.02, "max_iters": 2500 * 2**attempt}
-    eps = min(tol, 1e-4) / (10_000 if attempt else 100)
-    if solver in ("ECOS", "QOCO"):
-        own = {"kkt_static_reg_P": 10.0 ** (-9 - attempt)} if solver == "QOCO" else {}
-        return asking(solver, eps) | {"max_iters": 200} | own
-    if solver != "CLARABEL":
-        return asking(solver, eps)
-    fraction, backtrack, switch = _STEPS[attempt % len(_STEPS)]
-    return asking(solver, eps) | {
-        "max_step_fraction": fraction,
-        "linesearch_backtrack_step": backtrack,
-        "min_switch_step_length": switch,
-        "max_iter": 500,
-        "iterative_refinement_enable": attempt > 0,  # half of the time, and seldom needed
-    }
+def settings(solver: str, tol: float) -> dict[str, Any]:
+    """Our settings for a model in its own units, to reach a certified gap of ``tol`` at once."""
+    accuracy = tol / 30 if solver == "SCS" else min(tol, 1e-4) / 100
+    return asking(solver, accuracy) | _FIRST_SETTINGS.get(solver, {})
 
 
 @cache

@@ -70,4 +70,8 @@ class StandardForm:
         """What a solver returned, unless it is not finite."""
         if not np.isfinite(np.r_[x, slack, multipliers]).all():
             return None
-        return Run(self._columns * x, self._backward @ slack, self._forward.T @ multipliers, ending)
+        return Run(self._columns * x, self._backward @ slack, self.by_row(multipliers), ending)
+
+    def by_row(self, multipliers: Floats) -> Floats:
+        """A solver's multipliers, as those of the program's rows."""
+        return np.asarray(self._forward.T @ multipliers)

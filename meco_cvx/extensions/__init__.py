@@ -1,5 +1,6 @@
-"""The variants that the paper's discussion sketches, one a folder. See docs/extensions.md.
+"""The extensions that the paper's discussion sketches: a folder for each one's solver.
 
+Their rules and bounds are in features/. See docs/extensions.md.
 Each returns a `Solution` whose bound is for its own problem, and whose ``extension`` holds the
 rules by which `verify` checks it.
 """

@@ -22,8 +22,6 @@ from meco_cvx.problem import Floats, Instance, Solution
 
 ROUNDS = {"equal-time": 0, "one-round": 1, "two-round": 2}
 
-# The rounds fill every epoch, and divide it with no regard to a rate's limit.
-_UNCOVERED = ("max_power_w", "circuit_power_w")
 
 # For up to this many mobiles, room for every possible pair is cheaper than counting the pairs.
 _FEW_MOBILES = 50
@@ -35,7 +33,6 @@ def solve(instances: Sequence[Instance], tol: float, method: str) -> list[Soluti
 
 
 def _solve(instance: Instance, tol: float, method: str) -> Solution:
-    instance.refuse(_UNCOVERED, f"method {method!r}", "methods 'exact' and 'cvxpy' do")
     count = len(instance)
     if count <= _FEW_MOBILES:
         pairs = count * (2 * count - 1)

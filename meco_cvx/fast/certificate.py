@@ -11,7 +11,7 @@ import numpy as np
 from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import kernel, leaf, routine
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import LEAST, SCALE, WEIGHT, has_devices
+from meco_cvx.fast.laws import MIN_OFFLOAD, SCALE, WEIGHT, has_devices
 from meco_cvx.fast.mobiles import least_airtime, least_bill, offer, pays_for, radio_energy
 from meco_cvx.fast.team import chunk_count, chunk_range, for_each_chunk
 from meco_cvx.fast.timetable import EPSILON, Slots, earliest_deadline_first, within_peaks
@@ -167,7 +167,7 @@ def _drop_slivers(frame: Frame, airtime: Floats, levels: Floats) -> None:
         if not airtime[k] > 0:
             continue
         tick = EPSILON * max(abs(edges[frame.first[k]]), abs(edges[frame.stop[k]]))
-        if airtime[k] < tick and mobiles[k, LEAST] == 0:
+        if airtime[k] < tick and mobiles[k, MIN_OFFLOAD] == 0:
             if not knows_cheapest:
                 find_cheapest(frame, levels, np.empty(len(levels), np.int64), cheapest)
                 knows_cheapest = True
@@ -267,7 +267,7 @@ def _record_usage(context: tuple[Frame, Floats, Floats, Floats], chunk: int) -> 
         sent = totals[k, OFFLOADED_BITS]
         airtime = totals[k, AIRTIME]
         too_little = least_airtime(mobiles, k) * LEAST_AIRTIME * (1 - 10 * NOISE)
-        lacks_airtime = mobiles[k, LEAST] > 0 and airtime <= too_little
+        lacks_airtime = mobiles[k, MIN_OFFLOAD] > 0 and airtime <= too_little
         radio = np.nan if lacks_airtime else totals[k, RADIO_ENERGY]
         local = laws.local_energy(mobiles, k, sent)
         energy += radio + local

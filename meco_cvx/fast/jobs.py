@@ -104,7 +104,7 @@ def unpack(
         offset = job * size
         usage = all_usage if len(summary) == 1 else all_usage[:, offset : offset + size]
         if not math.isfinite(energy):
-            refuse(usage, instance.names.__getitem__)
+            raise_unsolved(usage, instance.names.__getitem__)
 
         begin = ROOM_A_MOBILE * offset
         own = slice(begin, begin + int(slot_count))
@@ -113,7 +113,7 @@ def unpack(
         )
         priced = slice(begin, begin + int(price_count))
         prices = Prices(intervals[START, priced], intervals[END, priced], intervals[PRICE, priced])
-        bound = settled_bound(raw_bound, energy, prices, instance.peaked)
+        bound = settled_bound(raw_bound, energy, prices, instance.has_peak_power)
         details = details_of(int(effort))
         solutions.append(
             Solution(instance, method, energy, bound, tol, schedule, prices, usage, details)
@@ -121,7 +121,7 @@ def unpack(
     return solutions
 
 
-def refuse(usage: Floats, name_of: columns.NameOf) -> NoReturn:
+def raise_unsolved(usage: Floats, name_of: columns.NameOf) -> NoReturn:
     """Raise the reason that an energy is not finite, naming the mobile.
 
     A kernel writes NaN for a mobile that lacks the airtime that it needs. All else is an overflow.

@@ -29,8 +29,8 @@ from meco_cvx.problem.radio import LN2
 
 # Columns of ``mobiles``.
 SIZE = 0  # L, the task's bits
-LEAST = 1  # R_min, the bits that must be offloaded
-MOST = 2  # R_max, the bits that may be
+MIN_OFFLOAD = 1  # R_min, the bits that must be offloaded
+MAX_OFFLOAD = 2  # R_max, the bits that may be
 BETA = 3  # computing x bits takes β·x³ joules; 0 for a fixed CPU
 SCALE = 4
 PAPER_COLUMNS = 5
@@ -206,12 +206,12 @@ def bits_in(law: Law, mobiles: Floats, k: int, scale: float, airtime: float) -> 
     else:
         size = mobiles[k, SIZE]
         bits = size * _best_share(law, scale, mobiles[k, BETA], size, airtime)
-    most = mobiles[k, MOST]
+    most = mobiles[k, MAX_OFFLOAD]
     if has_devices(mobiles):
         at_peak = airtime * mobiles[k, TOP_RATE]
         if at_peak < most * (1 - 10 * NOISE):
             most = at_peak
-    return float(max(min(bits, most), mobiles[k, LEAST]))
+    return float(max(min(bits, most), mobiles[k, MIN_OFFLOAD]))
 
 
 @leaf
@@ -268,8 +268,8 @@ def _best_share(law: Law, scale: float, beta: float, size: float, airtime: float
 def fill_demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None:
     """Row k of ``curves``: a mobile's numbers in the units where its demand is cheapest to find.
 
-    monomial:     clip(SIZE − KEEP·x^((m − 1)/2), LEAST, MOST) / x
-    exponential:  clip(SIZE − KEEP·e^(y/2), LEAST, MOST) / y
+    monomial:     clip(SIZE − KEEP·x^((m − 1)/2), MIN_OFFLOAD, MAX_OFFLOAD) / x
+    exponential:  clip(SIZE − KEEP·e^(y/2), MIN_OFFLOAD, MAX_OFFLOAD) / y
     """
     scale = mobiles[k, SCALE]
     if law.radio == MONOMIAL:
@@ -280,8 +280,8 @@ def fill_demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None
         cost_factor = scale * law.kappa
     curves[k, SCALE] = scale
     curves[k, SIZE] = unit * mobiles[k, SIZE]
-    curves[k, LEAST] = unit * mobiles[k, LEAST]
-    curves[k, MOST] = unit * mobiles[k, MOST]
+    curves[k, MIN_OFFLOAD] = unit * mobiles[k, MIN_OFFLOAD]
+    curves[k, MAX_OFFLOAD] = unit * mobiles[k, MAX_OFFLOAD]
     curves[k, KEEP] = unit * math.sqrt(cost_factor / (3 * mobiles[k, BETA]))
 
 
@@ -300,7 +300,7 @@ def demand_at(
             k = np.uint32(members[i])  # unsigned, to spare Numba its test for a negative index
             kept = curves[k, KEEP] * growth
             unclipped = curves[k, SIZE] - kept
-            sent = min(max(unclipped, curves[k, LEAST]), curves[k, MOST])
+            sent = min(max(unclipped, curves[k, MIN_OFFLOAD]), curves[k, MAX_OFFLOAD])
             demand[i] = sent * inverse
             total += sent
             slope += kept if sent == unclipped else 0.0
@@ -311,7 +311,7 @@ def demand_at(
         nats, nats_slope = nats_at(level * level / curves[k, SCALE])
         kept = curves[k, KEEP] * math.exp(nats / 2)
         unclipped = curves[k, SIZE] - kept
-        sent = min(max(unclipped, curves[k, LEAST]), curves[k, MOST])
+        sent = min(max(unclipped, curves[k, MIN_OFFLOAD]), curves[k, MAX_OFFLOAD])
         demand[i] = sent / nats
         total += demand[i]
         fewer_bits = kept / 2 if sent == unclipped else 0.0
@@ -385,8 +385,8 @@ def link_numbers(
 
     mobiles = np.empty((len(instance), DEVICE_COLUMNS if instance.devices else PAPER_COLUMNS))
     mobiles[:, SIZE] = instance.bits
-    mobiles[:, LEAST] = instance.min_offload
-    mobiles[:, MOST] = instance.max_offload
+    mobiles[:, MIN_OFFLOAD] = instance.min_offload
+    mobiles[:, MAX_OFFLOAD] = instance.max_offload
     mobiles[:, BETA] = weight * instance.local_coefficient
     mobiles[:, SCALE] = (law.coefficient / (best_gain / weight)) ** exponent
     if instance.devices:  # water-filling knows no circuit power and no peak

@@ -14,8 +14,8 @@ from meco_cvx.fast.laws import (
     BETA,
     CIRCUIT,
     DEVICE_COLUMNS,
-    LEAST,
-    MOST,
+    MAX_OFFLOAD,
+    MIN_OFFLOAD,
     PAPER_COLUMNS,
     PER_BIT,
     SCALE,
@@ -42,15 +42,15 @@ def room_for_mobiles(table: Floats, count: int) -> Floats:
 def fill_mobiles(law: Law, table: Floats, base: int, order: Ints, mobiles: Floats) -> None:
     """Fill the rows from the table's columns ``base + order``.
 
-    A mobile that would not send even if airtime were free gets MOST = 0.
+    A mobile that would not send even if airtime were free gets MAX_OFFLOAD = 0.
     """
     with_devices = has_devices(mobiles)
     for k in range(len(order)):
         column = base + order[k]
         mobiles[k, SIZE] = table[columns.BITS, column]
         mobiles[k, BETA] = table[columns.BETA, column]
-        mobiles[k, LEAST] = table[columns.LEAST, column]
-        mobiles[k, MOST] = table[columns.MOST, column]
+        mobiles[k, MIN_OFFLOAD] = table[columns.MIN_OFFLOAD, column]
+        mobiles[k, MAX_OFFLOAD] = table[columns.MAX_OFFLOAD, column]
         mobiles[k, SCALE] = table[columns.GAIN, column]  # until the next loop
         if with_devices:
             weight = table[columns.WEIGHT, column]
@@ -68,8 +68,8 @@ def fill_mobiles(law: Law, table: Floats, base: int, order: Ints, mobiles: Float
         if with_devices:
             _, first_sent_bit, _ = offer(law, mobiles, k, 0.0)
             last_local_bit += mobiles[k, PER_BIT]
-        if mobiles[k, LEAST] == 0 and not last_local_bit > first_sent_bit:
-            mobiles[k, MOST] = 0.0
+        if mobiles[k, MIN_OFFLOAD] == 0 and not last_local_bit > first_sent_bit:
+            mobiles[k, MAX_OFFLOAD] = 0.0
 
 
 # What a mobile spends in a given airtime.
@@ -86,8 +86,8 @@ def radio_energy(law: Law, mobiles: Floats, k: int, sent: float, airtime: float)
 @leaf
 def least_airtime(mobiles: Floats, k: int) -> float:
     """What a mobile needs at peak power for the bits that it must send."""
-    if has_devices(mobiles) and mobiles[k, LEAST] > 0:
-        return float(mobiles[k, LEAST] / mobiles[k, TOP_RATE])
+    if has_devices(mobiles) and mobiles[k, MIN_OFFLOAD] > 0:
+        return float(mobiles[k, MIN_OFFLOAD] / mobiles[k, TOP_RATE])
     return 0.0
 
 
@@ -171,10 +171,10 @@ def bits_at(mobiles: Floats, k: int, cost: float) -> float:
     """ℓ(q), the bits that a mobile sends when each costs this much, radio and airtime together."""
     has_fixed_cpu = has_devices(mobiles) and mobiles[k, BETA] == 0
     if has_fixed_cpu:
-        limit = MOST if cost < mobiles[k, PER_BIT] else LEAST
+        limit = MAX_OFFLOAD if cost < mobiles[k, PER_BIT] else MIN_OFFLOAD
         return float(mobiles[k, limit])
     unclipped = mobiles[k, SIZE] - math.sqrt(cost / (3 * mobiles[k, BETA]))
-    return float(min(max(unclipped, mobiles[k, LEAST]), mobiles[k, MOST]))
+    return float(min(max(unclipped, mobiles[k, MIN_OFFLOAD]), mobiles[k, MAX_OFFLOAD]))
 
 
 @leaf

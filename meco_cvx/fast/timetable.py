@@ -10,7 +10,7 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import LEAST, MOST, TOP_RATE, Indices, has_devices
+from meco_cvx.fast.laws import MAX_OFFLOAD, MIN_OFFLOAD, TOP_RATE, Indices, has_devices
 from meco_cvx.fast.mobiles import energy_in, least_airtime, may_idle
 from meco_cvx.problem import Floats, Ints, clock
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE
@@ -191,7 +191,7 @@ def within_peaks(frame: Frame, airtime: Floats, slots: Slots) -> Slots:
         want[slots.mobile[i]] += slots.end[i] - slots.start[i]
     is_any_short = False
     for k in range(count):
-        usable_at_peak = min(airtime[k], mobiles[k, MOST] / mobiles[k, TOP_RATE])
+        usable_at_peak = min(airtime[k], mobiles[k, MAX_OFFLOAD] / mobiles[k, TOP_RATE])
         need = max(usable_at_peak, least_airtime(mobiles, k))
         if want[k] < need * (1 - 2 * NOISE):
             want[k] = need * (1 - NOISE)
@@ -203,7 +203,7 @@ def within_peaks(frame: Frame, airtime: Floats, slots: Slots) -> Slots:
     floor = np.empty(count)
     worth = np.empty(count)  # the joules that each mobile loses with a second
     for k in range(count):
-        must_send = mobiles[k, LEAST] > 0
+        must_send = mobiles[k, MIN_OFFLOAD] > 0
         if must_send and want[k] == 0:
             want[k] = airtime[k]
         floor[k] = max(

@@ -204,7 +204,9 @@ def _local_airtime(instance: Instance, subject: str) -> Floats:
     if not isinstance(radio, Monomial) or radio.order != 3:
         raise InputError(f"{subject} holds for the monomial radio with m = 3, not for {radio}")
     uncovered = "max_power_w", "circuit_power_w", "weight", "fixed_cpu_hz"
-    instance.refuse(uncovered, subject, "insights.limits does, and solve finds the optimum")
+    instance.require_covered(
+        uncovered, subject, "insights.limits does, and solve finds the optimum"
+    )
     limited = (instance.min_offload > 0) | (instance.max_offload < instance.bits)
     if limited.any():
         name = instance.names[int(limited.argmax())]

@@ -8,11 +8,11 @@ A mobile sends at one rate in all its epochs (Remark 1), so only its totals ente
                 ℓ_k ≥ 0, t_kn ≥ 0
 """
 
-from meco_cvx.models.conic.formulation import Formulation, Usage
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
-from meco_cvx.models.conic.model import model
-from meco_cvx.models.conic.scale import Scale
-from meco_cvx.models.conic.time_sharing import Pairs, SharedEpochs
+from meco_cvx.modelling.formulation import Formulation, Usage
+from meco_cvx.modelling.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.modelling.time_sharing import Pairs, SharedEpochs
+from meco_cvx.models.builders import model
 from meco_cvx.problem import Instance
 
 

@@ -7,15 +7,15 @@ Mobiles send once each, in order of arrival (Lemma 2). Mobile k starts at s_k an
                 ℓ_k ≥ 0, t_k ≥ 0
 """
 
-from meco_cvx.models.conic.formulation import Formulation, Usage
-from meco_cvx.models.conic.laws import local_energy, radio_energy
-from meco_cvx.models.conic.model import model
-from meco_cvx.models.conic.scale import Scale
-from meco_cvx.models.conic.sequential import InTurn
+from meco_cvx.modelling.formulation import Formulation, Usage
+from meco_cvx.modelling.laws import local_energy, radio_energy
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.modelling.sequential import InTurn
+from meco_cvx.models.builders import model
 from meco_cvx.problem import Instance
 
 
-@model("p4")
+@model("p4", example='"identical"')
 def p4(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's identical-order P4: one slot a mobile, in order of arrival."""
     sent = scale.bits()  # ℓ_k ≥ 0

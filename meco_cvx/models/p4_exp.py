@@ -6,15 +6,15 @@ subject to  the constraints of P1
 with ψ(x) = N0·(2^(x/B) − 1). It is P1 with another law of offloading energy.
 """
 
-from meco_cvx.models.conic.formulation import Formulation, Usage
-from meco_cvx.models.conic.laws import capacity_limits, local_energy, radio_energy
-from meco_cvx.models.conic.model import model
-from meco_cvx.models.conic.scale import Scale
-from meco_cvx.models.conic.time_sharing import Pairs, SharedEpochs
+from meco_cvx.modelling.formulation import Formulation, Usage
+from meco_cvx.modelling.laws import capacity_limits, local_energy, radio_energy
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.modelling.time_sharing import Pairs, SharedEpochs
+from meco_cvx.models.builders import model
 from meco_cvx.problem import Instance
 
 
-@model("p4-exp")
+@model("p4-exp", example="radio=meco.Exponential()")
 def p4_exp(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's exponential P4: one exponential cone for each mobile and epoch."""
     pairs = Pairs(scale)
@@ -22,7 +22,8 @@ def p4_exp(mobiles: Instance, scale: Scale) -> Formulation:
     t = pairs.airtime()  # t_kn ≥ 0
     total = pairs.by_mobile @ sent  # Σ_n ℓ_kn
 
-    radio = pairs.by_mobile @ radio_energy(scale, sent, t, pairs.mobile)  # Σ_n t·ψ(ℓ/t) / g
+    by_pair = radio_energy(scale, sent, t, pairs.mobile, pairs.gain)  # t·ψ(ℓ/t) / g
+    radio = pairs.by_mobile @ by_pair
     local = local_energy(scale, total)  # γC³(L − Σ_n ℓ_kn)³ / T²
     energy = mobiles.weight @ (radio + local)
 

@@ -10,14 +10,14 @@ sum starts again at the first arrival after each gap, and must reach the last de
 
 import numpy as np
 
-from meco_cvx.models.conic.formulation import Formulation
-from meco_cvx.models.conic.model import model
-from meco_cvx.models.conic.scale import Scale
-from meco_cvx.models.conic.sequential import InTurn, next_arrival, running_sum
+from meco_cvx.modelling.formulation import Formulation
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.modelling.sequential import InTurn, next_arrival, running_sum
+from meco_cvx.models.builders import model
 from meco_cvx.problem import Instance
 
 
-@model("p7")
+@model("p7", example='"identical"')
 def p7(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P7: identical orders, with the airtimes as the only decisions."""
     a = mobiles.radio.power(1.0, mobiles.gain)  # λ/g_k

@@ -11,15 +11,15 @@ Algorithm 2 then lays the airtimes out on the original clock.
 
 import numpy as np
 
-from meco_cvx.models.conic.formulation import Formulation, Usage
-from meco_cvx.models.conic.laws import local_energy, radio_energy
-from meco_cvx.models.conic.model import model
-from meco_cvx.models.conic.scale import Scale
-from meco_cvx.models.conic.sequential import InTurn
+from meco_cvx.modelling.formulation import Formulation, Usage
+from meco_cvx.modelling.laws import local_energy, radio_energy
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.modelling.sequential import InTurn
+from meco_cvx.models.builders import model
 from meco_cvx.problem import Instance
 
 
-@model("p9")
+@model("p9", example='"reverse"')
 def p9(mobiles: Instance, scale: Scale) -> Formulation:
     """The paper's P9: nested windows, migrated to one deadline and scheduled by Algorithm 2."""
     # The migrated windows, on a clock where their common deadline is 0.

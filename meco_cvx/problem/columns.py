@@ -37,8 +37,8 @@ MAX_CPU = 5
 VM_CYCLES = 6
 # and what follows from them.
 BETA = 7  # β = γC³/T²: x local bits cost βx³ joules
-LEAST = 8  # R_min, forced by the CPU limit
-MOST = 9  # R_max, set by the task's size and the VM limit
+MIN_OFFLOAD = 8  # R_min, forced by the CPU limit
+MAX_OFFLOAD = 9  # R_max, set by the task's size and the VM limit
 _PAPER_ROWS = 10
 
 # The rows of `DEVICES`,
@@ -71,7 +71,7 @@ _SMALL = 1e-30
 _LARGE = 1e30
 _ORDINARY = {
     **dict.fromkeys([ARRIVAL, DEADLINE], (-_LARGE, _LARGE)),
-    **dict.fromkeys([BITS, CIRCUIT, LEAST, MOST], (0, _LARGE)),
+    **dict.fromkeys([BITS, CIRCUIT, MIN_OFFLOAD, MAX_OFFLOAD], (0, _LARGE)),
     **dict.fromkeys([CYCLES, GAIN, BETA, WEIGHT], (_SMALL, _LARGE)),
     **dict.fromkeys([MAX_CPU, VM_CYCLES, FIXED_CPU], (0, np.inf)),
     GAMMA: (_SMALL**2, _LARGE),
@@ -194,7 +194,7 @@ def complete(table: Floats, radio: Radio, gamma: float | None, name_of: NameOf) 
 
     if not (is_ordinary and has_capacity):
         return False
-    return not np.count_nonzero(table[LEAST] > window * _safe_rate(radio))
+    return not np.count_nonzero(table[MIN_OFFLOAD] > window * _safe_rate(radio))
 
 
 def _derive_device_rows(table: Floats, radio: Radio, window: Floats) -> None:
@@ -214,11 +214,11 @@ def _derive_offload_range(table: Floats, window: Floats, top_hertz: Floats) -> b
     rounding = ROUNDING * bits
     least = bits - window * top_hertz / cycles
     least[least <= rounding] = 0
-    most = np.minimum(bits, table[VM_CYCLES] / cycles, out=table[MOST])
-    np.minimum(least, most, out=table[LEAST])
+    most = np.minimum(bits, table[VM_CYCLES] / cycles, out=table[MAX_OFFLOAD])
+    np.minimum(least, most, out=table[MIN_OFFLOAD])
     if not np.count_nonzero(least > most):
         return True
-    np.copyto(table[LEAST], least, where=least - most > rounding)
+    np.copyto(table[MIN_OFFLOAD], least, where=least - most > rounding)
     return False
 
 
@@ -227,7 +227,7 @@ def _is_ordinary(table: Floats, window: Floats) -> bool:
     table[BETA] = window
     rows = BETA + 1
     if has_devices(table):
-        table[LEAST : MOST + 1] = 0
+        table[MIN_OFFLOAD : MAX_OFFLOAD + 1] = 0
         rows = FIXED_CPU + 1
     given = table[:rows]
     is_in_range = (given >= _LOWEST[:rows]) & (given <= _HIGHEST[:rows])
@@ -289,7 +289,7 @@ def out_of_range(table: Floats, radio: Radio) -> Bools:
     underflows = table[BETA] == 0.0
     with np.errstate(all="ignore"):
         energy = table[BETA] * bits * bits * bits
-        energy += window * radio.power(table[LEAST] / window, table[GAIN])
+        energy += window * radio.power(table[MIN_OFFLOAD] / window, table[GAIN])
         if has_devices(table):
             energy += table[PER_BIT] * bits + table[CIRCUIT] * window
             energy *= table[WEIGHT]
@@ -299,11 +299,11 @@ def out_of_range(table: Floats, radio: Radio) -> Bools:
 
 def lack_of_capacity(table: Floats, name_of: NameOf) -> InfeasibleError:
     """The error for the mobiles whose CPU and VM together cannot finish the task."""
-    stuck = np.flatnonzero(table[LEAST] > table[MOST])
+    stuck = np.flatnonzero(table[MIN_OFFLOAD] > table[MAX_OFFLOAD])
     own = table[:, stuck]
-    bits_short = own[LEAST] - own[MOST]
-    cpu_needed = (own[BITS] - own[MOST]) * own[CYCLES] / (own[DEADLINE] - own[ARRIVAL])
-    vm_needed = own[LEAST] * own[CYCLES]
+    bits_short = own[MIN_OFFLOAD] - own[MAX_OFFLOAD]
+    cpu_needed = (own[BITS] - own[MAX_OFFLOAD]) * own[CYCLES] / (own[DEADLINE] - own[ARRIVAL])
+    vm_needed = own[MIN_OFFLOAD] * own[CYCLES]
     names = map(name_of, stuck.tolist())
     mobiles = map(Shortfall, names, bits_short.tolist(), cpu_needed.tolist(), vm_needed.tolist())
 

@@ -90,8 +90,8 @@ class Instance(Tabular):
     max_cpu_hz = Row("table", columns.MAX_CPU)
     vm_cycles = Row("table", columns.VM_CYCLES)
     local_coefficient = Row("table", columns.BETA)
-    min_offload = Row("table", columns.LEAST)
-    max_offload = Row("table", columns.MOST)
+    min_offload = Row("table", columns.MIN_OFFLOAD)
+    max_offload = Row("table", columns.MAX_OFFLOAD)
     max_power_w = Row("table", columns.MAX_POWER, absent=np.inf)
     circuit_power_w = Row("table", columns.CIRCUIT, absent=0)
     weight = Row("table", columns.WEIGHT, absent=1)
@@ -204,7 +204,7 @@ class Instance(Tabular):
         return tuple(name for name in DEVICES if columns.users_of(self.table, name).any())
 
     @property
-    def peaked(self) -> bool:
+    def has_peak_power(self) -> bool:
         """Whether some mobile has a peak power."""
         return "max_power_w" in self.devices
 
@@ -249,7 +249,7 @@ class Instance(Tabular):
             require_solvable(self.table, self.radio, self.names.__getitem__)
             self.__dict__["_solvable"] = True
 
-    def objection(self, uncovered: Iterable[str]) -> str | None:
+    def why_not_covered(self, uncovered: Iterable[str]) -> str | None:
         """Why something that knows nothing of these fields cannot take this instance."""
         used = [name for name in uncovered if name in self.devices]
         if not used:
@@ -258,11 +258,11 @@ class Instance(Tabular):
         example = f"mobile {self.names[first_user]!r} has {used[0]}"
         return f"does not cover {' or '.join(used)} ({example})"
 
-    def refuse(self, uncovered: Iterable[str], subject: str, instead: str) -> None:
+    def require_covered(self, uncovered: Iterable[str], subject: str, instead: str) -> None:
         """Raise if the instance uses a field that ``subject`` would ignore."""
         if not self.devices:
             return
-        reason = self.objection(uncovered)
+        reason = self.why_not_covered(uncovered)
         if reason:
             raise NotCoveredError(f"{subject} {reason}; {instead}")
 

@@ -27,7 +27,7 @@ _BISECTIONS = 44
 
 def require_solvable(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
     """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
-    if np.count_nonzero(table[columns.LEAST] > table[columns.MOST]):
+    if np.count_nonzero(table[columns.MIN_OFFLOAD] > table[columns.MAX_OFFLOAD]):
         raise columns.lack_of_capacity(table, name_of)
 
     senders = _ForcedSenders.of(table, radio)
@@ -71,7 +71,7 @@ class _ForcedSenders:
         self._radio = radio
         self._window = deadline - arrival
         self._gain = table[columns.GAIN][mobiles]
-        self._must_send = table[columns.LEAST][mobiles]
+        self._must_send = table[columns.MIN_OFFLOAD][mobiles]
         self._top_rate = table[columns.TOP_RATE][mobiles]
         self.mobiles = mobiles
         self.least_airtime = self._must_send / self._top_rate
@@ -81,7 +81,7 @@ class _ForcedSenders:
     def of(cls, table: Floats, radio: Radio) -> "_ForcedSenders | None":
         if not columns.has_devices(table):
             return None
-        is_forced = (table[columns.LEAST] > 0) & (table[columns.TOP_RATE] < np.inf)
+        is_forced = (table[columns.MIN_OFFLOAD] > 0) & (table[columns.TOP_RATE] < np.inf)
         mobiles = is_forced.nonzero()[0]
         return cls(table, radio, mobiles) if len(mobiles) else None
 

@@ -23,7 +23,16 @@ class _Rounded:
 class Totals(_Rounded):
     """Offloaded bits and airtime for each mobile, with no timetable.
 
-    Without ``ids`` there is one value for each of the instance's mobiles, in its order.
+    Args:
+        bits, airtime: bits and seconds, over the whole window.
+        ids: whose the values are; by default the instance's mobiles, in its order.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(0, 1, [2, 2], 1, 1, radio=meco.Monomial(1, 3), gamma=1)
+        >>> schedule = meco.Totals(bits=[1, 1], airtime=[0.5, 0.5])
+        >>> meco.verify(instance, schedule).energy
+        10.0
     """
 
     bits: ArrayLike
@@ -36,6 +45,16 @@ class EpochArrays(_Rounded):
     """The paper's ℓ_kn and t_kn: one row a mobile, in the instance's order; one column an epoch.
 
     The columns are those of ``instance.epochs``, or the paper's 2K − 1, where ties make empty ones.
+
+    Args:
+        bits, airtime: bits and seconds.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(0, 1, [2, 2], 1, 1, radio=meco.Monomial(1, 3), gamma=1)
+        >>> schedule = meco.EpochArrays(bits=[[1], [1]], airtime=[[0.5], [0.5]])
+        >>> meco.verify(instance, schedule).energy
+        10.0
     """
 
     bits: ArrayLike
@@ -46,10 +65,21 @@ class EpochArrays(_Rounded):
 class Slotted(_Rounded):
     """Bits sent in fixed time slots: one row a mobile, and one column a slot.
 
-    Column n lasts from ``origin + n * slot_length`` to the next. A mobile sends only in the part of
-    a slot that lies in its window. ``airtime`` is a matrix of the seconds that it takes there;
-    without it, the mobiles that send in a slot share it equally. Without ``ids`` the rows are the
-    instance's mobiles, in its order.
+    A mobile sends only in the part of a slot that lies in its window.
+
+    Args:
+        bits: the matrix of bits.
+        slot_length, origin: seconds. Column n lasts from ``origin + n * slot_length`` to the next.
+        airtime: a matrix of the seconds that each mobile takes in each slot. Without it, the
+            mobiles that send in a slot share it equally.
+        ids: whose the rows are; by default the instance's mobiles, in its order.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(0, 1, [2, 2], 1, 1, radio=meco.Monomial(1, 3), gamma=1)
+        >>> schedule = meco.Slotted(bits=[[1, 0], [0, 1]], slot_length=0.5)
+        >>> meco.verify(instance, schedule).energy
+        10.0
     """
 
     bits: ArrayLike
@@ -63,7 +93,8 @@ class Slotted(_Rounded):
 class StoredResult:
     """A result document: its slots, and what it claims about them.
 
-    If it was solved under a user's own terms, ``terms`` is their digest.
+    If it was solved under a user's own terms, ``terms`` is their digest, and ``multipliers`` is
+    what it lists for their constraints.
     """
 
     schedule: Schedule
@@ -77,6 +108,7 @@ class StoredResult:
     tol: float | None = None
     terms: str | None = None
     objective: float | None = None
+    multipliers: Any = None
 
 
 Form = Schedule | Totals | EpochArrays | Slotted

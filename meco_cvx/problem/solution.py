@@ -12,28 +12,31 @@ from meco_cvx.problem.clock import RATE_ROUNDING
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
-from meco_cvx.problem.usage import USAGE
+from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY, USAGE
 
 # Version 2 adds a user's own terms. A result without any is written as version 1.
-RESULT_FORMAT, RESULT_VERSION = "meco-result", 2
-DEFAULT_TOL, SCS_TOL = 1e-6, 1e-3
+RESULT_FORMAT = "meco-result"
+RESULT_VERSION = 2
+
+DEFAULT_TOL = 1e-6
+SCS_TOL = 1e-3
 
 # How far rounding may lift a dual bound above a feasible energy, relative to that energy.
 BOUND_ROUNDING = 1e-9
 
 
 def settled_bound(
-    bound: float, energy: float, prices: Prices = NO_PRICES, peaked: bool = False
+    bound: float, energy: float, prices: Prices = NO_PRICES, has_peak_power: bool = False
 ) -> float:
     """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault.
 
-    ``peaked`` says that some mobile has a peak power. Where such limits just bind, the rounding of
-    a rate is worth its share of all the airtime.
+    ``has_peak_power`` says that some mobile has one. Where such limits just bind, the rounding of a
+    rate is worth its share of all the airtime.
     """
     if not 0 < bound < math.inf:  # prices that overflow prove nothing
         return 0.0
     excess = bound - (energy * (1 + BOUND_ROUNDING) + 1e-300)
-    if excess > 0 and not (peaked and excess <= RATE_ROUNDING * prices.worth):
+    if excess > 0 and not (has_peak_power and excess <= RATE_ROUNDING * prices.worth):
         raise SolverError(
             f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
@@ -50,8 +53,11 @@ class UnderTerms(NamedTuple):
     multipliers: tuple[Floats, ...]
 
     def __str__(self) -> str:
-        count = len(self.constraints)
-        parts = [counted(count, "constraint")] * bool(count) + ["an objective"] * self.own_objective
+        parts = []
+        if self.constraints:
+            parts.append(counted(len(self.constraints), "constraint"))
+        if self.own_objective:
+            parts.append("an objective")
         return f"{' and '.join(parts)} of your own"
 
 
@@ -66,9 +72,16 @@ class Solution(Tabular):
             ``airtime``, ``radio_energy`` and ``local_energy``. The last two are its own joules,
             without its weight; the radio's include the circuit's.
         details: what the method recorded, as JSON values. It never decides the status.
-        extension: for a variant of the problem, its name and rules as JSON values.
+        extension: the name and data of the problem's feature, as JSON values.
         proof: a rigorous enclosure (lower, upper) of the optimum, once proved.
         terms: set if it was solved under a user's own constraints or objective.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.Instance(0, 1, 2, 1, 1, radio=meco.Monomial(1, 3), gamma=1)
+        >>> solution = meco.solve(instance)
+        >>> solution.status, round(solution.energy, 6), solution.offloaded_bits.round(6).tolist()
+        ('optimal', 2.0, [1.0])
     """
 
     instance: Instance
@@ -84,8 +97,10 @@ class Solution(Tabular):
     proof: tuple[float, float] | None = None
     terms: UnderTerms | None = None
 
-    offloaded_bits, airtime = Row("usage", 0), Row("usage", 1)
-    radio_energy, local_energy = Row("usage", 2), Row("usage", 3)
+    offloaded_bits = Row("usage", OFFLOADED_BITS)
+    airtime = Row("usage", AIRTIME)
+    radio_energy = Row("usage", RADIO_ENERGY)
+    local_energy = Row("usage", LOCAL_ENERGY)
 
     @property
     def objective(self) -> float:
@@ -101,7 +116,9 @@ class Solution(Tabular):
     def gap(self) -> float:
         """(objective − lower_bound) / |objective|: the largest share that could be saved."""
         value = self.objective
-        return (value - self.lower_bound) / abs(value) if value else self.lower_bound and math.inf
+        if value:
+            return (value - self.lower_bound) / abs(value)
+        return math.inf if self.lower_bound else 0.0
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
@@ -138,29 +155,39 @@ class Solution(Tabular):
         return document
 
     def tables(self) -> list[Table]:
-        own = self.terms is not None and self.terms.own_objective
-        facts = [
-            *([("solved under", str(self.terms))] if self.terms else []),
-            ("energy", f"{self.energy:.9e} J{weighted_note(self.instance)}"),
-            *([("objective", f"{self.objective:.9e}")] if own else []),
-            ("lower bound", f"{self.lower_bound:.9e}{'' if own else ' J'}"),
-            ("gap", f"{self.gap:.1e} (tolerance {self.tol:g})"),
-            *([proof_fact(self.proof)] if self.proof else []),
-            *([("note", self.details["note"])] if "note" in self.details else []),
-        ]
         headers = "id", "offloaded bits", "airtime [s]", "radio energy [J]", "local energy [J]"
         rows = [
             [plain(self.instance.names[k]), *(f"{x:.6g}" for x in row)]
             for k, row in enumerate(self.usage[:, :ROWS].T)
         ]
         return [
-            facts_table(f"Solution by {plain(self.method)}: {self.status}", facts),
+            facts_table(f"Solution by {plain(self.method)}: {self.status}", self._facts()),
             Table("Mobiles", headers, rows, more=len(self.instance) - len(rows)),
         ]
 
+    @property
+    def has_own_objective(self) -> bool:
+        return self.terms is not None and self.terms.own_objective
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = []
+        if self.terms:
+            facts.append(("solved under", str(self.terms)))
+        facts.append(("energy", f"{self.energy:.9e} J{weighted_note(self.instance)}"))
+        if self.has_own_objective:
+            facts.append(("objective", f"{self.objective:.9e}"))
+        unit = "" if self.has_own_objective else " J"
+        facts.append(("lower bound", f"{self.lower_bound:.9e}{unit}"))
+        facts.append(("gap", f"{self.gap:.1e} (tolerance {self.tol:g})"))
+        if self.proof:
+            facts.append(proof_fact(self.proof))
+        if "note" in self.details:
+            facts.append(("note", self.details["note"]))
+        return facts
+
     def __repr__(self) -> str:
         under = f" under {self.terms}" if self.terms else ""
-        own = f"objective {self.objective:.9e}, " * bool(self.terms and self.terms.own_objective)
+        own = f"objective {self.objective:.9e}, " if self.has_own_objective else ""
         return (
             f"<Solution by {self.method}{under}: {self.status}, {own}energy {self.energy:.9e} J, "
             f"gap {self.gap:.1e}>"
@@ -169,7 +196,7 @@ class Solution(Tabular):
 
 def weighted_note(instance: Instance) -> str:
     """What to say after a total, which with weights is not the sum of the mobiles' joules."""
-    return " (weighted)" * ("weight" in instance.devices)
+    return " (weighted)" if "weight" in instance.devices else ""
 
 
 def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
@@ -180,6 +207,9 @@ def proof_fact(proof: tuple[float, float]) -> tuple[str, str]:
 
 def best_primal_and_dual(*found: Solution) -> Solution:
     """The cheapest schedule with the strongest prices: any prices bound any schedule."""
-    primal, dual = min(found, key=lambda x: x.energy), max(found, key=lambda x: x.lower_bound)
-    bound = settled_bound(dual.lower_bound, primal.energy, dual.prices, primal.instance.peaked)
+    primal = min(found, key=lambda solution: solution.energy)
+    dual = max(found, key=lambda solution: solution.lower_bound)
+    bound = settled_bound(
+        dual.lower_bound, primal.energy, dual.prices, primal.instance.has_peak_power
+    )
     return replace(primal, prices=dual.prices, lower_bound=bound)

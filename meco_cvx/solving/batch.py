@@ -221,7 +221,7 @@ class _Instances:
     def _set_aside_unsolvable(self) -> None:
         """Explain each instance in which some mobile could not be served even alone."""
         table = self.table
-        lacks_capacity = table[columns.LEAST] > table[columns.MOST]
+        lacks_capacity = table[columns.MIN_OFFLOAD] > table[columns.MAX_OFFLOAD]
         if lacks_capacity.any() and not self._return_errors:
             error = columns.lack_of_capacity(table, self.name_of)  # for every instance at once
             error.add_note(KEEP_THE_REST)
@@ -235,7 +235,7 @@ class _Instances:
         if not self._errors:
             return self.table
         stacked = self.table.reshape(len(self.table), -1, self._size).copy()
-        for row in (columns.BITS, columns.LEAST, columns.MOST):
+        for row in (columns.BITS, columns.MIN_OFFLOAD, columns.MAX_OFFLOAD):
             stacked[row, list(self._errors)] = 0
         stacked.setflags(write=False)
         return stacked.reshape(self.table.shape)
@@ -250,9 +250,9 @@ class _Instances:
         try:
             require_solvable(self.table[:, first : first + self._size], self._radio, name_of)
             if usage is not None:
-                from meco_cvx.fast.jobs import refuse
+                from meco_cvx.fast.jobs import raise_unsolved
 
-                refuse(usage, name_of)
+                raise_unsolved(usage, name_of)
         except MecoError as error:
             if not self._return_errors:
                 error.add_note(KEEP_THE_REST)

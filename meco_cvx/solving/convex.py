@@ -1,128 +1,156 @@
-"""The general-solver route: build a CVXPY model, solve, certify, and retry while a gap is open."""
+"""The method "cvxpy": check its options, cut a long instance into pieces, and explain a miss."""
 
-import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from meco_cvx.basics.errors import InputError, SolverError
-from meco_cvx.check.certificate import certify
 from meco_cvx.conic import solvers
-from meco_cvx.models.conic.coverage import default_model, require_covered
+from meco_cvx.conic.job import OWN_SOLVER, Job
+from meco_cvx.conic.user_options import own_time_limit
+from meco_cvx.features.catalogue import problem_of, terms_of
+from meco_cvx.features.problem import Problem
+from meco_cvx.features.terms.reading import Given
+from meco_cvx.models.coverage import default_model, require_covered
 from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, require_positive
-from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL, best_primal_and_dual
-from meco_cvx.solving.attempts import Attempts
-from meco_cvx.solving.own_terms import solve_under
-from meco_cvx.terms.form import Terms
+from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL
+from meco_cvx.solving.conic_route import Best, ConicRoute
+from meco_cvx.solving.infeasibility import seek_feasibility
 
 # Clarabel's steps shrink as unsymmetric cones multiply, so a large instance is cut at idle gaps.
 # A piece of fewer mobiles than this would cost more to build than it saves.
 PIECE_MOBILES = 50
 
 
-def solve_convex(
+def solve_each(
+    instances: Sequence[Instance],
+    constraints: Given = None,
+    objective: Given = None,
+    **options: Any,
+) -> list[Solution]:
+    """The row of the table of methods. The options are those of `route_with`."""
+    problems = (problem_of(x, terms=terms_of(x, constraints, objective)) for x in instances)
+    return [solve_convex(problem, **options) for problem in problems]
+
+
+def solve_convex(problem: Problem, **options: Any) -> Solution:
+    """Solve by a CVXPY model. The certificate decides the status, never the solver.
+
+    Raises:
+        InfeasibleError: no schedule exists.
+        SolverError: no attempt gave a usable point.
+    """
+    route = route_with(problem.base, **options)
+    pieces = _pieces(problem.base) if route.scaled and not problem.features else []
+    if len(pieces) > 1:
+        return _in_pieces(problem, pieces, route)
+    return concluded(best_of(problem, route), route)
+
+
+def route_with(
     instance: Instance,
     tol: float | None = None,
     model: str | None = None,
     solver: str | None = None,
-    terms: Terms | None = None,
     scaled: bool = True,
     solver_options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     cones: str | None = None,
-) -> Solution:
-    """Solve by a CVXPY model. The certificate decides the status, never the solver.
-
-    Args:
-        tol: the gap that counts as optimal; 1e-6 by default, and 1e-3 for SCS.
-        model: one of `meco_cvx.models.MODELS`; by default "p1" or "p4-exp", by radio.
-        solver: "CLARABEL" (the default), "SCS", or another installed solver with the cones.
-        terms: the user's own constraints and objective.
-        scaled: ``False`` solves the whole model in SI units, once.
-        solver_options: the solver's own settings, which override ours.
-        time_limit: seconds after which solving stops, and the best answer so far is returned.
-        cones: "power" or "soc"; by default what suits the solver.
-
-    Raises:
-        SolverError: no attempt gave a usable point.
-    """
-    solver = solvers.solver_name("CLARABEL" if solver is None else solver)
-    model = default_model(instance) if model is None else model
-    tol = (
-        (SCS_TOL if solver == "SCS" else DEFAULT_TOL)
-        if tol is None
-        else require_positive("tol", tol)
-    )
+) -> ConicRoute:
+    """Check the options, and fill in their defaults. docs/models.md describes them."""
+    solver = solvers.solver_name(OWN_SOLVER if solver is None else solver)
+    if model is None:
+        model = default_model(instance)
+    if tol is None:
+        tol = SCS_TOL if solver == "SCS" else DEFAULT_TOL
     if scaled not in (True, False):
         raise InputError(f"scaled must be True or False, not {scaled!r:.60}")
     if not isinstance(solver_options, Mapping | None):
         raise InputError(f"solver_options must be a mapping, not {solver_options!r:.60}")
     if time_limit is not None and solver not in solvers.TIME_LIMIT:
         raise InputError(f"time_limit works with CLARABEL and SCS; give {solver} its own option")
-    end = (
-        np.inf
-        if time_limit is None
-        else time.monotonic() + require_positive("time_limit", time_limit)
-    )
-    require_covered(instance, model, terms is not None)
-    instance.require_solvable()
+    seconds = inf if time_limit is None else require_positive("time_limit", time_limit)
+    options = solver_options or {}
+    seconds = min(seconds, own_time_limit(solver, options))
+    require_covered(instance, model)
+    job = Job(require_positive("tol", tol), solver, seconds, solver_options=options)
+    return ConicRoute(job, model, cones, scaled)
 
-    tries = Attempts(model, solver, cones, scaled, tol, dict(solver_options or {}), end)
-    pieces = _pieces(instance) if scaled and terms is None else []
-    note = ""
-    if terms is not None:
-        solution, note = solve_under(terms, tries)
-    elif len(pieces) > 1:
-        parts = [_solve(instance.subset(piece), tries, i) for i, piece in enumerate(pieces)]
-        solution = _joined(instance, pieces, parts)
-    else:
-        solution = _solve(instance, tries, 0)
-    details = tries.details()
+
+def best_of(problem: Problem, route: ConicRoute, piece: int = 0) -> Best:
+    """Raises `InfeasibleError` if the priced constraints provably cannot be met."""
+    best = route.solve(problem, piece)
+    if best.solution is None and problem.has_multipliers:
+        seek_feasibility(best, route)
+    return best
+
+
+def concluded(best: Best, route: ConicRoute) -> Solution:
+    """The solution with the route's details.
+
+    Raises:
+        SolverError: there is none.
+    """
+    return _with_details(_solution_of(best, route), best.problem, route)
+
+
+def _solution_of(best: Best, route: ConicRoute) -> Solution:
+    if best.solution:
+        return best.solution
+    claim = f"{best.fault}; {route.job.solver} reported {route.claim!r}"
+    advice = route.advice(best.problem)
+    if not best.problem.active:
+        raise SolverError(f"{claim} on a feasible instance; {advice}")
+    raise SolverError(
+        "no schedule was found that meets the constraints, and no proof that there is none: "
+        f"{claim}; {advice}"
+    )
+
+
+def _with_details(solution: Solution, problem: Problem, route: ConicRoute) -> Solution:
+    details = route.details()
     if solution.status != "optimal":
-        details["note"] = note or tries.advice(terms is not None)
+        details["note"] = _why_open(solution) or route.advice(problem)
     return replace(solution, details=details)
 
 
-def _solve(instance: Instance, tries: Attempts, piece: int) -> Solution:
-    """The best of a few attempts, each scaled around the best so far."""
-    best, built = None, tries.build(instance)
-    for attempt in tries:
-        built = tries.retry(built, attempt, best)
-        entry = tries.run(built, attempt, piece)
-        try:
-            last = certify(instance, *built.point()[:2], "cvxpy", tries.tol)
-        except SolverError as error:
-            fault = str(error)
-            continue
-        entry["gap"], best = last.gap, best_primal_and_dual(best or last, last)
-        if best.status == "optimal":
-            break
-    if best is None:
-        raise SolverError(
-            f"{fault}; {tries.solver} reported {entry['solver_status']!r} on a feasible instance; "
-            f"{tries.advice()}"
-        )
-    return best
+def _why_open(solution: Solution) -> str | None:
+    if solution.lower_bound == -inf:
+        return "there is no bound: no multipliers were found that give one"
+    if solution.has_own_objective and solution.lower_bound <= 0 <= solution.objective:
+        return "the optimum may be 0, where a relative gap cannot close; add a little of the energy"
+    return None
 
 
 def _pieces(instance: Instance) -> list[Ints]:
     """Groups of mobiles, in order of time, that share no instant with one another."""
     ranked = np.argsort(instance.arrival, kind="stable")
-    reach = np.maximum.accumulate(instance.deadline[ranked])
+    last_deadline = np.maximum.accumulate(instance.deadline[ranked])
+    after_a_gap = np.flatnonzero(instance.arrival[ranked[1:]] >= last_deadline[:-1]) + 1
     cuts = [0]
-    for cut in np.flatnonzero(instance.arrival[ranked[1:]] >= reach[:-1]) + 1:
+    for cut in after_a_gap.tolist():
         if min(cut - cuts[-1], len(ranked) - cut) >= PIECE_MOBILES:
-            cuts.append(int(cut))
+            cuts.append(cut)
     return np.split(ranked, cuts[1:])
 
 
-def _joined(instance: Instance, pieces: list[Ints], parts: list[Solution]) -> Solution:
-    rows = [
-        (piece[s.mobile], s.start, s.end, s.bits, p.start, p.end, p.price)
-        for piece, (s, p) in zip(pieces, ((x.schedule, x.prices) for x in parts), strict=True)
-    ]
-    mobile, start, end, bits, *prices = map(np.concatenate, zip(*rows, strict=True))
+def _in_pieces(problem: Problem, pieces: list[Ints], route: ConicRoute) -> Solution:
+    """Solve the pieces in turn, and certify their slots and prices together."""
+    instance = problem.instance
+    columns = []
+    for number, piece in enumerate(pieces):
+        found = _solution_of(best_of(Problem(instance.subset(piece)), route, number), route)
+        slots = found.schedule
+        prices = found.prices
+        mobile = piece[slots.mobile]
+        columns.append(
+            (mobile, slots.start, slots.end, slots.bits, prices.start, prices.end, prices.price)
+        )
+    mobile, start, end, bits, *intervals = map(np.concatenate, zip(*columns, strict=True))
     schedule = Schedule.indexed(instance.names, mobile, start, end, bits)
-    return certify(instance, schedule, Prices(*prices), "cvxpy", parts[0].tol)
+    bound = problem.bound(Prices(*intervals))
+    whole = problem.certify(schedule, bound, route.method, route.job.tol)
+    return _with_details(whole, problem, route)

@@ -12,16 +12,17 @@ from meco_cvx.conic.certify import certify
 from meco_cvx.conic.comparison import Comparison, compare_solvers
 from meco_cvx.conic.job import OWN_SOLVER
 from meco_cvx.fast.compiler import always_compiled
-from meco_cvx.models.conic.coverage import MAX_PAIRS, covering, default_model
-from meco_cvx.models.conic.model import Model
+from meco_cvx.features.catalogue import parts_of, problem_of
+from meco_cvx.features.problem import Problem
+from meco_cvx.features.terms.reading import Given, read_terms
+from meco_cvx.models.coverage import COVERAGE, covering, default_model
+from meco_cvx.models.model import Model
 from meco_cvx.problem import InputError, Instance, Solution, SolverError, TooLargeError
 from meco_cvx.problem.draws import random_instance
-from meco_cvx.problem.orders import order_of
+from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.convex import solve_convex
 from meco_cvx.solving.crosscheck_report import Crosscheck, Route, Run
-from meco_cvx.solving.solve import route_for
-from meco_cvx.terms.form import Terms
-from meco_cvx.terms.reading import Given, read_terms
+from meco_cvx.solving.methods import METHODS
 
 # Beyond these sizes a run takes minutes and adds little, so the cross-check leaves it out. The
 # size is in (mobile, epoch) pairs for the models that list them, and otherwise in mobiles.
@@ -98,43 +99,45 @@ def crosscheck(
         raise InputError(f"crosscheck takes an Instance or a cvxpy.Problem, not {kind}")
     instance.require_solvable()
     terms = read_terms(instance, constraints, objective)
+    problem = problem_of(instance, terms=terms)
 
     runs = []
-    for route in _routes(instance, own_terms=terms is not None):
+    for route in _routes(problem):
         if progress:
             progress(route.name)
         if route.method == "certify":
             runs.append(_run_as_printed(instance, route, cones or "power"))
         else:
-            runs.append(_run(instance, route, terms, cones))
-    unit = "" if terms and terms.own_objective else " J"
+            runs.append(_run(problem, route, cones))
+    unit = "" if terms and terms.objective is not None else " J"
     return Crosscheck(tuple(runs), terms is not None, unit)
 
 
-def _routes(instance: Instance, own_terms: bool) -> list[Route]:
-    """Every route that covers the instance, whatever its size."""
+def _routes(problem: Problem) -> list[Route]:
+    """Every route that covers the problem, whatever its size."""
+    instance = problem.instance
     installed = [solver for solver in SIZE_LIMITS if solver in solvers.installed()]
     by_model = [
         Route("cvxpy", model, solver)
-        for model in covering(instance, own_terms)
+        for model in covering(instance, parts_of(problem))
         for solver in installed
     ]
-    if own_terms:
+    if problem.features:
         return by_model
-    fast = [Route("exact"), Route("bcd")]
-    if order_of(instance) != "general":
-        fast.append(Route("ordered"))
+    compiled = (x for x in METHODS.values() if x.aims_at_optimum and not x.is_conic)
+    fast = [Route(method.name) for method in compiled if method.takes_order_of(instance)]
     as_printed = Route("certify", default_model(instance), OWN_SOLVER)
     return [*fast, *by_model, as_printed]
 
 
 @always_compiled()
-def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | None) -> Run:
+def _run(problem: Problem, route: Route, cones: str | None) -> Run:
+    instance = problem.instance
     try:
         _require_quick(instance, route)
         _warm_up(instance, route)
         began = time.perf_counter()
-        found = _solve(instance, route, terms, cones)
+        found = _solve(problem, route, cones)
         seconds = time.perf_counter() - began
     except NotCoveredError as error:
         return Run(*route, "skipped", note=str(error))
@@ -149,7 +152,7 @@ def _run(instance: Instance, route: Route, terms: Terms | None, cones: str | Non
         solver_status=found.details.get("solver_status"),
         seconds=seconds,
         note=_note_on_miss(found),
-        objective=found.objective if terms else None,
+        objective=found.objective if found.terms else None,
         tol=found.tol,
     )
 
@@ -159,17 +162,17 @@ def _warm_up(instance: Instance, route: Route) -> None:
     # The exact kernels are quick enough for the instance itself, on which their choice depends.
     is_quick = route.method in ("exact", "ordered")
     sample = instance if is_quick else random_instance(0, 1)
-    route_for(route.method, None, None, route.solver, {})([sample])
+    _solve(Problem(sample), route._replace(model=None), cones=None)
 
 
-def _solve(instance: Instance, route: Route, terms: Terms | None, cones: str | None) -> Solution:
+def _solve(problem: Problem, route: Route, cones: str | None) -> Solution:
     """As `solve` would, but with no warning of a miss: the report has that."""
     if route.solver is None:
-        (found,) = route_for(route.method, None, None, None, {})([instance])
+        (found,) = METHODS[route.method].solve([problem.instance], tol=DEFAULT_TOL)
         return found
     limit = TIME_LIMIT if route.solver in solvers.TIME_LIMIT else None
     return solve_convex(
-        instance, None, route.model, route.solver, terms, time_limit=limit, cones=cones
+        problem, model=route.model, solver=route.solver, time_limit=limit, cones=cones
     )
 
 
@@ -209,10 +212,10 @@ def _run_as_printed(instance: Instance, route: Route, cones: str) -> Run:
 
 def _require_quick(instance: Instance, route: Route) -> None:
     """Raise `TooLargeError` beyond the route's `SIZE_LIMITS`. A fast method has none."""
-    if route.solver is None:
+    if route.solver is None or route.model is None:
         return
     limits = SIZE_LIMITS[route.solver]
-    if route.model in MAX_PAIRS:
+    if COVERAGE[route.model].max_pairs:
         size = instance.epochs.pair_count
         limit = limits[route.model]
         unit = "pairs"

@@ -10,14 +10,16 @@ from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.report import Report
 from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
+from meco_cvx.features.catalogue import kind_named, missing_keys, problem_of, terms_of
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Schedule, log
 from meco_cvx.problem.policies import Policy, StoredResult, as_rules, under_rules
+from meco_cvx.verifying.pipeline import report_for
+from meco_cvx.verifying.policy import as_policy
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
-from meco_cvx.verifying.verify import as_policy, report_for, terms_for
 
 if TYPE_CHECKING:
-    from meco_cvx.terms.form import Terms
-    from meco_cvx.terms.reading import Given
+    from meco_cvx.features.terms.expressions import Terms
+    from meco_cvx.features.terms.reading import Given
 
 Rules = Mapping[str, Any]
 StatedRules = str | Rules | Callable[[Instance], str | Rules] | None
@@ -137,7 +139,7 @@ class _Scorer:
 
     def run(self, instance: Instance) -> _Outcome:
         """Call the policy and judge it. An `InputError` is a fault of the stated problem."""
-        terms = terms_for(instance, self.constraints, self.objective)
+        terms = terms_of(instance, self.constraints, self.objective)
         rules = self._stated_rules(instance)
         try:
             answer = self.policy(instance)
@@ -147,10 +149,12 @@ class _Scorer:
             return self._outcome_of_error(instance, terms, rules, error)
         if rules:
             rules = self._with_data_from(answer, rules)
-        if reason := _why_rules_allow_nothing(instance, terms, rules):
-            return _Outcome(unsolvable=reason)
         try:
-            report = report_for(instance, self._restated(answer, rules), self.strictness, terms)
+            problem = problem_of(instance, rules, terms)
+        except InfeasibleError as error:  # such as margins that leave no window
+            return _Outcome(unsolvable=str(error))
+        try:
+            report = report_for(problem, self._restated(answer, rules), self.strictness)
         except Exception as error:
             return self._outcome_of_error(instance, terms, rules, error)
         return _Outcome(report, unsolvable=why_unsolvable(report))
@@ -158,11 +162,9 @@ class _Scorer:
     def _stated_rules(self, instance: Instance) -> Rules | None:
         if self.extension is None:
             return None
-        from meco_cvx.verifying.extended import rules_named
-
         stated = self.extension(instance) if callable(self.extension) else self.extension
         rules = as_rules(stated)
-        name = rules_named(rules.get("name")).name
+        name = kind_named(rules.get("name")).name
         if self.extension_name not in (None, name):
             raise InputError(
                 f"a score has one extension, but got {self.extension_name} and then {name}"
@@ -172,12 +174,10 @@ class _Scorer:
 
     def _with_data_from(self, answer: Policy, rules: Rules) -> Rules:
         """Rules that are only named take their data from a result of that extension."""
-        from meco_cvx.verifying.extended import rules_named
-
         own = answer.extension if isinstance(answer, StoredResult) else None
         if own is None or own.get("name") != self.extension_name or not _is_only_named(rules):
             return rules
-        evidence = rules_named(self.extension_name).evidence
+        evidence = kind_named(self.extension_name).evidence
         completed = {key: value for key, value in own.items() if key not in evidence}
         taken = ", ".join(key for key in completed if key != "name")
         if taken:
@@ -196,8 +196,8 @@ class _Scorer:
                     f"the policy's results are of the {solved} extension, but were scored on "
                     f"{self.problem}; extension={solved!r} scores them on their own"
                 )
-            is_of_a_variant = solved or answer.terms is not None
-            if rules or is_of_a_variant:
+            has_features = solved or answer.terms is not None
+            if rules or has_features:
                 answer = answer.schedule
         return answer if rules is None else under_rules(answer, rules)
 
@@ -205,17 +205,16 @@ class _Scorer:
         self, instance: Instance, terms: "Terms | None", rules: Rules | None, error: Exception
     ) -> _Outcome:
         """The error counts against the policy, unless no schedule exists."""
-        from meco_cvx.verifying.extended import missing_keys
-
         if rules is not None and _is_only_named(rules) and missing_keys(rules):
             rules = None  # only a result could have given their data
-        reason = _why_rules_allow_nothing(instance, terms, rules)
-        if reason is None:
-            try:  # the report on any schedule, even an empty one, says whether one exists
-                idle = self._restated(_NO_SLOTS, rules)
-                reason = why_unsolvable(report_for(instance, idle, self.strictness, terms))
-            except MecoError:
-                return _Outcome(error=error)  # it is not known that none exists
+        try:
+            problem = problem_of(instance, rules, terms)
+        except InfeasibleError as fault:
+            return _Outcome(unsolvable=str(fault))
+        try:  # the report on any schedule, even an empty one, says whether one exists
+            reason = why_unsolvable(report_for(problem, _NO_SLOTS, self.strictness))
+        except MecoError:
+            return _Outcome(error=error)  # it is not known that none exists
         return _Outcome(unsolvable=reason) if reason else _Outcome(error=error)
 
     def _note(self, note: str) -> None:
@@ -227,21 +226,6 @@ class _Scorer:
 def _is_only_named(rules: Rules) -> bool:
     """Whether the rules hold an extension's name and none of its data."""
     return len(rules) == 1
-
-
-def _why_rules_allow_nothing(
-    instance: Instance, terms: "Terms | None", rules: Rules | None
-) -> str | None:
-    """Check an extension's data. Some, such as margins that leave no window, allow no schedule."""
-    if rules is None:
-        return None
-    from meco_cvx.verifying.extended import variant_of
-
-    try:
-        variant_of(instance, rules, with_terms=terms is not None)
-    except InfeasibleError as error:
-        return str(error)
-    return None
 
 
 def _notes_on_unknown_optima(reports: tuple[Report | None, ...]) -> list[str]:

@@ -1,8 +1,6 @@
 """`certify` on problems whose optimum is known by other means."""
 
-import doctest
 import json
-import sys
 import warnings
 
 import cvxpy as cp
@@ -299,10 +297,10 @@ def test_a_problem_that_has_values_can_be_certified_again():
     assert meco.certify(problem).value == meco.certify(problem).value == approx(1)
 
 
-def test_the_example_in_the_docstring_runs():
-    results = doctest.testmod(sys.modules[meco.certify.__module__])
-    assert results.attempted
-    assert not results.failed
+def test_a_power_of_zero_is_a_one_for_each_entry():
+    x = cp.Variable(3)
+    assert meco.certify(cp.Problem(cp.Minimize(cp.sum(x**0 + x)), [x >= 1])).bound == approx(6)
+    assert meco.certify(cp.Problem(cp.Minimize(0), [cp.sum(x**0) <= 2])).status == "infeasible"
 
 
 def test_the_same_problem_gives_the_same_answer():

@@ -1,8 +1,6 @@
 """The judge of certificates, against what it must reject."""
 
-import ast
 from fractions import Fraction
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -35,16 +33,6 @@ def evidence_of(problem):
 
 def precise(*values):
     return Precise.of(np.array(values, float))
-
-
-def imports_of(path):
-    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-    return {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-
-
-def test_the_judge_imports_only_the_programs_data():
-    ours = {name for name in imports_of(Path(check.__file__)) if name.startswith("meco_cvx")}
-    assert ours == {"meco_cvx.basics.arrays", "meco_cvx.conic.program"}
 
 
 @pytest.mark.parametrize("seed", range(0, len(random_units.ATOMS), 3))

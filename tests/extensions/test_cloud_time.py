@@ -7,8 +7,8 @@ from helpers.enumeration import cloud_case, cloud_optimum
 
 import meco_cvx as meco
 from meco_cvx.extensions import cloud_time
-from meco_cvx.extensions.cloud_time import model as cloud_model
-from meco_cvx.extensions.cloud_time.rules import CloudTime
+from meco_cvx.features.cloud_time import model as cloud_model
+from meco_cvx.features.cloud_time.rules import CloudTime
 
 
 def test_one_mobile_worked_on_paper():
@@ -53,7 +53,7 @@ def test_no_prices_prove_more_than_a_schedule_costs(radio):
     edges = np.union1d(solution.prices.start, np.linspace(0, 1, 9))
     for _ in range(8):
         price = solution.prices.at(edges[:-1]) * rng.uniform(0.9, 1.1, len(edges) - 1)
-        bound = variant.bound(meco.Prices.between(edges, price))
+        bound = variant.own_bound(meco.Prices.between(edges, price))
         assert 0.5 * solution.energy < bound <= solution.energy
 
 

@@ -9,7 +9,7 @@ from helpers.hard_instances import hard_instance
 import meco_cvx as meco
 from meco_cvx.extensions import ofdma
 from meco_cvx.extensions.ofdma.local_search import improve
-from meco_cvx.fast.water_filling.cells import Cells
+from meco_cvx.fast.water_filling.grid import ChannelGrid
 
 FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.Monomial(1, 3))
 
@@ -103,7 +103,7 @@ def test_local_search_ends_where_no_hand_over_or_swap_saves(radio):
     instance = meco.random_instance(0, 6, duration=0.2, limits=False, radio=radio)
     k, n = instance.epochs.pairs()
     gains = np.random.default_rng(0).exponential(1e-3, (6, 3))
-    cells = Cells(instance, instance.epochs, k, n, gains[k])
+    cells = ChannelGrid(instance, instance.epochs, k, n, gains[k])
     winner = np.where(np.diff(cells.pairs.offset), cells.pairs.offset[:-1], -1)
     found = improve(cells.links, cells.mobile, 3, winner, np.zeros(1, np.int64))[0]
     holder = cells.mobile[winner]

@@ -144,7 +144,8 @@ def test_a_weaker_channel_forces_a_plan_under_a_peak():
 
     solution = fades(1.5).finish()
     assert solution.schedule.bits[~solution.schedule.is_local][-1] == approx(1)
-    assert solution.details["offline_is_a_bound"]
+    assert solution.details["offline_energy"] == approx(8 + 8 + 25)
+    assert not solution.details["offline_is_a_bound"]
     assert solution.lower_bound == approx(8 + 8 + 25)  # at peak throughout, 1 bit is left
     assert meco.verify(solution.instance, solution, slack=0).passed
     assert not meco.verify(solution.instance, replace(solution, lower_bound=solution.energy)).passed

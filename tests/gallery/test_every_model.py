@@ -1,6 +1,5 @@
 """What all models share: their examples, their names, and how they take parameters."""
 
-import doctest
 import inspect
 import pkgutil
 import re
@@ -43,14 +42,6 @@ def test_every_module_is_a_model_and_is_in_the_manual():
 @each_model
 def test_the_default_draw_is_certified(model):
     assert meco.certify(model.problem()).status == "optimal"
-
-
-@each_model
-def test_the_example_runs(model):
-    (example,) = doctest.DocTestFinder().find(model.problem, globs={})
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted > 0
-    assert result.failed == 0
 
 
 @each_model

@@ -9,8 +9,8 @@ from itertools import permutations, product
 import numpy as np
 
 import meco_cvx as meco
-from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.cloud_time.solver import OrderSearch
+from meco_cvx.features.cloud_time.rules import CloudTime
 
 
 def binary_case(seed):

@@ -1,7 +1,7 @@
 """Small instances with values worked out on paper, for the tests of the judge."""
 
 import meco_cvx as meco
-from meco_cvx.check.judge import BaseRules
+from meco_cvx.check.judge import judge
 from meco_cvx.check.violations import Findings
 
 CUBE = meco.Monomial(1, 3)
@@ -51,5 +51,5 @@ def faults(report):
 def findings(instance, policy, **settings):
     """The judge's findings alone, with no solver."""
     found = Findings(instance, **settings)
-    BaseRules.judge(found, policy)
+    judge(found, policy)
     return found

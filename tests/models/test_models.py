@@ -10,7 +10,7 @@ from helpers.toy_instances import speed_scaling
 import meco_cvx as meco
 from meco_cvx import models
 from meco_cvx.basics.errors import TooLargeError
-from meco_cvx.models.conic.coverage import covering
+from meco_cvx.models.coverage import covering
 
 CUBE = {"cycles_per_bit": 1, "gain": 1, "radio": meco.Monomial(1, 3), "gamma": 1}
 SHANNON = meco.Exponential()

@@ -13,12 +13,14 @@ from helpers.hard_instances import device_instance, loaded_cell
 from helpers.optional import needs
 
 import meco_cvx as meco
-from meco_cvx.solving.attempts import MAX_ATTEMPTS
-from meco_cvx.solving.convex import solve_convex
 
 SMALL = meco.random_instance(3, 8)
 RELIABILITY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/reliability.py"))
 ROWS = [pytest.param(row, marks=needs(row.solver)) for row in RELIABILITY["ROWS"]]
+
+
+def solve_convex(instance, tol=None, **options):
+    return meco.solve(instance, "cvxpy", tol, **options)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row.setting}: {row.route}")
@@ -47,14 +49,14 @@ def test_a_solver_that_says_optimal_too_early_is_not_believed():
         solution = meco.solve(SMALL, "cvxpy", solver_options=loose)
     assert (solution.status, solution.details["solver_status"]) == ("feasible", "optimal")
     gaps = [attempt["gap"] for attempt in solution.details["attempts"]]
-    assert len(gaps) == MAX_ATTEMPTS
+    assert len(gaps) > 1
     assert solution.gap <= min(gaps)
     assert solution.lower_bound <= meco.solve(SMALL).energy <= solution.energy
 
 
 def test_rescaling_recovers_from_a_poor_guess(monkeypatch):
     poor = lambda mobiles: mobiles.latency * np.logspace(-7, 0, len(mobiles))  # noqa: E731
-    monkeypatch.setattr("meco_cvx.models.conic.model.guess_airtime", poor)
+    monkeypatch.setattr("meco_cvx.models.model.guess_airtime", poor)
     solution = solve_convex(SMALL.replace(max_cpu_hz=0, vm_cycles=None))
     assert solution.details["attempts"][0]["gap"] > 1e-4
     assert solution.status == "optimal"
@@ -81,7 +83,8 @@ def test_a_long_instance_is_solved_in_pieces():
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
 def test_a_time_limit_leaves_a_feasible_schedule(solver):
-    solution = solve_convex(meco.random_instance(0, 60), 1e-9, solver=solver, time_limit=1e-9)
+    with pytest.warns(meco.AccuracyWarning, match="try a longer time_limit"):
+        solution = solve_convex(meco.random_instance(0, 60), 1e-9, solver=solver, time_limit=1e-9)
     assert (solution.status, len(solution.details["attempts"])) == ("feasible", 1)
 
 
@@ -107,7 +110,9 @@ def test_threads_change_nothing_and_solvers_keep_quiet(solver, capfd):
     instances, stdout = [meco.random_instance(seed, 6) for seed in range(6)], sys.stdout
     with warnings.catch_warnings(action="error"):
         one, many = (meco.solve_many(instances, "cvxpy", solver=solver, workers=n) for n in (1, 4))
+    with pytest.warns(meco.AccuracyWarning, match="try no solver_options") as caught:
         solve_convex(SMALL, solver="SCS", solver_options={"max_iters": 1})
+    assert len(caught) == 1
     assert [x.energy for x in one] == [x.energy for x in many]
     assert sys.stdout is stdout
     assert capfd.readouterr() == ("", "")

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx.cli.app import app
-from meco_cvx.models.conic.model import FORMULATIONS
+from meco_cvx.models.model import FORMULATIONS
 from meco_cvx.solving.crosscheck import SIZE_LIMITS
 from meco_cvx.solving.crosscheck_report import Crosscheck, Run
 

@@ -11,9 +11,10 @@ from helpers.own_terms import RECIPES, recipe, spent
 from scipy.optimize import minimize
 
 import meco_cvx as meco
-from meco_cvx.check.own_bound import bound_under
+from meco_cvx.features.catalogue import problem_of
+from meco_cvx.features.terms.reading import read_terms
 from meco_cvx.problem import Prices
-from meco_cvx.terms.reading import read_terms
+from meco_cvx.solving.convex import route_with
 
 PAPER = meco.random_instance(0)
 CELL = meco.random_instance(0, setting="cellular")
@@ -186,41 +187,119 @@ def test_a_unix_clock_costs_only_its_ticks(name):
         assert (rule.args[0].value <= rule.args[1].value * (1 + 1e-7)).all()
 
 
-@pytest.mark.parametrize(
-    ("objective", "note"),
-    [
-        (lambda m: cp.sum_largest(spent(m), 3), "takes sum_largest by tangents"),
-        (lambda m: cp.cummax(spent(m))[-1], "there is no bound: CVXPY gives cummax no tangent"),
-        (lambda m: cp.sum(m.airtime), "the optimum may be 0"),
-    ],
-)
-def test_an_open_gap_has_a_note(objective, note, tmp_path):
-    with pytest.warns(meco.AccuracyWarning, match=note):
-        found = solve(PAPER, model="compact", objective=objective)
+def test_an_open_gap_has_a_note(tmp_path):
+    """With no peak power, ever less airtime will do."""
+    with pytest.warns(meco.AccuracyWarning, match="the optimum may be 0"):
+        found = solve(PAIR.replace(max_cpu_hz=1), objective=lambda m: cp.sum(m.airtime))
     assert found.status == "feasible"
-    assert note in found.details["note"]
+    assert "the optimum may be 0" in found.details["note"]
     for suffix in "json", "xlsx":
         meco.write(found, path := tmp_path / f"result.{suffix}")
-        assert meco.verify(PAPER, meco.read_schedule(path)).passed
+        assert meco.verify(found.instance, meco.read_schedule(path)).passed
+
+
+FREE = meco.random_instance(0, 12, limits=False)
+FREE_CELL = meco.random_instance(0, 12, setting="cellular").replace(
+    vm_cycles=None, max_power_w=None
+)
+FORM = np.eye(12) + 1
+
+
+def energies(m):
+    return cp.vstack([m.radio_energy, m.local_energy])
+
+
+# Each objective, and the same function written with other atoms.
+@pytest.mark.parametrize("instance", [FREE, FREE_CELL], ids=["paper", "cell"])
+@pytest.mark.parametrize(
+    ("objective", "same"),
+    [
+        (
+            lambda m: cp.quad_form(m.airtime, FORM, assume_PSD=True),
+            lambda m: cp.sum_squares(m.airtime) + cp.square(cp.sum(m.airtime)),
+        ),
+        (lambda m: cp.sum(-cp.power(m.airtime, 1)) / 99, lambda m: -cp.sum(m.airtime) / 99),
+        (lambda m: cp.sum(m.airtime**0), lambda m: 12),
+        (
+            lambda m: cp.sum(cp.cummax(m.airtime)),
+            lambda m: sum(cp.max(m.airtime[:k]) for k in range(1, 13)),
+        ),
+        (
+            lambda m: cp.sum_largest(m.airtime, 11),
+            lambda m: cp.sum(m.airtime) - cp.min(m.airtime),
+        ),
+        (
+            lambda m: cp.sum(cp.sum_squares(energies(m) / m.energy, axis=0)),
+            lambda m: cp.sum(cp.square(energies(m) / m.energy)),
+        ),
+        (
+            lambda m: cp.lambda_max(cp.diag(m.airtime[:3])),
+            lambda m: cp.max(m.airtime[:3]),
+        ),
+        (
+            lambda m: -cp.geo_mean(m.airtime[:4], approx=False),
+            lambda m: -cp.geo_mean(m.airtime[:4]),
+        ),
+    ],
+    ids=["form", "power 1", "power 0", "cummax", "largest", "axis", "matrix", "mean"],
+)
+def test_any_atom_is_certified(objective, same, instance):
+    energy = meco.solve(instance).energy
+
+    def beside_the_energy(term):
+        def total(m):
+            named = SimpleNamespace(**m._asdict(), energy=energy)
+            return cp.sum(spent(m)) + energy * term(named)
+
+        return solve(instance, model="compact", objective=total)
+
+    found = beside_the_energy(objective)
+    assert found.status == "optimal"
+    assert found.objective == approx(beside_the_energy(same).objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("instance", [FREE, FREE_CELL], ids=["paper", "cell"])
+def test_no_local_energy_is_no_cpu(instance):
+    none = {"constraints": lambda m: [m.local_energy <= 0]}
+    found = solve(instance, **none)
+    assert found.energy == approx(meco.solve(instance.replace(max_cpu_hz=0)).energy, rel=1e-6)
+    assert meco.verify(instance, found, slack=0, **none).passed
+
+
+def test_a_running_sum_over_many_mobiles_stays_sparse():
+    instance = meco.random_instance(0, 3000, duration=3000, limits=False)
+    most = 0.8 * np.cumsum(meco.solve(instance).offloaded_bits)
+    model = meco.models.compact(instance, constraints=lambda m: cp.cumsum(m.offloaded_bits) <= most)
+    assert model.problem.get_problem_data("CLARABEL")[0]["A"].nnz < 50 * len(instance)
+
+
+def test_a_term_may_take_away_energy_that_it_has_added():
+    found = solve(PAIR, objective=lambda m: 2 * cp.sum(spent(m)) - spent(m)[0])
+    assert found.objective == approx(meco.solve(PAIR.replace(weight=[1, 2])).energy, rel=1e-6)
 
 
 @pytest.mark.parametrize("instance", [PAPER, equipped_cell(1)])
 @pytest.mark.parametrize("name", RECIPES)
 def test_no_multipliers_prove_too_much(name, instance):
-    own, rng = recipe(name, instance, 0), np.random.default_rng(0)
-    own["objective"] = own.get("objective")
-    found, terms = (
-        solve(instance, **own),
-        read_terms(instance, own.get("constraints"), own["objective"]),
-    )
-    duals, bounds = np.ones(len(terms.offset)), []
-    duals[terms.constrained] = np.concatenate([[], *map(np.ravel, found.multipliers)])
+    own = recipe(name, instance, 0)
+    terms = read_terms(instance, own.get("constraints"), own.get("objective"))
+    problem = problem_of(instance, terms=terms)
+    best = route_with(instance).solve(problem)
+    _, prices, multipliers = best.model.point()
+    right = multipliers["terms"]
+    rng = np.random.default_rng(0)
+    bounds = []
     for spread in np.repeat([0, 1e-3, 0.1, 2], 10):
-        price = found.prices.price * np.exp(spread * rng.normal(size=len(found.prices.price)))
-        prices = Prices(found.prices.start, found.prices.end, price)
-        wrong = duals * (1 + spread * rng.normal(size=len(duals)))
-        bounds.append(bound_under(terms, prices, wrong, found.usage).value)
-    assert -np.inf < min(bounds) <= max(bounds) <= found.objective * (1 + 1e-6)
+        price = prices.price * np.exp(spread * rng.normal(size=len(prices)))
+        wrong = right * np.exp(spread * rng.normal(size=len(right)))
+        if name == "fairness":  # a maximum is at least any mean, and nothing else
+            assert problem.bound(prices, {"terms": 1.01 * right}).value == -np.inf
+            wrong /= wrong.sum()
+        bounds.append(
+            problem.bound(Prices(prices.start, prices.end, price), {"terms": wrong}).value
+        )
+    assert -np.inf < min(bounds) <= max(bounds) <= best.solution.objective * (1 + 1e-6)
+    assert not right.any() or problem.bound(prices, {"terms": -right}).value == -np.inf
 
 
 @pytest.mark.parametrize(
@@ -272,7 +351,10 @@ def test_a_solver_that_says_infeasible_is_not_believed():
         ({"objective": lambda m: cp.min(spent(m))}, "it must be convex"),
         ({"objective": spent}, "must be one number"),
         ({"objective": lambda m: cp.Maximize(m.airtime[0])}, "return the negative"),
-        ({"objective": lambda m: cp.real(m.airtime[0])}, "affine atom that is not covered"),
+        (
+            {"objective": lambda m: cp.real(m.airtime[0])},
+            "CVXPY cannot make a cone program of the terms",
+        ),
         ({"objective": lambda m: m.airtime[0], "model": "p7"}, "use model p1 or compact"),
         ({"objective": lambda m: m.airtime[0], "method": "exact"}, "need method 'cvxpy'"),
     ],

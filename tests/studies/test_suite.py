@@ -1,5 +1,5 @@
 import meco_cvx as meco
-from meco_cvx.models.conic.coverage import MODELS, require_covered
+from meco_cvx.models.coverage import MODELS, require_covered
 from meco_cvx.studies import suite
 
 

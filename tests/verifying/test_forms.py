@@ -4,7 +4,7 @@ from helpers.comparing import approx
 
 import meco_cvx as meco
 from meco_cvx.files.writing import SUFFIXES
-from meco_cvx.solving.solve import METHODS
+from meco_cvx.solving.methods import METHODS
 
 IDS = ["=1+1", "[red]", "$x^$", "007", "a, b", "é"]
 

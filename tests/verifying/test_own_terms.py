@@ -4,13 +4,14 @@ import json
 from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from helpers.comparing import approx
 from helpers.hard_instances import device_instance
 from helpers.own_terms import recipe, spent
+from releases.record import HERE, TERMS
 
 import meco_cvx as meco
-from meco_cvx.models.conic.coverage import MAX_PAIRS
 
 # Each spends ℓ³/t² + (L − ℓ)³. Under the cap the optimum is 2·(4·0.4³ + 1.6³) = 8.704.
 PAIR = meco.Instance(0, 1, [2, 2], 1, 1, radio=meco.Monomial(1, 3), gamma=1)
@@ -43,9 +44,10 @@ def test_a_negative_objective_that_is_too_high_has_a_ratio_above_one():
     assert report.ratio == approx(1.5)
 
 
-def test_a_verdict_needs_no_optimum(monkeypatch):
-    monkeypatch.setitem(MAX_PAIRS, "compact", 1)
-    report = meco.verify(PAIR, halves(0.4, 0.4), **CAP)
+def test_a_verdict_needs_no_optimum():
+    steps = np.arange(1500) / 1500  # windows that overlap so make too many pairs for a model
+    crowd = meco.Instance(steps, 1 + steps, 2, 1, 1)
+    report = meco.verify(crowd, [], **CAP)
     assert (report.feasible, report.ratio) == (True, None)
     assert report.notes[0].startswith("the optimum is not known")
 
@@ -119,3 +121,58 @@ def test_terms_go_with_robust_rules_and_see_the_worst_case():
     more = [("1", 0, 0.5, 0.45)]
     assert meco.verify(PAIR, more, **cap).feasible
     assert meco.verify(PAIR, more, extension=rules, **cap).counts == {"constraint": 1}
+
+
+@pytest.mark.parametrize("method", ["bcd", "cvxpy"])
+def test_terms_go_with_fading(method):
+    instance = meco.random_instance(2, 8)
+    faded = meco.extensions.fading(instance, seed=1, method=method)
+    loose = meco.verify(instance, faded, constraints=lambda m: [m.airtime <= 10])
+    assert (loose.feasible, loose.optimum) == (True, approx(faded.energy, rel=2e-6))
+
+    # A battery's multiplier is a weight, so water-filling confirms the optimum under it.
+    joules = 0.99 * spent(faded)[k := spent(faded).argmax()]
+    battery = {"constraints": lambda m: [spent(m)[k] <= joules]}
+    report = meco.verify(instance, faded, **battery)
+    assert report.counts == {"constraint": 1}
+    (price,) = report.best.multipliers
+    heavier = instance.replace(weight=1 + price * (np.arange(8) == k))
+    dual = meco.extensions.fading(heavier, seed=1).energy - price * joules
+    assert report.optimum == approx(dual, rel=3e-6)
+    assert meco.verify(instance, report.best, slack=1e-6, **battery).passed
+
+
+def test_terms_do_not_go_with_an_extension_that_has_no_part_in_a_model():
+    with pytest.raises(meco.InputError, match="this binary extension do not go with constraints"):
+        meco.verify(PAIR, [], extension="binary", **CAP)
+
+
+def test_a_result_of_an_earlier_release_is_known_by_its_objective_and_multipliers():
+    release = HERE / "1fb9353"
+    instance = meco.read_instance(release / "instance.json")
+    document = json.loads((release / "result-terms.json").read_text())
+    inflated = document | {"lower_bound": 1.001 * document["lower_bound"]}
+    report = meco.verify(instance, inflated, **TERMS)
+    assert [claim.name for claim in report.claims if not claim.holds] == ["lower_bound"]
+
+    looser = {"constraints": lambda m: [cp.sum(m.airtime) <= 1, m.offloaded_bits <= 4e4]}
+    fewer = {"constraints": lambda m: [m.offloaded_bits <= 4e4]}
+    for other in looser, fewer, {"objective": lambda m: cp.sum(spent(m))}:
+        report = meco.verify(instance, document, **TERMS | other)
+        assert "not solved under these terms" in report.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda m: m.offloaded_bits - 0.4 <= 0,
+        lambda m: cp.pos(m.offloaded_bits - 0.4) <= 0,
+        lambda m: cp.max(m.offloaded_bits - 0.4) <= 0,
+        lambda m: cp.abs(m.offloaded_bits[0] - m.offloaded_bits[1]) <= 0,
+        lambda m: m.offloaded_bits[0] - m.offloaded_bits[1] == 0,
+    ],
+)
+def test_a_side_of_zero_still_has_the_size_of_its_terms(rule):
+    exact = {"bit_precision": 0, "time_precision": 0, "slack": 1e-5}
+    assert meco.verify(PAIR, halves(0.4, 0.4 + 1e-7), constraints=rule, **exact).feasible
+    assert not meco.verify(PAIR, halves(0.4, 0.4 + 1e-4), constraints=rule, **exact).feasible

@@ -67,7 +67,7 @@ def command(path: InstancePath, options: InstanceOptions, as_json: JsonFlag = Fa
 def _explain(solution: Solution) -> _Explanation:
     instance = solution.instance
     columns: dict[str, Any] = {"id": instance.names, **vars(insights.limits(solution))}
-    if not instance.peaked:
+    if not instance.has_peak_power:
         del columns["power_w"], columns["at_peak"]
     explanation = _Explanation(solution, columns)
 
@@ -108,14 +108,14 @@ def _summary(explanation: _Explanation) -> Table:
     solution = explanation.solution
     instance = solution.instance
     counts = Counter(explanation.columns["binding"])
-    power = f"{counts['power']:,} power, " if instance.peaked else ""
+    power = f"{counts['power']:,} power, " if instance.has_peak_power else ""
     binding = f"{counts['cpu']:,} CPU, {counts['vm']:,} VM, {power}{counts['none']:,} none"
     facts = [
         ("energy", f"{solution.energy:.9e} J{weighted_note(instance)}, gap {solution.gap:.1e}"),
         ("arrival-deadline order", order_of(instance)),
         ("binding limits", binding),
     ]
-    if instance.peaked:
+    if instance.has_peak_power:
         at_peak = int(explanation.columns["at_peak"].sum())
         facts.append(("at peak power", counted(at_peak, "mobile")))
     if explanation.two_user:
@@ -155,7 +155,7 @@ def _savings(explanation: _Explanation) -> Table:
         "faster CPU": saved_by("max_cpu_hz", "fixed_cpu_hz"),
         "larger VM": saved_by("vm_cycles"),
     }
-    if instance.peaked:
+    if instance.has_peak_power:
         columns["higher peak power"] = saved_by("max_power_w")
     joules = np.column_stack(list(columns.values())) / 100 + 0.0  # adding 0 turns −0 into 0
 

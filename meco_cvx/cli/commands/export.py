@@ -62,7 +62,7 @@ def _export(
     instance: Instance, model: str | None, scaled: bool, cones: str | None, prove: bool, path: Path
 ) -> dict[str, Any]:
     from meco_cvx.models import build
-    from meco_cvx.models.conic.coverage import default_model
+    from meco_cvx.models.coverage import default_model
     from meco_cvx.studies.bench.exported import export
 
     built = build(instance, model or default_model(instance), scaled, cones=cones)

@@ -22,7 +22,8 @@ from meco_cvx.cli.options import (
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem import InputError, Instance, Solution
-from meco_cvx.solving.solve import BASELINES, METHODS, solve
+from meco_cvx.solving.methods import BASELINES, METHODS
+from meco_cvx.solving.solve import solve
 from meco_cvx.verifying.prove import prove as with_proof
 
 _BCD = {"rich_help_panel": "With --method bcd"}

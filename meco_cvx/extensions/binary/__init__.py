@@ -1,8 +1,8 @@
 """Binary offloading: each mobile sends its whole task or none of it."""
 
-from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.binary.solver import binary as binary
 from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
+from meco_cvx.features.binary.rules import Binary
 
 BINARY = Extension(
     Binary,

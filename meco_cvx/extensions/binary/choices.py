@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
+from meco_cvx.features.binary.rules import Binary
 from meco_cvx.problem import Bools, Floats, Solution, columns
 from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.problem.usage import OFFLOADED_BITS
@@ -51,8 +51,8 @@ class Choices:
         best, best_energy: the best choice scored so far, and its joules.
     """
 
-    def __init__(self, variant: Binary) -> None:
-        instance = variant.instance
+    def __init__(self, feature: Binary) -> None:
+        instance = feature.instance
         bits = instance.bits
         window = instance.latency
         with np.errstate(over="ignore"):
@@ -61,8 +61,8 @@ class Choices:
             self.local_energy = instance.weight * to_compute
             to_send_alone = window * instance.radio.power(bits / window, instance.gain)
             fits_alone = bits * (1 - OVERFILL) <= window * instance.top_rate
-        could_gain = variant.can_send & fits_alone & (to_send_alone < to_compute)
-        must = ~variant.can_keep
+        could_gain = feature.can_send & fits_alone & (to_send_alone < to_compute)
+        must = ~feature.can_keep
 
         self._instance = instance
         self._is_cubic = instance.local_coefficient > 0  # a fixed CPU's energy is straight already

@@ -4,9 +4,11 @@ import numpy as np
 
 from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.binary.choices import Choices, Node
-from meco_cvx.extensions.binary.rules import Binary
 from meco_cvx.extensions.binary.search import branch_and_bound, cross_entropy
-from meco_cvx.extensions.shared.pairs import require_within
+from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.features.binary.rules import Binary
+from meco_cvx.features.given import refuse_stuck
+from meco_cvx.features.pairs import require_within
 from meco_cvx.problem import (
     InfeasibleError,
     Instance,
@@ -68,7 +70,7 @@ def binary(
         >>> solution.status, round(solution.energy, 6), solution.details["offloading"]
         ('optimal', 4.0, 1)
     """
-    variant = Binary(instance)
+    feature = Binary(instance)
     count = len(instance)
     tol = require_positive("tol", tol)
     seed = require_whole("seed", seed, 0)
@@ -80,9 +82,9 @@ def binary(
     require_within(samples * count, MAX_SAMPLED, "samples × mobiles", "draw fewer samples")
     require_within(max_nodes * count, MAX_TREE, "nodes × mobiles", "lower max_nodes")
 
-    _require_a_choice_each(variant)
-    choices = Choices(variant)
-    if instance.peaked:
+    _require_a_choice_each(feature)
+    choices = Choices(feature)
+    if instance.has_peak_power:
         _require_room_for_forced_tasks(instance, choices)
     partial_bits = solve(instance, tol=1.0).offloaded_bits
     share = partial_bits / np.where(instance.bits > 0, instance.bits, 1)
@@ -111,16 +113,16 @@ def binary(
         "sampled_energy": sampled_energy,
         "nodes": nodes,
     }
-    return Binary(instance, search).certify(schedule, prices, tol, details, bound)
+    return certified(Binary(instance, search), schedule, prices, tol, details, bound)
 
 
-def _require_a_choice_each(variant: Binary) -> None:
-    instance = variant.instance
-    is_stuck = ~(variant.can_keep | variant.can_send)
+def _require_a_choice_each(feature: Binary) -> None:
+    instance = feature.instance
+    is_stuck = ~(feature.can_keep | feature.can_send)
     why = "can neither compute the whole task locally nor offload it all"
     bits_short = np.minimum(instance.min_offload, instance.bits - instance.max_offload)
     cycles = instance.bits * instance.cycles_per_bit
-    variant.refuse(is_stuck, why, bits_short, cycles / instance.latency, cycles)
+    refuse_stuck(instance, is_stuck, why, bits_short, cycles / instance.latency, cycles)
 
 
 def _require_room_for_forced_tasks(instance: Instance, choices: Choices) -> None:

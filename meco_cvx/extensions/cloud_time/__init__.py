@@ -1,8 +1,8 @@
 """Cloud computing time: after its last upload, a mobile's VM must finish before the deadline."""
 
-from meco_cvx.extensions.cloud_time.rules import CloudTime
 from meco_cvx.extensions.cloud_time.solver import cloud_time as cloud_time
 from meco_cvx.extensions.shared.extension import Column, Extension, Flag
+from meco_cvx.features.cloud_time.rules import CloudTime
 from meco_cvx.files.fields import units
 
 _LIKE = r"(.*(sec|time|delay).*|.?s_?)per_?b|(cloud|vm|server|edge).*(time|delay|sec)|sigma$|σ$"

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.basics.progress import Progress
-from meco_cvx.extensions.cloud_time.rules import CloudTime
-from meco_cvx.extensions.shared.pairs import require_within
+from meco_cvx.extensions.shared.answer import certified
 from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
+from meco_cvx.features.cloud_time.rules import CloudTime
+from meco_cvx.features.given import refuse_stuck
+from meco_cvx.features.pairs import require_within
 from meco_cvx.problem import (
     Floats,
     Instance,
@@ -71,12 +73,12 @@ def cloud_time(
         >>> [(slot.start, round(slot.end, 6)) for slot in solution.schedule]
         [(0.0, 0.08)]
     """
-    variant = CloudTime(instance, seconds_per_bit)
+    feature = CloudTime(instance, seconds_per_bit)
     max_orders = require_whole("max_orders", max_orders, 1)
     require_within(len(instance), MAX_MOBILES, "mobiles with cloud time", "split it at idle gaps")
     tol = require_positive("tol", tol)
     with Progress("cloud time", long_steps=len(instance) > _MANY_MOBILES) as progress:
-        search = OrderSearch(variant, tol)
+        search = OrderSearch(feature, tol)
         orders = 0
         while orders < max_orders and search.best.status != "optimal":
             order = search.next_order()
@@ -96,18 +98,18 @@ class OrderSearch:
         best: the solution with the least energy so far.
     """
 
-    def __init__(self, variant: CloudTime, tol: float) -> None:
-        from meco_cvx.models.conic.laws import may_offload
+    def __init__(self, feature: CloudTime, tol: float) -> None:
+        from meco_cvx.modelling.laws import may_offload
 
-        instance = variant.instance
-        self._variant = variant
+        instance = feature.instance
+        self._feature = feature
         self._instance = instance
         self._tol = tol
-        self._seconds_per_bit = variant.seconds_per_bit
+        self._seconds_per_bit = feature.seconds_per_bit
         self._without_cloud_time = solve(instance, tol=1.0)
 
         least = instance.min_offload
-        capacity = _vm_capacity(variant)
+        capacity = _vm_capacity(feature)
         nearly_full = least + (1 - _LEAST_UPLOAD_SHARE) * (capacity - least)
         self._most_bits = np.minimum(instance.max_offload, nearly_full)
 
@@ -132,7 +134,7 @@ class OrderSearch:
         return None
 
     def solve_order(self, order: Ints) -> None:
-        from meco_cvx.extensions.cloud_time.model import best_bits
+        from meco_cvx.features.cloud_time.model import best_bits
 
         in_order = np.ix_(order, order)
         tight_runs = self._tight_runs[in_order]
@@ -164,7 +166,7 @@ class OrderSearch:
     def solution(self) -> Solution:
         """The same, unless the prices of the optimum without cloud time are stronger."""
         prices = self._without_cloud_time.prices
-        repriced = self._variant.certify(self.best.schedule, prices, self._tol, {})
+        repriced = certified(self._feature, self.best.schedule, prices, self._tol, {})
         return best_primal_and_dual(self.so_far(), repriced)
 
     def _schedule(self, bits: Floats) -> Solution:
@@ -184,7 +186,7 @@ class OrderSearch:
 
         fields = surrogates(instance, due, instance.bits, instance.local_coefficient, least, most)
         found = solve_surrogates(instance, fields)
-        return self._variant.certify(found.schedule, found.prices, self._tol, {})
+        return certified(self._feature, found.schedule, found.prices, self._tol, {})
 
     def _neighbours(self) -> Iterator[Ints]:
         """The best schedule's order, then that with one mobile moved, the closest calls first."""
@@ -216,14 +218,14 @@ def _moved(order: Ints, source: int, target: int) -> Ints:
     return np.insert(np.delete(order, source), target, order[source])
 
 
-def _vm_capacity(variant: CloudTime) -> Floats:
+def _vm_capacity(feature: CloudTime) -> Floats:
     """The bits that each VM computes in a whole window. Refuses a mobile that must send as many."""
-    instance = variant.instance
+    instance = feature.instance
     with np.errstate(divide="ignore"):
-        capacity = instance.latency / variant.seconds_per_bit
+        capacity = instance.latency / feature.seconds_per_bit
     least = instance.min_offload
     why = "must offload more than the VM can compute in the window"
     cpu_hz = (instance.bits - capacity) * instance.cycles_per_bit / instance.latency
     no_vm_helps = np.full(len(instance), np.inf)
-    variant.refuse(least >= capacity, why, least - capacity, cpu_hz, no_vm_helps)
+    refuse_stuck(instance, least >= capacity, why, least - capacity, cpu_hz, no_vm_helps)
     return capacity

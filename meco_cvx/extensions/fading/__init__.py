@@ -1,9 +1,9 @@
 """Time-varying channels: a gain for each mobile and fading block."""
 
-from meco_cvx.extensions.fading.rules import Fading
 from meco_cvx.extensions.fading.solver import fading as fading
 from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
 from meco_cvx.extensions.shared.known_gains import optimum
+from meco_cvx.features.gains.fading import Fading
 
 FADING = Extension(
     Fading,

@@ -1,8 +1,8 @@
 """OFDMA: in each epoch, each subchannel serves one mobile."""
 
-from meco_cvx.extensions.ofdma.rules import Ofdma
 from meco_cvx.extensions.ofdma.solver import ofdma as ofdma
 from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
+from meco_cvx.features.ofdma.rules import Ofdma
 
 OFDMA = Extension(
     Ofdma,

@@ -9,8 +9,8 @@ from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.ofdma.local_search import improve
 from meco_cvx.extensions.ofdma.regrouping import regroup
 from meco_cvx.extensions.ofdma.rounding import Rounding
-from meco_cvx.extensions.shared.pairs import MANY_PAIRS
-from meco_cvx.fast.water_filling.cells import Cells
+from meco_cvx.fast.water_filling.grid import ChannelGrid
+from meco_cvx.features.pairs import MANY_PAIRS
 from meco_cvx.problem import Floats, Ints, SolverError
 from meco_cvx.threads import interruptible
 
@@ -28,7 +28,7 @@ class AssignmentSearch:
     """Starts from the relaxation, in which each (mobile, cell) pair has ``time`` seconds."""
 
     def __init__(
-        self, cells: Cells, time: Floats, rng: np.random.Generator, progress: Progress
+        self, cells: ChannelGrid, time: Floats, rng: np.random.Generator, progress: Progress
     ) -> None:
         self._cells = cells
         self._rng = rng
@@ -74,7 +74,7 @@ class AssignmentSearch:
 
     def _search_locally(self, winner: Ints) -> _Assignment:
         cells = self._cells
-        search = partial(improve, cells.links, cells.mobile, cells.lanes, winner)
+        search = partial(improve, cells.links, cells.mobile, cells.subchannels, winner)
         energy, worth = interruptible(search, brief=len(cells.cell) <= MANY_PAIRS)
         return _Assignment(winner, energy, worth)
 

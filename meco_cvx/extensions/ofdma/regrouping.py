@@ -11,7 +11,7 @@ import numpy as np
 from meco_cvx.extensions.ofdma.local_search import LEAST_SAVING, NONE
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.laws import water_fill
-from meco_cvx.fast.water_filling.cells import Cells
+from meco_cvx.fast.water_filling.grid import ChannelGrid
 from meco_cvx.fast.water_filling.kernels import Links
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.epochs import pairs_between
@@ -36,7 +36,7 @@ class _Pairs(NamedTuple):
 
 
 def regroup(
-    cells: Cells, winner: Ints, worth: Floats, goal: float, rng: np.random.Generator
+    cells: ChannelGrid, winner: Ints, worth: Floats, goal: float, rng: np.random.Generator
 ) -> Iterator[float]:
     """Improve ``winner`` in place. After each group, yields the joules saved so far.
 
@@ -74,7 +74,7 @@ def _draw_cells(busy: Ints, rng: np.random.Generator) -> Ints:
 
 
 def _draw_mobiles(
-    cells: Cells, winner: Ints, worth: Floats, group: Ints, rng: np.random.Generator
+    cells: ChannelGrid, winner: Ints, worth: Floats, group: Ints, rng: np.random.Generator
 ) -> Ints:
     """The holders of the group's cells, and a few others to whom one of them is worth much."""
     count = len(cells.instance)

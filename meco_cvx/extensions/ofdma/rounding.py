@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from meco_cvx.extensions.ofdma.local_search import NONE
-from meco_cvx.fast.water_filling.cells import Cells
+from meco_cvx.fast.water_filling.grid import ChannelGrid
 from meco_cvx.problem import Bools, Floats, Ints
 
 # An epoch of a few steps of the clock, such as from 0.3 to 0.1 + 0.2, is only rounding. What counts
@@ -20,7 +20,7 @@ _COST_LEVELS = 1000
 class Rounding:
     """Rounds claims on cells. A bipartite matching serves the mobiles that must offload first."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: ChannelGrid) -> None:
         instance = cells.instance
         must_offload = instance.min_offload > 0
         shortest, longest = (share * instance.latency for share in _ROUNDING_SHARES)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.basics.progress import Progress
-from meco_cvx.extensions.ofdma.rules import Ofdma, require_subchannels_within
-from meco_cvx.extensions.shared.pairs import MANY_PAIRS, ranges
-from meco_cvx.extensions.shared.variant import require_instance
+from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.features.given import refuse_stuck, require_instance
+from meco_cvx.features.ofdma.rules import Ofdma, require_subchannels_within
+from meco_cvx.features.pairs import MANY_PAIRS, ranges
 from meco_cvx.problem import (
     Bools,
     Floats,
@@ -77,12 +78,12 @@ def ofdma(
     roundings = require_whole("roundings", roundings, 1)
     if gains is None:
         gains = _draw_gains(instance, subchannels, seed)
-    variant = Ofdma(instance, gains)
+    feature = Ofdma(instance, gains)
     rng = np.random.default_rng([require_whole("seed", seed, 0), 1])  # apart from the gains' stream
-    count = variant.gains.shape[1]
+    count = feature.gains.shape[1]
     if subchannels not in (None, count):
         raise InputError(f"subchannels is {subchannels!r}, but gains has {count} for each mobile")
-    return _solve(variant, roundings, tol, rng)
+    return _solve(feature, roundings, tol, rng)
 
 
 def _draw_gains(instance: Instance, subchannels: int | None, seed: int) -> Floats:
@@ -93,18 +94,18 @@ def _draw_gains(instance: Instance, subchannels: int | None, seed: int) -> Float
     return rayleigh(np.repeat(instance.gain[:, None], count, axis=1), seed)
 
 
-def _solve(variant: Ofdma, roundings: int, tol: float, rng: np.random.Generator) -> Solution:
+def _solve(feature: Ofdma, roundings: int, tol: float, rng: np.random.Generator) -> Solution:
     from meco_cvx.extensions.ofdma.assignment import AssignmentSearch
     from meco_cvx.extensions.ofdma.rounding import Rounding
-    from meco_cvx.fast.water_filling.cells import Cells
+    from meco_cvx.fast.water_filling.grid import ChannelGrid
 
-    instance = variant.instance
-    subchannels = variant.gains.shape[1]
+    instance = feature.instance
+    subchannels = feature.gains.shape[1]
     mobile, epoch = ranges(instance.epochs.first, instance.epochs.stop)
     with Progress("ofdma", long_steps=len(mobile) * subchannels > MANY_PAIRS) as progress:
-        cells = Cells(instance, instance.epochs, mobile, epoch, variant.gains[mobile])
+        cells = ChannelGrid(instance, instance.epochs, mobile, epoch, feature.gains[mobile])
         rounding = Rounding(cells)
-        _refuse_unserved(variant, rounding.unserved())
+        _refuse_unserved(feature, rounding.unserved())
 
         progress.at("solving the relaxation")
         relaxed, rounds = cells.descend(tol / 2)
@@ -112,15 +113,15 @@ def _solve(variant: Ofdma, roundings: int, tol: float, rng: np.random.Generator)
 
         progress.at("certifying")
         whole_band = Prices.between(cells.edges, relaxed.prices.sum(axis=0))
-        priced = Ofdma(instance, variant.gains, relaxed.prices)
+        priced = Ofdma(instance, feature.gains, relaxed.prices)
         details = {"subchannels": subchannels, "rounds": rounds}
-        return priced.certify(cells.timetable(time), whole_band, tol, details)
+        return certified(priced, cells.timetable(time), whole_band, tol, details)
 
 
-def _refuse_unserved(variant: Ofdma, is_unserved: Bools) -> None:
+def _refuse_unserved(feature: Ofdma, is_unserved: Bools) -> None:
     """Raise `InfeasibleError` if there are such mobiles, with the CPU that would do instead."""
-    instance = variant.instance
+    instance = feature.instance
     why = "must offload, but others that must take every subchannel in the window; add subchannels"
     cpu_hz = instance.bits * instance.cycles_per_bit / instance.latency
     no_vm_helps = np.full(len(instance), np.inf)
-    variant.refuse(is_unserved, why, instance.min_offload, cpu_hz, no_vm_helps)
+    refuse_stuck(instance, is_unserved, why, instance.min_offload, cpu_hz, no_vm_helps)

@@ -1,9 +1,9 @@
 """Online control: plan again as news comes, knowing nothing of the future."""
 
-from meco_cvx.extensions.online.rules import Online
 from meco_cvx.extensions.online.solver import online as online
 from meco_cvx.extensions.shared.extension import SEED, Extension, Flag
 from meco_cvx.extensions.shared.known_gains import optimum
+from meco_cvx.features.gains.online import Online
 
 _CHANCE = "The chance of a new plan at an arrival, or adaptive; default 1."
 ONLINE = Extension(

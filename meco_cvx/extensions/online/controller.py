@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.extensions.online.plans import tasks_of
-from meco_cvx.extensions.online.rules import Online
+from meco_cvx.features.gains.online import Online
 from meco_cvx.problem import (
     Floats,
     InputError,

@@ -21,8 +21,9 @@ from meco_cvx.extensions.online.plans import (
     TASK_ROWS,
     as_schedule,
 )
-from meco_cvx.extensions.online.rules import Online
-from meco_cvx.extensions.shared.known_gains import optimum
+from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.extensions.shared.known_gains import needs_a_model, optimum
+from meco_cvx.features.gains.online import Online
 from meco_cvx.problem import (
     Floats,
     InfeasibleError,
@@ -92,7 +93,7 @@ class Planner:
         """Take in tasks that arrive now."""
         self._plan, self._tasks = self._joined_by(new_tasks)
         self._has_news = True
-        must_offload = any(new_tasks[columns.LEAST].tolist())
+        must_offload = any(new_tasks[columns.MIN_OFFLOAD].tolist())
         if must_offload:
             self._must_replan = True
 
@@ -165,15 +166,15 @@ class Planner:
         self.plans_made += 1
 
 
-def certify_run(variant: Online, schedule: Schedule, plans_made: int, tol: float) -> Solution:
+def certify_run(feature: Online, schedule: Schedule, plans_made: int, tol: float) -> Solution:
     """A run's schedule as a solution, with the bound and the energy of the offline optimum."""
-    offline = optimum(variant, min(tol, DEFAULT_TOL))
+    offline = optimum(feature, min(tol, DEFAULT_TOL))
     is_known = offline.energy < np.inf
     least = offline.energy if is_known else offline.lower_bound
     details: dict[str, Any] = {"plans": plans_made, "offline_energy": least}
-    if not is_known:
-        details["offline_is_a_bound"] = True
-    schedule.names = variant.instance.names
-    solution = variant.certify(schedule, offline.prices, tol, details)
+    if needs_a_model(feature):
+        details["offline_is_a_bound"] = not is_known
+    schedule.names = feature.instance.names
+    solution = certified(feature, schedule, offline.prices, tol, details)
     ratio = solution.energy / least if least else 1.0
     return replace(solution, details=details | {"ratio": ratio})

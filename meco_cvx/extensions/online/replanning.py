@@ -22,7 +22,7 @@ from meco_cvx.extensions.online.plans import (
 from meco_cvx.fast.certificate import ENERGY, SLOT_COUNT
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.exact.method import answer
-from meco_cvx.fast.jobs import jobs_of, refuse
+from meco_cvx.fast.jobs import jobs_of, raise_unsolved
 from meco_cvx.fast.laws import Law, law_of, power_at, scale_of
 from meco_cvx.problem import Floats, Ints, Radio, columns
 from meco_cvx.problem.clock import RATE_ROUNDING
@@ -80,7 +80,7 @@ def best_plan(remainder: Remainder, radio: Radio, names: Sequence[str]) -> Float
     tasks, table = remainder
     found = answer(jobs_of(table, [law_of(radio)], table.shape[1]))
     if not found.summary[0, ENERGY] < np.inf:
-        refuse(found.usage, lambda k: names[int(tasks[NUMBER, k])])
+        raise_unsolved(found.usage, lambda k: names[int(tasks[NUMBER, k])])
     mobile = found.mobile[: int(found.summary[0, SLOT_COUNT])]
     return _plan_of(tasks, table, found.usage[OFFLOADED_BITS], mobile, found.slots)
 
@@ -137,7 +137,7 @@ def default_plan(tasks: Floats, first: int) -> Floats:
     for local in range(2):  # the uploads, and then the CPUs' slots
         for k in range(first, tasks.shape[1]):
             task = tasks[:, k]
-            forced = task[columns.LEAST]
+            forced = task[columns.MIN_OFFLOAD]
             bits = task[columns.BITS] - forced if local else forced
             start = task[columns.ARRIVAL]
             count = _put_slot(plan, count, k, start, task[columns.DEADLINE], bits, local)
@@ -276,8 +276,8 @@ def _derive_rows(tasks: Floats) -> tuple[int, bool]:
         if least - most <= columns.ROUNDING * bits:
             least = min(least, most)
         task[columns.BETA] = beta
-        task[columns.LEAST] = least
-        task[columns.MOST] = most
+        task[columns.MIN_OFFLOAD] = least
+        task[columns.MAX_OFFLOAD] = most
 
         has_devices |= task[columns.MAX_POWER] < np.inf or fixed_hz < np.inf
         has_devices |= task[columns.CIRCUIT] != 0 or task[columns.WEIGHT] != 1

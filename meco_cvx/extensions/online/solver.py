@@ -4,9 +4,9 @@ import numpy as np
 
 from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.online.plans import tasks_of
-from meco_cvx.extensions.online.rules import Online
-from meco_cvx.extensions.shared.pairs import MANY_PAIRS, MAX_PAIRS, require_within
-from meco_cvx.extensions.shared.variant import require_instance
+from meco_cvx.features.gains.online import Online
+from meco_cvx.features.given import require_instance
+from meco_cvx.features.pairs import MANY_PAIRS, MAX_PAIRS, require_within
 from meco_cvx.problem import Floats, InfeasibleError, Instance, Solution, require_positive
 from meco_cvx.problem.solution import DEFAULT_TOL
 

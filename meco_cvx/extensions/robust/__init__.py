@@ -1,8 +1,8 @@
 """Robust design: one schedule for every gain, arrival and deadline within given errors."""
 
-from meco_cvx.extensions.robust.rules import Robust
 from meco_cvx.extensions.robust.solver import robust as robust
 from meco_cvx.extensions.shared.extension import Column, Extension, Flag
+from meco_cvx.features.robust.rules import Robust
 from meco_cvx.files.fields import units
 
 _ERROR = "err|uncert|jitter|delta|eps|tol|margin|dev(?!ice)|std|[δε]"

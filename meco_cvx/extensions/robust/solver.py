@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from meco_cvx.extensions.robust.rules import Robust
+from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.features.robust.rules import Robust
 from meco_cvx.problem import InfeasibleError, Instance, Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
@@ -49,14 +50,14 @@ def robust(
         >>> solution.status, round(solution.details["price_of_robustness"], 6)
         ('optimal', 1.25)
     """
-    variant = Robust(instance, gain_error, arrival_error, deadline_error)
+    feature = Robust(instance, gain_error, arrival_error, deadline_error)
     nominal = solve(instance).energy
     try:
-        worst = solve(variant.worst, tol=tol)
+        worst = solve(feature.base, tol=tol)
     except InfeasibleError as error:
         raise error.within("in the worst case") from None
     price = worst.energy / nominal if nominal else 1.0
     details = {"nominal_energy": nominal, "price_of_robustness": price}
     slots = worst.schedule
     slots.names = instance.names
-    return variant.certify(slots, worst.prices, worst.tol, details)
+    return certified(feature, slots, worst.prices, worst.tol, details)

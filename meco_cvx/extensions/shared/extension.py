@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-from meco_cvx.extensions.shared.variant import Variant
+from meco_cvx.features.feature import Feature
 from meco_cvx.files.fields.units import Units
 from meco_cvx.problem import Solution
 
@@ -37,7 +37,7 @@ SEED = Flag("seed", int, "N", "For the random draws; default 0.")
 
 @dataclass(frozen=True)
 class Extension:
-    rules: type[Variant]
+    rules: type[Feature]
     solve: Callable[..., Solution]  # takes an instance, ``tol``, and its flags and columns
     help: str
     bound_on: str  # what ``lower_bound`` is a bound on
@@ -47,5 +47,5 @@ class Extension:
     keys: Sequence[str] = ()  # what an instance document may hold for it, besides the columns
     details: Mapping[str, str] = field(default_factory=dict)  # to show, with their formats
     aims_at_optimum: bool = False  # so that an open gap is a failure
-    reference: Callable[[Any], Solution] | None = None  # for `verify`, unless it is ``as_base``
+    reference: Callable[[Any], Solution] | None = None  # for `verify`, if it adds any rules
     provable: str = ""  # which of its results a proof covers, in words

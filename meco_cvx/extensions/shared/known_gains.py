@@ -1,63 +1,71 @@
-"""The optimum under gains that change in time but are known in advance, by water-filling."""
+"""The optimum under gains that change in time but are known in advance."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from meco_cvx.basics.progress import Progress
-from meco_cvx.extensions.shared.channel import UNFILLED, Channel, VaryingGain
-from meco_cvx.extensions.shared.pairs import MANY_PAIRS, epochs_cut_at, ranges
-from meco_cvx.problem import Instance, Prices, Solution
+from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.features.gains.rules import VaryingGains
+from meco_cvx.features.pairs import BEYOND_WATER_FILLING, MANY_PAIRS, require_within
+from meco_cvx.features.problem import Problem
+from meco_cvx.problem import Prices, Solution, SolverError, TooLargeError
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
-
-if TYPE_CHECKING:
-    from meco_cvx.fast.water_filling.cells import Cells, Division
 
 MAX_CVXPY_PAIRS = 50_000
 
 
-def optimum(variant: VaryingGain, tol: float = DEFAULT_TOL / 10) -> Solution:
-    """Where water-filling does not cover the instance: a bound alone, and an infinite energy."""
-    instance, channel = variant.instance, variant.channel
-    if channel is None:
+def needs_a_model(feature: VaryingGains) -> bool:
+    """Whether gains vary under device fields that water-filling does not cover."""
+    return feature.adds_rules and bool(feature.instance.why_not_covered(BEYOND_WATER_FILLING))
+
+
+def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
+    """By water-filling, or else by P1. If that misses: a bound alone, and an infinite energy."""
+    instance = feature.instance
+    if not feature.adds_rules:
         return solve(instance, tol=tol)
-    cells = cells_of(instance, channel)
-    if not instance.objection(UNFILLED):
-        return by_bcd(variant, cells, tol)
-    # Any prices give a bound: those for each mobile's best gain, and better, the model's duals.
-    steady = solve(instance.replace(gain=cells.best_gain), tol=1.0)
-    found, around = [steady.prices], None
-    if len(cells.cell) <= MAX_CVXPY_PAIRS:
-        from meco_cvx.extensions.shared.gains_model import solve_model
-
-        for attempt in range(3):
-            if (division := solve_model(cells, around, tol, attempt)[0]) is not None:
-                found.append(Prices.between(cells.edges, division.prices[0]))
-                around = division.time
-    prices = max(found, key=variant.bound)
-    return replace(steady, energy=np.inf, lower_bound=variant.bound(prices), prices=prices)
+    if not needs_a_model(feature):
+        return by_water_filling(feature, tol)
+    with suppress(SolverError, TooLargeError):
+        found = by_model(feature, tol)
+        return found if found.gap <= DEFAULT_TOL else replace(found, energy=np.inf)
+    # Any prices give a bound, such as those for each mobile's best gain.
+    best_gains = feature.channel.links(instance).best_gains()
+    steady = solve(instance.replace(gain=best_gains), tol=1.0)
+    bound = Problem(instance, [feature]).bound(steady.prices)
+    return replace(steady, energy=np.inf, lower_bound=bound.value)
 
 
-def cells_of(instance: Instance, channel: Channel) -> "Cells":
-    """The instance's epochs, cut wherever a gain changes."""
-    from meco_cvx.fast.water_filling.cells import Cells
+def by_water_filling(feature: VaryingGains, tol: float) -> Solution:
+    from meco_cvx.fast.water_filling.grid import ChannelGrid
 
-    epochs = epochs_cut_at(instance, channel.start)
-    k, n = ranges(epochs.first, epochs.stop)
-    return Cells(instance, epochs, k, n, channel.gain[channel.step_at(k, epochs.edges[n]), None])
-
-
-def by_bcd(variant: VaryingGain, cells: "Cells", tol: float) -> Solution:
-    with Progress(variant.name, long_steps=len(cells.cell) > MANY_PAIRS) as progress:
-        progress.at(f"dividing the time among {len(cells.cell):,} (mobile, epoch) pairs")
+    links = feature.channel.links(feature.instance)
+    cells = ChannelGrid(
+        feature.instance, links.epochs, links.mobile, links.epoch, links.gain[:, None]
+    )
+    count = len(links.mobile)
+    with Progress(feature.name, long_steps=count > MANY_PAIRS) as progress:
+        progress.at(f"dividing the time among {count:,} (mobile, epoch) pairs")
         division, rounds = cells.descend(tol / 2)
         progress.at("certifying")
-        return replace(certify_division(variant, cells, division, tol), details={"rounds": rounds})
+        slots = cells.timetable(division.time, min(tol, DEFAULT_TOL) / 10)
+        slots.subchannel = None
+        prices = Prices.between(links.epochs.edges, division.prices[0])
+        return certified(feature, slots, prices, tol, {"rounds": rounds})
 
 
-def certify_division(variant: VaryingGain, cells: "Cells", by: "Division", tol: float) -> Solution:
-    slots = cells.timetable(by.time, min(tol, DEFAULT_TOL) / 10)
-    slots.subchannel = None
-    return variant.certify(slots, Prices.between(cells.edges, by.prices[0]), tol, {})
+def by_model(feature: VaryingGains, tol: float) -> Solution:
+    """By P1 or the exponential P4, with a gain for each pair."""
+    from meco_cvx.solving.convex import best_of, concluded, route_with
+
+    instance = feature.instance
+    count = len(feature.channel.links(instance).mobile)
+    require_within(count, MAX_CVXPY_PAIRS, "pairs for CVXPY", "use method 'bcd'")
+    route = route_with(instance, tol)
+    route.method = feature.name
+    route.job.progress = Progress(feature.name, long_steps=count > MANY_PAIRS)
+    with route.job.progress:
+        return concluded(best_of(Problem(instance, [feature]), route), route)

@@ -73,7 +73,7 @@ def solve(
     max_rounds = min(require_whole("max_rounds", max_rounds, 0), _COUNTABLE_ROUNDS)
     if history and max_rounds > MAX_HISTORY:
         raise InputError(f"with a history, max_rounds must be at most {MAX_HISTORY:,}")
-    _require_covered(instances)
+    _require_small_enough(instances)
     stops_on_gap = stop == "gap"
     rule = Rule(
         gap=tol if stops_on_gap else OFF,
@@ -94,9 +94,7 @@ def solve(
     return solutions
 
 
-def _require_covered(instances: Sequence[Instance]) -> None:
-    for instance in instances:  # a peak ties the two blocks together, so the descent would stall
-        instance.refuse(["max_power_w"], "method 'bcd'", "methods 'exact' and 'cvxpy' do")
+def _require_small_enough(instances: Sequence[Instance]) -> None:
     if _most_pairs(len(instances[0])) > PAIR_LIMIT:
         for instance in instances:
             instance.epochs.require_pairs_within(PAIR_LIMIT, "bcd")

@@ -12,7 +12,14 @@ from meco_cvx.fast.compiler import kernel, leaf, routine
 from meco_cvx.fast.exact.cut import FIRST, MOBILE, SCRATCH_ROWS, STOP, WINDOW_ROWS, Work
 from meco_cvx.fast.exact.price_search import SUM_COLUMNS
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MOST, Indices, Law, fill_demand_curve, has_devices, level_range
+from meco_cvx.fast.laws import (
+    MAX_OFFLOAD,
+    Indices,
+    Law,
+    fill_demand_curve,
+    has_devices,
+    level_range,
+)
 from meco_cvx.fast.team import chunk_count, chunk_range, for_each_chunk
 from meco_cvx.problem import Floats
 
@@ -118,7 +125,7 @@ def _fill_chunk(context: tuple[Frame, State], chunk: int) -> None:
     work = state.work
     begin, end = chunk_range(len(frame.mobiles), chunk)
     for k in range(begin, end):
-        work.windows[MOBILE, k] = k if frame.mobiles[k, MOST] > 0 else _SET_ASIDE
+        work.windows[MOBILE, k] = k if frame.mobiles[k, MAX_OFFLOAD] > 0 else _SET_ASIDE
         work.windows[FIRST, k] = frame.first[k]
         work.windows[STOP, k] = frame.stop[k]
         state.airtime[k] = 0.0

@@ -11,8 +11,8 @@ import numpy as np
 from meco_cvx.fast.compiler import leaf, routine
 from meco_cvx.fast.laws import (
     BETA,
-    LEAST,
-    MOST,
+    MAX_OFFLOAD,
+    MIN_OFFLOAD,
     SIZE,
     Indices,
     Law,
@@ -216,7 +216,7 @@ def _demands_of_devices(
         demand[i] = sent / rate if sent else 0.0
         total += demand[i]
         slope += demand[i] * elasticity
-        if mobiles[k, BETA] > 0 and mobiles[k, LEAST] < sent < mobiles[k, MOST]:
+        if mobiles[k, BETA] > 0 and mobiles[k, MIN_OFFLOAD] < sent < mobiles[k, MAX_OFFLOAD]:
             kept = mobiles[k, SIZE] - sent
             slope += kept / (2 * rate) * (price_rise / (cost * rate))
     return total, slope

@@ -1,6 +1,7 @@
 """Read a schedule, in any of the forms in which people hold one."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -222,20 +223,20 @@ def _result(document: Document, schedule: Schedule) -> StoredResult:
     status = document.values.get("status")
     if not isinstance(status, str):
         status = None
-    digest, objective = _terms(document.part("terms"))
-    return StoredResult(
-        schedule, energy, bound, prices, proof, rules, status, gap, tol, digest, objective
-    )
+    result = StoredResult(schedule, energy, bound, prices, proof, rules, status, gap, tol)
+    terms = document.part("terms")
+    return result if terms is None else _under_terms(result, terms)
 
 
-def _terms(terms: Document | None) -> tuple[str | None, float | None]:
-    if terms is None:
-        return None, None
+def _under_terms(result: StoredResult, terms: Document) -> StoredResult:
     terms.require_keys(UnderTerms._fields)
     digest = terms.values.get("digest")
     if not isinstance(digest, str):
         raise InputError(f"{terms.origin}: digest must be text, not {digest!r:.60}")
-    return digest, terms.number("objective")
+    multipliers = terms.values.get("multipliers")
+    return replace(
+        result, terms=digest, objective=terms.number("objective"), multipliers=multipliers
+    )
 
 
 def _proof(proof: Document | None) -> tuple[float, float] | None:

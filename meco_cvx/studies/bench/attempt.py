@@ -13,10 +13,10 @@ from typing import Any
 import cvxpy as cp
 
 from meco_cvx.conic import solvers
+from meco_cvx.conic.user_options import overridden
 from meco_cvx.display import LONGEST_TEXT, plain
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
-from meco_cvx.models.conic.user_options import overridden
 from meco_cvx.problem import Exponential, InputError, Instance
 from meco_cvx.studies.bench import grading
 from meco_cvx.studies.bench.exported import export

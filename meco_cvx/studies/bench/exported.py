@@ -13,7 +13,7 @@ from meco_cvx.files.cbf import Exported, read_cbf, write_cbf
 from meco_cvx.files.points import read_point
 from meco_cvx.models import Model, build
 from meco_cvx.problem import InputError, Instance, Ints, Solution, log
-from meco_cvx.problem.columns import LEAST
+from meco_cvx.problem.columns import MIN_OFFLOAD
 from meco_cvx.solving.solve import solve
 from meco_cvx.studies.bench import grading
 from meco_cvx.studies.folder import Row
@@ -85,7 +85,7 @@ class _Revision2(Instance):
     def __init__(self, instance: Instance) -> None:
         most_local_bits = instance.latency * instance.top_cpu_hz / instance.cycles_per_bit
         table = instance.table.copy()
-        table[LEAST] = np.clip(instance.bits - most_local_bits, 0, instance.max_offload)
+        table[MIN_OFFLOAD] = np.clip(instance.bits - most_local_bits, 0, instance.max_offload)
         vars(self).update(vars(instance), table=table)
 
     def subset(self, mobiles: Ints) -> Instance:

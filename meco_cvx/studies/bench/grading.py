@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from meco_cvx.check.certificate import certify
 from meco_cvx.conic.as_stated import StatedProgram
 from meco_cvx.conic.check import residual
+from meco_cvx.features.problem import Problem
 from meco_cvx.models import Model
 from meco_cvx.problem import Floats, SolverError
 from meco_cvx.problem.solution import DEFAULT_TOL
@@ -35,7 +35,9 @@ def measure(model: Model) -> Row:
         }
         with suppress(SolverError):
             point = model.point()
-            repaired = certify(model.instance, point.schedule, point.prices, "cvxpy", DEFAULT_TOL)
+            problem = Problem(model.instance)
+            bound = problem.bound(point.prices)
+            repaired = problem.certify(point.schedule, bound, "cvxpy", DEFAULT_TOL)
             row["energy"] = repaired.energy
     return row
 

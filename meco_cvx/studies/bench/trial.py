@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 import meco_cvx as meco
 from meco_cvx.conic.solvers import asking
+from meco_cvx.conic.user_options import overridden
 from meco_cvx.models import Model
-from meco_cvx.models.conic.user_options import overridden
 from meco_cvx.studies.bench import attempt
 from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, Solver
 from meco_cvx.studies.bench.scores import CRASH, TIMEOUT

@@ -7,7 +7,7 @@ import numpy as np
 import meco_cvx as meco
 from meco_cvx.display import Table
 from meco_cvx.problem import Floats
-from meco_cvx.solving.solve import BASELINES
+from meco_cvx.solving.methods import BASELINES
 from meco_cvx.studies.folder import Row, Tasks
 from meco_cvx.studies.paper.design import SWEEPS, Design, Sweep
 from meco_cvx.studies.reports import column, figure, grouped

@@ -138,7 +138,7 @@ def test_stored_version_1_results_still_verify(name):
     [
         ("online", "online, after .* s: arrival 2 of 8$"),
         ("fading", r"fading, after .* s: dividing the time among \d+ "),
-        ("fading --method cvxpy", "fading, after .* s: Clarabel's attempt 1 of 5$"),
+        ("fading --method cvxpy", "fading, after .* s: CLARABEL is solving$"),
         ("cloud-time --seconds-per-bit 1e-6", r"cloud time, after .* s: order 1 of 20, gap \d"),
         ("ofdma", r"ofdma, after .* s: rounding 2 of 8, gap \d"),
         ("binary", "binary, after .* s: sampling round 8 of 8$"),

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from helpers.certificates import certify
 from helpers.comparing import approx
 from helpers.hard_instances import LOPSIDED, hard_instance, lopsided_instance
 from helpers.toy_instances import speed_scaling, toy
 
 import meco_cvx as meco
-from meco_cvx.check.certificate import certify
 from meco_cvx.problem.usage import LOCAL_ENERGY
 
 

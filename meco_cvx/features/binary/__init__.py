@@ -1,0 +1,1 @@
+"""Binary choices: each mobile sends its whole task or none of it."""

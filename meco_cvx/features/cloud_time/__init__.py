@@ -1,0 +1,1 @@
+"""Cloud time: after its last upload, a mobile's VM must finish before the deadline."""

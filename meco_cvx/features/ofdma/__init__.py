@@ -1,0 +1,1 @@
+"""OFDMA: in each epoch, each subchannel serves one mobile."""

@@ -1,0 +1,172 @@
+"""A problem is an instance and a list of features. This puts their rules and prices together."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meco_cvx.check.claims import usable_prices
+from meco_cvx.check.judge import Judged, Pieces, judge
+from meco_cvx.check.lagrangian import Lagrangian
+from meco_cvx.check.mending import Limits, mend
+from meco_cvx.check.time_rules import check_times
+from meco_cvx.check.violations import Findings
+from meco_cvx.features.feature import Feature, Mending
+from meco_cvx.problem import Floats, Instance, Prices, Schedule, Solution, SolverError
+from meco_cvx.problem.policies import Form
+from meco_cvx.problem.solution import settled_bound
+from meco_cvx.problem.usage import ENERGIES
+
+Multipliers = Mapping[str, Floats]  # by the name of their feature
+_NONE: Multipliers = {}
+
+
+class Bound(NamedTuple):
+    """What prices and multipliers prove. Rounding may have moved the value by ``noise``."""
+
+    value: float
+    noise: float
+    prices: Prices
+    multipliers: Multipliers
+
+
+class Problem:
+    """An instance under the paper's rules, and those of any features.
+
+    Attributes:
+        base: the instance to which the rules apply. Each feature is made for the one before's.
+        active: the features that ask more than the paper's rules on ``base``.
+    """
+
+    def __init__(self, instance: Instance, features: Sequence[Feature] = ()) -> None:
+        self.instance = instance
+        self.features = tuple(features)
+        self.base = features[-1].base if features else instance
+        self.active = tuple(feature for feature in features if feature.adds_rules)
+        self.has_multipliers = any(feature.has_multipliers for feature in features)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the reader of a report on this problem should know."""
+        notes = []
+        for feature in self.features:
+            if feature.as_extension():
+                rules = f"judged under the rules of the {feature.name} extension"
+                notes.append(f"{rules}: {feature.note}" if feature.note else rules)
+        return notes
+
+    def judge(self, found: Findings, given: Form) -> Judged:
+        """Record the violations of the rules that mending can make good."""
+        own_timetable = (x.check_times for x in self.active if x.sets_timetable)
+        judged = judge(found, given, next(own_timetable, check_times), self._with_gains)
+        for feature in self.active:
+            with np.errstate(all="ignore"):
+                feature.check(found, judged)
+        return judged
+
+    def _with_gains(self, slots: Schedule) -> Pieces:
+        pieces = Pieces(slots)
+        for feature in self.active:
+            pieces = feature.with_gains(pieces)
+        return pieces
+
+    def mend(self, instance: Instance, judged: Judged) -> Schedule:
+        """A schedule near this one that has none of the misses that `judge` forgave."""
+        mending = Mending(judged.charged, Limits())
+        for feature in self.active:
+            mending = feature.narrow(mending, judged)
+        return mend(instance, mending.slots, judged.timed, mending.limits)
+
+    def usage_of(self, slots: Schedule) -> Floats:
+        """What the slots spend, legal or not."""
+        return self.judge(Findings(self.base, max_listed=1), slots).usage
+
+    def own_objective(self, usage: Floats) -> float | None:
+        """The value of an objective that takes the energy's place."""
+        values = (feature.objective(usage) for feature in self.active)
+        return next((value for value in values if value is not None), None)
+
+    def objective(self, usage: Floats) -> float:
+        own = self.own_objective(usage)
+        return self.base.weighted(usage[ENERGIES]) if own is None else own
+
+    def worth_of_misses(self, usage: Floats, multipliers: Multipliers) -> float:
+        """What the objective may have gained from forgiven misses of the priced constraints."""
+        priced = (feature for feature in self.active if feature.name in multipliers)
+        return sum(feature.worth_of_misses(usage, multipliers[feature.name]) for feature in priced)
+
+    def bound(self, prices: Prices, multipliers: Multipliers = _NONE) -> Bound:
+        """From any multipliers, and any prices that `usable_prices` passes. It may be −∞."""
+        lagrangian = Lagrangian(self.base, prices)
+        with np.errstate(all="ignore"):
+            for feature in self.active:
+                own = feature.own_bound(prices)
+                if own is not None:
+                    return Bound(own, 0.0, prices, multipliers)
+                lagrangian = feature.reprice(lagrangian, multipliers.get(feature.name))
+        return Bound(*lagrangian.minimum(), prices, multipliers)
+
+    def certify(
+        self,
+        slots: Schedule,
+        bound: Bound,
+        method: str,
+        tol: float,
+        details: Mapping[str, Any] | None = None,
+    ) -> Solution:
+        """The solution, trusting nothing that a method says. ``bound`` is from `bound`.
+
+        Raises:
+            SolverError: the slots break a rule, or miss a priced constraint by more than ``tol``;
+                or the prices are malformed, or prove more than the slots cost.
+        """
+        usage = self._legal_usage(slots, method, tol)
+        in_order, faults = usable_prices(bound.prices)
+        if faults or not np.array_equal(in_order.start, bound.prices.start):
+            raise SolverError(f"{method} gave no usable point: its prices are malformed")
+        energy = self.base.weighted(usage[ENERGIES])
+        objective = self.objective(usage)
+        if not np.isfinite([energy, objective]).all():
+            what = "objective is not finite" if np.isfinite(energy) else "energy overflows a double"
+            raise SolverError(f"{method} gave no usable point: its {what}")
+        extensions = (feature.as_extension() for feature in self.features)
+        records = (x.record(objective, bound.multipliers.get(x.name)) for x in self.active)
+        return Solution(
+            self.instance,
+            method,
+            energy,
+            self._lower_bound(bound, objective, usage),
+            tol,
+            slots,
+            bound.prices,
+            usage,
+            {} if details is None else details,
+            extension=next(filter(None, extensions), None),
+            terms=next(filter(None, records), None),
+        )
+
+    def _legal_usage(self, slots: Schedule, method: str, tol: float) -> Floats:
+        found = Findings(self.base, slack=0.0, max_listed=1)
+        usage = self.judge(found, slots).usage
+        if found.violations:
+            raise SolverError(f"{method} gave no usable point: {found.violations[0].message}")
+        for feature in self.active:
+            if miss := feature.worst_miss(usage, tol):
+                raise SolverError(miss)
+        return usage
+
+    def _lower_bound(self, bound: Bound, objective: float, usage: Floats) -> float:
+        """The bound to report.
+
+        A schedule may miss a priced constraint by a rounding, and gain from that. Its gain counts
+        as a gap too: what is reported lies as far below the objective as the true bound lies above.
+        """
+        if not self.has_multipliers:
+            return settled_bound(bound.value, objective, bound.prices, self.base.has_peak_power)
+        excess = bound.value - objective - bound.noise
+        if excess > 0 and excess > self.worth_of_misses(usage, bound.multipliers) + 1e-300:
+            raise SolverError(
+                f"inconsistent certificate: the bound {bound.value!r} exceeds the objective "
+                f"{objective!r}"
+            )
+        return min(bound.value, 2 * objective - bound.value)

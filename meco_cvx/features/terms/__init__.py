@@ -1,0 +1,1 @@
+"""A user's own constraints and objective. CVXPY evaluates them, and makes their cones."""

@@ -1,0 +1,59 @@
+"""What a feature adds to a model. Each hook has a safe answer by default."""
+
+import cvxpy as cp
+import numpy as np
+
+from meco_cvx.modelling.formulation import Usage
+from meco_cvx.modelling.repair import Held, Slots
+from meco_cvx.modelling.scale import Scale
+from meco_cvx.problem import Bools, Floats, Instance, Ints
+from meco_cvx.problem.links import Links
+
+# Directions in which one mobile's usage may change.
+MORE_BITS, MORE_AIRTIME, MORE_RADIO_ENERGY, MORE_LOCAL_ENERGY = np.eye(4)
+
+
+class Part:
+    """One feature's part of one model.
+
+    Attributes:
+        name: the feature's.
+        links: the pairs and their gains, if they are not the instance's.
+        may_stray: whether the optimum may lie far from that of the paper's problem.
+    """
+
+    name: str
+    links: Links | None = None
+    may_stray = True
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+
+    def may_gain_from(self, *directions: Floats) -> Bools:
+        """The mobiles for which a step in one of these directions may help with this feature.
+
+        They get variables even if they would not send of their own accord, and the repair of a
+        point takes no step the other way.
+        """
+        return np.ones(len(self.instance), bool)
+
+    def impose(
+        self, scale: Scale, usage: Usage | None, active: Ints, near: Floats
+    ) -> cp.Expression | None:
+        """Add constraints to ``scale.rules``, and return any objective that replaces the energy.
+
+        Args:
+            usage: of the ``active`` mobiles, which are those with variables; ``None`` without any.
+            near: a usage of all mobiles: the units of the active, and the true one of the others.
+        """
+        return None
+
+    def multipliers(self, scale: Scale) -> Floats | None:
+        """After a solve, what the feature's rules need for the bound, in SI units."""
+        return None
+
+    def fill(
+        self, scale: Scale, slots: Slots, sent: Floats, held: Held
+    ) -> tuple[Slots, Floats] | None:
+        """The slots and their bits, for a part with ``links``. ``sent`` is the solver's totals."""
+        return None

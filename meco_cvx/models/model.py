@@ -1,0 +1,307 @@
+"""A built model: a formulation with the parts of any features, and the way back to a schedule."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from meco_cvx.features.terms.expressions import Terms
+from meco_cvx.features.terms.model import TermsPart
+from meco_cvx.modelling.cones import CONES
+from meco_cvx.modelling.formulation import Formulation
+from meco_cvx.modelling.laws import may_offload, usage_with
+from meco_cvx.modelling.part import (
+    MORE_AIRTIME,
+    MORE_BITS,
+    MORE_LOCAL_ENERGY,
+    MORE_RADIO_ENERGY,
+    Part,
+)
+from meco_cvx.modelling.repair import Held, Slots, fill_slots
+from meco_cvx.modelling.scale import SOLVER_ZERO, Scale
+from meco_cvx.modelling.scaling import guess_airtime, units_around
+from meco_cvx.models.coverage import order_for, require_covered
+from meco_cvx.problem import (
+    NO_PRICES,
+    Bools,
+    Floats,
+    InputError,
+    Instance,
+    Ints,
+    Prices,
+    Schedule,
+    SolverError,
+    require_positive,
+)
+from meco_cvx.problem.orders import arrival_order
+from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.problem.usage import LOCAL_ENERGY
+from meco_cvx.threads import CVXPY_LOCK
+
+Formulate = Callable[[Instance, Scale], Formulation]
+FORMULATIONS: dict[str, Formulate] = {}
+
+_TO_THE_RADIO = MORE_RADIO_ENERGY - MORE_LOCAL_ENERGY  # a joule moves from the CPU
+_LEAST_RESCALING = 1e-3  # a mobile left with next to nothing keeps a unit in which it can come back
+
+
+class Point(NamedTuple):
+    """A solver's point, repaired; its prices; and the multipliers of the parts, by their names."""
+
+    schedule: Schedule
+    prices: Prices
+    multipliers: dict[str, Floats]
+
+
+class Model:
+    """One of the paper's problems for one instance. Get it from `build`, or `p1` and the like.
+
+    Mobiles that never offload have no variables: their energy is a constant. The variables are in
+    units of their own, so add constraints through ``constraints=``, which is in SI units.
+
+    Attributes:
+        problem: the ``cvxpy.Problem``.
+        joules_per_unit: turns the problem's objective into joules, or into the unit of the user's.
+        near: the usage that its units stand for.
+        revision: raised whenever the problems that the models export change.
+
+    Example:
+        >>> import meco_cvx as meco
+        >>> instance = meco.random_instance(seed=0)
+        >>> model = meco.models.p1(instance)
+        >>> _ = model.problem.solve(solver="CLARABEL")
+        >>> schedule, prices = model.answer()
+        >>> print(f"{meco.verify(instance, schedule).ratio:.4f}")
+        1.0000
+    """
+
+    revision = 3
+
+    def __init__(
+        self,
+        instance: Instance,
+        name: str,
+        scaled: bool = True,
+        airtime: Floats | None = None,
+        *,
+        sent: Floats | None = None,
+        terms: Terms | None = None,
+        cones: str = "power",
+        magnify: float = 1.0,
+        parts: Sequence[Part] = (),
+    ) -> None:
+        require_instance(instance)
+        self._parts = [*parts] if terms is None else [*parts, TermsPart(terms)]
+        self._links = next((part.links for part in self._parts if part.links), None)
+        require_covered(instance, name, self._parts)
+        if not isinstance(cones, str) or cones not in CONES:
+            raise InputError(f"cones must be {' or '.join(CONES)}, not {cones!r:.60}")
+        if self._links:  # which mobiles may send, and their units, follow from their best gains
+            instance = instance.replace(gain=self._links.best_gains())
+        instance.require_solvable()
+
+        self.instance = instance
+        self.name = name
+        self.scaled = bool(scaled)
+        self.terms = terms
+        self.cones = cones
+        self._active = self._mobiles_with_variables()
+        nothing = np.zeros(len(instance))
+        self.near = usage_with(instance, sent=nothing, airtime=nothing)
+        with CVXPY_LOCK:
+            self._scale = self._new_scale(airtime, sent)
+            self._own = self._assemble(magnify)
+        self.problem = self._own  # a user may put another in its place
+        self.joules_per_unit = self._scale.objective_unit
+        self._constraint_count = len(self._own.constraints)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name} of {self.instance!r}>"
+
+    def answer(self, tol: float = DEFAULT_TOL) -> tuple[Schedule, Prices]:
+        """The problem's current values as a feasible schedule, and its duals as prices.
+
+        Args:
+            tol: the share by which the schedule may miss one of the user's constraints.
+
+        Raises:
+            SolverError: the problem has not been solved, its solver left no point, or the schedule
+                would miss one of the user's constraints by more than ``tol``.
+
+        Warns:
+            UserWarning: the values are not those of this model's own problem. Each mobile then
+                keeps its bits and its airtime.
+        """
+        tol = require_positive("tol", tol)
+        schedule, prices, _ = self.point()
+        if self._is_foreign():
+            warnings.warn(
+                f"the values of model {self.name} come from another problem than its own; the "
+                "schedule keeps each mobile's bits and airtime, and nothing else that that problem "
+                "imposed. To have constraints met and certified, give them as constraints=",
+                stacklevel=2,
+            )
+        if self.terms and (miss := self.terms.worst_miss(self._usage_of(schedule), tol)):
+            raise SolverError(f"at the point of model {self.name}, {miss}; meco.solve tries harder")
+        return schedule, prices
+
+    def point(self, zero_below: float = SOLVER_ZERO) -> Point:
+        """`answer` and the multipliers, whether or not the features' constraints hold.
+
+        Args:
+            zero_below: the size up to which a scaled variable is read as 0.
+        """
+        self._scale.zero_below = zero_below
+        values = [variable.value for variable in self._own.variables()]
+        if any(value is None or not np.isfinite(value).all() for value in values):
+            raise SolverError(f"model {self.name} holds no usable point")
+        found = {part.name: part.multipliers(self._scale) for part in self._parts}
+        multipliers = {name: values for name, values in found.items() if values is not None}
+        names = self.instance.names
+        if not len(self._active):
+            none = np.empty(0)
+            no_slots = Schedule.indexed(names, self._active, none, none, none)
+            return Point(no_slots, NO_PRICES, multipliers)
+
+        slots, price = self._stated.timetable.read(self._scale)
+        usable_price = np.where(price < np.inf, price.clip(0), 0)
+        prices = Prices.between(self._scale.epochs.edges, usable_price)
+        slots, bits = self._fill(slots, prices)
+        schedule = Schedule.indexed(names, self._active[slots.mobile], slots.start, slots.end, bits)
+        return Point(schedule, prices, multipliers)
+
+    def rescaled(self, airtime: Floats, *, sent: Floats | None = None, **changes: Any) -> "Model":
+        """The same problem in other units.
+
+        Args:
+            airtime: seconds for each mobile of the instance, which become its unit.
+            sent: likewise its bits; by default the best for that airtime.
+            changes: other keywords of the constructor.
+        """
+        if not len(self._active):
+            return self
+        least = _LEAST_RESCALING * self._scale.unit.airtime
+        airtime = np.maximum(airtime[self._active], least)
+        if sent is not None:
+            sent = sent[self._active]
+        changes = {"terms": self.terms, "cones": self.cones} | changes
+        return Model(self.instance, self.name, True, airtime, sent=sent, **changes)
+
+    def _may_gain_from(self, *directions: Floats) -> Bools:
+        """The mobiles for which some part may gain from a step in one of these directions."""
+        may_gain = np.zeros(len(self.instance), bool)
+        for part in self._parts:
+            may_gain |= part.may_gain_from(*directions)
+        return may_gain
+
+    def _mobiles_with_variables(self) -> Ints:
+        """Those that may use the radio, of their own accord or for a part, in the model's order."""
+        instance = self.instance
+        may_be_made_to = self._may_gain_from(MORE_BITS, _TO_THE_RADIO) & (instance.max_offload > 0)
+        is_active = may_offload(instance) | may_be_made_to | self._may_gain_from(MORE_AIRTIME)
+        order = order_for(self.name)
+        ranked = np.arange(len(instance)) if order is None else arrival_order(instance, order)
+        return ranked[is_active[ranked]]
+
+    def _new_scale(self, airtime: Floats | None, sent: Floats | None) -> Scale:
+        instance = self.instance
+        active = self._active
+        if not len(active):
+            return Scale(instance, None)
+        is_everyone = np.array_equal(active, np.arange(len(instance)))
+        mobiles = instance if is_everyone else instance.subset(active)
+        links = self._links.subset(active) if self._links else None
+        if not self.scaled:
+            self.near[:, active] = 1
+            return Scale(mobiles, None, self.cones, links)
+        may_stray = airtime is None and any(part.may_stray for part in self._parts)
+        if airtime is None:
+            airtime = guess_airtime(mobiles)
+        unit = units_around(mobiles, airtime, sent, may_stray)
+        self.near[:, active] = usage_with(mobiles, unit.sent, unit.airtime, unit.kept)
+        return Scale(mobiles, unit, self.cones, links)
+
+    def _assemble(self, magnify: float) -> cp.Problem:
+        """The formulation for the active mobiles, the others' energy, and then the parts."""
+        scale = self._scale
+        idle_energy = self.near[LOCAL_ENERGY].copy()
+        idle_energy[self._active] = 0
+        constant = self.instance.weighted(idle_energy)
+        if len(self._active):
+            self._stated = FORMULATIONS[self.name](scale.mobiles, scale)
+            objective, constraints, _, usage = self._stated
+            if constant:
+                objective += constant
+        else:  # a solver needs some variable
+            nothing = cp.Variable(name="nothing")
+            scale.objective_unit = constant if self.scaled and constant else 1.0
+            objective = scale.objective_unit * nothing + constant
+            constraints = [nothing >= 0]
+            usage = None
+        for part in self._parts:
+            own_objective = part.impose(scale, usage, self._active, self.near)
+            if own_objective is not None:
+                objective = own_objective
+        scale.objective_unit = float(scale.objective_unit / magnify)
+        return scale.problem(objective, constraints)
+
+    def _is_foreign(self) -> bool:
+        """Whether the variables' values come from some other problem that shares them."""
+        found: Any = getattr(self._own.solution, "primal_vars", {})
+        same = all(np.array_equal(x.value, found.get(x.id)) for x in self._own.variables())
+        return not same or len(self._own.constraints) != self._constraint_count
+
+    def _fill(self, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
+        held = self._held()
+        for part in self._parts:
+            if part.links and (filled := part.fill(self._scale, slots, self._bits(), held)):
+                return filled
+        return fill_slots(self._scale.mobiles, slots, prices, held)
+
+    def _held(self) -> Held:
+        """What the repair must leave as the solver has it, since someone may have limited it."""
+        scale = self._scale
+        mobiles = scale.mobiles
+        usage = self._stated.usage
+        is_foreign = self._is_foreign()
+
+        def may_gain_from(*directions: Floats) -> Bools:
+            return self._may_gain_from(*directions)[self._active] | is_foreign
+
+        airtime = (usage.airtime if usage else self._stated.timetable.time).value
+        is_limited = may_gain_from(-MORE_AIRTIME)
+        is_zero = airtime < scale.zero_below * scale.unit.airtime
+        has_none = is_limited & is_zero & (mobiles.min_offload == 0)
+        wants_no_more = is_limited | (mobiles.circuit_power_w > 0)
+        most_airtime = np.where(wants_no_more, np.where(has_none, 0, airtime), np.inf)
+
+        bits = np.full(len(mobiles), np.nan)
+        keeps_split = may_gain_from(MORE_BITS, -MORE_BITS, _TO_THE_RADIO, -_TO_THE_RADIO)
+        if keeps_split.any() and usage:
+            bits[keeps_split] = self._bits()[keeps_split]
+        stays_on_air = may_gain_from(MORE_AIRTIME) & (not is_foreign)
+        return Held(bits, most_airtime, stays_on_air)
+
+    def _bits(self) -> Floats:
+        """The solver's offloaded bits, from the smaller and so finer of the task's two shares."""
+        scale = self._scale
+        assert self._stated.usage is not None
+        assert scale.kept is not None
+        sent = self._stated.usage.offloaded_bits.value
+        kept = scale.value(scale.kept)
+        sent_or_none = np.where(sent > scale.zero_below * scale.unit.sent, sent, 0)
+        return np.where(kept < sent, scale.mobiles.bits - kept, sent_or_none)
+
+    def _usage_of(self, schedule: Schedule) -> Floats:
+        """At one rate a mobile."""
+        count = len(self.instance)
+        sent = np.bincount(schedule.mobile, schedule.bits, count).astype(float)
+        airtime = np.bincount(schedule.mobile, schedule.end - schedule.start, count).astype(float)
+        return usage_with(self.instance, sent, airtime)
+
+
+def require_instance(instance: Instance) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(f"a model needs an Instance, not {type(instance).__name__}")

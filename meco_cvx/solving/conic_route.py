@@ -1,0 +1,176 @@
+"""One problem on the conic route: build its model, and judge each point that the driver brings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from meco_cvx.basics.arrays import finite
+from meco_cvx.conic import solvers
+from meco_cvx.conic.driver import drive
+from meco_cvx.conic.job import OWN_SOLVER, Job
+from meco_cvx.features.catalogue import parts_of
+from meco_cvx.features.problem import Bound, Problem
+from meco_cvx.modelling.cones import has_short_tower
+from meco_cvx.modelling.laws import law_of
+from meco_cvx.modelling.scale import SOLVER_ZERO
+from meco_cvx.models import Model
+from meco_cvx.problem import NO_PRICES, Instance, Schedule, Solution, SolverError
+
+# From this many mobiles on, Clarabel is quicker on second-order cones, if it needs no others.
+MANY_MOBILES = 150
+
+
+class Best:
+    """The best that is known of a problem. Any bound goes with any schedule that keeps its rules.
+
+    Attributes:
+        solution: ``None`` until some schedule does.
+        fault: why the last one did not.
+        first_point: the schedule of the model in its own units, whether or not it does.
+    """
+
+    def __init__(self, problem: Problem, model: Model, method: str, tol: float) -> None:
+        self.problem = problem
+        self.model = model
+        self.solution: Solution | None = None
+        self.fault = ""
+        self.first_point: Schedule | None = None
+        # With no prices, the bound is exact where the objective reaches its own floor.
+        self.bound = problem.bound(NO_PRICES)
+        self._method = method
+        self._tol = tol
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.solution is not None and self.solution.status == "optimal"
+
+    def take_point(self, zero_below: float) -> Solution | None:
+        """Judge the model's current values. Returns their own solution, if they give one."""
+        try:
+            point = self.model.point(zero_below)
+        except SolverError as error:
+            self.fault = str(error)
+            return None
+        if self.first_point is None:
+            self.first_point = point.schedule
+        bound = self.problem.bound(point.prices, point.multipliers)
+        if bound.value >= self.bound.value:
+            self.bound = bound
+            if self.solution:
+                self.offer(self.solution.schedule)
+        alone = self._certified(point.schedule, bound)
+        if alone and bound is self.bound:
+            self._keep(alone)
+        elif alone:
+            self.offer(point.schedule)
+        return alone
+
+    def offer(self, schedule: Schedule) -> None:
+        if found := self._certified(schedule, self.bound):
+            self._keep(found)
+
+    def _certified(self, schedule: Schedule, bound: Bound) -> Solution | None:
+        try:
+            return self.problem.certify(schedule, bound, self._method, self._tol)
+        except SolverError as error:
+            self.fault = str(error)
+            return None
+
+    def _keep(self, found: Solution) -> None:
+        kept = self.solution
+        if kept is None or (found.gap, found.objective) < (kept.gap, kept.objective):
+            self.solution = found
+
+
+@dataclass
+class ConicRoute:
+    """The options of one call, and the log of its attempts.
+
+    Attributes:
+        cones: the form of powers; by default what suits the solver.
+        method: the name that its solutions carry.
+    """
+
+    job: Job
+    model: str
+    cones: str | None = None
+    scaled: bool = True
+    method: str = "cvxpy"
+    attempts: list[dict[str, Any]] = field(default_factory=list)
+
+    def solve(
+        self,
+        problem: Problem,
+        piece: int = 0,
+        suffices: Callable[[Best], bool] = lambda _: False,
+        **remarks: str,
+    ) -> Best:
+        """Drive the problem's model until its gap is closed, or what is known ``suffices``.
+
+        ``piece`` and ``remarks`` are for the log.
+        """
+        job = self.job
+        cones = self.cones or self._suitable_cones(problem.base)
+        model = Model(problem.base, self.model, self.scaled, cones=cones, parts=parts_of(problem))
+        best = Best(problem, model, self.method, job.tol)
+
+        def judge(claim: str | None) -> bool:
+            found = best.take_point(SOLVER_ZERO)
+            if claim is None and not best.is_optimal:
+                # The search resolves numbers far below the model's units, so these may be meant.
+                found = best.take_point(zero_below=0.0) or found
+            logged = sum(attempt["seconds"] for attempt in self.attempts)
+            attempt = {
+                "piece": piece,
+                "cones": cones,
+                "solver_status": claim,
+                "seconds": max(job.solver_seconds - logged, 0.0),
+                "gap": finite(found.gap) if found else None,
+            }
+            self.attempts.append(attempt | remarks)
+            return best.is_optimal or suffices(best)
+
+        drive(model.problem, job, judge, may_rescale=self.scaled)
+        return best
+
+    @property
+    def claim(self) -> str:
+        """What the solver said of the model as it was built: "optimal" only if so of each piece."""
+        own = [attempt for attempt in self.attempts if "seeks" not in attempt]
+        others = (x["solver_status"] for x in own if x["solver_status"] not in (None, "optimal"))
+        return str(next(others, "optimal"))
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "solver": self.job.solver,
+            "cones": self.attempts[-1]["cones"],
+            "solver_status": self.claim,
+            "solver_seconds": self.job.solver_seconds,
+            "attempts": self.attempts,
+        }
+
+    def advice(self, problem: Problem) -> str:
+        """What to try after a miss."""
+        if not self.scaled:
+            return "try the scaled model"
+        job = self.job
+        other_cones = "soc" if self.attempts[0]["cones"] == "power" else "power"
+        ideas = {
+            "a longer time_limit": job.is_nearly_late(),
+            "no solver_options": bool(job.solver_options),
+            f"solver {OWN_SOLVER!r}": job.solver != OWN_SOLVER,
+            "model 'compact'": self.model != "compact",
+            f"cones {other_cones!r}": job.solver == OWN_SOLVER,
+            "a larger tol": bool(problem.active),
+            "method 'exact'": not problem.active,
+        }
+        *others, last = (idea for idea, helps in ideas.items() if helps)
+        return f"try {', '.join(others)} or {last}" if others else f"try {last}"
+
+    def _suitable_cones(self, instance: Instance) -> str:
+        law = law_of(instance)
+        is_large = len(instance) >= MANY_MOBILES and self.scaled and self.job.solver == OWN_SOLVER
+        if is_large and law.has_power_cones and has_short_tower(law.order):
+            return "soc"
+        return solvers.cones_for(self.job.solver)

@@ -1,1 +1,0 @@
-"""A user's own constraints and objective: read from CVXPY once, and kept as numbers."""

@@ -1,0 +1,173 @@
+"""From a problem and a schedule to a report: judge, find the optimum, and check what is claimed."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from meco_cvx.check.bit_rules import check_instance, record_infeasible
+from meco_cvx.check.excess import split_excess
+from meco_cvx.check.judge import Judged
+from meco_cvx.check.report import Report
+from meco_cvx.check.strictness import Strictness
+from meco_cvx.check.verdict import verdict
+from meco_cvx.check.violations import Findings
+from meco_cvx.features.problem import Problem
+from meco_cvx.problem import InfeasibleError, Prices, Schedule, Solution
+from meco_cvx.problem.policies import Form, Policy, StoredResult
+from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.verifying.audit import Audit, energy_claims
+from meco_cvx.verifying.prove import prove as proved
+from meco_cvx.verifying.prove import require_provable
+from meco_cvx.verifying.reference import Reference, reference_for
+
+_NO_CLAIMS = StoredResult(Schedule([], [], [], []))
+_TERMS_UNKNOWN = (
+    "the result was solved under extra terms, which are not checked here and move the optimum; "
+    "give meco.verify the same constraints= and objective="
+)
+
+
+def report_for(
+    problem: Problem,
+    policy: Policy,
+    strictness: Strictness,
+    claimed_energy: float | None = None,
+    prove: bool = False,
+) -> Report:
+    """`verify` once its arguments are read."""
+    is_result = isinstance(policy, StoredResult)
+    stored = policy if isinstance(policy, StoredResult) else _NO_CLAIMS
+    given = policy.schedule if isinstance(policy, StoredResult) else policy
+    if prove:
+        require_provable(problem, stored)
+
+    report = _judged(problem, given, strictness)
+    stated = energy_claims(report, stored, claimed_energy)
+    if "infeasible_instance" in report.counts:
+        return report.amended(claims=tuple(stated))
+    if stored.terms is not None and not problem.has_multipliers:
+        return report.amended(claims=tuple(stated)).with_note(_TERMS_UNKNOWN)
+
+    audit = Audit(problem, stored)
+    if prove and audit.prices is not None:
+        reference = Reference(None)
+        report = _against_own_proof(report, audit.prices)
+    else:
+        try:
+            reference = reference_for(problem)
+        except InfeasibleError as error:
+            return _judged(problem, given, strictness, error).amended(claims=tuple(stated))
+        report = _against(report, problem, reference, audit, prove)
+
+    report = audit.apply(report.amended(claims=tuple(stated)), reference)
+    if stored.proof is not None and not prove:
+        report = report.with_note(
+            "the stored proof was not checked; that takes --prove, or prove=True"
+        )
+    if prove and is_result and audit.prices is None:
+        report = report.with_note(
+            "the result holds no prices, so the proof rests on the exact method's"
+        )
+    return _warning_if_below(report)
+
+
+def _judged(
+    problem: Problem, given: Form, strictness: Strictness, fault: InfeasibleError | None = None
+) -> Report:
+    """The report on legality and energy. ``fault`` is why a solver found the problem infeasible."""
+
+    def check_the_rest(found: Findings, judged: Judged) -> None:
+        check_instance(found)
+        for feature in problem.active:
+            feature.check_priced(found, judged)
+        if fault:
+            _record(found, fault)
+
+    report = verdict(problem, problem.base, given, strictness, check_the_rest)
+    if not problem.features:
+        return report
+    own_objective = problem.own_objective(report.usage)
+    return report.amended(own_objective=own_objective, notes=(*problem.notes, *report.notes))
+
+
+def _record(found: Findings, fault: InfeasibleError) -> None:
+    first_line = str(fault).partition("\n")[0]
+    _, _, why = first_line.partition(": ")
+    if fault.mobiles:
+        record_infeasible(found, fault, lambda x: f"no schedule exists for mobile {x.id!r}: {why}")
+    else:
+        found.tally("infeasible_instance", broken=1, forgiven=0)
+        found.record("infeasible_instance", 0.0, ([], why, None))
+
+
+def _against(
+    report: Report, problem: Problem, reference: Reference, audit: Audit, prove: bool
+) -> Report:
+    """With the optimum; or else with a bound on it, and a note."""
+    if problem.has_multipliers:
+        # No general way exists to mend a priced constraint, so its forgiven miss is paid for.
+        report = report.amended(priced=audit.priced(report.legal_usage, reference))
+    best = reference.solution
+    if best is None:
+        return report.with_note(f"the optimum is not known: {reference.failure}")
+    if reference.is_exact:
+        return _against_exact(report, proved(best) if prove else best)
+    lower = max(audit.own_bound, best.lower_bound)
+    if best.objective < np.inf and lower >= best.objective - DEFAULT_TOL * abs(best.objective):
+        return report.against(best.objective, 2 * DEFAULT_TOL).amended(best=best)
+    return _against_bound(report, lower, best)
+
+
+def _against_exact(report: Report, best: Solution) -> Report:
+    """The paper's problem also tells where the excess arises."""
+    report = report.against(best.energy).amended(best=best, proof=best.proof)
+    energy = report.legal_energy
+    if energy is None or not np.isfinite(energy):
+        return report
+    optimal = best.radio_energy + best.local_energy
+    if report.optimum != best.energy:  # the schedule itself is the best that is known
+        optimal = optimal * (energy / best.energy)
+    excess = partial(split_excess, report.instance, report.legal_usage, optimal)
+    return report.amended(excess=excess)
+
+
+def _against_bound(report: Report, lower: float, best: Solution) -> Report:
+    value = np.inf if report.legal_objective is None else report.legal_objective
+    upper = max(min(best.objective, value), lower)
+    unit = " J" if report.own_objective is None else ""
+    note = f"the optimum is not known: it lies between {lower:.9e} and {upper:.9e}{unit}"
+    if "note" in best.details:
+        note += f"; {best.details['note']}"
+    may_be_zero = lower < 0 < value < np.inf  # no ratio is then a limit
+    if lower > -np.inf and not may_be_zero:
+        report = report.against(lower)
+    return report.with_note(note)
+
+
+def _against_own_proof(report: Report, prices: Prices) -> Report:
+    from meco_cvx.check.proof import enclose
+
+    lower, upper = enclose(report.instance, report.schedule, prices)
+    report = report.against(lower).amended(proof=(lower, upper))
+    report = report.with_note("no solver ran: the optimum shown is the lower end of the proof")
+    if report.feasible and lower < upper * (1 - DEFAULT_TOL):
+        return report.with_note(
+            "the result's own slots and prices leave the proof wide, so the ratio is only an upper "
+            "limit; verify without a proof for the true one"
+        )
+    return report
+
+
+def _warning_if_below(report: Report) -> Report:
+    """A note, which is also a warning, if a legal schedule beats the optimum."""
+    ratio = report.ratio
+    if ratio is None or ratio >= 1:
+        return report
+    name = "energy" if report.own_objective is None else "objective"
+    note = (
+        f"the {name} is {1 - ratio:.2g} below the optimum, relatively, which no legal "
+        "schedule can be: trust neither figure, since doubles cannot resolve this instance"
+    )
+    warnings.warn(note, stacklevel=4)
+    return report.with_note(note)
