@@ -48,6 +48,8 @@ def _proves_a_miss(least: Best) -> bool:
 
 
 class _Search:
+    """Solves the problem again with other terms in the place of the user's."""
+
     def __init__(self, best: Best, own: OwnTerms, route: ConicRoute) -> None:
         self._best = best
         self._others = [feature for feature in best.problem.features if feature is not own]
@@ -101,9 +103,8 @@ class _Search:
         if least.solution is None:
             return entries
         terms = self._own.terms
-        shares = (terms.misses(least.solution.usage).amount / terms.limit_sizes(self._near))[
-            entries
-        ]
+        missed_by = terms.misses(least.solution.usage).amount
+        shares = missed_by[entries] / terms.limit_sizes(self._near)[entries]
         worst = entries[shares >= _AS_LARGE * shares.max()]
         is_enough = len(worst) == len(entries) or _proves_a_miss(self._least_miss(worst))
         return worst if is_enough else entries

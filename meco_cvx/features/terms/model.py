@@ -38,43 +38,48 @@ class TermsPart(Part):
         self, scale: Scale, usage: Usage | None, active: Ints, near: Floats
     ) -> cp.Expression | None:
         cones = self._terms.cones
-        constant_usage = near.copy()
-        constant_usage[:, active] = 0
-        varying = (len(self.instance) * np.arange(len(near))[:, None] + active).ravel()
+        is_active = np.zeros(near.shape, bool)
+        is_active[:, active] = True
+        varying = np.flatnonzero(is_active)
         matrix = cones.matrix[:, varying]
         costs = cones.costs[varying]
-        unit = near.ravel()[varying]
-        b = cones.auxiliary.b - cones.matrix @ constant_usage.ravel()
-        b[self._terms.rows] -= self._margins
-        program = replace(cones.auxiliary, b=b)
+        usage_unit = near.ravel()[varying]
 
-        # A row with no variable is not for the solver. The judge holds the answer to it.
-        has_variable = np.diff(matrix.indptr) + np.diff(program.A.indptr) > 0
-        program = program.without_rows(~has_variable & (program.inequalities | program.equalities))
-        self._scaling = _units(program, scaled(matrix, columns=unit), scale.scaled)
-        rows = self._scaling.rows
-        z_unit = self._scaling.columns
-
-        both = sparse.hstack([matrix, scaled(program.A, columns=z_unit)], format="csr")
-        whole = replace(
-            program, c=np.r_[costs, z_unit * program.c], A=rows @ both, b=rows @ program.b
-        )
+        program = self._with_constants(np.where(is_active, 0, near).ravel(), matrix)
+        self._scaling = _units(program, scaled(matrix, columns=usage_unit), scale.scaled)
+        auxiliary_unit = self._scaling.columns
+        auxiliary_costs = auxiliary_unit * program.c
         variables = [*(usage or ())]
-        if len(z_unit):
-            variables.append(cp.Variable(len(z_unit), name="scaled_auxiliary"))
-        self._form = StandardForm(whole)
+        if len(auxiliary_unit):
+            variables.append(cp.Variable(len(auxiliary_unit), name="scaled_auxiliary"))
+
+        row_map = self._scaling.rows
+        columns = sparse.hstack([matrix, scaled(program.A, columns=auxiliary_unit)], format="csr")
+        all_costs = np.r_[costs, auxiliary_costs]
+        in_units = replace(program, c=all_costs, A=row_map @ columns, b=row_map @ program.b)
+        self._form = StandardForm(in_units)
         slack = self._form.b - _product(self._form.A, variables)
         self._constraints = in_cones(self._form.cones, slack)
         scale.rules += chain(*self._constraints)
 
         if self._terms.objective is None:
             return None
-        offset = program.offset + cones.costs @ constant_usage.ravel()
         if scale.scaled:
-            sizes = np.abs(np.r_[costs * unit, z_unit * program.c])
-            total = sizes.sum() or abs(offset) or 1.0
-            scale.objective_unit = total / np.sqrt(int(np.count_nonzero(sizes)) or 1)
-        return offset + _product(sparse.csc_array(whole.c[None]), variables)[0]
+            scale.objective_unit = _unit_of(np.r_[costs * usage_unit, auxiliary_costs], program)
+        return program.offset + _product(sparse.csc_array(all_costs[None]), variables)[0]
+
+    def _with_constants(self, constant_usage: Floats, varying_matrix: Matrix) -> Program:
+        """The auxiliary program, with the margins and the idle mobiles' usage in its constants."""
+        cones = self._terms.cones
+        program = cones.auxiliary
+        b = program.b - cones.matrix @ constant_usage
+        b[self._terms.rows] -= self._margins
+        offset = program.offset + float(cones.costs @ constant_usage)
+
+        # A row with no variable is not for the solver. The judge holds the answer to it.
+        has_variable = np.diff(varying_matrix.indptr) + np.diff(program.A.indptr) > 0
+        is_linear = program.inequalities | program.equalities
+        return replace(program, b=b, offset=offset).without_rows(is_linear & ~has_variable)
 
     def multipliers(self, scale: Scale) -> Floats:
         """The solver's, moved until the auxiliary variables drop out of the Lagrangian."""
@@ -112,6 +117,13 @@ def _units(program: Program, usage_terms: Matrix, is_scaled: bool) -> Scaling:
     fitted = from_data(rest, geometry)
     units[unknown] = fitted.columns
     return replace(fitted, program=program, columns=units, origin=Precise.of(np.zeros_like(units)))
+
+
+def _unit_of(terms: Floats, program: Program) -> float:
+    """For an objective with these terms: between their sum and their mean, as the energy's is."""
+    if not terms.any():
+        return abs(program.offset) or 1.0
+    return float(np.abs(terms).sum() / np.sqrt(np.count_nonzero(terms)))
 
 
 def _product(matrix: Matrix, blocks: list[cp.Expression]) -> cp.Expression:
