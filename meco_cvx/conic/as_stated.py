@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints.cones import Cone
 from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats, Ints
+from meco_cvx.conic import check
 from meco_cvx.conic.from_cvxpy import cones_of
 from meco_cvx.conic.program import Power, Program, batched
 
@@ -41,11 +43,30 @@ class StatedProgram:
         variables = sorted(self._problem.variables(), key=lambda variable: column_of[variable.id])
         return np.concatenate([np.ravel(variable.value, order="F") for variable in variables])
 
+    def residual(self) -> float:
+        """How far the variables' values lie outside the constraints.
+
+        Each side of a constraint has the size of its largest entry, or 1 if that is more.
+        """
+        as_written = {constraint.id: constraint for constraint in self._problem.constraints}
+        sizes = [_row_sizes(as_written[lowered.id]) for lowered in self._layout.constraints]
+        return check.residual(self.program, self.point(), np.concatenate(sizes))
+
     def set_point(self, point: Floats) -> None:
         """Make a point of the program the problem's solution, with no multipliers."""
         values = dict(self._layout.split_solution(point))
         with np.errstate(all="ignore"):  # CVXPY evaluates the objective, however wild the point
             self._problem.unpack(Solution(cp.OPTIMAL, None, values, {}, {}))
+
+
+def _row_sizes(constraint: cp.Constraint) -> Floats:
+    """The size of each of its rows. A cone's rows take its sides in turn, cone after cone."""
+    sides = [np.abs(np.asarray(side.value, float)) for side in constraint.args]
+    sizes = [side.max(initial=1) for side in sides]
+    if not isinstance(constraint, Cone):  # one row holds both sides of a comparison
+        return np.full(constraint.size, sum(sizes))
+    count = sides[0].size
+    return np.tile(np.repeat(sizes, [side.size // count for side in sides]), count)
 
 
 def is_same_program(first: Program, second: Program, rtol: float) -> bool:

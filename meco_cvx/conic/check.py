@@ -131,17 +131,13 @@ def is_improving_ray(program: Program, ray: Precise) -> bool:
     return found.is_feasible and found.value < -2 * FORGIVEN * found.objective_terms
 
 
-def residual(program: Program, x: Floats) -> float:
+def residual(program: Program, x: Floats, sizes: Floats) -> float:
     """How far a point lies outside the cones: the least δ, from 1e-15 to 1, at which all hold.
 
-    At δ, each row may move by δ times its largest term, or by δ if that is more. Whether the
-    integers are whole is not tested.
+    At δ, each row may move by δ times its size. Whether the integers are whole is not tested.
     """
     with np.errstate(all="ignore"):
         slack = program.b - program.A @ x
-        entries = program.A.tocoo()
-        sizes = np.maximum(np.abs(program.b), 1)
-        np.maximum.at(sizes, entries.row, np.abs(entries.data * x[entries.col]))
 
         def holds(level: float) -> bool:
             return not _missed(program, slack, level * sizes).any()

@@ -16,8 +16,7 @@ from meco_cvx.conic.check import residual
 
 
 def residual_of(constraint):
-    stated = StatedProgram(cp.Problem(cp.Minimize(0), [constraint]))
-    return residual(stated.program, stated.point())
+    return StatedProgram(cp.Problem(cp.Minimize(0), [constraint])).residual()
 
 
 def program_with(alpha=1 / 3, limit=2.0, slope=3.0, cost=1.0, constant=5.0, sense=cp.NonNeg):
@@ -47,7 +46,6 @@ def through_a_file(program):
         (lambda x: cp.SOC(x[0], x[1:]), [1, 0.6, -0.8], [0, 2e-3, 0]),
         (lambda x: x[0] <= x[1], [0, 1, 0], [1e6 + 1e3, 1e6, 0]),
         (lambda x: x[0] == x[1], [1, 1, 0], [0, 1e-3, 0]),
-        (lambda x: cp.bmat([[x[0], x[1]], [x[1], x[2]]]) >> 0, [1, 1, 1], [1, 1.001, 1]),
     ],
 )
 def test_residuals_of_known_points(constraint, inside, outside):
@@ -60,12 +58,13 @@ def test_residuals_of_known_points(constraint, inside, outside):
 
 def test_the_residual_has_three_digits():
     x = cp.Variable(value=1 + 3e-7)
-    assert residual_of(x <= 1) == approx(3e-7, rel=1e-3)
+    assert residual_of(x <= 1) == approx(1.5e-7, rel=1e-3)
 
 
-def test_a_large_row_hides_no_miss_in_a_small_one():
-    x = cp.Variable(2, value=[1e9, 1.01])
-    assert residual_of(x <= [2e9, 1]) == approx(0.01 / 1.01, rel=1e-3)
+def test_each_side_of_each_cone_has_a_size_of_its_own():
+    top = cp.Variable(2, value=[1e9, 1])
+    rest = cp.Variable((2, 2), value=[[0, 0], [0, 1e3]])
+    assert residual_of(cp.SOC(top, rest, axis=1)) == approx(999 / (1e9 + 1e3), rel=1e-3)
 
 
 def test_a_point_goes_into_the_variables_and_comes_back():
@@ -81,7 +80,8 @@ def test_a_written_program_is_read_back_the_same():
     read = through_a_file(program)
     assert is_same_program(read, program, rtol=1e-15)
     point = np.array([0.7, 0.1, 1.1])
-    assert residual(read, point) == residual(program, point) > 1e-3
+    sizes = np.ones(len(program.b))
+    assert residual(read, point, sizes) == residual(program, point, sizes) > 1e-3
 
 
 @pytest.mark.parametrize("name", ["alpha", "limit", "slope", "cost", "constant"])

@@ -81,3 +81,4 @@ def test_an_exported_problem_gives_its_point_the_grade_that_it_gave(path):
         assert now[key] == then[key]
     for key in "objective", "energy":
         assert now[key] == approx(then[key], rel=1e-9)
+    assert now["residual"] == approx(then["residual"], rel=2e-3)  # it is found to three digits

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 
 from meco_cvx.conic.as_stated import StatedProgram
-from meco_cvx.conic.check import residual
 from meco_cvx.features.problem import Problem
 from meco_cvx.models import Model
 from meco_cvx.problem import Floats, SolverError
@@ -27,11 +26,10 @@ def measure(model: Model) -> Row:
     if any(value is None or not np.isfinite(value).all() for value in values):
         return {}
 
-    stated = StatedProgram(model.problem)
     with np.errstate(all="ignore"):
         row = {
             "objective": float(model.problem.objective.value) * model.joules_per_unit,
-            "residual": residual(stated.program, stated.point()),
+            "residual": StatedProgram(model.problem).residual(),
         }
         with suppress(SolverError):
             point = model.point()
