@@ -276,6 +276,8 @@ def test_a_running_sum_over_many_mobiles_stays_sparse():
 def test_a_term_may_take_away_energy_that_it_has_added():
     found = solve(PAIR, objective=lambda m: 2 * cp.sum(spent(m)) - spent(m)[0])
     assert found.objective == approx(meco.solve(PAIR.replace(weight=[1, 2])).energy, rel=1e-6)
+    inside_an_atom = solve(PAIR, objective=lambda m: cp.exp(cp.sum(spent(m)) - spent(m)[0]))
+    assert inside_an_atom.objective == approx(np.exp(2), rel=1e-6)
 
 
 @pytest.mark.parametrize("instance", [PAPER, equipped_cell(1)])
@@ -341,6 +343,8 @@ def test_a_solver_that_says_infeasible_is_not_believed():
         ({"constraints": lambda m: [True]}, r"constraints\[0\] must be a comparison"),
         ({"constraints": lambda m: [m.sent <= 1]}, "AttributeError.*It is given offloaded_bits"),
         ({"constraints": lambda m: [m.airtime <= np.nan]}, "not finite"),
+        ({"constraints": lambda m: [m.airtime >= np.inf]}, "not finite"),
+        ({"objective": lambda m: cp.exp(spent(m)[0] - spent(m)[1])}, "energy of mobile"),
         ({"constraints": lambda m: [m.airtime <= cp.Variable()]}, "a variable of its own"),
         ({"constraints": lambda m: [m.airtime <= cp.Parameter()]}, "a parameter with no value"),
         ({"constraints": lambda m: [m.airtime <= 1, m.airtime**2 >= 1]}, r"\[1\] is not DCP"),

@@ -81,12 +81,13 @@ class Terms:
         self.shapes = [constraint.shape for constraint in self._constraints]
         self._is_equality = np.repeat([rule.is_equality for rule in rules], sizes).astype(bool)
         self._domains = [constraint.expr.domain for constraint in self._constraints]
+        self._objective_domain = [] if objective is None else objective.domain
 
     def objective_at(self, usage: Floats) -> float | None:
         if self.objective is None:
             return None
         self._stand_at(usage)
-        return float(_value(self.objective, self.objective.domain)[0])
+        return float(_value(self.objective, self._objective_domain)[0])
 
     def excess(self, usage: Floats) -> Floats:
         """For each entry, the left side less the right."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from meco_cvx.conic.screening import formula, place_of
 from meco_cvx.display import plain
-from meco_cvx.features.terms.cones import TermsCones
 from meco_cvx.features.terms.expressions import Rule, Terms
+from meco_cvx.features.terms.rewards import refuse_rewards
 from meco_cvx.problem import InputError, Instance
-from meco_cvx.problem.usage import ENERGIES, LOCAL_ENERGY, RADIO_ENERGY, USAGE
+from meco_cvx.problem.usage import USAGE
 from meco_cvx.threads import CVXPY_LOCK
 
 _EXAMPLES = {"constraints": "[m.airtime <= 0.1]", "objective": "cp.max(m.radio_energy)"}
@@ -57,7 +57,7 @@ def read_terms(instance: Instance, constraints: Given, objective: Given) -> Term
         if goal is not None:
             _require_known("the objective", goal, quantities)
         terms = Terms(instance, quantities, goal, rules)
-        _refuse_rewards(terms, quantities)
+        refuse_rewards(terms, quantities)
     return terms
 
 
@@ -104,7 +104,15 @@ def _rule(place: int, constraint: Any) -> Rule:
             )
     form = "affine == affine" if rule.is_equality else "convex <= concave"
     _require_dcp(name, rule.excess, constraint.is_dcp(), f"it must have the form {form}")
+    if _has_constant(rule.left, np.inf) or _has_constant(rule.right, -np.inf):
+        raise InputError(f"{name} holds a number that is not finite")
     return rule
+
+
+def _has_constant(side: cp.Expression, number: float) -> bool:
+    """Whether this side is a constant with such an entry."""
+    value = None if side.variables() else side.value
+    return isinstance(value, np.ndarray | float) and bool(np.any(value == number))
 
 
 def _objective(stated: Any) -> cp.Expression:
@@ -147,30 +155,3 @@ def _require_known(name: str, expression: cp.Expression, quantities: Sequence[cp
         raise InputError(f"{name} has a parameter with no value")
     if place_of(cp.Problem(cp.Minimize(cp.sum(expression))), np.isnan):
         raise InputError(f"{name} holds a number that is not finite")
-
-
-def _refuse_rewards(terms: Terms, quantities: Sequence[cp.Variable]) -> None:
-    """A model knows an energy only from below, so a reward for it would be claimed in vain.
-
-    A term rewards none if it is still DCP with convex functions for the energies. Where that fails,
-    as in sum(spent) − spent[0], the signs in its cone program may yet show it.
-    """
-    to_convex = {id(energy): cp.square(energy) for energy in quantities[ENERGIES]}
-
-    def is_doubtful(expression: cp.Expression, is_equality: bool = False) -> bool:
-        stand_in = expression.tree_copy(to_convex)
-        return not (stand_in.is_affine() if is_equality else stand_in.is_convex())
-
-    rules = [rule for rule in terms.rules if is_doubtful(rule.excess, rule.is_equality)]
-    goal = terms.objective if terms.objective is not None and is_doubtful(terms.objective) else None
-    if not rules and goal is None:
-        return
-    doubtful = TermsCones(quantities, goal, [rule.constraint() for rule in rules])
-    for row in RADIO_ENERGY, LOCAL_ENERGY:
-        is_rewarded = doubtful.may_gain_from(np.eye(len(USAGE))[row])
-        if is_rewarded.any():
-            name = terms.instance.names[int(is_rewarded.argmax())]
-            raise InputError(
-                f"the constraints or the objective reward more {USAGE[row]} of mobile {name!r}, "
-                "which is not convex; an energy may only be limited from above, or minimised"
-            )
