@@ -161,6 +161,17 @@ def as_given(program: Program, geometry: Geometry) -> Scaling:
     )
 
 
+def near_one(program: Program, geometry: Geometry) -> Scaling:
+    """The program's own units, where these put its variables near 1.
+
+    A solver starts from slacks and multipliers near 1, and so from a gap of the cones' degree.
+    With thousands of cones it stalls unless the objective is as large as that.
+    """
+    size = np.abs(program.c).sum()
+    weight = float(max(geometry.degree, 1) / size) if size else 1.0
+    return replace(as_given(program, geometry), weight=weight)
+
+
 def _robust_fit(design: Matrix, logs: Floats, may_be_far: Bools) -> Floats:
     """Least squares, again and again with less weight on the entries that cannot all be near 1.
 

@@ -17,7 +17,7 @@ from meco_cvx.conic.offers import offer_bound, offer_rays, offer_solution
 from meco_cvx.conic.osculation import stand_ins
 from meco_cvx.conic.other_solvers import require_cones, solve_with_other
 from meco_cvx.conic.program import Program
-from meco_cvx.conic.scaling import Iterate, Scaling, as_given, from_data
+from meco_cvx.conic.scaling import Iterate, Scaling, as_given, from_data, near_one
 from meco_cvx.conic.standard_form import Ending, Run, StandardForm
 
 MOST_SOLVES = 60
@@ -45,7 +45,7 @@ class _Guess(NamedTuple):
 # Rarely, the data misleads, and the user's own units are the better ones.
 _GUESSES = _Guess(from_data, len(ATTEMPTS)), _Guess(as_given, 2)
 # A model's physical units come first.
-_MODELS_GUESSES = _Guess(as_given, 3, may_be_far_off=False), _Guess(from_data, len(ATTEMPTS))
+_MODELS_GUESSES = _Guess(near_one, 3, may_be_far_off=False), _Guess(from_data, len(ATTEMPTS))
 
 # Is shown a point and any multipliers, and says whether they satisfy a certificate of its own.
 Referee = Callable[[Floats, Floats | None], bool]

@@ -30,7 +30,7 @@ class Feature:
         evidence: those of them that back a result's bound, and state no rule.
         uncovered: the fields of an instance that it refuses.
         note: what the reader of a report under these rules should know.
-        data: the keywords as a result holds them; ``None`` if a result cannot.
+        data: the keywords as a result holds them.
         base: the instance to which the rules apply. Mostly that is the one given.
         adds_rules: false if the paper's rules on ``base`` are all that it asks.
         sets_timetable: whether its `check_times` replaces the paper's rules of time.

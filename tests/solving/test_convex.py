@@ -62,6 +62,13 @@ def test_rescaling_recovers_from_a_poor_guess(monkeypatch):
     assert solution.status == "optimal"
 
 
+def test_one_retry_settles_thousands_of_exponential_cones():
+    instance = meco.random_instance(0, 1500, duration=75, radio=meco.Exponential())
+    solution = solve_convex(instance, model="compact")
+    assert solution.status == "optimal"
+    assert len(solution.details["attempts"]) <= 2
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 480])
 def test_a_loaded_cell_needs_no_retry(seed):
     solution = solve_convex(loaded_cell(seed))
