@@ -14,18 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.check.bound import cheapest_price
-from meco_cvx.check.laws import local_energy, priced_bit_cost, wanted_bits
+from meco_cvx.check.laws import ALL, Mobiles, local_energy, priced_bit_cost, wanted_bits
 from meco_cvx.problem import Floats, Instance, Ints, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING
 from meco_cvx.problem.usage import AIRTIME, ENERGIES, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY
 
 
 class Offers(NamedTuple):
-    """Where mobiles can buy airtime: mobile ``mobile[i]`` at ``price[i]``, with ``gain[i]``."""
+    """Where mobiles can buy airtime: mobile ``mobile[i]`` at ``price[i]``, with ``gain[i]``.
 
-    mobile: Ints
+    With `ALL` and no gains, each mobile has one offer, at its own gain.
+    """
+
+    mobile: Mobiles
     price: Floats
-    gain: Floats
+    gain: Floats | None
 
 
 class Minimum(NamedTuple):
@@ -66,10 +69,10 @@ class Lagrangian:
         if (tariff[ENERGIES] < 0).any():
             return NO_MINIMUM
         with np.errstate(all="ignore"):
-            terms = np.r_[self._least_bills(tariff), self.constants, -self.prices.worth]
-        if not np.isfinite(terms).all():
-            return NO_MINIMUM
-        return Minimum(float(terms.sum()), BOUND_ROUNDING * float(np.abs(terms).sum()))
+            bills = self._least_bills(tariff)
+            terms = np.concatenate([bills, self.constants, [-self.prices.worth]])
+            size = float(np.abs(terms).sum())
+        return Minimum(float(terms.sum()), BOUND_ROUNDING * size) if size < np.inf else NO_MINIMUM
 
     def _least_bills(self, tariff: Floats) -> Floats:
         instance = self.instance
@@ -90,19 +93,17 @@ class Lagrangian:
         and its airtime then counts as free.
         """
         instance = self.instance
-        count = len(instance)
-        offers = self.offers
-        if offers is None:
-            offers = Offers(np.arange(count), cheapest_price(instance, self.prices), instance.gain)
+        offers = self.offers or Offers(ALL, cheapest_price(instance, self.prices), None)
         k = offers.mobile
+
+        def least(values: Floats) -> Floats:
+            return values if isinstance(k, slice) else least_by_mobile(len(instance), k, values)
+
         per_joule = tariff[RADIO_ENERGY]
         per_second = offers.price + tariff[AIRTIME][k]
-        with_circuit = least_by_mobile(count, k, per_second)
-        with_circuit += per_joule * instance.circuit_power_w
-        refund = np.minimum(with_circuit, 0)
+        refund = np.minimum(least(per_second) + per_joule * instance.circuit_power_w, 0)
         cost = priced_bit_cost(instance, per_second - refund[k], per_joule[k], k, offers.gain)
-        bit_cost = tariff[OFFLOADED_BITS] + least_by_mobile(count, k, cost)
-        return bit_cost, refund * instance.latency
+        return tariff[OFFLOADED_BITS] + least(cost), refund * instance.latency
 
 
 def least_by_mobile(count: int, mobile: Ints, values: Floats) -> Floats:

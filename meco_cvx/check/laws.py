@@ -247,7 +247,7 @@ def least_bills(instance: Instance, bit_cost: Floats) -> Floats:
 
 
 def priced_bit_cost(
-    instance: Instance, per_second: Floats, per_joule: Floats, mobile: Mobiles, gain: Floats
+    instance: Instance, per_second: Floats, per_joule: Floats, mobile: Mobiles, gain: Floats | None
 ) -> Floats:
     """The least that sending a bit costs, at these prices of a second and of a radio's joule.
 
