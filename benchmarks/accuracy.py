@@ -11,8 +11,8 @@ import numpy as np
 from harness import publish
 
 import meco_cvx as meco
-from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.excess import least_energy
+from meco_cvx.check.prices import cheapest_price
 from meco_cvx.display import Table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

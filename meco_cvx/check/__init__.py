@@ -10,5 +10,5 @@ A schedule passes through these modules in turn:
 5. `mending` removes the forgiven misses, so that forgiving them saves no energy.
 6. `report` holds the outcome, with the `excess` over the optimum and the result's own `claims`.
 
-`bound` says what prices prove about the optimum, and `proof` does that in ball arithmetic.
+`lagrangian` says what prices prove about the optimum, and `proof` does so in ball arithmetic.
 """

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import ALL, Mobiles, local_energy, priced_bit_cost, wanted_bits
+from meco_cvx.check.prices import cheapest_price
 from meco_cvx.problem import Floats, Instance, Ints, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING
 from meco_cvx.problem.usage import AIRTIME, ENERGIES, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY

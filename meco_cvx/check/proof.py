@@ -16,8 +16,8 @@ from fractions import Fraction
 import numpy as np
 
 from meco_cvx.check.ball_mobile import BallMobile
-from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import Ball, law_of
+from meco_cvx.check.prices import cheapest_price
 from meco_cvx.problem import Floats, InputError, Instance, Prices, Schedule, log
 from meco_cvx.problem.clock import OVERFILL, fit_to_clock
 from meco_cvx.problem.columns import DEFAULTS, DEVICES

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.check.bound import cheapest_price
 from meco_cvx.check.laws import rate_and_bit_cost, wanted_bits
+from meco_cvx.check.prices import cheapest_price
 from meco_cvx.problem import Bools, Floats, InputError, Instance, Solution
 
 _AT_LIMIT = 1e-6  # a mobile whose bits are this near a limit, relatively, sits on it

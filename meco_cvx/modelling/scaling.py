@@ -103,7 +103,7 @@ def _lengthen_slivers(mobiles: Instance, airtime: Floats) -> Floats:
     """A longer unit for each mobile that by choice sends a sliver of its task in a moment.
 
     Its rate hardly depends on its airtime there. In too short a unit, what it would gain from
-    more lies below the solver's tolerance, and no retry brings it back.
+    more lies below the solver's tolerance.
     """
     sent = partition(mobiles, airtime).sent
     with np.errstate(all="ignore"):

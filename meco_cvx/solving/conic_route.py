@@ -14,6 +14,7 @@ from meco_cvx.modelling.cones import has_short_tower
 from meco_cvx.modelling.laws import law_of
 from meco_cvx.modelling.scale import SOLVER_ZERO
 from meco_cvx.models import Model
+from meco_cvx.models.coverage import covering
 from meco_cvx.problem import NO_PRICES, Instance, Schedule, Solution, SolverError
 
 # From this many mobiles on, Clarabel is quicker on second-order cones, if it needs no others.
@@ -89,6 +90,7 @@ class ConicRoute:
     Attributes:
         cones: the form of powers; by default what suits the solver.
         method: the name that its solutions carry.
+        remedy: the advice after a miss, for a caller whose users cannot set these options.
     """
 
     job: Job
@@ -96,6 +98,7 @@ class ConicRoute:
     cones: str | None = None
     scaled: bool = True
     method: str = "cvxpy"
+    remedy: str | None = None
     attempts: list[dict[str, Any]] = field(default_factory=list)
 
     def solve(
@@ -110,7 +113,7 @@ class ConicRoute:
         ``piece`` and ``remarks`` are for the log.
         """
         job = self.job
-        cones = self.cones or self._suitable_cones(problem.base)
+        cones = self._suitable_cones(problem.base) if self.cones is None else self.cones
         model = Model(problem.base, self.model, self.scaled, cones=cones, parts=parts_of(problem))
         best = Best(problem, model, self.method, job.tol)
 
@@ -152,15 +155,18 @@ class ConicRoute:
 
     def advice(self, problem: Problem) -> str:
         """What to try after a miss."""
+        if self.remedy:
+            return self.remedy
         if not self.scaled:
             return "try the scaled model"
         job = self.job
         other_cones = "soc" if self.attempts[0]["cones"] == "power" else "power"
+        models = covering(problem.base, parts_of(problem))
         ideas = {
             "a longer time_limit": job.is_nearly_late(),
             "no solver_options": bool(job.solver_options),
             f"solver {OWN_SOLVER!r}": job.solver != OWN_SOLVER,
-            "model 'compact'": self.model != "compact",
+            "model 'compact'": self.model != "compact" and "compact" in models,
             f"cones {other_cones!r}": job.solver == OWN_SOLVER,
             "a larger tol": bool(problem.active),
             "method 'exact'": not problem.active,

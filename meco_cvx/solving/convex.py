@@ -102,7 +102,7 @@ def _solution_of(best: Best, route: ConicRoute) -> Solution:
         return best.solution
     claim = f"{best.fault}; {route.job.solver} reported {route.claim!r}"
     advice = route.advice(best.problem)
-    if not best.problem.active:
+    if not best.problem.has_multipliers:
         raise SolverError(f"{claim} on a feasible instance; {advice}")
     raise SolverError(
         "no schedule was found that meets the constraints, and no proof that there is none: "

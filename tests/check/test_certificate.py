@@ -7,7 +7,7 @@ from helpers.hard_instances import hard_instance
 from helpers.toy_instances import toy
 
 import meco_cvx as meco
-from meco_cvx.check.bound import range_minimum
+from meco_cvx.check.prices import range_minimum
 from meco_cvx.features.problem import Problem
 from meco_cvx.problem.solution import settled_bound
 

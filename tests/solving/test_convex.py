@@ -104,6 +104,7 @@ def test_a_time_limit_leaves_a_feasible_schedule(solver):
         ({"solver": "SCS", "solver_options": {"colour": 1}}, "colour.*check solver_options"),
         ({"solver_options": "quick"}, "must be a mapping"),
         ({"time_limit": -1}, "time_limit must be"),
+        ({"cones": ""}, "cones must be power or soc"),
         ({"scaled": "no"}, "scaled must be True or False"),
     ],
 )

@@ -26,7 +26,7 @@ _SLOTS_ONLY = (".csv", ".tsv")  # these formats hold the slots, and not the rest
 
 *_OTHERS, _LAST = EXTENSIONS
 command = typer.Typer(
-    help=f"Solve a variant: {', '.join(_OTHERS)} or {_LAST}.", no_args_is_help=True
+    help=f"Solve an extension: {', '.join(_OTHERS)} or {_LAST}.", no_args_is_help=True
 )
 
 

@@ -66,6 +66,7 @@ def by_model(feature: VaryingGains, tol: float) -> Solution:
     require_within(count, MAX_CVXPY_PAIRS, "pairs for CVXPY", "use method 'bcd'")
     route = route_with(instance, tol)
     route.method = feature.name
+    route.remedy = "try method 'bcd'"
     route.job.progress = Progress(feature.name, long_steps=count > MANY_PAIRS)
     with route.job.progress:
         return concluded(best_of(Problem(instance, [feature]), route), route)

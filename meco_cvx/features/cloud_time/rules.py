@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_cvx.check.allowance import Allowance
-from meco_cvx.check.bound import net_of_airtime
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.lagrangian import least_by_mobile
 from meco_cvx.check.laws import local_bill, rate_and_bit_cost, wanted_bits
 from meco_cvx.check.mending import sent_within_limits
+from meco_cvx.check.prices import net_of_airtime
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.features import given
 from meco_cvx.features.feature import Feature, Mending
