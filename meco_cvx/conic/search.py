@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import cycle
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _NO_LIMIT = 1e100  # a limit beyond this is left to the judge alone, or scaling 
 _WIDEST_STAND_IN = 0.1  # further from its boundary, a point may yet move far along it
 _ROUGH_DEPTH = 1e-8  # by how much one rough solve may shrink μ, if no relative gap stops it
 _FINE_DEPTH = 1e-13
+_MANY_CONES = 10_000  # beyond this degree, a solve gets more iterations, as its square root
 GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
 
 
@@ -232,7 +234,10 @@ class _Search:
     def _follow_path(self, goal: Goal, attempt: Attempt) -> Run | None:
         self._solves_left -= 1
         form = self._standard_form(goal.gap, attempt)
-        run = follow_path(form, self._geometry.degree, goal, attempt, self._job)
+        degree = self._geometry.degree
+        slowness = max(sqrt(degree / _MANY_CONES), 1)
+        goal = goal._replace(iterations=int(slowness * goal.iterations))
+        run = follow_path(form, degree, goal, attempt, self._job)
         if run:
             self._workable = self._scaling
         elif not self._job.is_nearly_late():
