@@ -96,10 +96,7 @@ def _by_both(feature: Fading, tol: float) -> Solution:
         for name, x in (("bcd", compiled), ("cvxpy", conic))
     ]
     details = {**compiled.details, **conic.details, "runs": runs}
-    best = best_primal_and_dual(compiled, conic)
-    if best.status == "optimal":
-        details.pop("note", None)
-    return replace(best, details=details)
+    return replace(best_primal_and_dual(compiled, conic), details=details)
 
 
 _METHODS: dict[str, Callable[[Fading, float], Solution]] = {

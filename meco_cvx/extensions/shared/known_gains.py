@@ -69,4 +69,6 @@ def by_model(feature: VaryingGains, tol: float) -> Solution:
     route.remedy = "try method 'bcd'"
     route.job.progress = Progress(feature.name, long_steps=count > MANY_PAIRS)
     with route.job.progress:
-        return concluded(best_of(Problem(instance, [feature]), route), route)
+        found = concluded(best_of(Problem(instance, [feature]), route), route)
+    # With no times among its details, an extension's result is the same on every run.
+    return replace(found, details={"solver": route.job.solver, "solver_status": route.claim})
