@@ -10,12 +10,11 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints.cones import Cone
 from cvxpy.reductions.solution import Solution
-from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.conic import check
-from meco_cvx.conic.from_cvxpy import cones_of
-from meco_cvx.conic.program import Power, Program, batched
+from meco_cvx.conic.from_cvxpy import program_in
+from meco_cvx.conic.program import Power, Program
 
 
 class StatedProgram:
@@ -29,13 +28,7 @@ class StatedProgram:
         data, _, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
         self._problem = problem
         self._layout = data[cp.settings.PARAM_PROB]
-        self.program = Program(
-            c=data["c"],
-            offset=float(inverse[-1]["offset"]),
-            A=sparse.csr_array(data["A"]),
-            b=data["b"],
-            cones=batched(cones_of(data["dims"])),
-        )
+        self.program = program_in(data, inverse)
 
     def point(self) -> Floats:
         """The values of the problem's variables, in the order of the program's columns."""

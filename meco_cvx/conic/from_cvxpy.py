@@ -56,13 +56,7 @@ class Compiled:
         self._problem = problem
         self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
         data, self._chain, self._inverse = _problem_data(problem, name)
-        given = Program(
-            c=data["c"],
-            offset=float(self._inverse[-1]["offset"]),
-            A=sparse.csr_array(data["A"]),
-            b=data["b"],
-            cones=cones.batched(cones_of(data["dims"])),
-        )
+        given = program_in(data, self._inverse)
         _require_finite(given, problem)
         self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
         self.program, self._rewrite = taken_in(_with_integers(given, data))
@@ -153,6 +147,17 @@ def without_values(problem: cp.Problem) -> Iterator[None]:
             variable._value = value
 
 
+def program_in(data: dict[str, Any], inverse: Any) -> Program:
+    """The program in what ``get_problem_data`` returns for Clarabel."""
+    return Program(
+        c=data["c"],
+        offset=float(inverse[-1]["offset"]),
+        A=sparse.csr_array(data["A"]),
+        b=data["b"],
+        cones=cones.batched(_cones(data["dims"])),
+    )
+
+
 def _problem_data(problem: cp.Problem, name: str) -> tuple[dict[str, Any], Any, Any]:
     with CVXPY_LOCK, without_values(problem):
         objective, constraints = restated(problem)
@@ -181,7 +186,7 @@ def _with_integers(program: Program, data: dict[str, Any]) -> Program:
     return replace(program, integers=integers)
 
 
-def cones_of(dims: Any) -> Iterator[Cones]:
+def _cones(dims: Any) -> Iterator[Cones]:
     """The cones in the order of Clarabel's rows."""
     taken = 0
 

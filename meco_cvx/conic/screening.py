@@ -55,6 +55,13 @@ def place_of(problem: cp.Problem, test: np.ufunc) -> str | None:
     return None
 
 
+def innermost_not_dcp(item: Any) -> Any:
+    """The first, innermost part that is not DCP; the item itself if all its arguments are."""
+    while inner := [argument for argument in item.args if not argument.is_dcp()]:
+        item = inner[0]
+    return item
+
+
 def _parts(problem: cp.Problem) -> Iterator[tuple[str, Any]]:
     yield "the objective", problem.objective
     for place, constraint in enumerate(problem.constraints):
@@ -73,9 +80,7 @@ def _require_small_enough(problem: cp.Problem) -> None:
 
 def _why_not_dcp(problem: cp.Problem) -> str:
     place, part = next((place, part) for place, part in _parts(problem) if not part.is_dcp())
-    culprit = part
-    while inner := [argument for argument in culprit.args if not argument.is_dcp()]:
-        culprit = inner[0]
+    culprit = innermost_not_dcp(part)
     if culprit is part:
         curvatures = " and ".join(argument.curvature.lower() for argument in part.args)
         cause = f"{formula(part)} has the wrong curvature ({curvatures})"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from meco_cvx.conic.screening import formula, place_of
+from meco_cvx.conic.screening import formula, innermost_not_dcp, place_of
 from meco_cvx.display import plain
 from meco_cvx.features.terms.expressions import Rule, Terms
 from meco_cvx.features.terms.rewards import refuse_rewards
@@ -134,9 +134,7 @@ def _require_dcp(name: str, expression: cp.Expression, holds: bool, rule: str) -
         raise InputError(f"{name} must be real")
     if holds:
         return
-    culprit = expression
-    while inner := [argument for argument in culprit.args if not argument.is_dcp()]:
-        culprit = inner[0]
+    culprit = innermost_not_dcp(expression)
     if not culprit.is_dcp():
         rule = f"{formula(culprit)} is neither convex nor concave by its rules"
     raise InputError(f"{name} is not DCP: {rule}")
