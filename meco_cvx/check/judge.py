@@ -21,6 +21,9 @@ from meco_cvx.problem.policies import EpochArrays, Form, Slotted, Totals
 
 Shape = tuple[int, ...]
 
+# Checks the windows and overlaps of slots, given also as they are charged.
+TimeRules = Callable[[Findings, Schedule, Schedule], None]
+
 
 class Judged(NamedTuple):
     """A schedule as the judge has read it.
@@ -50,7 +53,7 @@ class Pieces(NamedTuple):
 def judge(
     found: Findings,
     policy: Form,
-    check_timetable: Callable[[Findings, Schedule, Schedule], None] = check_times,
+    check_timetable: TimeRules = check_times,
     with_gains: Callable[[Schedule], Pieces] = Pieces,
 ) -> Judged:
     """Record the violations of the paper's rules in ``found``.

@@ -141,9 +141,8 @@ class _Search:
 
     def _is_over(self) -> bool:
         is_spent = self._solves_left <= 0 or self._job.is_nearly_late()
-        if is_spent or self._evidence.is_conclusive or self._evidence.ray:
-            return True
-        if self._is_referee_satisfied:
+        is_settled = self._evidence.is_conclusive or self._is_referee_satisfied
+        if is_spent or is_settled or self._evidence.ray:
             return True
         return self._suffices is not None and self._suffices(self._evidence)
 

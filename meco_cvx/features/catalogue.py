@@ -41,7 +41,7 @@ def _part_of(feature: Feature) -> "Part":
 
     match feature:
         case VaryingGains():
-            return GainsPart(feature.name, feature.base, feature.channel)
+            return GainsPart(feature.name, feature.base, feature.links)
         case OwnTerms():
             return TermsPart(feature.terms, feature.margins)
     raise NotCoveredError(

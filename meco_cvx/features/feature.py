@@ -2,10 +2,9 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from meco_cvx.check.judge import Judged, Pieces
+from meco_cvx.check.judge import Judged, Pieces, TimeRules
 from meco_cvx.check.lagrangian import Lagrangian
 from meco_cvx.check.mending import Limits
-from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.features.given import require_instance
 from meco_cvx.problem import Floats, Instance, Prices, Schedule
@@ -33,7 +32,6 @@ class Feature:
         data: the keywords as a result holds them.
         base: the instance to which the rules apply. Mostly that is the one given.
         adds_rules: false if the paper's rules on ``base`` are all that it asks.
-        sets_timetable: whether its `check_times` replaces the paper's rules of time.
         has_multipliers: whether it has constraints that are priced, and not mended.
         bound_by_search: whether a result's bound may be more than its prices can show.
     """
@@ -45,7 +43,6 @@ class Feature:
     uncovered: ClassVar[tuple[str, ...]] = ()
     note: ClassVar[str] = ""
     adds_rules = True
-    sets_timetable = False
     has_multipliers = False
     bound_by_search = False
 
@@ -62,8 +59,9 @@ class Feature:
 
     # The rules.
 
-    def check_times(self, found: Findings, slots: Schedule, charged: Schedule) -> None:
-        check_times(found, slots, charged)
+    def rules_of_time(self, usual: TimeRules) -> TimeRules:
+        """What checks the slots' windows and overlaps."""
+        return usual
 
     def with_gains(self, pieces: Pieces) -> Pieces:
         """The same slots, cut where need be, with the gains at which they are charged."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meco_cvx.check.claims import usable_prices
-from meco_cvx.check.judge import Judged, Pieces, judge
+from meco_cvx.check.judge import Judged, Pieces, TimeRules, judge
 from meco_cvx.check.lagrangian import Lagrangian
 from meco_cvx.check.mending import Limits, mend
 from meco_cvx.check.time_rules import check_times
@@ -57,8 +57,10 @@ class Problem:
 
     def judge(self, found: Findings, given: Form) -> Judged:
         """Record the violations of the rules that mending can make good."""
-        own_timetable = (x.check_times for x in self.active if x.sets_timetable)
-        judged = judge(found, given, next(own_timetable, check_times), self._with_gains)
+        rules_of_time: TimeRules = check_times
+        for feature in self.active:
+            rules_of_time = feature.rules_of_time(rules_of_time)
+        judged = judge(found, given, rules_of_time, self._with_gains)
         for feature in self.active:
             with np.errstate(all="ignore"):
                 feature.check(found, judged)

@@ -8,7 +8,7 @@ from meco_cvx.check.claims import Claim
 from meco_cvx.check.report import Report
 from meco_cvx.check.strictness import not_negative
 from meco_cvx.features.problem import Problem
-from meco_cvx.problem import Floats, Prices
+from meco_cvx.problem import Floats, Prices, Solution
 from meco_cvx.problem.policies import StoredResult
 from meco_cvx.verifying.reference import Reference
 
@@ -84,7 +84,7 @@ class Audit:
             return [claims.bound_claim(claimed, size, "the optimum", size)]
         if not self._problem.has_multipliers:
             return [claims.bound_claim(claimed, best.lower_bound, "solving again", size)]
-        holds = claimed <= self._ceiling(reference)
+        holds = claimed <= self._ceiling(best, reference)
         side = "agrees with" if holds else "is above"
         found = self.priced(best.usage, reference)
         text = (
@@ -98,15 +98,12 @@ class Audit:
         best = reference.solution
         return is_searched and best is not None and best.lower_bound > self.own_bound
 
-    def _ceiling(self, reference: Reference) -> float:
+    def _ceiling(self, best: Solution, reference: Reference) -> float:
         """A value that the optimum surely does not exceed.
 
         The reference may have gained from a forgiven miss. Its multipliers only estimate that gain,
         so twice as much is allowed for.
         """
-        best = reference.solution
-        if best is None:
-            return inf
         gain = self.priced(best.usage, reference) - best.objective
         return best.objective + 2 * gain + best.tol * abs(best.objective)
 
@@ -115,7 +112,7 @@ class Audit:
         best = reference.solution
         if best is None or not self._problem.has_multipliers:
             return report.ratio
-        excess = report.objective - self._ceiling(reference)
+        excess = report.objective - self._ceiling(best, reference)
         if not report.feasible or excess <= 0:
             return None
         return 1 + excess / max(abs(best.objective), 1e-300)

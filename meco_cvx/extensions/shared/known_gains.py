@@ -33,7 +33,7 @@ def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
         found = by_model(feature, tol)
         return found if found.gap <= DEFAULT_TOL else replace(found, energy=np.inf)
     # Any prices give a bound, such as those for each mobile's best gain.
-    best_gains = feature.channel.links(instance).best_gains()
+    best_gains = feature.links.best_gains()
     steady = solve(instance.replace(gain=best_gains), tol=1.0)
     bound = Problem(instance, [feature]).bound(steady.prices)
     return replace(steady, energy=np.inf, lower_bound=bound.value)
@@ -42,7 +42,7 @@ def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
 def by_water_filling(feature: VaryingGains, tol: float) -> Solution:
     from meco_cvx.fast.water_filling.grid import ChannelGrid
 
-    links = feature.channel.links(feature.instance)
+    links = feature.links
     cells = ChannelGrid(
         feature.instance, links.epochs, links.mobile, links.epoch, links.gain[:, None]
     )
@@ -62,7 +62,7 @@ def by_model(feature: VaryingGains, tol: float) -> Solution:
     from meco_cvx.solving.convex import best_of, concluded, route_with
 
     instance = feature.instance
-    count = len(feature.channel.links(instance).mobile)
+    count = len(feature.links.mobile)
     require_within(count, MAX_CVXPY_PAIRS, "pairs for CVXPY", "use method 'bcd'")
     route = route_with(instance, tol)
     route.method = feature.name

@@ -5,7 +5,6 @@ The models need nothing else, since they have a cone for each pair anyway.
 
 import numpy as np
 
-from meco_cvx.features.gains.channel import Channel
 from meco_cvx.modelling.laws import law_of
 from meco_cvx.modelling.part import Part
 from meco_cvx.modelling.repair import Held, Slots, trim, used_in_order
@@ -21,10 +20,10 @@ _BISECTIONS = 62
 class GainsPart(Part):
     may_stray = False
 
-    def __init__(self, name: str, instance: Instance, channel: Channel) -> None:
+    def __init__(self, name: str, instance: Instance, links: Links) -> None:
         super().__init__(instance)
         self.name = name
-        self.links = channel.links(instance)
+        self.links = links
 
     def may_gain_from(self, *directions: Floats) -> Bools:
         return np.zeros(len(self.instance), bool)

@@ -1,6 +1,7 @@
 """What a schedule costs, and what prices prove, under gains that change in time."""
 
 from dataclasses import replace
+from functools import cached_property
 
 from meco_cvx.check.judge import Judged, Pieces
 from meco_cvx.check.lagrangian import Lagrangian, Offers
@@ -8,12 +9,18 @@ from meco_cvx.check.laws import top_rate
 from meco_cvx.features.feature import Feature, Mending
 from meco_cvx.features.gains.channel import Channel
 from meco_cvx.problem import Floats
+from meco_cvx.problem.links import Links
 
 
 class VaryingGains(Feature):
     """The paper's rules on a ``channel``. One that adds no rules has none."""
 
     channel: Channel
+
+    @cached_property
+    def links(self) -> Links:
+        """The instance's pairs, cut at each change of gain."""
+        return self.channel.links(self.instance)
 
     def with_gains(self, pieces: Pieces) -> Pieces:
         """A slot keeps its rate across a change of gain, and pays for each part at its gain."""

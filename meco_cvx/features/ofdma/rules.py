@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meco_cvx.check.judge import Judged, Pieces
+from meco_cvx.check.judge import Judged, Pieces, TimeRules
 from meco_cvx.check.lagrangian import least_by_mobile
 from meco_cvx.check.laws import least_bills, rate_and_bit_cost
 from meco_cvx.check.mending import sent_within_limits
@@ -31,7 +31,6 @@ class Ofdma(Feature):
     takes = ("prices",)
     evidence = ("prices",)
     uncovered = BEYOND_WATER_FILLING
-    sets_timetable = True
 
     def __init__(self, instance: Instance, gains: Any, prices: Any = None) -> None:
         super().__init__(instance)
@@ -57,7 +56,10 @@ class Ofdma(Feature):
             )
         return prices
 
-    def check_times(self, found: Findings, slots: Schedule, charged: Schedule) -> None:
+    def rules_of_time(self, usual: TimeRules) -> TimeRules:
+        return self._check_times
+
+    def _check_times(self, found: Findings, slots: Schedule, charged: Schedule) -> None:
         if slots.subchannel is None and not slots.is_local.all():
             raise InputError("under OFDMA each slot must name its subchannel")
         subchannel = _subchannels(slots, of_local=0)

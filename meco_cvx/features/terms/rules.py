@@ -112,17 +112,14 @@ class OwnTerms(Feature):
         return UnderTerms(names, has_objective, terms.digest, objective, of_constraints)
 
     def _recorded_multipliers(self, of_constraints: Any) -> Floats | None:
-        """The way back from `record`, as far as misses need it; ``None`` if they do not fit."""
-        terms = self.terms
+        """Each entry's, from what `record` made; ``None`` if they do not fit."""
         try:
             arrays = [np.asarray(values, float) for values in of_constraints]
         except (TypeError, ValueError):
             return None
-        if [array.shape for array in arrays] != terms.shapes:
+        if [array.shape for array in arrays] != self.terms.shapes:
             return None
-        multipliers = np.zeros(len(terms.cones.auxiliary.b))
-        multipliers[terms.rows] = np.concatenate([[], *(array.ravel("F") for array in arrays)])
-        return multipliers
+        return np.concatenate([[], *(array.ravel("F") for array in arrays)])
 
     def is_behind(self, stored: StoredResult, usage: Floats) -> bool:
         """Whether a result, whose slots have this usage, was solved under these very terms.
@@ -139,7 +136,7 @@ class OwnTerms(Feature):
         own = terms.objective_at(usage)
         objective = self.instance.weighted(usage[ENERGIES]) if own is None else own
         slack = np.nan_to_num(terms.excess(usage), neginf=0)
-        complementarity = np.abs(multipliers[terms.rows] * slack).sum()
+        complementarity = np.abs(multipliers * slack).sum()
         room = (stored.tol or SCS_TOL) * abs(objective)
         proved_gap = stored.objective - (stored.lower_bound or 0.0)
         is_same_objective = abs(stored.objective - objective) <= room
