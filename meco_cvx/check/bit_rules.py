@@ -10,7 +10,7 @@ from meco_cvx.check.energy import slot_energy, total_by_mobile, usage_of
 from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
-from meco_cvx.problem.errors import Shortfall
+from meco_cvx.problem.errors import Overload, Shortfall
 from meco_cvx.problem.usage import ENERGIES, LOCAL_ENERGY
 
 
@@ -31,7 +31,8 @@ def record_infeasible(
     faults: list[Description] = []
     if error.overloads:
         for overload in error.overloads:
-            message = f"no schedule exists: at peak power {overload}"
+            limit = "at peak power" if isinstance(overload, Overload) else "at top speed"
+            message = f"no schedule exists: {limit} {overload}"
             faults.append((overload.ids, message, (overload.start, overload.end)))
     else:
         for mobile in error.mobiles:

@@ -76,7 +76,7 @@ def mend(instance: Instance, slots: Schedule, timed: bool, limits: Limits = BASE
         return radio
     sent = total_by_mobile(instance, radio, radio.bits)
     cpu = _mended_cpu(instance, slots.select(slots.is_local), sent)
-    return _joined(radio, cpu)
+    return radio.followed_by(cpu)
 
 
 class _RadioMender:
@@ -272,7 +272,7 @@ def _mended_cpu(instance: Instance, given: Schedule, sent: Floats) -> Schedule:
     lacks_time = total_by_mobile(instance, slots, capacity) < unsent
     short = np.intersect1d(given.mobile, np.flatnonzero(lacks_time))
     kept = slots.select(~np.isin(slots.mobile, short))
-    return _joined(kept, _at_top_speed(instance, short, unsent[short], top_rate[short]))
+    return kept.followed_by(_at_top_speed(instance, short, unsent[short], top_rate[short]))
 
 
 def _at_top_speed(instance: Instance, mobile: Ints, bits: Floats, top_rate: Floats) -> Schedule:
@@ -283,18 +283,3 @@ def _at_top_speed(instance: Instance, mobile: Ints, bits: Floats, top_rate: Floa
     end = np.minimum(start + length, instance.deadline[mobile])
     is_local = np.ones(len(mobile), bool)
     return Schedule.indexed(instance.names, mobile, start, end, bits, is_local)
-
-
-def _joined(first: Schedule, local_rows: Schedule) -> Schedule:
-    subchannel = None
-    if first.subchannel is not None:
-        subchannel = np.append(first.subchannel, np.zeros(len(local_rows), np.int64))
-    return Schedule.indexed(
-        first.names,
-        np.append(first.mobile, local_rows.mobile),
-        np.append(first.start, local_rows.start),
-        np.append(first.end, local_rows.end),
-        np.append(first.bits, local_rows.bits),
-        np.append(first.is_local, local_rows.is_local),
-        subchannel,
-    )

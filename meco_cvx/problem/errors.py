@@ -59,15 +59,37 @@ class Overload(NamedTuple):
         )
 
 
+class CpuOverload(NamedTuple):
+    """An interval too short, by ``seconds``, for what the tasks of one CPU must compute in it.
+
+    They would fit if none of that CPU's tasks had a top speed below ``max_cpu_hz``.
+    """
+
+    start: float
+    end: float
+    ids: tuple[str, ...]
+    seconds: float
+    cpu_id: str
+    max_cpu_hz: float
+
+    def __str__(self) -> str:
+        return (
+            f"on CPU {self.cpu_id!r} the interval {during(self.start, self.end)} is "
+            f"{self.seconds:.6g} s too short for {some_of(self.ids, len(self.ids))}; "
+            f"max_cpu_hz >= {self.max_cpu_hz:.6g} would suffice"
+        )
+
+
 class InfeasibleError(MecoError):
     """No schedule exists. The message says why, and what would cure it.
 
     Attributes:
         mobiles: each mobile that cannot finish. It has its ``id``, the ``bits`` that it is short,
             and the ``max_cpu_hz`` or ``vm_cycles`` that would suffice.
-        overloads: if peak powers are the cause, the intervals that are too short. Each has its
-            ``start`` and ``end``, the ``ids`` inside it, the ``seconds`` that are missing, and a
-            ``max_power_w`` that would suffice.
+        overloads: if peak powers or shared CPUs are the cause, the intervals that are too short.
+            Each has its ``start`` and ``end``, the ``ids`` inside it, and the ``seconds`` that are
+            missing. It also has a ``max_power_w`` that would suffice, or a ``cpu_id`` and such a
+            ``max_cpu_hz``.
         constraints: if a user's own constraints are the cause, their places in the list.
 
     Example:
@@ -84,7 +106,7 @@ class InfeasibleError(MecoError):
         self,
         message: str,
         mobiles: Sequence[Shortfall] = (),
-        overloads: Sequence[Overload] = (),
+        overloads: Sequence[Overload | CpuOverload] = (),
         constraints: Sequence[int] = (),
     ) -> None:
         super().__init__(message)
@@ -95,13 +117,17 @@ class InfeasibleError(MecoError):
     def within(self, where: str) -> "InfeasibleError":
         """The same error about a part of a larger problem, such as "in the worst case"."""
         message = str(self).replace("infeasible:", f"infeasible {where}:", 1)
-        return InfeasibleError(message, self.mobiles, self.overloads)
+        return InfeasibleError(message, self.mobiles, self.overloads, self.constraints)
 
     @classmethod
     def of(cls, mobiles: Sequence[Shortfall], why: str) -> "InfeasibleError":
         """The error for these mobiles, with a line for each. ``why`` follows "3 mobiles"."""
         lines = "".join(f"\n  {mobile}" for mobile in mobiles)
         return cls(f"infeasible: {counted(len(mobiles), 'mobile')} {why}{lines}", mobiles)
+
+
+class StalledError(NotCoveredError):
+    """BCD cannot close its gap on this instance, since a limit ties its two blocks together."""
 
 
 # What one instance of a batch can end in, with no fault in the call or in the other instances.

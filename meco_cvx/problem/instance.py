@@ -1,6 +1,6 @@
 """An instance of the offloading problem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -12,14 +12,16 @@ from meco_cvx.basics.errors import InputError, NotCoveredError
 from meco_cvx.display import LARGE_CLOCK, ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem import columns
 from meco_cvx.problem.columns import DEFAULT_GAMMA, DEVICES, FIELDS
+from meco_cvx.problem.cpus import CpuIds, Cpus, as_cpu_ids, for_each_task
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.ids import Numbered, as_names, require_distinct
 from meco_cvx.problem.overload import require_solvable
 from meco_cvx.problem.radio import DEFAULT_RADIO, Radio
 
 INSTANCE_FORMAT = "meco-instance"
-# Version 2 adds the devices' fields. An instance that uses none is written as version 1.
-INSTANCE_VERSION = 2
+# Version 2 adds the devices' fields, and version 3 the CPUs' ids. An instance is written in the
+# lowest version that holds it.
+INSTANCE_VERSION = 3
 
 Limit = ArrayLike | Sequence[float | None] | None
 
@@ -48,6 +50,8 @@ class Instance(Tabular):
         weight: multiplies the mobile's energy in the objective.
         fixed_cpu_hz: the one speed of a CPU that idles at no cost; ``None`` or ``inf`` for a CPU
             that scales its speed.
+        cpu_id: tasks with equal ids share one CPU, which runs one of them at a time. ``None``
+            gives a task a CPU of its own. The attribute is a tuple of text, or ``None``.
 
     Attributes:
         min_offload: R_min, the bits that the CPU cannot finish and that must be sent.
@@ -80,6 +84,8 @@ class Instance(Tabular):
     names: Sequence[str]
     radio: Radio
     gamma: float | Floats
+    cpu_id: CpuIds | None
+    cpus: Cpus | None  # only if some CPU is shared
     _solvable: bool  # true once it is known to be
 
     arrival = Row("table", columns.ARRIVAL)
@@ -115,6 +121,7 @@ class Instance(Tabular):
         circuit_power_w: ArrayLike = 0,
         weight: ArrayLike = 1,
         fixed_cpu_hz: Limit = None,
+        cpu_id: Iterable[Any] | str | float | None = None,
     ) -> None:
         fields = {
             "arrival": arrival,
@@ -131,18 +138,26 @@ class Instance(Tabular):
             "fixed_cpu_hz": fixed_cpu_hz,
         }
         names = () if ids is None else as_names(ids)
-        table, common_gamma = columns.broadcast(fields, ndim=1, count=len(names))
+        cpu_ids = None if cpu_id is None else as_cpu_ids(cpu_id)
+        count = len(cpu_ids) if isinstance(cpu_ids, tuple) and not names else len(names)
+        table, common_gamma = columns.broadcast(fields, ndim=1, count=count)
         if ids is None:
             names = Numbered(table.shape[1])
         else:
             require_distinct(names, table.shape[1])
         is_solvable = columns.complete(table, radio, common_gamma, names.__getitem__)
+        cpu_ids = for_each_task(cpu_ids, len(names))
+        cpus = None
+        if cpu_ids:
+            cpus = Cpus.of(cpu_ids, table[columns.ARRIVAL], table[columns.DEADLINE])
         self.__dict__.update(
             table=table,
             names=names,
             radio=radio,
             gamma=common_gamma or table[columns.GAMMA],
-            _solvable=is_solvable,
+            cpu_id=cpu_ids,
+            cpus=cpus,
+            _solvable=is_solvable and cpus is None,
         )
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -160,7 +175,7 @@ class Instance(Tabular):
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Instance)
-            and (self.radio, self.ids) == (other.radio, other.ids)
+            and (self.radio, self.ids, self.cpu_id) == (other.radio, other.ids, other.cpu_id)
             and np.array_equal(self.gamma, other.gamma)
             and np.array_equal(self.table, other.table)
         )
@@ -179,7 +194,11 @@ class Instance(Tabular):
         rows = []
         for k in range(min(len(self), ROWS)):
             cells = [cell(name, values[k]) for name, values in fields.items()]
+            if self.cpu_id:
+                cells.append(plain(self.cpu_id[k] or ""))
             rows.append([plain(self.names[k]), *cells])
+        if self.cpu_id:
+            headers.append("cpu_id")
         title = repr(self).strip("<>")
         return [Table(title, ["id", *headers], rows, more=len(self) - len(rows))]
 
@@ -189,7 +208,10 @@ class Instance(Tabular):
         span = f"{start:.6g} s to {end:.6g} s"
         if abs(start) > LARGE_CLOCK:
             span = f"{end - start:.6g} s from {instant(start)} s"
-        parts = [counted(len(self), "mobile"), span, str(self.radio)]
+        size = counted(len(self), "mobile")
+        if self.cpus:
+            size = f"{len(self):,} tasks on {counted(len(self.cpus), 'CPU')}"
+        parts = [size, span, str(self.radio)]
         if "gamma" not in self.devices:
             parts.append(f"gamma={self.gamma:g}")
         if self.devices:
@@ -244,13 +266,19 @@ class Instance(Tabular):
         return float(joules.sum())
 
     def require_solvable(self) -> None:
-        """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
+        """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows.
+
+        Shared CPUs together with peak powers can be infeasible in ways that only a solve finds.
+        """
         if not self._solvable:
-            require_solvable(self.table, self.radio, self.names.__getitem__)
+            require_solvable(self.table, self.radio, self.names.__getitem__, self.cpus)
             self.__dict__["_solvable"] = True
 
-    def why_not_covered(self, uncovered: Iterable[str]) -> str | None:
+    def why_not_covered(self, uncovered: Collection[str]) -> str | None:
         """Why something that knows nothing of these fields cannot take this instance."""
+        if self.cpus and "cpu_id" in uncovered:
+            shared = self.cpus.names[int(self.cpus.is_shared.argmax())]
+            return f"does not cover shared CPUs (several tasks have the cpu_id {shared!r})"
         used = [name for name in uncovered if name in self.devices]
         if not used:
             return None
@@ -258,9 +286,9 @@ class Instance(Tabular):
         example = f"mobile {self.names[first_user]!r} has {used[0]}"
         return f"does not cover {' or '.join(used)} ({example})"
 
-    def require_covered(self, uncovered: Iterable[str], subject: str, instead: str) -> None:
+    def require_covered(self, uncovered: Collection[str], subject: str, instead: str) -> None:
         """Raise if the instance uses a field that ``subject`` would ignore."""
-        if not self.devices:
+        if not (self.devices or self.cpus):
             return
         reason = self.why_not_covered(uncovered)
         if reason:
@@ -293,7 +321,8 @@ class Instance(Tabular):
             ('5', '1')
         """
         fields = {name: values[mobiles] for name, values in self.fields().items()}
-        return self.replace(ids=[self.names[k] for k in mobiles], **fields)
+        cpu_id = self.cpu_id and [self.cpu_id[k] for k in mobiles]
+        return self.replace(ids=[self.names[k] for k in mobiles], cpu_id=cpu_id, **fields)
 
     def to_dict(self) -> dict[str, Any]:
         """The instance document, in JSON's values. A limit that does not exist is left out."""
@@ -302,11 +331,16 @@ class Instance(Tabular):
             for mobile, value in zip(mobiles, values.tolist(), strict=True):
                 if value != np.inf:
                     mobile[field] = value
+        for mobile, cpu_id in zip(mobiles, self.cpu_id or (), strict=False):
+            if cpu_id is not None:
+                mobile["cpu_id"] = cpu_id
         return self.heading() | {"mobiles": mobiles}
 
     def heading(self) -> dict[str, Any]:
         """The instance document without its mobiles."""
-        version = INSTANCE_VERSION if self.devices else 1
+        version = 2 if self.devices else 1
+        if self.cpu_id:
+            version = 3
         heading: dict[str, Any] = {"format": INSTANCE_FORMAT, "version": version}
         if "gamma" not in self.devices:
             heading["gamma"] = self.gamma
@@ -315,9 +349,10 @@ class Instance(Tabular):
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that give this instance, in its order."""
-        arguments: dict[str, Any] = dict.fromkeys([*FIELDS, "ids", "radio", *DEVICES])
+        arguments: dict[str, Any] = dict.fromkeys([*FIELDS, "ids", "radio", *DEVICES, "cpu_id"])
         if not isinstance(self.names, Numbered):
             arguments["ids"] = self.names
         arguments["radio"] = self.radio
         arguments["gamma"] = self.gamma
+        arguments["cpu_id"] = self.cpu_id
         return arguments | self.fields()

@@ -1,9 +1,11 @@
 """Whether any schedule exists.
 
-With a peak power a mobile needs a least airtime, so mobiles can be infeasible together: when those
-inside an interval need more than its length. That interval is then *overloaded*.
+With a peak power a mobile needs a least airtime, and with a top speed a task needs a least time on
+its CPU. So they can be infeasible together: when those inside an interval need more than its
+length. That interval is then *overloaded*.
 """
 
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
@@ -12,29 +14,33 @@ from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.display import ROWS, counted
 from meco_cvx.problem import columns
 from meco_cvx.problem.clock import OVERFILL
+from meco_cvx.problem.cpus import Cpus
 from meco_cvx.problem.epochs import Epochs
-from meco_cvx.problem.errors import InfeasibleError, Overload, Shortfall
+from meco_cvx.problem.errors import CpuOverload, InfeasibleError, Overload, Shortfall
 from meco_cvx.problem.load import members_of, overloaded_ranges
 from meco_cvx.problem.radio import Radio
 
 _SIX_DIGITS_UP = Context(6, ROUND_CEILING)
 
-# The bisection for a sufficient power starts from the logarithms of the least and largest doubles.
+# The bisection for a sufficient limit starts from the logarithms of the least and largest doubles.
 _LEAST_LOG = -745.0
 _LARGEST_LOG = 710.0
 _BISECTIONS = 44
 
 
-def require_solvable(table: Floats, radio: Radio, name_of: columns.NameOf) -> None:
+def require_solvable(
+    table: Floats, radio: Radio, name_of: columns.NameOf, cpus: Cpus | None = None
+) -> None:
     """Raise `InfeasibleError` if no schedule exists, `InputError` if energy overflows."""
     if np.count_nonzero(table[columns.MIN_OFFLOAD] > table[columns.MAX_OFFLOAD]):
         raise columns.lack_of_capacity(table, name_of)
 
-    senders = _ForcedSenders.of(table, radio)
-    if senders is not None:
-        ranges = senders.overloaded_ranges(senders.least_airtime)
-        if len(ranges):
-            raise senders.lack_of_time(ranges, name_of)
+    # Peak powers limit what the CPUs can hand over, and a solve then finds the speeds they need.
+    has_peak_power = cpus and columns.users_of(table, "max_power_w").any()
+    keepers = _ForcedKeepers.of(table, cpus) if cpus and not has_peak_power else None
+    for load in _ForcedSenders.of(table, radio), keepers:
+        if load is not None:
+            load.require_room(name_of)
 
     is_out_of_range = columns.out_of_range(table, radio)
     if np.count_nonzero(is_out_of_range):
@@ -47,61 +53,65 @@ def overloaded(table: Floats, radio: Radio) -> Ints:
     senders = _ForcedSenders.of(table, radio)
     if senders is None:
         return np.empty(0, np.int64)
-    ranges = senders.overloaded_ranges(senders.least_airtime)
+    ranges = senders.overloaded_ranges(senders.least_time)
     if not len(ranges):
         return np.empty(0, np.int64)
     left, right = ranges.T
-    members, _ = members_of(senders.epochs, left, right, senders.least_airtime)
+    members, _ = members_of(senders.epochs, left, right, senders.least_time)
     return senders.mobiles[members]
 
 
-class _ForcedSenders:
-    """The mobiles that must offload and have a peak power. Each array has one value for each.
+class _Load:
+    """Mobiles that must get some bits through one resource, whose rate has a limit.
 
     Attributes:
-        mobiles: their columns in the table.
-        least_airtime: the seconds in which each sends its R_min at peak power.
-        epochs: those that their own windows make.
+        mobiles: their columns in the table. Each other array has one value for each of them.
+        least_time: the seconds that each takes at its top rate.
+        epochs: the resource's.
     """
 
+    why: str  # what the error says of so many mobiles
+
     @np.errstate(all="ignore")
-    def __init__(self, table: Floats, radio: Radio, mobiles: Ints) -> None:
-        arrival = table[columns.ARRIVAL][mobiles]
-        deadline = table[columns.DEADLINE][mobiles]
-        self._radio = radio
-        self._window = deadline - arrival
-        self._gain = table[columns.GAIN][mobiles]
-        self._must_send = table[columns.MIN_OFFLOAD][mobiles]
-        self._top_rate = table[columns.TOP_RATE][mobiles]
+    def __init__(self, mobiles: Ints, epochs: Epochs, bits: Floats, top_rate: Floats) -> None:
+        self._window = epochs.edges[epochs.stop] - epochs.edges[epochs.first]
+        self._bits = bits
+        self._top_rate = top_rate
         self.mobiles = mobiles
-        self.least_airtime = self._must_send / self._top_rate
-        self.epochs = Epochs.of(arrival, deadline)
+        self.least_time = bits / top_rate
+        self.epochs = epochs
 
-    @classmethod
-    def of(cls, table: Floats, radio: Radio) -> "_ForcedSenders | None":
-        if not columns.has_devices(table):
-            return None
-        is_forced = (table[columns.MIN_OFFLOAD] > 0) & (table[columns.TOP_RATE] < np.inf)
-        mobiles = is_forced.nonzero()[0]
-        return cls(table, radio, mobiles) if len(mobiles) else None
+    def _rate_at(self, limit: Floats, members: Ints) -> Floats:
+        """The top rates that these would have under such limits."""
+        raise NotImplementedError
 
-    @np.errstate(all="ignore")
-    def overloaded_ranges(self, airtime: Floats) -> Ints:
-        """The ranges of epochs that cannot hold these airtimes, as sorted rows (left, right)."""
-        return overloaded_ranges(self.epochs, self._window, airtime * (1 - OVERFILL))
+    def _overload(
+        self, left: int, right: int, ids: tuple[str, ...], seconds: float, limit: float
+    ) -> Overload | CpuOverload:
+        """The record of the range of epochs from ``left`` to before ``right``."""
+        raise NotImplementedError
 
     @np.errstate(all="ignore")
-    def lack_of_time(self, ranges: Ints, name_of: columns.NameOf) -> InfeasibleError:
+    def overloaded_ranges(self, time: Floats) -> Ints:
+        """The ranges of epochs that cannot hold these times, as sorted rows (left, right)."""
+        return overloaded_ranges(self.epochs, self._window, time * (1 - OVERFILL))
+
+    def require_room(self, name_of: columns.NameOf) -> None:
+        ranges = self.overloaded_ranges(self.least_time)
+        if len(ranges):
+            raise self._lack_of_time(ranges, name_of)
+
+    @np.errstate(all="ignore")
+    def _lack_of_time(self, ranges: Ints, name_of: columns.NameOf) -> InfeasibleError:
         """The error that names these overloaded ranges, their mobiles, and a cure."""
         left, right = ranges.T
-        start = self.epochs.edges[left]
-        end = self.epochs.edges[right]
-        members, interval = members_of(self.epochs, left, right, self.least_airtime)
-        seconds_short = np.bincount(interval, self.least_airtime[members]) - (end - start)
-        bits_at_peak = seconds_short[interval] * self._top_rate[members]
-        bits_short = np.fmin(bits_at_peak, self._must_send[members])
-        power = np.zeros(len(ranges))
-        np.maximum.at(power, interval, self._sufficient_power(ranges)[members])
+        length = self.epochs.edges[right] - self.epochs.edges[left]
+        members, interval = members_of(self.epochs, left, right, self.least_time)
+        seconds_short = np.bincount(interval, self.least_time[members]) - length
+        bits_at_top_rate = seconds_short[interval] * self._top_rate[members]
+        bits_short = np.fmin(bits_at_top_rate, self._bits[members])
+        limit = np.zeros(len(ranges))
+        np.maximum.at(limit, interval, self._sufficient_limit(ranges)[members])
 
         ids_by_interval: list[list[str]] = [[] for _ in ranges]
         shortfalls = []
@@ -113,58 +123,125 @@ class _ForcedSenders:
             ids_by_interval[i].append(name)
             shortfalls.append(Shortfall(name, bits, max_cpu_hz=np.inf, vm_cycles=np.inf))
         overloads = [
-            Overload(
-                start=float(start[i]),
-                end=float(end[i]),
-                ids=tuple(ids),
-                seconds=float(seconds_short[i]),
-                max_power_w=_rounded_up(float(power[i])),
+            self._overload(
+                left[i], right[i], tuple(ids), float(seconds_short[i]), rounded_up(float(limit[i]))
             )
             for i, ids in enumerate(ids_by_interval)
         ]
-        return InfeasibleError(_message(len(shortfalls), overloads), shortfalls, overloads)
+        return lack_of_time(self.why, shortfalls, overloads)
 
-    def _sufficient_power(self, ranges: Ints) -> Floats:
-        """Peaks at which all fit. Curing a range can leave a shorter one inside it overloaded."""
-        power = np.zeros(len(self.mobiles))
-        airtime = self.least_airtime
+    def _sufficient_limit(self, ranges: Ints) -> Floats:
+        """Limits at which all fit. Curing a range can leave a shorter one inside it overloaded."""
+        limit = np.zeros(len(self.mobiles))
+        time = self.least_time
         while len(ranges):
             left, right = ranges.T
-            members, interval = members_of(self.epochs, left, right, airtime)
+            members, interval = members_of(self.epochs, left, right, time)
             length = self.epochs.edges[right] - self.epochs.edges[left]
-            curing_power = self._power_that_fits(members, interval, length)
-            power[members] = np.maximum(power[members], curing_power[interval])
-            airtime = np.zeros(len(self.mobiles))  # those outside the ranges fit already
-            airtime[members] = self._airtime_at(power[members], members)
-            ranges = self.overloaded_ranges(airtime)
-        return power
+            curing_limit = self._limit_that_fits(members, interval, length)
+            limit[members] = np.maximum(limit[members], curing_limit[interval])
+            time = np.zeros(len(self.mobiles))  # those outside the ranges fit already
+            time[members] = self._time_at(limit[members], members)
+            ranges = self.overloaded_ranges(time)
+        return limit
 
-    def _power_that_fits(self, members: Ints, interval: Ints, length: Floats) -> Floats:
-        """For each interval, the least peak at which its members fit. It bisects the logarithm."""
+    def _limit_that_fits(self, members: Ints, interval: Ints, length: Floats) -> Floats:
+        """For each interval, the least limit at which its members fit. It bisects the logarithm."""
         low = np.full(len(length), _LEAST_LOG)
         high = np.full(len(length), _LARGEST_LOG)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            airtime = self._airtime_at(np.exp(middle)[interval], members)
-            fits = np.bincount(interval, airtime) <= length
+            time = self._time_at(np.exp(middle)[interval], members)
+            fits = np.bincount(interval, time) <= length
             low = np.where(fits, low, middle)
             high = np.where(fits, middle, high)
         return np.asarray(np.exp(high))
 
-    def _airtime_at(self, power: Floats, members: Ints) -> Floats:
-        """The least that each of these needs if its peak is raised to this power."""
-        rate = np.maximum(self._top_rate[members], self._radio.rate(power, self._gain[members]))
-        return np.asarray(self._must_send[members] / rate)
+    def _time_at(self, limit: Floats, members: Ints) -> Floats:
+        """The least that each of these needs if its limit is raised to this."""
+        rate = np.maximum(self._top_rate[members], self._rate_at(limit, members))
+        return np.asarray(self._bits[members] / rate)
 
 
-def _rounded_up(watts: float) -> float:
+class _ForcedSenders(_Load):
+    """The mobiles that must offload and have a peak power."""
+
+    why = "at peak power, {} cannot send enough in time"
+
+    def __init__(self, table: Floats, radio: Radio, mobiles: Ints) -> None:
+        own = table[:, mobiles]
+        epochs = Epochs.of(own[columns.ARRIVAL], own[columns.DEADLINE])
+        super().__init__(mobiles, epochs, own[columns.MIN_OFFLOAD], own[columns.TOP_RATE])
+        self._radio = radio
+        self._gain = own[columns.GAIN]
+
+    @classmethod
+    def of(cls, table: Floats, radio: Radio) -> "_ForcedSenders | None":
+        if not columns.has_devices(table):
+            return None
+        is_forced = (table[columns.MIN_OFFLOAD] > 0) & (table[columns.TOP_RATE] < np.inf)
+        mobiles = is_forced.nonzero()[0]
+        return cls(table, radio, mobiles) if len(mobiles) else None
+
+    def _rate_at(self, limit: Floats, members: Ints) -> Floats:
+        return self._radio.rate(limit, self._gain[members])
+
+    def _overload(
+        self, left: int, right: int, ids: tuple[str, ...], seconds: float, limit: float
+    ) -> Overload:
+        edges = self.epochs.edges
+        return Overload(float(edges[left]), float(edges[right]), ids, seconds, limit)
+
+
+class _ForcedKeepers(_Load):
+    """The tasks that have a top speed, and more bits than their VMs take."""
+
+    why = "at top speed, {} cannot compute enough in time on a shared CPU"
+
+    def __init__(self, table: Floats, cpus: Cpus, tasks: Ints, top_hertz: Floats) -> None:
+        own = table[:, tasks]
+        epochs = Epochs(cpus.epochs.edges, cpus.epochs.first[tasks], cpus.epochs.stop[tasks])
+        self._cpus = cpus
+        self._cycles_per_bit = own[columns.CYCLES]
+        # What R_min leaves over fits the window, however the limits were rounded.
+        top_rate = top_hertz[tasks] / self._cycles_per_bit
+        window = own[columns.DEADLINE] - own[columns.ARRIVAL]
+        must_keep = np.minimum(own[columns.BITS] - own[columns.MAX_OFFLOAD], top_rate * window)
+        super().__init__(tasks, epochs, must_keep, top_rate)
+        if columns.users_of(own, "fixed_cpu_hz").any():
+            self.why += columns.FIXED_TOO
+
+    @classmethod
+    def of(cls, table: Floats, cpus: Cpus) -> "_ForcedKeepers | None":
+        top_hertz = table[columns.MAX_CPU]
+        if columns.has_devices(table):
+            top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
+        is_limited = (top_hertz > 0) & (top_hertz < np.inf)
+        tasks = np.flatnonzero(is_limited & (table[columns.MAX_OFFLOAD] < table[columns.BITS]))
+        return cls(table, cpus, tasks, top_hertz) if len(tasks) else None
+
+    def _rate_at(self, limit: Floats, members: Ints) -> Floats:
+        return np.asarray(limit / self._cycles_per_bit[members])
+
+    def _overload(
+        self, left: int, right: int, ids: tuple[str, ...], seconds: float, limit: float
+    ) -> CpuOverload:
+        edges = self.epochs.edges
+        cpu_id = str(self._cpus.names[int(self._cpus.of_epoch(np.asarray(left)))])
+        return CpuOverload(float(edges[left]), float(edges[right]), ids, seconds, cpu_id, limit)
+
+
+def rounded_up(limit: float) -> float:
     """To the six digits that are printed, with a margin, so that the printed value suffices."""
-    return float(_SIX_DIGITS_UP.create_decimal(watts * 1.000001))
+    return float(_SIX_DIGITS_UP.create_decimal(limit * 1.000001))
 
 
-def _message(mobiles: int, overloads: list[Overload]) -> str:
-    lines = [f"infeasible: at peak power, {counted(mobiles, 'mobile')} cannot send enough in time"]
+def lack_of_time(
+    why: str, mobiles: Sequence[Shortfall], overloads: Sequence[Overload | CpuOverload]
+) -> InfeasibleError:
+    """The error with a line for each overload. ``why`` has a place for "3 mobiles"."""
+    lines = [f"infeasible: {why.format(counted(len(mobiles), 'mobile'))}"]
     lines += [str(overload) for overload in overloads[:ROWS]]
     if len(overloads) > ROWS:
         lines.append(f"and {counted(len(overloads) - ROWS, 'more interval')}")
-    return "\n  ".join(lines)
+    return InfeasibleError("\n  ".join(lines), mobiles, overloads)

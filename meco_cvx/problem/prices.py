@@ -1,6 +1,8 @@
 """Prices of airtime: the dual half of a certificate."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ class Prices:
     Args:
         start, end: each interval, in seconds. Like ``price``, they are NumPy arrays.
         price: its price, in joules per second.
+        cpus: by ``cpu_id``, what a second of each shared CPU is worth, in the same form.
 
     Example:
         The channel is dearest while the mobile with the short window needs it.
@@ -32,6 +35,7 @@ class Prices:
     start: Floats
     end: Floats
     price: Floats
+    cpus: Mapping[str, "Prices"] = field(default_factory=dict)
 
     @classmethod
     def between(cls, edges: Floats, price: Floats) -> "Prices":
@@ -57,6 +61,10 @@ class Prices:
         """One dictionary an interval, as a result document has them."""
         rows = zip(self.start.tolist(), self.end.tolist(), self.price.tolist(), strict=True)
         return [{"start": start, "end": end, "price": price} for start, end, price in rows]
+
+    def cpu_rows(self) -> list[dict[str, Any]]:
+        """`to_rows` for all the CPUs, each row with its ``cpu_id``."""
+        return [{"cpu_id": name} | row for name, own in self.cpus.items() for row in own.to_rows()]
 
 
 NO_PRICES = Prices(np.empty(0), np.empty(0), np.empty(0))

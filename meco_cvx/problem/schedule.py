@@ -38,8 +38,9 @@ class Schedule(Tabular):
     """A timetable: who sends how many bits, and when. Iterating over it gives each `Slot`.
 
     A slot sends its bits at one rate or, if its ``kind`` is "local", computes them at one speed.
-    Bits that no slot mentions are computed locally at one speed over the whole window. Only the
-    form is checked here; whether the slots are legal is for `verify` to say.
+    Bits that no slot mentions are computed locally at one speed: over the whole window, or in the
+    best share of a CPU that is shared. Only the form is checked here; whether the slots are legal
+    is for `verify` to say.
 
     The slots are held as columns, and slot i belongs to the mobile ``names[mobile[i]]``.
 
@@ -179,6 +180,21 @@ class Schedule(Tabular):
             self.bits[rows],
             None if self.local is None else self.local[rows],
             None if self.subchannel is None else self.subchannel[rows],
+        )
+
+    def followed_by(self, local_rows: "Schedule") -> "Schedule":
+        """These slots and then those rows, which index the same names."""
+        subchannel = None
+        if self.subchannel is not None:
+            subchannel = np.append(self.subchannel, np.zeros(len(local_rows), np.int64))
+        return Schedule.indexed(
+            self.names,
+            np.append(self.mobile, local_rows.mobile),
+            np.append(self.start, local_rows.start),
+            np.append(self.end, local_rows.end),
+            np.append(self.bits, local_rows.bits),
+            np.append(self.is_local, local_rows.is_local),
+            subchannel,
         )
 
     def columns(self) -> dict[str, Any]:

@@ -14,9 +14,10 @@ from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
 from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY, USAGE
 
-# Version 2 adds a user's own terms. A result without any is written as version 1.
+# Version 2 adds a user's own terms. Version 3 adds their variables, shared CPUs, and several
+# extensions at once. A result is written in the lowest version that holds it.
 RESULT_FORMAT = "meco-result"
-RESULT_VERSION = 2
+RESULT_VERSION = 3
 
 DEFAULT_TOL = 1e-6
 SCS_TOL = 1e-3
@@ -128,7 +129,7 @@ class Solution(Tabular):
         """The result document."""
         document: dict[str, Any] = {
             "format": RESULT_FORMAT,
-            "version": 1 if self.terms is None else RESULT_VERSION,
+            "version": self._version(),
             "method": self.method,
             "status": self.status,
             "energy": self.energy,
@@ -152,7 +153,14 @@ class Solution(Tabular):
         document["mobiles"] = [dict(zip(keys, row, strict=True)) for row in rows]
         document["slots"] = self.schedule.to_rows()
         document["prices"] = self.prices.to_rows()
+        if self.prices.cpus:
+            document["cpu_prices"] = self.prices.cpu_rows()
         return document
+
+    def _version(self) -> int:
+        if self.instance.cpus:
+            return 3
+        return 1 if self.terms is None else 2
 
     def tables(self) -> list[Table]:
         headers = "id", "offloaded bits", "airtime [s]", "radio energy [J]", "local energy [J]"

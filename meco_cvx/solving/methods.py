@@ -83,18 +83,20 @@ def _baseline(name: str) -> Method:
         return partial(solve, method=name)
 
     # Its rounds fill every epoch, and divide it with no regard to a rate's limit.
-    return Method(name, load, uncovered=("max_power_w", "circuit_power_w"), aims_at_optimum=False)
+    return Method(
+        name, load, uncovered=("max_power_w", "circuit_power_w", "cpu_id"), aims_at_optimum=False
+    )
 
 
 _TABLE = (
-    Method("exact", _exact, options=("workers",)),
+    Method("exact", _exact, options=("workers",), uncovered=("cpu_id",)),
     Method(
         "bcd",
         _bcd,
         options=("max_rounds", "stop", "epsilon", "accelerate", "warm_start", "history", "workers"),
         uncovered=("max_power_w",),  # it ties the two blocks together, so the descent would stall
     ),
-    Method("ordered", _ordered, needs_an_order=True),
+    Method("ordered", _ordered, uncovered=("cpu_id",), needs_an_order=True),
     Method(
         "cvxpy",
         _cvxpy,
