@@ -1,6 +1,6 @@
-"""An extension's data in an instance file: optional columns, or a document's ``extension``."""
+"""An extension's data in a file: optional columns, or an instance document's ``extension``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,25 @@ import numpy as np
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.extension import Column
+from meco_cvx.features.given import amounts, gain_rows
 from meco_cvx.files.fields import units
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.headers import Field, number_in
 from meco_cvx.files.fields.matrices import read_rows
-from meco_cvx.problem import InputError
+from meco_cvx.files.fields.parameters import one_value
+from meco_cvx.problem import InputError, Solution
 
 # A word for gains with a number or a word for their steps; a short name with a number; a matrix.
 _LIKE_GAINS = (
     r"(?=.*(gain|fading|csi)).*(\d|block|slot|sub|carrier|matrix)"
     r"|([gh]|ch|chan|channel|block|sc|rb|subchannel|subcarrier)(block|slot|sub|sc|t)?(\d+|matrix)$"
 )
+
+# The columns that give an extension's keys with one value for the whole instance.
+_SETTINGS = {
+    "block": Field("block_length", units.DURATION, setting=True, single=True),
+    "origin": Field("block_origin", units.INSTANT, setting=True, single=True),
+}
 
 
 def fields_of(*names: str) -> list[Field]:
@@ -32,7 +40,12 @@ def fields_of(*names: str) -> list[Field]:
             )
         if extension.gain_columns:
             fields.append(_gain_field(extension.gain_columns))
-    return fields
+        fields += _settings_of(name).values()
+    return list({field.name: field for field in fields}.values())
+
+
+def _settings_of(name: str) -> dict[str, Field]:
+    return {key: field for key, field in _SETTINGS.items() if key in EXTENSIONS[name].keys}
 
 
 def _gain_field(name: str) -> Field:
@@ -59,14 +72,18 @@ def extension_data(
 
     found.note_foreign(_headers_of_other_extensions(found, name))
     found.note_replaced(in_document, "replaced by the document's extension")
-    found.note_replaced(flags, "replaced by its flag, but verify goes by the file's")
+    replaced = [_SETTINGS[key].name if key in _SETTINGS else key for key in flags]
+    found.note_replaced(replaced, "replaced by its flag, but verify goes by the file's")
 
     fields = fields_of(name)
     found.claim([field for field in fields if not field.numbered])
-    in_table = {}
+    in_table: dict[str, Any] = {}
     for column in EXTENSIONS[name].columns:
         if column.name in found and column.name not in flags:
             in_table[column.name] = _read_column(found, column)
+    for key, field in _settings_of(name).items():
+        if field.name in found and key not in flags:
+            in_table[key] = one_value(found, field.name)
 
     for field in fields:
         if not field.numbered:
@@ -83,6 +100,34 @@ def extension_data(
     return {key: value for key, value in data.items() if key not in flags}
 
 
+def label_columns(name: str, solution: Solution) -> dict[str, Any]:
+    """What a table of labels gains from an extension: who offloads, and all data that it used.
+
+    That includes what was drawn or given by a flag. `extension_data` reads it back.
+    """
+    extension = EXTENSIONS[name]
+    instance = solution.instance
+    data = solution.extension or {}
+    columns: dict[str, Any] = {}
+    if "binary" in name.split("+"):
+        columns["offloads"] = (solution.offloaded_bits > instance.bits / 2).astype(np.int64)
+    for column in extension.columns:
+        columns[column.name] = amounts(instance, column.name, data.get(column.name, 0.0)).values
+    for key, field in _settings_of(name).items():
+        columns[field.name] = data[key]
+    if extension.gain_columns:
+        columns |= _numbered(extension.gain_columns, gain_rows(instance, data["gains"]))
+    return columns
+
+
+def _numbered(name: str, rows: Sequence[Floats]) -> dict[str, Floats]:
+    """The columns NAME_0, NAME_1, ... A row that is shorter than others ends in empty cells."""
+    matrix = np.full((len(rows), max(map(len, rows))), np.nan)
+    for k, row in enumerate(rows):
+        matrix[k, : len(row)] = row
+    return {f"{name}_{number}": column for number, column in enumerate(matrix.T)}
+
+
 def _read_column(found: Columns, column: Column) -> Floats:
     """The column's numbers, held to its range. An empty cell is 0."""
     values = found.numbers(column.name, blank=0.0)
@@ -94,7 +139,8 @@ def _read_column(found: Columns, column: Column) -> Floats:
 
 def _headers_of_other_extensions(found: Columns, name: str) -> set[str]:
     """The table's headers that belong to an extension other than ``name``."""
-    fields = fields_of(*EXTENSIONS.keys() - {name})
+    own = {field.name for field in fields_of(name)}
+    fields = [field for field in fields_of(*EXTENSIONS) if field.name not in own]
     return {
         header.strip()
         for header in found.table.headers
@@ -109,7 +155,7 @@ def _is_header_of(header: str, field: Field) -> bool:
 
 
 def _document_data(found: Columns, stored: Mapping[str, Any] | None, name: str) -> dict[str, Any]:
-    """Check a document's ``extension``, and return its data if they are for ``name``."""
+    """Check a document's ``extension``, and return its data if ``name`` includes it."""
     if not stored:
         return {}
     where = f"{found.table.origin}, extension"
@@ -125,7 +171,7 @@ def _document_data(found: Columns, stored: Mapping[str, Any] | None, name: str) 
         takes = ", ".join(known) or "its name"
         raise InputError(f"{where}: unknown key {unknown[0]!r:.60}; {stored_name} takes {takes}")
 
-    if stored_name != name:
+    if not set(stored_name.split("+")) <= set(name.split("+")):
         return {}
     found.note_key_used("extension")
     return data

@@ -1,7 +1,7 @@
 """``--by``: solve or verify each group of a table, and report a row for each and a summary."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from meco_cvx.cli.console import note, print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.display import LONGEST_TEXT, Table, counted, facts_table, plain
 from meco_cvx.files.fields.groups import Key
-from meco_cvx.files.labels import labels_of, slots_of
+from meco_cvx.files.labels import Part, labels_of, slots_of
 from meco_cvx.files.writing import write
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Solution, SolverError
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
@@ -38,14 +38,21 @@ class _Findings(NamedTuple):
     summary_tables: list[Table]
 
 
+class Outputs(NamedTuple):
+    """Where the groups' solutions go. ``more_labels`` gives an extension's columns."""
+
+    labels: Path | None
+    slots: Path | None
+    as_json: bool
+    more_labels: Callable[[Solution], Part] | None = None
+
+
 def solve_each(
     instances: Mapping[Key, Instance],
-    solve: Callable[[Instance], Solution],
+    solve: Callable[[Key], Solution],
     by: Sequence[str],
-    labels_path: Path | None,
-    slots_path: Path | None,
+    outputs: Outputs,
     accepted: Sequence[str],
-    as_json: bool,
 ) -> None:
     """Solve each group, write the files and report. A status that is not ``accepted`` exits 1."""
     solutions, failures = _run_each(instances, solve)
@@ -54,12 +61,12 @@ def solve_each(
         for key, instance in instances.items()
     ]
 
-    if solutions and labels_path is not None:
-        write(labels_of(solutions, by), labels_path)
-    if solutions and slots_path is not None:
-        write(slots_of(solutions, by), slots_path)
+    if solutions and outputs.labels is not None:
+        write(labels_of(solutions, by, outputs.more_labels), outputs.labels)
+    if solutions and outputs.slots is not None:
+        write(slots_of(solutions, by), outputs.slots)
     left_out = f", without {counted(len(failures), 'group')} with no answer" if failures else ""
-    for path in (labels_path, slots_path):
+    for path in (outputs.labels, outputs.slots):
         if path is not None:
             note(f"{path}{left_out}", "wrote" if solutions else "not written")
 
@@ -72,7 +79,7 @@ def solve_each(
         facts.append(("energy", f"{energy:.9e} J in {counted(len(solutions), 'group')}"))
         facts.append(("worst gap", f"{worst_gap:.1e}"))
     findings = _Findings(rows, _SOLVE_COLUMNS, summary, [facts_table("Summary", facts)])
-    _report(findings, by, accepted, as_json)
+    _report(findings, by, accepted, outputs.as_json)
 
 
 def _solution_row(key: Key, instance: Instance, solution: Solution | None) -> Row:
@@ -93,7 +100,7 @@ def verify_each(
     pairs: Mapping[Key, Any], verify: Callable[[Any], Report], by: Sequence[str], as_json: bool
 ) -> None:
     """Verify each group's (instance, schedule), and report. Exits 1 unless all are feasible."""
-    reports, failures = _run_each(pairs, verify)
+    reports, failures = _run_each(pairs, lambda key: verify(pairs[key]))
     rows = [
         _report_row(key, instance, reports.get(key)) | failures.get(key, {})
         for key, (instance, _) in pairs.items()
@@ -134,7 +141,7 @@ def _report_row(key: Key, instance: Instance, report: Report | None) -> Row:
 
 
 def _run_each(
-    groups: Mapping[Key, Any], job: Callable[[Any], Any]
+    groups: Iterable[Key], job: Callable[[Key], Any]
 ) -> tuple[dict[Key, Any], dict[Key, Row]]:
     """The job's answers, and a status and a reason for each group that has none."""
     answers = {}
@@ -142,7 +149,7 @@ def _run_each(
     with notices_once(set()):
         for key in progress(list(groups), "groups"):
             try:
-                answers[key] = job(groups[key])
+                answers[key] = job(key)
             except (InfeasibleError, SolverError, InputError) as error:
                 status = next(word for kind, word in _FAILURES.items() if isinstance(error, kind))
                 failures[key] = {"status": status, "reason": str(error)}

@@ -8,6 +8,7 @@ from meco_cvx.basics.errors import notices_once
 from meco_cvx.cli.extension_data import extension_data, fields_of
 from meco_cvx.display import counted, some_of
 from meco_cvx.extensions import EXTENSIONS
+from meco_cvx.features.catalogue import missing_keys
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, field_named, hints_for
@@ -81,7 +82,10 @@ def read_pairs(
 
     pairs = {}
     with notices_once(set()):
-        opened = open_instances(instance_source, hints["instance"], options, by)
+        rules = None if extension is None else _rules_named(extension)
+        in_force = [name for name in EXTENSIONS if rules and name == rules.get("name")]
+        own_fields = fields_of(*in_force)
+        opened = open_instances(instance_source, hints["instance"], options, by, own_fields)
         instances = {
             key: _InstanceGroup(instance, found, stored) for key, instance, found, stored in opened
         }
@@ -91,7 +95,6 @@ def read_pairs(
 
         _refuse_unused_hints(shared - used, hints["instance"], instance_source, schedule_source)
         _match_groups(instances.keys(), schedules.keys(), instance_source, schedule_source)
-        rules = None if extension is None else _rules_named(extension)
 
         for key, group in instances.items():
             policy, slots = schedules.get(key, _ScheduleGroup(Schedule([], [], [], []), None))
@@ -187,6 +190,13 @@ def _with_instance_data(
     data = extension_data(group.found, group.stored_extension, name)
     if data and not named_by_user:
         log.warning(f"{source} gives {', '.join(data)}, in place of the result's own")
+    if named_by_user and (missing := missing_keys({**policy.extension, **data})):
+        columns = ", ".join(x.name + "_N" * x.numbered for x in fields_of(name))
+        raise InputError(
+            f"the {name} extension needs {' and '.join(missing)}, which {source} does not give. "
+            f"Its columns are {columns}; the labels that meco extend --by writes have them. For "
+            "one instance, --extension also takes a result"
+        )
     return under_rules(policy, {"name": name, **data})
 
 

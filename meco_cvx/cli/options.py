@@ -16,6 +16,7 @@ from typing import Annotated, Any
 
 import typer
 
+from meco_cvx.basics.errors import notices_once
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import hints_for
 from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instances, read_groups
@@ -50,6 +51,15 @@ JsonFlag = Annotated[bool, switch("--json", "Print one JSON document on standard
 ByFlag = Annotated[
     list[str] | None,
     flag("Take each group of rows with one value here as an instance. Repeatable.", "COLUMN"),
+]
+SlotsFlag = Annotated[Path | None, flag("With --by: write every group's slots.", "FILE")]
+OutFlag = Annotated[
+    Path | None,
+    flag(
+        "Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv). With --by: a "
+        "table of every mobile with its labels.",
+        "FILE",
+    ),
 ]
 
 
@@ -118,17 +128,22 @@ class InstanceOptions(Parameters):
         return read_groups(path, by, **self.hints(), **self.parameters)
 
     def read_for(
-        self, path: Path, extension: str, flags: Mapping[str, Any]
-    ) -> tuple[Instance, dict[str, Any]]:
-        """The instance, and the extension's arguments: its ``flags``, or else the file's data."""
+        self, path: Path, extension: str, flags: Mapping[str, Any], by: Sequence[str]
+    ) -> dict[Key, tuple[Instance, dict[str, Any]]]:
+        """Each group's instance, and the extension's arguments: ``flags``, or else the file's."""
         from meco_cvx.cli.extension_data import extension_data, fields_of
 
-        hints = hints_for([*FIELDS_AND_PARAMETERS, *fields_of(extension)], **self.hints())
-        ((_, instance, found, stored),) = open_instances(path, hints, self.parameters)
-        data = extension_data(found, stored, extension, flags)
-        account(found)
+        own_fields = fields_of(extension)
+        hints = hints_for([*FIELDS_AND_PARAMETERS, *own_fields], **self.hints())
+        groups = {}
+        with notices_once(set()):
+            opened = open_instances(path, hints, self.parameters, by, own_fields)
+            for key, instance, found, stored in opened:
+                data = extension_data(found, stored, extension, flags)
+                account(found)
+                groups[key] = instance, {**data, **flags}
         note_idle_hints(hints, found)
-        return instance, {**data, **flags}
+        return groups
 
 
 def _assignments(option: str, right_side: str, given: list[str] | None) -> dict[str, str]:

@@ -13,8 +13,9 @@ import orjson
 
 from meco_cvx.files.atomic import PathLike, atomic_path, require_writable
 from meco_cvx.files.fields.clocks import headers_for
-from meco_cvx.files.fields.ids import guarded
+from meco_cvx.files.fields.ids import guarded, guarded_cpu_id
 from meco_cvx.files.fields.parameters import as_options
+from meco_cvx.files.fields.prices import price_tables
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, SCHEDULE_VERSION
 from meco_cvx.files.formats.arrays import write_npz
 from meco_cvx.files.formats.matlab_writing import write_mat
@@ -96,15 +97,14 @@ def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
     tables: dict[str, _Table]
     if isinstance(item, Instance):
         values = item.heading()
-        tables = {"mobiles": {"id": list(item.names), **item.fields()}}
+        tables = {"mobiles": {"id": list(item.names), **item.fields(), **cpu_id_column(item)}}
     elif isinstance(item, Solution):
         values = _single_values(item)
         usage = dict(zip(USAGE, item.usage, strict=True))
-        prices = item.prices
         tables = {
             "slots": item.schedule.columns(),
             "mobiles": {"id": list(item.instance.names), **usage},
-            "prices": {"start": prices.start, "end": prices.end, "price": prices.price},
+            **price_tables(item.prices),
         }
     elif isinstance(item, Schedule):
         values = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION}
@@ -122,6 +122,11 @@ def _parts(item: Writable | Rows) -> tuple[dict[str, Any], dict[str, _Table]]:
     return {key: x for key, x in values.items() if key not in tables}, tables
 
 
+def cpu_id_column(instance: Instance) -> _Table:
+    """The column ``cpu_id``, if any task has one. It is empty for the others."""
+    return {"cpu_id": [name or "" for name in instance.cpu_id]} if instance.cpu_id else {}
+
+
 def _single_values(solution: Solution) -> dict[str, Any]:
     """``to_dict`` of a copy cut to one mobile, since the whole would make a dictionary a row."""
     cut = replace(
@@ -131,7 +136,7 @@ def _single_values(solution: Solution) -> dict[str, Any]:
         schedule=Schedule([], [], [], []),
         prices=NO_PRICES,
     )
-    return cut.to_dict()
+    return cut.to_dict() | {"version": solution._version()}  # one task shares no CPU
 
 
 def _text(columns: Iterable[Any]) -> str:
@@ -149,7 +154,7 @@ def _chunks(table: Mapping[str, Any]) -> Iterator[list[Any]]:
 
 
 def as_json(item: Writable | Rows) -> Iterator[bytes]:
-    """The document in pieces, one row a line. A limit that does not exist is left out."""
+    """The document in pieces, one row a line. A limit or a cpu_id that is absent is left out."""
     values, tables = _parts(item)
     yield b"{" + b",".join(b"\n %b: %b" % (_dumps(k), _dumps(x)) for k, x in values.items())
     for place, (name, table) in enumerate(tables.items(), len(values)):
@@ -161,14 +166,16 @@ def as_json(item: Writable | Rows) -> Iterator[bytes]:
             lines = b",\n  ".join(map(orjson.dumps, records))
             for limit in LIMITS:  # infinity has become null; in an id the quotes are escaped
                 lines = lines.replace(b',"%b":null' % limit.encode(), b"")
+            if "cpu_id" in table:
+                lines = lines.replace(b',"cpu_id":""', b"")
             yield (b",\n  " if number else b"\n  ") + lines
         yield b"\n ]"
     yield b"\n}\n"
 
 
-def _cells(column: Any) -> list[str]:
+def _cells(name: str, column: Any) -> list[str]:
     if isinstance(column, list):
-        return list(map(guarded, column))
+        return list(map(guarded_cpu_id if name == "cpu_id" else guarded, column))
     return _dumps(column.tolist())[1:-1].replace(b"null", b"").decode().split(",")
 
 
@@ -184,7 +191,8 @@ def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
     mark = "" if _text(table.values()).isascii() else "\ufeff"
     yield (mark + delimiter.join([*headers_for(table), *constants]) + "\n").encode()
     for chunk in _chunks(table):
-        cells = [*map(_cells, chunk), *([str(x)] * len(chunk[0]) for x in constants.values())]
+        cells = list(map(_cells, table, chunk))
+        cells += [[str(x)] * len(chunk[0]) for x in constants.values()]
         rows = zip(*cells, strict=True)
         words = _text(chunk)
         text = io.StringIO()

@@ -93,8 +93,8 @@ class Slotted(_Rounded):
 class StoredResult:
     """A result document: its slots, and what it claims about them.
 
-    If it was solved under a user's own terms, ``terms`` is their digest, and ``multipliers`` is
-    what it lists for their constraints.
+    If it was solved under a user's own terms, ``terms`` is their digest, ``multipliers`` is what
+    it lists for their constraints, and ``variables`` what it lists for their own variables.
     """
 
     schedule: Schedule
@@ -109,6 +109,7 @@ class StoredResult:
     terms: str | None = None
     objective: float | None = None
     multipliers: Any = None
+    variables: Any = None
 
 
 Form = Schedule | Totals | EpochArrays | Slotted

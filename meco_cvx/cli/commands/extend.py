@@ -1,5 +1,6 @@
 """``meco extend``: one command for each extension."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,10 +9,14 @@ import typer
 from meco_cvx.cli.commands.solve import deliver, require_outputs
 from meco_cvx.cli.console import note
 from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.extension_data import label_columns
 from meco_cvx.cli.options import (
+    ByFlag,
     InstanceOptions,
     InstancePath,
     JsonFlag,
+    OutFlag,
+    SlotsFlag,
     flag,
     only_given,
     with_flags,
@@ -19,6 +24,7 @@ from meco_cvx.cli.options import (
 )
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.extension import Extension
+from meco_cvx.files.fields.groups import Key
 from meco_cvx.problem import Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
 
@@ -38,25 +44,39 @@ def _register(name: str, extension: Extension) -> None:
         options: InstanceOptions,
         own_flags: dict[str, Any],
         tol: Annotated[float, flag("The gap that counts as optimal.", "T")] = DEFAULT_TOL,
-        out: Annotated[
-            Path | None,
-            flag("Write the result (.json .xlsx .mat .npz) or slots (.csv .tsv).", "FILE"),
-        ] = None,
+        out: OutFlag = None,
         plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
+        by: ByFlag = None,
+        slots: SlotsFlag = None,
         as_json: JsonFlag = False,
     ) -> None:
-        require_outputs(path, out, plot)
-        instance, data = options.read_for(path, name, own_flags)
-        has_data = any(column.name in data for column in extension.columns)
+        require_outputs(path, out, plot, slots, by)
+        groups = options.read_for(path, name, own_flags, by or ())
+        given = {key for _, data in groups.values() for key in data}
+        has_data = any(column.name in given for column in extension.columns)
         if extension.columns and not has_data:
             note(f"no flag or column gives data for {name}, so this is the base problem")
+        accepted = ["optimal"] if extension.aims_at_optimum else ["optimal", "feasible"]
 
-        solution = extension.solve(instance, tol=tol, **data)
+        def answer(key: Key) -> Solution:
+            instance, data = groups[key]
+            return extension.solve(instance, tol=tol, **data)
 
+        if by:
+            from meco_cvx.cli.groups import Outputs, solve_each
+
+            if slots is not None:
+                note(f"to verify the slots, pass --extension {name}{_labels_advice(extension)}")
+            instances = {key: instance for key, (instance, _) in groups.items()}
+            outputs = Outputs(out, slots, as_json, partial(label_columns, name))
+            solve_each(instances, answer, by, outputs, accepted)
+            return
+
+        solution = answer(())
         deliver(solution, out, plot, as_json, _facts(extension, solution))
         if out is not None and out.suffix.lower() in _SLOTS_ONLY:
             note("slots alone do not hold the rules, so verify will need --extension")
-        if extension.aims_at_optimum and solution.status != "optimal":
+        if solution.status not in accepted:
             raise typer.Exit(NEGATIVE)
 
     annotations = {
@@ -64,6 +84,12 @@ def _register(name: str, extension: Extension) -> None:
     }
     expanded = with_flags(run, "own_flags", annotations, collect=only_given)
     command.command(name, help=extension.help)(with_options(expanded))
+
+
+def _labels_advice(extension: Extension) -> str:
+    if not (extension.columns or extension.gain_columns):
+        return ""
+    return ", and take the labels of --out as the instance: they hold all of its data"
 
 
 def _facts(extension: Extension, solution: Solution) -> list[tuple[str, str]]:

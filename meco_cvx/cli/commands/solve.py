@@ -14,6 +14,8 @@ from meco_cvx.cli.options import (
     InstanceOptions,
     InstancePath,
     JsonFlag,
+    OutFlag,
+    SlotsFlag,
     flag,
     only_given,
     switch,
@@ -39,18 +41,11 @@ def command(
     tol: Annotated[
         float | None, flag("The gap that counts as optimal: 1e-6, or 1e-3 for SCS.", "T")
     ] = None,
-    out: Annotated[
-        Path | None,
-        flag(
-            "Write the result (.json .xlsx .mat .npz) or its slots (.csv .tsv). With --by: a "
-            "table of every mobile with its labels.",
-            "FILE",
-        ),
-    ] = None,
+    out: OutFlag = None,
     plot: Annotated[Path | None, flag("Draw it: .png, .svg or .pdf.", "FILE")] = None,
     prove: Annotated[bool, switch("--prove", "Enclose the optimum rigorously.")] = False,
     by: ByFlag = None,
-    slots: Annotated[Path | None, flag("With --by: write every group's slots.", "FILE")] = None,
+    slots: SlotsFlag = None,
     as_json: JsonFlag = False,
     max_rounds: Annotated[int | None, flag("Stop after this many rounds.", "N", **_BCD)] = None,
     stop: Annotated[
@@ -83,11 +78,7 @@ def command(
 
     Exits 1 if the instance is infeasible, or if a method that aims at the optimum misses it.
     """
-    require_outputs(path, out, plot)
-    if (by and plot) or (slots and not by):
-        raise InputError("--plot is for one instance, and --slots for --by")
-    if slots is not None:
-        require_writable(slots, writing.SUFFIXES, [path, out])
+    require_outputs(path, out, plot, slots, by)
     if epsilon is not None and stop == "gap":
         raise InputError("--epsilon belongs to --stop decrease; --stop gap uses --tol")
     if epsilon is not None and not stop:
@@ -112,9 +103,11 @@ def command(
         return with_proof(solution) if prove else solution
 
     if by:
-        from meco_cvx.cli.groups import solve_each
+        from meco_cvx.cli.groups import Outputs, solve_each
 
-        solve_each(options.read_by(path, by), answer, by, out, slots, accepted, as_json)
+        instances = options.read_by(path, by)
+        outputs = Outputs(out, slots, as_json)
+        solve_each(instances, lambda key: answer(instances[key]), by, outputs, accepted)
         return
     solution = answer(options.read(path))
     deliver(solution, out, plot, as_json)
@@ -122,12 +115,18 @@ def command(
         raise typer.Exit(NEGATIVE)
 
 
-def require_outputs(path: Path, out: Path | None, plot: Path | None) -> None:
+def require_outputs(
+    path: Path, out: Path | None, plot: Path | None, slots: Path | None, by: Sequence[str] | None
+) -> None:
     """Refuse an output that cannot be written, or that would replace the instance at ``path``."""
     if out is not None:
         require_writable(out, writing.SUFFIXES, [path])
     if plot is not None:
         require_writable(plot, PICTURES, [path, out])
+    if (by and plot) or (slots and not by):
+        raise InputError("--plot is for one instance, and --slots for --by")
+    if slots is not None:
+        require_writable(slots, writing.SUFFIXES, [path, out])
 
 
 def deliver(

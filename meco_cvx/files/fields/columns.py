@@ -318,14 +318,17 @@ class Columns:
             f"single number, not a list of {len(cells):,}; mend it, or pass --ignore {header}"
         )
 
-    def text(self, name: str, blank: str | None = None) -> list[str]:
-        """A column of text. An empty cell is ``blank``, or an error if that is ``None``."""
+    def text(self, name: str, blank: str | None = None, verbatim: bool = False) -> list[str]:
+        """A column of text. An empty cell is ``blank``, or an error if that is ``None``.
+
+        ``verbatim`` leaves a text file's cells as they are, with their spaces and apostrophes.
+        """
         count = self.count
         cells = self.cells(name)
         if hasattr(cells, "tolist"):
             cells = cells.tolist()
         try:
-            names = parse_names(cells, self.table.typed)
+            names = parse_names(cells, self.table.typed or verbatim)
         except CellError as error:
             raise InputError(f"{self.place(name, error.row)}: {error}") from None
         if "" in names:
@@ -353,6 +356,11 @@ class Columns:
             values = self.in_si(name, values)
         values[empty] = blank
         return np.repeat(values, count) if len(values) == 1 else values
+
+    def finite_numbers(self, name: str) -> Floats:
+        values = self.numbers(name)
+        self.check(name, np.isfinite(values), "a finite number", values)
+        return values
 
     def as_written(self, name: str) -> Floats:
         """A look at a column, in the unit of its header: no numbers if it cannot be read."""

@@ -1,7 +1,5 @@
 """A table of several episodes or cells, cut into groups that are each read like a file."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.files.fields.columns import Columns
-from meco_cvx.files.fields.headers import Field
-from meco_cvx.files.fields.ids import parse_names
+from meco_cvx.files.fields.headers import CPU_ID, Field
+from meco_cvx.files.fields.ids import lookalikes, parse_names
 from meco_cvx.files.fields.numbers import CellError
 from meco_cvx.files.fields.parameters import RADIO_FIELDS
 from meco_cvx.files.fields.row_labels import row_counter, take_index
@@ -25,14 +23,22 @@ Key = tuple[str, ...]  # a group's cell in each column of --by
 
 
 def groups_of(
-    table: Table, fields: Sequence[Field], hints: Hints, exact: bool, by: Sequence[str]
+    table: Table,
+    fields: Sequence[Field],
+    hints: Hints,
+    exact: bool,
+    by: Sequence[str],
+    later_fields: Sequence[Field] = (),
 ) -> Iterator[tuple[Key, Columns]]:
-    """The groups in the order of their first rows. With no ``by``, the whole table is one."""
+    """The groups in the order of their first rows. With no ``by``, the whole table is one.
+
+    ``later_fields`` are those that the caller will claim from each group.
+    """
     if not by:
         yield (), Columns(table, fields, hints, exact)
         return
     places = [_place(table, name) for name in by]
-    only_labels = set(places) - _also_fields(table, places, fields, hints)
+    only_labels = set(places) - _also_fields(table, places, [*fields, *later_fields], hints)
     whole = Columns(_without(table, only_labels), fields, hints, exact)
     take_index(whole, distinct=False)
     refuse_summary_row(whole, [table.columns[j] for j in places])
@@ -46,7 +52,7 @@ def _also_fields(
     table: Table, places: Sequence[int], fields: Sequence[Field], hints: Hints
 ) -> set[int]:
     """A column such as bandwidth can tell the groups apart, and still be a field."""
-    optional = [field for field in (*fields, *RADIO_FIELDS) if field.like]
+    optional = [field for field in (*fields, *RADIO_FIELDS) if field.like or field is CPU_ID]
     chosen = {j for wanted in hints.columns.values() for j in locate(wanted, table.headers)[0]}
     alike = {j for j in places if any(resembles(field, table.headers[j]) for field in optional)}
     return chosen | alike
@@ -100,22 +106,13 @@ def _labels(table: Table, j: int) -> list[str]:
         raise InputError(
             f"{table.place(labels.index(''), j)}: it is empty, so the row has no group"
         )
-    first: dict[str | float, str] = {}
-    for label in dict.fromkeys(labels):
-        other = first.setdefault(_gist(label), label)
-        if other != label:
-            log.warning(
-                f"{table.place(labels.index(label), j)}: {label!a:.60} and {other!a:.60} look "
-                "alike, but are taken as two groups"
-            )
-            break
+    if alike := lookalikes(dict.fromkeys(labels)):
+        earlier, later = alike
+        log.warning(
+            f"{table.place(labels.index(later), j)}: {later!a:.60} and {earlier!a:.60} look "
+            "alike, but are taken as two groups"
+        )
     return labels
-
-
-def _gist(label: str) -> str | float:
-    """What is left of a label without the ways in which people spell one name differently."""
-    text = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;").split())
-    return float(text) if re.fullmatch(r"\d{1,15}(\.0+)?", text, re.ASCII) else text
 
 
 def _without(table: Table, places: set[Any]) -> Table:

@@ -107,6 +107,7 @@ class Field:
 
 
 ID = Field("id", None, "ids mobile mobileid user userid device deviceid name ue ueid", "k")
+CPU_ID = Field("cpu_id")
 ARRIVAL = Field("arrival", units.INSTANT, "arrivals arrivaltime release releasetime ta tka tak")
 _MOBILE = (
     ARRIVAL,
@@ -180,7 +181,7 @@ _MOBILE = (
         like=r"(?=.*fixed).*(cpu|freq|clock)",
     ),
 )
-INSTANCE_FIELDS = (ID, *(replace(field, setting=True) for field in _MOBILE))
+INSTANCE_FIELDS = (ID, *(replace(field, setting=True) for field in _MOBILE), CPU_ID)
 START = Field("start", units.INSTANT, "starttime tstart begin")
 END = Field("end", units.INSTANT, "endtime tend stop finish")
 SCHEDULE_FIELDS = (
@@ -207,7 +208,8 @@ def matches(header: str, fields: Iterable[Field]) -> list[tuple[Field, Match]]:
 
 
 def vocabulary(fields: Sequence[Field], hints: Hints) -> Vocabulary:
-    counted = [x for x in fields if x.name not in DEVICES]  # settings must not pass for a table
+    # Settings must not pass for a table, and nor must a list of the devices.
+    counted = [x for x in fields if x.name not in DEVICES and x is not CPU_ID]
 
     def score(cells: Iterable[Any]) -> int:
         headers = [x for x in cells if isinstance(x, str) and len(x) <= LONGEST_HEADER]

@@ -1,12 +1,13 @@
 """Ids in cells: they stay text, whatever a spreadsheet would make of them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from meco_cvx.files.fields.numbers import CellError
+from meco_cvx.files.fields.numbers import EMPTY_CELLS, CellError
 from meco_cvx.files.formats.scanning import Scanned
 from meco_cvx.files.formats.table import Packed
 from meco_cvx.problem.ids import Numerals
@@ -52,6 +53,50 @@ def guarded(name: str) -> str:
     if _FRAGILE.fullmatch(name):
         return "'" + name
     return " " + name if _DATED.fullmatch(name) else name
+
+
+def means_missing(cell: str) -> bool:
+    """Whether this is how some program writes an empty cell."""
+    word = cell.strip().lower()
+    return word in EMPTY_CELLS or word == "nan"
+
+
+def _is_word_for_missing(cell: str) -> bool:
+    """Whether a cell has such a word behind any apostrophes, and `guarded` lets it pass."""
+    word = cell.lstrip("'")
+    return bool(word) and means_missing(word) and not _FRAGILE.fullmatch(cell)
+
+
+def guarded_cpu_id(name: str) -> str:
+    """`guarded`, for a column that may have empty cells: a CPU called NA is told from those."""
+    return "'" + name if _is_word_for_missing(name) else guarded(name)
+
+
+def parse_cpu_id(cell: str) -> str:
+    """The inverse of `guarded_cpu_id`. As other programs write them, NA is empty and 1.0 is "1"."""
+    bare = cell.strip()
+    if means_missing(bare):
+        return ""
+    if _SAVED_AS_FLOAT.fullmatch(bare):
+        return _name(0, float(bare))
+    is_guarded_word = bare.startswith("'") and _is_word_for_missing(cell.lstrip())
+    return bare[1:] if is_guarded_word else _unguarded(cell)
+
+
+def lookalikes(distinct: Iterable[str]) -> tuple[str, str] | None:
+    """The first two of these labels that may be one name in two spellings."""
+    first: dict[str | float, str] = {}
+    for label in distinct:
+        earlier = first.setdefault(_gist(label), label)
+        if earlier != label:
+            return earlier, label
+    return None
+
+
+def _gist(label: str) -> str | float:
+    """What is left of a label without the ways in which people spell one name differently."""
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;").split())
+    return float(text) if re.fullmatch(r"\d{1,15}(\.0+)?", text, re.ASCII) else text
 
 
 def _unguarded(cell: str) -> str:

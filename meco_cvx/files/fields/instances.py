@@ -11,8 +11,16 @@ from meco_cvx.basics.errors import notices_once
 from meco_cvx.files.fields import parameters, units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.cpu_ids import note_shared_devices, read_cpu_ids
 from meco_cvx.files.fields.groups import Key, groups_of
-from meco_cvx.files.fields.headers import INSTANCE_FIELDS, OWN_NAME, SYMBOL, hints_for, vocabulary
+from meco_cvx.files.fields.headers import (
+    INSTANCE_FIELDS,
+    OWN_NAME,
+    SYMBOL,
+    Field,
+    hints_for,
+    vocabulary,
+)
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.numbers import NUMBER
 from meco_cvx.files.fields.plausibility import note_absurd_values
@@ -20,6 +28,7 @@ from meco_cvx.files.fields.row_labels import take_index
 from meco_cvx.files.fields.spelling import words_of
 from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, note_idle_hints
+from meco_cvx.files.fields.value_advice import advice_on
 from meco_cvx.files.fields.versions import declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints, Vocabulary
@@ -27,7 +36,7 @@ from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import Table, is_matrix
 from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
-from meco_cvx.problem.columns import DEFAULTS, LIMITS
+from meco_cvx.problem.columns import DEFAULTS
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
@@ -142,9 +151,16 @@ def read_groups(
 
 
 def open_instances(
-    source: Any, hints: Hints, options: Mapping[str, Any], by: Sequence[str] = ()
+    source: Any,
+    hints: Hints,
+    options: Mapping[str, Any],
+    by: Sequence[str] = (),
+    later_fields: Sequence[Field] = (),
 ) -> Iterator[tuple[Key, Instance, Columns, Mapping[str, Any] | None]]:
-    """Each group's instance; its table, to claim more from and `account` for; its ``extension``."""
+    """Each group's instance; its table, to claim more from and `account` for; its ``extension``.
+
+    ``later_fields`` are those that will be claimed.
+    """
     given = parameters.given_options(options)
     words = vocabulary(INSTANCE_FIELDS, hints)
     table, heading, exact = _table_and_heading(load(source, words, hints), words, hints)
@@ -152,7 +168,9 @@ def open_instances(
     stored = parameters.stored_in_document(heading)
     extension = heading.part("extension")
     table = flattened(table, words, hints, by)
-    groups = groups_of(table, INSTANCE_FIELDS, hints, exact, by) if table.headers else ()
+    groups = (
+        groups_of(table, INSTANCE_FIELDS, hints, exact, by, later_fields) if table.headers else ()
+    )
     instances = []
     for key, found in groups:
         if extension:
@@ -164,6 +182,7 @@ def open_instances(
         refuse_summary_row(found)
         radio, gamma = parameters.read_parameters(found, given, stored)
         instance = _instance(found, radio, gamma)
+        note_shared_devices(found, instance)
         instances.append(instance)
         yield key, instance, found, extension.values if extension else None
     if not instances:
@@ -230,11 +249,12 @@ def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
         if name in _SYMBOLS and found.table.is_beside(j) and "." in found.table.headers[j]:
             found.warn_if_guessed(name, name)
     ids = _ids(found)
+    values["cpu_id"] = read_cpu_ids(found)
     try:
         return Instance(**values, ids=ids, radio=radio)
     except MobileError as error:
         place = found.place(_source_of(found, error.field), error.index)
-        raise InputError(f"{place}: {error}{_advice(found, error, values)}") from None
+        raise InputError(f"{place}: {error}{advice_on(found, error, values)}") from None
 
 
 def _source_of(found: Columns, name: str) -> str:
@@ -242,27 +262,6 @@ def _source_of(found: Columns, name: str) -> str:
     if name in found:
         return name
     return "cycles" if name == "cycles_per_bit" else "latency"
-
-
-def _advice(found: Columns, error: MobileError, values: Mapping[str, Any]) -> str:
-    """What a value that is against the rules may have meant."""
-    name = error.field
-    if name in LIMITS and "nan" in error.reason:
-        return "; for no limit, leave it empty or write inf"
-    if name == "id" and found.free():
-        return "; for a table of episodes or cells, solve and verify take --by COLUMN"
-    if name == "gain" and values[name][error.index] < 0:
-        return "; for decibels, call the column 'gain [dB]'"
-    if name in ("max_power_w", "circuit_power_w") and values[name][error.index] <= 0:
-        return f"; for dBm, call the column '{name.removesuffix('_w')} [dBm]'"
-    if name == "deadline" and not found.has_supplied(name):
-        return "; the latency is lost in the rounding of so large an arrival"
-    if name == "deadline" and 0 < values[name][error.index] <= values["arrival"][error.index]:
-        if name in found.hints.constants:
-            return "; if it counts from the arrival, --set latency instead"
-        flag = shlex.quote(f"latency={found.header(name):.60}")
-        return f"; if it counts from the arrival, pass --column {flag}"
-    return ""
 
 
 def _gain(found: Columns) -> Floats:

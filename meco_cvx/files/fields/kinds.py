@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.headers import CPU_ID
 from meco_cvx.files.fields.recognition import sample
 from meco_cvx.files.fields.spelling import key_of
 from meco_cvx.files.formats.table import Packed, is_column
@@ -55,6 +56,8 @@ def _meanings(header: str, words: set[str]) -> dict[str, str | None]:
 def _marks_kinds(found: Columns, j: int) -> bool:
     header = found.table.headers[j].strip()
     cells = found.table.columns[j]
+    if CPU_ID.match(header):  # a CPU may be called anything
+        return False
     if not is_column(cells) or getattr(cells, "ndim", 1) > 1 or found.table.is_beside(j):
         return False
     first = _meanings(header, set(_words(sample(cells))))

@@ -115,6 +115,22 @@ def _matrix(found: Columns, name: str) -> list[Floats]:
     return [found.in_si(name, row) for row in numbers]
 
 
+def _rows_across(found: Columns, names: list[str]) -> Floats | list[Floats]:
+    """The numbered columns as a matrix; or as rows, if empty cells end some before the others."""
+    columns = [found.numbers(names[0])]
+    columns += [found.numbers(name, blank=np.nan) for name in names[1:]]
+    matrix = np.column_stack(columns)
+    is_past_end = np.logical_and.accumulate(np.isnan(matrix)[:, ::-1], axis=1)[:, ::-1]
+    is_past_end[:, 0] = False
+    is_valid = ((matrix > 0) & (matrix < np.inf)) | is_past_end
+    for name, values, holds in zip(names, columns, is_valid.T, strict=True):
+        found.check(name, holds, "finite and above 0 (only a row's end may be empty)", values)
+    lengths = np.count_nonzero(~is_past_end, axis=1)
+    if (lengths == lengths[0]).all():
+        return matrix[:, : lengths[0]]
+    return [row[:length] for row, length in zip(matrix, lengths, strict=True)]
+
+
 def read_rows(found: Columns, field: Field) -> Any:
     """Each mobile's row of gains, or ``None`` if the table has none."""
     names = _numbered(found, field)
@@ -123,10 +139,7 @@ def read_rows(found: Columns, field: Field) -> Any:
         found.watch_for(replace(field, like=None) if found.is_chosen(names[0]) else field)
         if found.is_chosen(field.name):
             found.note_replaced([field.name], "replaced by --column")
-        columns = [found.numbers(name) for name in names]
-        for name, values in zip(names, columns, strict=True):
-            found.check(name, (values > 0) & (values < np.inf), "finite and above 0", values)
-        return np.column_stack(columns)
+        return _rows_across(found, names)
     found.claim([field])
     if field.name not in found:
         return None

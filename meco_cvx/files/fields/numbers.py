@@ -24,7 +24,7 @@ NUMBER = "a number"
 NAIVE = "a timestamp with no time zone"
 ZONED = "a timestamp with a time zone"
 
-_EMPTY = {"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n"}
+EMPTY_CELLS = {"", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n"}
 _ENDLESS = {"∞", "unlimited", "no limit"}
 _TO_ASCII = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full width
 _SECOND = timedelta(seconds=1)
@@ -276,7 +276,7 @@ def _parse_text(text: str, marks: Marks, kind: Units) -> tuple[float, str | None
         return (moment - _UNIX) / _SECOND, ZONED
     if (number := _number(text, marks)) is not None:
         return number, NUMBER
-    if text.lower() in _EMPTY:
+    if text.lower() in EMPTY_CELLS:
         return np.nan, None
     if text.lower() in _ENDLESS:
         return np.inf, NUMBER

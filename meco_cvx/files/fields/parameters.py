@@ -118,7 +118,8 @@ def _model_in(found: Columns) -> str | None:
     return str(models[0])
 
 
-def _one_value(found: Columns, name: str) -> float:
+def one_value(found: Columns, name: str) -> float:
+    """The number in a column that holds for the whole instance."""
     values = found.numbers(name)
     if not len(values):
         raise InputError(f"{found.place(name)}: {name} has no value")
@@ -142,7 +143,7 @@ def read_parameters(
     model = stated or DEFAULT_RADIO.model
     own = [name for name in _OPTIONS[model] if not found.why_replaced(name)]
     found.claim([_FIELDS[name] for name in own])
-    stored |= {name: _one_value(found, name) for name in own if name in found}
+    stored |= {name: one_value(found, name) for name in own if name in found}
     _checked(stored | {"radio": model}, found.table.origin)
     is_settled = bool(stated or _OPTIONS[model].keys() & {*stored, *given})
     _watch_for_unread_parameters(found, model, is_settled)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.files.fields import units
 from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.grids import is_slotted, read_epoch_arrays, read_slotted
 from meco_cvx.files.fields.groups import Key, groups_of
-from meco_cvx.files.fields.headers import END, SCHEDULE_FIELDS, START, Field, hints_for, vocabulary
+from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, hints_for, vocabulary
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.kinds import read_kinds
 from meco_cvx.files.fields.precision import digits_of, totals_precision
+from meco_cvx.files.fields.prices import read_prices
 from meco_cvx.files.fields.row_labels import find_schedule_ids
 from meco_cvx.files.fields.spelling import locate
 from meco_cvx.files.fields.summaries import refuse_summary_row
@@ -24,16 +24,16 @@ from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
-from meco_cvx.files.formats.table import Table, is_matrix
-from meco_cvx.problem import NO_PRICES, Floats, InputError, MobileError, Prices, Schedule
+from meco_cvx.files.formats.table import is_matrix
+from meco_cvx.problem import Floats, InputError, MobileError, Schedule
 from meco_cvx.problem.digits import Digits, Precision
 from meco_cvx.problem.ids import require_distinct
 from meco_cvx.problem.policies import Policy, StoredResult, Totals
 from meco_cvx.problem.solution import RESULT_FORMAT, UnderTerms
 
 _KEYS = ["format", "version", "method", "status", "energy", "lower_bound", "gap", "tol"]
-_KEYS += ["proof", "details", "extension", "terms", "mobiles", "slots", "prices", "notes"]
-_PRICE_FIELDS = (START, END, Field("price", units.PLAIN))
+_KEYS += ["proof", "details", "extension", "terms", "mobiles", "slots", "prices", "cpu_prices"]
+_KEYS += ["notes"]
 
 
 def read_schedule(
@@ -129,12 +129,6 @@ def _policy(found: Columns, names: Sequence[str] | None) -> Policy:
     return _totals(found)
 
 
-def _finite(found: Columns, name: str) -> Floats:
-    values = found.numbers(name)
-    found.check(name, np.isfinite(values), "a finite number", values)
-    return values
-
-
 def _slots(found: Columns) -> Schedule:
     if not found.table.headers and not found.count:
         return Schedule([], [], [], [])
@@ -152,9 +146,9 @@ def _slots(found: Columns) -> Schedule:
             raise
         hint = "If the columns are time slots, pass --set slot_length=SECONDS"
         raise InputError(f"{error}. {hint}") from None
-    start = _finite(found, "start")
+    start = found.finite_numbers("start")
     if by_length:
-        airtime = _finite(found, "airtime")
+        airtime = found.finite_numbers("airtime")
         with np.errstate(over="ignore"):
             end = start + airtime
     else:
@@ -164,7 +158,7 @@ def _slots(found: Columns) -> Schedule:
     kind = read_kinds(found)
     subchannel = _subchannels(found, kind) if "subchannel" in found else None
     ids = as_numerals(found.raw("id")) or found.text("id")
-    bits = _finite(found, "bits")
+    bits = found.finite_numbers("bits")
     schedule = Schedule(ids, start, end, bits, kind, subchannel)
     if by_length:
         instants = digits_of(found, start, "start")
@@ -194,8 +188,8 @@ def _totals(found: Columns) -> Totals:
     except MobileError as error:
         fix = "totals have one row a mobile, and slots need start and end"
         raise InputError(f"{found.place('id', error.index)}: {error}; {fix}") from None
-    bits = _finite(found, "bits")
-    airtime = _finite(found, "airtime")
+    bits = found.finite_numbers("bits")
+    airtime = found.finite_numbers("airtime")
     if kind := read_kinds(found):
         rule = "0 in a local row, since totals count only what is offloaded"
         found.check("bits", (np.array(kind, object) != "local") | (bits == 0), rule, bits)
@@ -216,8 +210,7 @@ def _result(document: Document, schedule: Schedule) -> StoredResult:
     """A schedule with all that its document claims for it."""
     extension = document.part("extension")
     energy, bound, gap, tol = map(document.number, ("energy", "lower_bound", "gap", "tol"))
-    has_prices = document.values.get("prices") is not None
-    prices = _prices(document.table("prices")) if has_prices else None
+    prices = read_prices(document)
     proof = _proof(document.part("proof"))
     rules = extension.values if extension else None
     status = document.values.get("status")
@@ -229,13 +222,16 @@ def _result(document: Document, schedule: Schedule) -> StoredResult:
 
 
 def _under_terms(result: StoredResult, terms: Document) -> StoredResult:
-    terms.require_keys(UnderTerms._fields)
+    terms.require_keys([*UnderTerms._fields, "variables"])
     digest = terms.values.get("digest")
     if not isinstance(digest, str):
         raise InputError(f"{terms.origin}: digest must be text, not {digest!r:.60}")
-    multipliers = terms.values.get("multipliers")
     return replace(
-        result, terms=digest, objective=terms.number("objective"), multipliers=multipliers
+        result,
+        terms=digest,
+        objective=terms.number("objective"),
+        multipliers=terms.values.get("multipliers"),
+        variables=terms.values.get("variables"),
     )
 
 
@@ -248,18 +244,3 @@ def _proof(proof: Document | None) -> tuple[float, float] | None:
     if lower is None or upper is None:
         raise InputError(f"{proof.origin}: both lower and upper are needed")
     return lower, upper
-
-
-def _prices(table: Table) -> Prices:
-    if not table.headers:
-        return NO_PRICES
-    found = Columns(table, _PRICE_FIELDS, Hints())
-    found.require("start", "end", "price")
-    start, end, price = (_finite(found, name) for name in ("start", "end", "price"))
-    found.check("price", price >= 0, "0 or more", price)
-    found.check("end", end >= start, "at or after the start", end)
-    order = np.lexsort((end, start))
-    apart = np.ones(len(order), bool)
-    apart[order[1:]] = start[order[1:]] >= end[order[:-1]]
-    found.check("start", apart, "outside the other prices' intervals", start)
-    return Prices(start[order], end[order], price[order])

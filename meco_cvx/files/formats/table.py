@@ -18,7 +18,7 @@ from meco_cvx.problem import Floats, InputError
 
 SEARCHED_ROWS = 200  # for the header
 SURE = 3  # a row that names this many fields is a header, not a title
-OUR_TABLES = ("mobiles", "slots", "prices")  # in the package's documents
+OUR_TABLES = ("mobiles", "slots", "prices", "cpu_prices")  # in the package's documents
 _CHUNK = 2000
 _MOST_LABELS = 200
 _LONGEST_LABEL = 60

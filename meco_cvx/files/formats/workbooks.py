@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,7 +29,9 @@ from meco_cvx.files.formats.table import (
 from meco_cvx.problem import InputError
 
 _DOCUMENT_SHEET = "document"
+_PRICE_SHEETS = ("prices", "cpu_prices")
 _MOST_ROWS = 1_048_575
+_MOST_COLUMNS = 16_384
 _LONGEST_CELL = 32_767
 _UNIT = re.compile(r"[\[(]([^\[\]()]+)[\])]\s*$")
 
@@ -127,9 +129,10 @@ def _document(origin: str, sheets: Mapping[str, _Sheet], words: Vocabulary) -> D
         if not is_blank(rest):
             skipped[f"cells in row {number} of sheet {_DOCUMENT_SHEET!r}"] = labels_in([rest])
     has_slots = "slots" in shown and values["format"] != "meco-instance"
-    names = [name for name in (("slots", "prices") if has_slots else ("mobiles",)) if name in shown]
+    tables = ("slots", *_PRICE_SHEETS) if has_slots else ("mobiles",)
+    names = [name for name in tables if name in shown]
     for name in names:
-        top = 0 if name == "prices" else shown[name].header(words).row
+        top = 0 if name in _PRICE_SHEETS else shown[name].header(words).row
         table = _table(shown[name], top, words)
         skipped |= {f"{row} of sheet {name!r}": x for row, x in table.skipped.items()}
         values[name] = replace(table, typed=True, skipped={})
@@ -172,7 +175,10 @@ def write_workbook(
     for name, table in tables.items():
         if any(len(column) > _MOST_ROWS for column in table.values()):
             raise InputError(f"a sheet holds {_MOST_ROWS:,} rows, too few for the {name}; use .csv")
-        if any(len(text) > _LONGEST_CELL for text in table.get("id", ())):
+        if len(table) > _MOST_COLUMNS:
+            raise InputError(f"a sheet holds {_MOST_COLUMNS:,} columns, too few for the {name}")
+        ids = chain(table.get("id", ()), table.get("cpu_id", ()))
+        if any(len(text) > _LONGEST_CELL for text in ids):
             raise InputError(f"a cell holds {_LONGEST_CELL:,} characters, too few for an id")
     try:
         with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
@@ -200,5 +206,5 @@ def _write_row(sheet: Any, number: int, cells: Sequence[Any]) -> None:
                 sheet.write_number(number, place, _Exact(cell))
         elif cell.startswith("<r>") and cell.endswith("</r>"):  # else it is taken for raw XML
             sheet.write_rich_string(number, place, cell[0], cell[1], cell[2:])
-        else:
+        elif cell:
             sheet.write_string(number, place, cell)

@@ -36,7 +36,7 @@ def test_version_1_files_still_read(suffix):
         ('"order"', '"m"', "radio: unknown key 'm'"),
         ('"vm_cycles"', '"vm_cylces"', "row 3: unknown key 'vm_cylces'"),
         ('"mobiles"', '"users"', "no key 'mobiles' among .*'users'"),
-        ('"version": 1', '"version": 3', "version 3 of meco-instance, newer.*upgrade"),
+        ('"version": 1', '"version": 4', "version 4 of meco-instance, newer.*upgrade"),
         ('"version": 1', '"version": true', "version must be a whole number"),
         ('"version": 1,', "", "version must be a whole number"),
         ("meco-instance", "meco-result", "the instance comes first"),

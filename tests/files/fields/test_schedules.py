@@ -78,7 +78,7 @@ def test_epoch_arrays(tmp_path):
         (SAMPLE.to_dict(), "the instance comes first"),
         ({"l": BITS, "t": AIRTIME[:1]}, "matrices of one shape"),
         ({"l": BITS, "t": [[0, 0, 0], [0, None, 0]]}, "row 2, column 't', epoch 2"),
-        (RESULT | {"version": 3}, "newer"),
+        (RESULT | {"version": 4}, "newer"),
         (RESULT | {"enrgy": 1}, "unknown key 'enrgy'"),
         (RESULT | {"energy": "low"}, "energy must be a number"),
         (RESULT | {"proof": {"lower": 1}}, "both lower and upper"),

@@ -1,0 +1,101 @@
+"""The column ``cpu_id``, which says whose CPU runs each task; and the columns that could be it."""
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from meco_cvx.basics.errors import UNUSED
+from meco_cvx.files.fields.columns import Columns
+from meco_cvx.files.fields.ids import lookalikes, means_missing, parse_cpu_id
+from meco_cvx.files.fields.row_labels import labels_of
+from meco_cvx.files.fields.spelling import key_of
+from meco_cvx.problem import Instance, log
+
+# Headers, as `key_of` gives them, of a column that may say which device a task is on.
+_DEVICE = re.compile(
+    r"""(id)? (mobile|iot|end|wireless|source|src)?
+    ( device | dev | user | usr | ue | (smart)?phone | handset | client | mobile | terminal | node
+    | md | wd | vehicle | sensor | subscriber | imei | imsi | cpu | processor | core )
+    (ids? | idx | index | no | nr | num | number | name)?""",
+    re.VERBOSE,
+)
+
+
+def read_cpu_ids(found: Columns) -> list[str] | None:
+    """Each task's ``cpu_id``, which is empty for a CPU of its own; ``None`` with no such field."""
+    if "cpu_id" not in found:
+        return None
+    ids = found.text("cpu_id", "") if found.table.typed else _from_text(found)
+    _note_doubtful_ids(found, ids)
+    return ids
+
+
+def _from_text(found: Columns) -> list[str]:
+    """Each cell is read by itself, since ids that differ only in spelling would split a CPU."""
+    cells = found.text("cpu_id", "", verbatim=True)
+    meanings = {cell: parse_cpu_id(cell) for cell in set(cells)}
+    return [meanings[cell] for cell in cells]
+
+
+def _note_doubtful_ids(found: Columns, ids: list[str]) -> None:
+    distinct = [name for name in dict.fromkeys(ids) if name]
+    if alike := lookalikes(distinct):
+        earlier, later = alike
+        log.warning(
+            f"{found.place('cpu_id', ids.index(later))}: {later!a:.60} and {earlier!a:.60} look "
+            "alike, but are taken as two CPUs"
+        )
+    if not found.table.typed:
+        return
+    for name in filter(means_missing, distinct):
+        if ids.count(name) > 1:
+            log.warning(
+                f"{found.place('cpu_id')}: {name!r:.60} is taken as an id, so those tasks share "
+                "one CPU; for a CPU each, leave their cells empty"
+            )
+            return
+
+
+def note_shared_devices(found: Columns, instance: Instance) -> None:
+    """Point out an unused column by which tasks that overlap in time belong to one device."""
+    if "cpu_id" in found:
+        return
+    table = found.table
+    for j in _unused_device_columns(found):
+        devices = labels_of(table.columns[j], found.count, table.typed)
+        if len(devices) == len(instance) and _overlap_on_a_device(devices, instance):
+            header = table.headers[j].strip()[:60]
+            log.warning(
+                f"{table.origin}: tasks with the same {header!r} overlap in time, and each is "
+                f"given a CPU of its own; if they share one, pass --column "
+                f"{shlex.quote(f'cpu_id={header}')} (in Python, columns={{'cpu_id': {header!r}}})",
+                extra=UNUSED,
+            )
+            return
+
+
+def _unused_device_columns(found: Columns) -> Iterator[int]:
+    places = found.free()
+    if found.has_column("id") and not found.has_read("id"):  # its values repeat
+        places.insert(0, found.positions["id"])
+    for j in places:
+        header = found.table.headers[j].strip()
+        member = header.rpartition(".")[2]
+        names_a_device = any(_DEVICE.fullmatch(key_of(name)) for name in (header, member))
+        if names_a_device and not found.hints.ignores(header):
+            yield j
+
+
+def _overlap_on_a_device(devices: Sequence[str], instance: Instance) -> bool:
+    """If any two of a device's tasks overlap, so do two that arrive one after the other."""
+    numbers = {name: k for k, name in enumerate(set(devices))}
+    numbers |= {name: -1 for name in numbers if means_missing(name)}
+    device = np.fromiter(map(numbers.__getitem__, devices), np.int64, len(devices))
+    tasks = np.flatnonzero((device >= 0) & (instance.bits > 0))
+    tasks = tasks[np.lexsort((instance.arrival[tasks], device[tasks]))]
+    earlier = tasks[:-1]
+    later = tasks[1:]
+    overlaps = instance.arrival[later] < instance.deadline[earlier]
+    return bool((overlaps & (device[later] == device[earlier])).any())
