@@ -80,6 +80,12 @@ def finite(number: float | None) -> float | None:
     return number if number is not None and isfinite(number) else None
 
 
+class Unnamed(str):
+    """A default in a signature, which can be told from the same text given by the user."""
+
+    __slots__ = ()
+
+
 def require_positive(name: str, value: Any) -> float:
     """Return ``value`` as a finite double greater than 0."""
     return require_above(name, value, 0.0)

@@ -14,10 +14,10 @@ from meco_cvx.problem.errors import Overload, Shortfall
 from meco_cvx.problem.usage import ENERGIES, LOCAL_ENERGY
 
 
-def check_instance(found: Findings) -> bool:
+def check_instance(found: Findings, require_solvable: Callable[[], None]) -> bool:
     """Whether any schedule exists. Each mobile that cannot finish is a violation."""
     try:
-        found.instance.require_solvable()
+        require_solvable()
     except InfeasibleError as error:
         record_infeasible(found, error, lambda stuck: f"no schedule exists: {stuck}")
         return False

@@ -1,5 +1,6 @@
 """What a result says about itself, held against what the judge finds."""
 
+from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -85,6 +86,17 @@ def proof_claim(claimed: tuple[float, float], proof: tuple[float, float]) -> Cla
 
 def usable_prices(prices: Prices) -> tuple[Prices, list[Claim]]:
     """The prices in order of time. Malformed ones could prove anything, and give a false claim."""
+    in_order, faults = _in_order(prices, "")
+    cpus = {}
+    for name, own in prices.cpus.items():
+        cpus[name], own_faults = _in_order(own, f" of CPU {name!r}")
+        faults += own_faults
+    if faults:
+        return NO_PRICES, faults[:1]
+    return replace(in_order, cpus=cpus), []
+
+
+def _in_order(prices: Prices, whose: str) -> tuple[Prices, list[Claim]]:
     order = np.lexsort((prices.end, prices.start))
     start = prices.start[order]
     end = prices.end[order]
@@ -99,6 +111,6 @@ def usable_prices(prices: Prices) -> tuple[Prices, list[Claim]]:
     for fault, holds in rules.items():
         if not holds.all():
             number = order[holds.argmin()] + 1
-            message = f"the prices prove nothing: price {number} {fault}"
+            message = f"the prices prove nothing: price {number}{whose} {fault}"
             return NO_PRICES, [Claim("prices", False, message)]
     return Prices(start, end, price), []

@@ -13,7 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.check.laws import ALL, Mobiles, local_energy, priced_bit_cost, wanted_bits
+from meco_cvx.check.laws import (
+    ALL,
+    Mobiles,
+    local_energy,
+    priced_bit_cost,
+    priced_local_bill,
+    wanted_bits,
+)
 from meco_cvx.check.prices import cheapest_price
 from meco_cvx.problem import Floats, Instance, Ints, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING
@@ -52,6 +59,7 @@ class Lagrangian:
         surcharges: in the shape of a usage, what one unit of each entry costs besides.
         constants: terms to add. One of −∞ says that there is no bound.
         choices: if set, rows with the only numbers of bits that a mobile may send, or NaN.
+        cpu_price: if set, what each mobile pays for a second of its CPU.
     """
 
     instance: Instance
@@ -61,6 +69,7 @@ class Lagrangian:
     surcharges: Floats | float = 0.0
     constants: tuple[float, ...] = ()
     choices: Floats | None = None
+    cpu_price: Floats | None = None
 
     def minimum(self) -> Minimum:
         tariff = np.zeros((4, len(self.instance))) + self.surcharges
@@ -82,8 +91,14 @@ class Lagrangian:
             in_local_joules = np.where(bit_cost > 0, bit_cost / tariff[LOCAL_ENERGY], 0)
             wanted = wanted_bits(instance, in_local_joules * instance.weight)
             choices = np.clip(wanted, instance.min_offload, instance.max_offload)[None]
+            if self.cpu_price is not None:
+                # Until a task fills its window, each local bit costs the same. So it may keep none.
+                choices = np.vstack([choices, instance.max_offload])
         sending = np.where(choices > 0, bit_cost, 0) * choices
-        keeping = tariff[LOCAL_ENERGY] * local_energy(instance, choices)
+        if self.cpu_price is None:
+            keeping = tariff[LOCAL_ENERGY] * local_energy(instance, choices)
+        else:
+            keeping = priced_local_bill(instance, choices, tariff[LOCAL_ENERGY], self.cpu_price)
         return np.asarray(np.fmin.reduce(sending + keeping) + credit)
 
     def _bit_cost_and_credit(self, tariff: Floats) -> tuple[Floats, Floats]:

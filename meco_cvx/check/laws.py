@@ -227,6 +227,25 @@ def local_bill(instance: Instance, sent: Floats | float, mobile: Mobiles = ALL) 
     return instance.weight[mobile] * local_energy(instance, sent, mobile)
 
 
+def priced_local_bill(
+    instance: Instance, sent: Floats, per_joule: Floats, per_second: Floats
+) -> Floats:
+    """The least that all but the bits ``sent`` cost, at these prices of a joule and a CPU second.
+
+    A task runs at the speed where a cycle is cheapest, unless its whole window is too short for it.
+    """
+    gamma = instance.gamma
+    cycles = np.maximum(instance.bits - sent, 0) * instance.cycles_per_bit
+    with np.errstate(all="ignore"):
+        cheapest = np.where(per_second > 0, np.cbrt(per_second / (2 * per_joule * gamma)), 0)
+        is_fixed = instance.fixed_cpu_hz < np.inf
+        hertz = np.minimum(np.where(is_fixed, np.inf, cheapest), instance.top_cpu_hz)
+        seconds = np.fmin(cycles / hertz, instance.latency)
+        joules = cpu_energy(instance, cycles / instance.cycles_per_bit, seconds, ALL)
+        bill = np.where(per_joule > 0, per_joule * joules, 0) + per_second * seconds
+    return np.where(cycles == 0, 0, bill)
+
+
 def wanted_bits(instance: Instance, bit_cost: Floats, mobile: Mobiles = ALL) -> Floats:
     """The bits that a mobile without limits offloads when a bit has this cost."""
     task = instance.bits[mobile]

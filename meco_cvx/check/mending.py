@@ -14,10 +14,11 @@ import numpy as np
 
 from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.laws import radio_energy
-from meco_cvx.check.time_rules import latest_earlier_end, ranked_by_resource
+from meco_cvx.check.time_rules import cpu_of, latest_earlier_end, ranked_by_resource
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 from meco_cvx.problem.epochs import Epochs
+from meco_cvx.problem.local_rows import take_turns
 
 # A mobile that trimming leaves with less than this share of its airtime takes some from others.
 _ENOUGH_AIRTIME = 0.5
@@ -261,7 +262,7 @@ def _mended_cpu(instance: Instance, given: Schedule, sent: Floats) -> Schedule:
     top_rate = instance.top_cpu_hz / instance.cycles_per_bit
     arrival = instance.arrival[given.mobile]
     deadline = instance.deadline[given.mobile]
-    layout = _trimmed(given, arrival, deadline, resource=given.mobile)
+    layout = _trimmed(given, arrival, deadline, resource=cpu_of(instance, given))
     slots, source = layout
 
     given_length = given.end - given.start
@@ -271,8 +272,21 @@ def _mended_cpu(instance: Instance, given: Schedule, sent: Floats) -> Schedule:
 
     lacks_time = total_by_mobile(instance, slots, capacity) < unsent
     short = np.intersect1d(given.mobile, np.flatnonzero(lacks_time))
+    if instance.cpus and len(short):
+        is_laid_again = np.isin(instance.cpus.of_task, instance.cpus.of_task[short])
+        rows = _in_turn(instance, given, unsent)
+        kept = slots.select(~is_laid_again[slots.mobile])
+        return kept.followed_by(rows.select(is_laid_again[rows.mobile]))
     kept = slots.select(~np.isin(slots.mobile, short))
     return kept.followed_by(_at_top_speed(instance, short, unsent[short], top_rate[short]))
+
+
+def _in_turn(instance: Instance, given: Schedule, unsent: Floats) -> Schedule:
+    """New rows for the tasks that have some, each about as long in all as before."""
+    seconds = total_by_mobile(instance, given, np.maximum(given.end - given.start, 0))
+    turns = take_turns(instance, seconds, unsent, worth=np.ones(len(instance)))
+    rows = turns.computing(instance, unsent)
+    return rows.select(np.isin(rows.mobile, given.mobile))
 
 
 def _at_top_speed(instance: Instance, mobile: Ints, bits: Floats, top_rate: Floats) -> Schedule:

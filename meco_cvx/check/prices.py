@@ -12,9 +12,13 @@ def net_of_airtime(bills: Floats, prices: Prices) -> float:
 
 def cheapest_price(instance: Instance, prices: Prices) -> Floats:
     """q_k: the least price inside each mobile's window."""
+    return cheapest_between(prices, instance.arrival, instance.deadline)
+
+
+def cheapest_between(prices: Prices, start: Floats, end: Floats) -> Floats:
     edges = np.unique(np.concatenate([[-np.inf], prices.start, prices.end]))
-    first = np.searchsorted(edges, instance.arrival, side="right") - 1
-    stop = np.searchsorted(edges, instance.deadline)
+    first = np.searchsorted(edges, start, side="right") - 1
+    stop = np.searchsorted(edges, end)
     return range_minimum(prices.at(edges), first, stop)
 
 

@@ -9,7 +9,7 @@ from meco_cvx.basics.arrays import ranked
 from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
-from meco_cvx.problem import Bools, Floats, Ints, Schedule
+from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 
 
 def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
@@ -24,7 +24,12 @@ def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
     check_overlaps(found, "overlap", _only(slots, has_length & ~is_local))
     if np.count_nonzero(is_local):
         cpu_slots = slots.select(has_length & is_local)
-        check_overlaps(found, "cpu_overlap", cpu_slots, cpu_slots.mobile)
+        check_overlaps(found, "cpu_overlap", cpu_slots, cpu_of(found.instance, cpu_slots))
+
+
+def cpu_of(instance: Instance, rows: Schedule) -> Ints:
+    """The number of each row's CPU."""
+    return rows.mobile if instance.cpus is None else instance.cpus.of_task[rows.mobile]
 
 
 def _only(slots: Schedule, is_chosen: Bools) -> Schedule:
@@ -138,6 +143,9 @@ def _record_overlap(found: Findings, kind: str, slots: Schedule, i: int, j: int)
     start = float(max(slots.start[i], slots.start[j]))
     end = float(min(slots.end[i], slots.end[j]))
     message = f"{who} overlap for {end - start:.6g} s, {during(start, end)}"
+    cpu_ids = found.instance.cpu_id
+    if kind == "cpu_overlap" and cpu_ids and one != other:
+        message = f"on CPU {cpu_ids[slots.mobile[i]]!r}, {message}"
     found.record(kind, end - start, (ids, message, (start, end)))
 
 

@@ -81,6 +81,10 @@ class Compiled:
         value = self.program.offset + float(self.program.c @ x)
         self._unpack(self._solution("feasible", value, x, y))
 
+    def variables_at(self, x: Floats) -> dict[int, Any]:
+        """The value of each of the problem's variables at a point of the program, by its id."""
+        return dict(self._solution("feasible", 0.0, x, None).primal_vars)
+
     def rows_of_constraints(self) -> list[Ints]:
         """For each of the problem's constraints, which must be comparisons, each entry's row.
 

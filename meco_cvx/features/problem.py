@@ -12,13 +12,23 @@ from meco_cvx.check.mending import Limits, mend
 from meco_cvx.check.time_rules import check_times
 from meco_cvx.check.violations import Findings
 from meco_cvx.features.feature import Feature, Mending
-from meco_cvx.problem import Floats, Instance, Prices, Schedule, Solution, SolverError
-from meco_cvx.problem.policies import Form
+from meco_cvx.features.shared_cpu.rules import SharedCpu
+from meco_cvx.problem import (
+    Floats,
+    InfeasibleError,
+    Instance,
+    Prices,
+    Schedule,
+    Solution,
+    SolverError,
+)
+from meco_cvx.problem.links import Links
+from meco_cvx.problem.policies import Form, joined_rules
 from meco_cvx.problem.solution import settled_bound
 from meco_cvx.problem.usage import ENERGIES
 
-Multipliers = Mapping[str, Floats]  # by the name of their feature
-_NONE: Multipliers = {}
+ByFeature = Mapping[str, Floats]  # multipliers or values, by the name of their feature
+_NONE: ByFeature = {}
 
 
 class Bound(NamedTuple):
@@ -27,7 +37,7 @@ class Bound(NamedTuple):
     value: float
     noise: float
     prices: Prices
-    multipliers: Multipliers
+    multipliers: ByFeature
 
 
 class Problem:
@@ -35,7 +45,7 @@ class Problem:
 
     Attributes:
         base: the instance to which the rules apply. Each feature is made for the one before's.
-        active: the features that ask more than the paper's rules on ``base``.
+        active: the features that ask more than the paper's rules on ``base``. Shared CPUs are one.
     """
 
     def __init__(self, instance: Instance, features: Sequence[Feature] = ()) -> None:
@@ -43,7 +53,49 @@ class Problem:
         self.features = tuple(features)
         self.base = features[-1].base if features else instance
         self.active = tuple(feature for feature in features if feature.adds_rules)
+        if self.base.cpus:
+            self.active = (SharedCpu(self.base), *self.active)
         self.has_multipliers = any(feature.has_multipliers for feature in features)
+
+    def at(self, values: ByFeature) -> "Problem":
+        """The same with the features' own variables at these values."""
+        if not values:
+            return self
+        return Problem(self.instance, [x.at(values.get(x.name)) for x in self.features])
+
+    @property
+    def extension(self) -> dict[str, Any] | None:
+        """What a result holds under that key."""
+        extensions = [x for x in (feature.as_extension() for feature in self.features) if x]
+        return joined_rules(extensions) if extensions else None
+
+    @property
+    def name(self) -> str:
+        """That of its extension, if it has one."""
+        return "+".join(feature.name for feature in self.features if feature.as_extension())
+
+    @property
+    def links(self) -> Links | None:
+        """The pairs and their gains, if those are not the instance's."""
+        return next(filter(None, (feature.links for feature in self.active)), None)
+
+    def with_implied_limits(self) -> Instance:
+        instance = self.base
+        for feature in self.active:
+            instance = feature.with_implied_limits(instance)
+        return instance
+
+    def require_solvable(self) -> None:
+        """Raise `InfeasibleError` if a closed form shows that no schedule exists."""
+        instance = self.with_implied_limits()
+        if instance.has_peak_power and self.links:  # what a peak allows then changes in time
+            instance = instance.replace(max_power_w=None)
+        instance.require_solvable()
+
+    def explained(self, error: InfeasibleError) -> InfeasibleError:
+        """The error with the circumstances under which it holds."""
+        circumstances = [x.circumstance for x in self.features if x.circumstance]
+        return error.within(", ".join(circumstances)) if circumstances else error
 
     @property
     def notes(self) -> list[str]:
@@ -63,6 +115,7 @@ class Problem:
         judged = judge(found, given, rules_of_time, self._with_gains)
         for feature in self.active:
             with np.errstate(all="ignore"):
+                judged = feature.complete(found, judged)
                 feature.check(found, judged)
         return judged
 
@@ -79,7 +132,7 @@ class Problem:
             mending = feature.narrow(mending, judged)
         return mend(instance, mending.slots, judged.timed, mending.limits)
 
-    def usage_of(self, slots: Schedule) -> Floats:
+    def usage_of(self, slots: Form) -> Floats:
         """What the slots spend, legal or not."""
         return self.judge(Findings(self.base, max_listed=1), slots).usage
 
@@ -92,12 +145,12 @@ class Problem:
         own = self.own_objective(usage)
         return self.base.weighted(usage[ENERGIES]) if own is None else own
 
-    def worth_of_misses(self, usage: Floats, multipliers: Multipliers) -> float:
+    def worth_of_misses(self, usage: Floats, multipliers: ByFeature) -> float:
         """What the objective may have gained from forgiven misses of the priced constraints."""
         priced = (feature for feature in self.active if feature.name in multipliers)
         return sum(feature.worth_of_misses(usage, multipliers[feature.name]) for feature in priced)
 
-    def bound(self, prices: Prices, multipliers: Multipliers = _NONE) -> Bound:
+    def bound(self, prices: Prices, multipliers: ByFeature = _NONE) -> Bound:
         """From any multipliers, and any prices that `usable_prices` passes. It may be −∞."""
         lagrangian = Lagrangian(self.base, prices)
         with np.errstate(all="ignore"):
@@ -124,14 +177,13 @@ class Problem:
         """
         usage = self._legal_usage(slots, method, tol)
         in_order, faults = usable_prices(bound.prices)
-        if faults or not np.array_equal(in_order.start, bound.prices.start):
+        if faults or not _have_one_order(in_order, bound.prices):
             raise SolverError(f"{method} gave no usable point: its prices are malformed")
         energy = self.base.weighted(usage[ENERGIES])
         objective = self.objective(usage)
         if not np.isfinite([energy, objective]).all():
             what = "objective is not finite" if np.isfinite(energy) else "energy overflows a double"
             raise SolverError(f"{method} gave no usable point: its {what}")
-        extensions = (feature.as_extension() for feature in self.features)
         records = (x.record(objective, bound.multipliers.get(x.name)) for x in self.active)
         return Solution(
             self.instance,
@@ -143,7 +195,7 @@ class Problem:
             bound.prices,
             usage,
             {} if details is None else details,
-            extension=next(filter(None, extensions), None),
+            extension=self.extension,
             terms=next(filter(None, records), None),
         )
 
@@ -172,3 +224,8 @@ class Problem:
                 f"{objective!r}"
             )
         return min(bound.value, 2 * objective - bound.value)
+
+
+def _have_one_order(prices: Prices, others: Prices) -> bool:
+    cpus = (_have_one_order(own, others.cpus[name]) for name, own in prices.cpus.items())
+    return np.array_equal(prices.start, others.start) and all(cpus)

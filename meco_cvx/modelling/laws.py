@@ -180,7 +180,8 @@ def radio_energy(
 def local_energy(scale: Scale, sent: cp.Expression) -> cp.Expression:
     """γC³(L − ℓ)³ / T² or more, or γf²C·(L − ℓ) for a fixed CPU, under ℓ ≤ L.
 
-    The local bits get a variable of their own, because L − ℓ is often a sliver of L.
+    The local bits get a variable of their own, because L − ℓ is often a sliver of L. A task with
+    u seconds of a shared CPU has u in the place of T, and C·(L − ℓ) ≤ F·u.
     """
     mobiles = scale.mobiles
     kept = scale.variable("local_bits", scale.unit.kept, nonneg=True)
@@ -189,16 +190,26 @@ def local_energy(scale: Scale, sent: cp.Expression) -> cp.Expression:
 
     x, bits = scale.normalise(kept)
     joules = mobiles.local_coefficient * bits * bits * bits  # where x = 1
+    y: Any = np.ones(len(mobiles))
+    if scale.cpu_time is not None:
+        y, seconds = scale.normalise(scale.cpu_time)
+        joules = joules * (mobiles.latency / seconds) ** 2  # where x = y = 1
+        top_rate = mobiles.top_cpu_hz / mobiles.cycles_per_bit
+        limited = np.flatnonzero(top_rate < np.inf)
+        if len(limited):
+            within = cp.multiply(top_rate[limited], scale.cpu_time[limited])
+            scale.rules.append(kept[limited] <= within)
+
     cubic = np.flatnonzero(mobiles.local_coefficient)  # the mobiles whose CPU is not fixed
     count = len(cubic)
     if count == len(mobiles):
-        cubes = scale.power("local", x, np.ones(count), 3)
+        cubes = scale.power("local", x, y, 3)
         return scale.quantity(joules, cubes)
 
     linear = cp.multiply(mobiles.joules_per_local_bit, kept)
     if count == 0:
         return linear
-    cubes = scale.power("local", x[cubic], np.ones(count), 3)
+    cubes = scale.power("local", x[cubic], y[cubic], 3)
     entries = (cubic, np.arange(count))
     to_joules = sparse.csc_array((joules[cubic], entries), (len(mobiles), count))
     return linear + to_joules @ cubes
@@ -217,6 +228,19 @@ def capacity_limits(mobiles: Instance, sent: cp.Expression) -> list[cp.Constrain
 
 
 # The laws in numbers
+
+
+def with_cpu_time(mobiles: Instance, seconds: Floats) -> Instance:
+    """Mobiles with a CPU each, which computes in a whole window as theirs does in these seconds.
+
+    Each is left enough speed for the bits that its VM does not take.
+    """
+    share = seconds / mobiles.latency
+    has_cubic_law = (mobiles.local_coefficient > 0) & (share > 0)
+    gamma = mobiles.gamma / np.where(has_cubic_law, share, 1) ** 2
+    hertz = np.where(share > 0, mobiles.top_cpu_hz, 0) * share
+    needed = (mobiles.bits - mobiles.max_offload) * mobiles.cycles_per_bit / mobiles.latency
+    return mobiles.replace(gamma=gamma, max_cpu_hz=np.maximum(hertz, needed), cpu_id=None)
 
 
 def may_offload(instance: Instance) -> Bools:

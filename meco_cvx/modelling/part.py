@@ -6,7 +6,7 @@ import numpy as np
 from meco_cvx.modelling.formulation import Usage
 from meco_cvx.modelling.repair import Held, Slots
 from meco_cvx.modelling.scale import Scale
-from meco_cvx.problem import Bools, Floats, Instance, Ints
+from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, Schedule
 from meco_cvx.problem.links import Links
 
 # Directions in which one mobile's usage may change.
@@ -37,6 +37,19 @@ class Part:
         """
         return np.ones(len(self.instance), bool)
 
+    def needs_variables(self) -> Bools:
+        """The mobiles that get variables for this feature's sake, though it rewards no step."""
+        return np.zeros(len(self.instance), bool)
+
+    # Building, in this order.
+
+    def guess(self, mobiles: Instance, active: Ints) -> Instance:
+        """The ``active`` mobiles, changed so that the paper's problem for them gives good units."""
+        return mobiles
+
+    def prepare(self, scale: Scale, active: Ints) -> None:
+        """Make the variables that the energy laws need."""
+
     def impose(
         self, scale: Scale, usage: Usage | None, active: Ints, near: Floats
     ) -> cp.Expression | None:
@@ -48,12 +61,26 @@ class Part:
         """
         return None
 
+    # Reading a solver's point, in this order.
+
     def multipliers(self, scale: Scale) -> Floats | None:
-        """After a solve, what the feature's rules need for the bound, in SI units."""
+        """What the feature's rules need for the bound, in SI units."""
         return None
 
+    def values(self, scale: Scale) -> Floats | None:
+        """Those of its variables that its rules need, and that a schedule does not show."""
+        return None
+
+    def decide(self, scale: Scale, mobiles: Instance, slots: Slots, held: Held) -> Instance:
+        """The mobiles as they are once this part's variables are fixed, for filling the slots."""
+        return mobiles
+
     def fill(
-        self, scale: Scale, slots: Slots, sent: Floats, held: Held
+        self, scale: Scale, mobiles: Instance, slots: Slots, sent: Floats, held: Held
     ) -> tuple[Slots, Floats] | None:
         """The slots and their bits, for a part with ``links``. ``sent`` is the solver's totals."""
         return None
+
+    def complete(self, scale: Scale, schedule: Schedule, prices: Prices) -> tuple[Schedule, Prices]:
+        """The radio's schedule and prices, with this part's own added."""
+        return schedule, prices

@@ -10,6 +10,7 @@ import numpy as np
 from meco_cvx.modelling.laws import energy_with, least_airtime, partition
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Prices, SolverError
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
+from meco_cvx.problem.links import Links
 
 # A solver's airtime within this share of where a mobile's energy has a kink means the kink.
 _NEAR_KINK = 1e-6
@@ -95,6 +96,14 @@ def trim(mobiles: Instance, slots: Slots, most_airtime: Floats) -> Slots:
         earlier_end = start + (end - start) * shrinkage[mobile]
     end = np.where(has_too_much[mobile], earlier_end, end)
     return Slots(mobile, start, end).nonempty()
+
+
+def capacity_of(mobiles: Instance, slots: Slots, links: Links | None) -> Floats:
+    """The most bits that each mobile can send in its slots, each of which lies in one epoch."""
+    owner = slots.mobile
+    gain = links.gain_at(owner, slots.start) if links else mobiles.gain[owner]
+    top_rate = mobiles.radio.rate(mobiles.max_power_w[owner], gain)
+    return np.bincount(owner, top_rate * (slots.end - slots.start), len(mobiles)).astype(float)
 
 
 def _offloaded_bits(mobiles: Instance, airtime: Floats, held: Held) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from meco_cvx.modelling.laws import energy_with, law_of, least_airtime, partition, usage_with
 from meco_cvx.modelling.scale import Units
-from meco_cvx.problem import Bools, Floats, Instance, SolverError
+from meco_cvx.problem import Bools, Epochs, Floats, Instance, SolverError
 from meco_cvx.problem.usage import ENERGIES
 
 # A unit that the guess would make tiny is raised to this share of what the quantity could be.
@@ -128,15 +128,14 @@ def guess_airtime(mobiles: Instance) -> Floats:
     if law.kappa:
         airtime = _equalise_worth(mobiles, law.kappa, claim)
     else:
-        airtime = _share_in_proportion(mobiles, claim)
+        airtime = share_in_proportion(mobiles.epochs, claim)
     if "circuit_power_w" in mobiles.devices:
         return _halve_while_cheaper(mobiles, airtime)
     return airtime
 
 
-def _share_in_proportion(mobiles: Instance, claim: Floats) -> Floats:
-    """Each mobile's airtime if epochs are shared by these claims. Running sums avoid the pairs."""
-    epochs = mobiles.epochs
+def share_in_proportion(epochs: Epochs, claim: Floats) -> Floats:
+    """Each mobile's seconds if epochs are shared by these claims. Running sums avoid the pairs."""
     arriving = np.bincount(epochs.first, claim, len(epochs) + 1)
     leaving = np.bincount(epochs.stop, claim, len(epochs) + 1)
     demand = np.cumsum(arriving - leaving)[:-1]  # the sum of the claims on each epoch
@@ -146,8 +145,9 @@ def _share_in_proportion(mobiles: Instance, claim: Floats) -> Floats:
     running_total = np.append(0, np.cumsum(seconds_per_claim))
     airtime = claim * (running_total[epochs.stop] - running_total[epochs.first])
 
-    least = mobiles.latency * claim / demand.max()
-    return np.asarray(np.clip(airtime, least, mobiles.latency))
+    window = epochs.edges[epochs.stop] - epochs.edges[epochs.first]
+    least = window * claim / demand.max()
+    return np.asarray(np.clip(airtime, least, window))
 
 
 def _equalise_worth(mobiles: Instance, kappa: float, claim: Floats) -> Floats:

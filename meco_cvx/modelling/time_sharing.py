@@ -18,22 +18,32 @@ _BRIEF = 0.1
 class Pairs:
     """The places where mobiles may send: (k, n) for n in A_k, mobile by mobile.
 
+    Args:
+        links, seconds: for another resource than the channel: its pairs, and each mobile's unit.
+
     Attributes:
         mobile, epoch, gain: each pair's k, n and g.
+        has_own_gains: whether a mobile's gain differs from pair to pair.
         span: the unit of each pair's time, in seconds.
         busy: the numbers of the epochs that are in some pair.
         by_mobile: the matrix that sums over n in A_k.
         by_epoch, lengths: the matrix that sums over k in B_n, and τ_n, for the busy epochs.
     """
 
-    def __init__(self, scale: Scale) -> None:
-        links = scale.links or Links.of(scale.mobiles)
+    def __init__(
+        self, scale: Scale, links: Links | None = None, seconds: Floats | None = None
+    ) -> None:
+        self.has_own_gains = links is None and scale.links is not None
+        links = links or scale.links or Links.of(scale.mobiles)
+        if seconds is None:
+            seconds = scale.unit.airtime
         lengths = links.epochs.lengths
         self._scale = scale
+        self.epochs = links.epochs
         self.mobile = links.mobile
         self.epoch = links.epoch
         self.gain = links.gain
-        self.span = np.minimum(scale.unit.airtime[self.mobile], lengths[self.epoch])
+        self.span = np.minimum(seconds[self.mobile], lengths[self.epoch])
         self.busy, row = np.unique(self.epoch, return_inverse=True)
         self.lengths = lengths[self.busy]
         self.by_mobile = _summing_matrix(self.mobile)
@@ -67,7 +77,7 @@ class SharedEpochs(NamedTuple):
         """Slots that fill each epoch in the solver's proportions, and the epochs' prices."""
         time = self._seconds(scale)
         slots = _fill_epochs(self.pairs, time, scale.epochs.edges)
-        return slots, self._prices(scale, time)
+        return slots, self.prices(scale, time)
 
     def _seconds(self, scale: Scale) -> Floats:
         """The solver's time for each pair. A mobile that must send is not left with none."""
@@ -77,24 +87,29 @@ class SharedEpochs(NamedTuple):
         is_starved = (airtime == 0) & (scale.mobiles.min_offload > 0)
         return np.where(is_starved[pairs.mobile], SOLVER_ZERO * pairs.span, time)
 
-    def _prices(self, scale: Scale, time: Floats) -> Floats:
+    def prices(self, scale: Scale, time: Floats) -> Floats:
         """The duals, with those of brief epochs lifted to what their users pay on average.
 
         A brief epoch's dual is the least accurate, yet the bound takes the lowest in each window.
         """
         mobile = self.pairs.mobile
         epoch = self.pairs.epoch
-        lengths = scale.epochs.lengths
+        lengths = self.pairs.epochs.lengths
         price = np.zeros(len(lengths))
         price[self.pairs.busy] = scale.multiplier(self.sharing)
-        if scale.links:  # a second is then worth another amount to a mobile in each epoch
-            return price
+        if self.pairs.has_own_gains:  # a second is then worth another amount in each epoch
+            return usable(price)
 
         airtime = np.bincount(mobile, time)[mobile]
         paid = np.bincount(mobile, time * price[epoch])[mobile]
         is_brief = lengths[epoch] < _BRIEF * airtime
         np.maximum.at(price, epoch[is_brief], paid[is_brief] / airtime[is_brief])
-        return price
+        return usable(price)
+
+
+def usable(price: Floats) -> Floats:
+    """With 0 in the place of each price that is negative or not finite."""
+    return np.where(price < np.inf, price.clip(0), 0)
 
 
 def _fill_epochs(pairs: Pairs, time: Floats, edges: Floats) -> Slots:

@@ -86,7 +86,8 @@ def _objection_to_special_case(instance: Instance, order: str) -> str | None:
     """The first assumption of P4, P7 and P9 that an instance with the monomial radio breaks."""
     radio = instance.radio
     assert isinstance(radio, Monomial)
-    if reason := instance.why_not_covered(["max_power_w", "circuit_power_w", "fixed_cpu_hz"]):
+    uncovered = ["max_power_w", "circuit_power_w", "fixed_cpu_hz", "cpu_id"]
+    if reason := instance.why_not_covered(uncovered):
         return reason
     if radio.order != 3:
         return f"holds for the monomial order m = 3 only, not m = {radio.order!r}"

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from meco_cvx.features.shared_cpu.model import SharedCpuPart
 from meco_cvx.features.terms.expressions import Terms
 from meco_cvx.features.terms.model import TermsPart
 from meco_cvx.modelling.cones import CONES
 from meco_cvx.modelling.formulation import Formulation
-from meco_cvx.modelling.laws import may_offload, usage_with
+from meco_cvx.modelling.laws import may_offload, usage_with, with_cpu_time
 from meco_cvx.modelling.part import (
     MORE_AIRTIME,
     MORE_BITS,
@@ -19,9 +20,10 @@ from meco_cvx.modelling.part import (
     MORE_RADIO_ENERGY,
     Part,
 )
-from meco_cvx.modelling.repair import Held, Slots, fill_slots
+from meco_cvx.modelling.repair import Held, Slots, fill_slots, trim
 from meco_cvx.modelling.scale import SOLVER_ZERO, Scale
 from meco_cvx.modelling.scaling import guess_airtime, units_around
+from meco_cvx.modelling.time_sharing import usable
 from meco_cvx.models.coverage import order_for, require_covered
 from meco_cvx.problem import (
     NO_PRICES,
@@ -48,11 +50,12 @@ _LEAST_RESCALING = 1e-3  # a mobile left with next to nothing keeps a unit in wh
 
 
 class Point(NamedTuple):
-    """A solver's point, repaired; its prices; and the multipliers of the parts, by their names."""
+    """A solver's point, repaired, and its prices. The rest is the parts', by their names."""
 
     schedule: Schedule
     prices: Prices
     multipliers: dict[str, Floats]
+    values: dict[str, Floats]
 
 
 class Model:
@@ -96,11 +99,15 @@ class Model:
         self._parts = [*parts] if terms is None else [*parts, TermsPart(terms)]
         self._links = next((part.links for part in self._parts if part.links), None)
         require_covered(instance, name, self._parts)
+        if instance.cpus:
+            self._parts.append(SharedCpuPart(instance))
         if not isinstance(cones, str) or cones not in CONES:
             raise InputError(f"cones must be {' or '.join(CONES)}, not {cones!r:.60}")
         if self._links:  # which mobiles may send, and their units, follow from their best gains
             instance = instance.replace(gain=self._links.best_gains())
-        instance.require_solvable()
+            instance.replace(max_power_w=None).require_solvable()
+        else:
+            instance.require_solvable()
 
         self.instance = instance
         self.name = name
@@ -135,7 +142,7 @@ class Model:
                 keeps its bits and its airtime.
         """
         tol = require_positive("tol", tol)
-        schedule, prices, _ = self.point()
+        schedule, prices, _, values = self.point()
         if self._is_foreign():
             warnings.warn(
                 f"the values of model {self.name} come from another problem than its own; the "
@@ -143,8 +150,12 @@ class Model:
                 "imposed. To have constraints met and certified, give them as constraints=",
                 stacklevel=2,
             )
-        if self.terms and (miss := self.terms.worst_miss(self._usage_of(schedule), tol)):
+        if self.terms is None:
+            return schedule, prices
+        terms = self.terms.at(values.get(TermsPart.name))
+        if miss := terms.worst_miss(self._usage_of(schedule), tol):
             raise SolverError(f"at the point of model {self.name}, {miss}; meco.solve tries harder")
+        terms.set_variables()
         return schedule, prices
 
     def point(self, zero_below: float = SOLVER_ZERO) -> Point:
@@ -157,20 +168,25 @@ class Model:
         values = [variable.value for variable in self._own.variables()]
         if any(value is None or not np.isfinite(value).all() for value in values):
             raise SolverError(f"model {self.name} holds no usable point")
-        found = {part.name: part.multipliers(self._scale) for part in self._parts}
-        multipliers = {name: values for name, values in found.items() if values is not None}
+        multipliers = self._by_name(lambda part: part.multipliers(self._scale))
+        own_values = self._by_name(lambda part: part.values(self._scale))
         names = self.instance.names
         if not len(self._active):
             none = np.empty(0)
             no_slots = Schedule.indexed(names, self._active, none, none, none)
-            return Point(no_slots, NO_PRICES, multipliers)
+            return Point(no_slots, NO_PRICES, multipliers, own_values)
 
         slots, price = self._stated.timetable.read(self._scale)
-        usable_price = np.where(price < np.inf, price.clip(0), 0)
-        prices = Prices.between(self._scale.epochs.edges, usable_price)
+        prices = Prices.between(self._scale.epochs.edges, usable(price))
         slots, bits = self._fill(slots, prices)
         schedule = Schedule.indexed(names, self._active[slots.mobile], slots.start, slots.end, bits)
-        return Point(schedule, prices, multipliers)
+        for part in self._parts:
+            schedule, prices = part.complete(self._scale, schedule, prices)
+        return Point(schedule, prices, multipliers, own_values)
+
+    def _by_name(self, read: Callable[[Part], Floats | None]) -> dict[str, Floats]:
+        found = {part.name: read(part) for part in self._parts}
+        return {name: numbers for name, numbers in found.items() if numbers is not None}
 
     def rescaled(self, airtime: Floats, *, sent: Floats | None = None, **changes: Any) -> "Model":
         """The same problem in other units.
@@ -201,6 +217,8 @@ class Model:
         instance = self.instance
         may_be_made_to = self._may_gain_from(MORE_BITS, _TO_THE_RADIO) & (instance.max_offload > 0)
         is_active = may_offload(instance) | may_be_made_to | self._may_gain_from(MORE_AIRTIME)
+        for part in self._parts:
+            is_active |= part.needs_variables()
         order = order_for(self.name)
         ranked = np.arange(len(instance)) if order is None else arrival_order(instance, order)
         return ranked[is_active[ranked]]
@@ -217,10 +235,13 @@ class Model:
             self.near[:, active] = 1
             return Scale(mobiles, None, self.cones, links)
         may_stray = airtime is None and any(part.may_stray for part in self._parts)
+        guessed = mobiles
+        for part in self._parts:
+            guessed = part.guess(guessed, active)
         if airtime is None:
-            airtime = guess_airtime(mobiles)
-        unit = units_around(mobiles, airtime, sent, may_stray)
-        self.near[:, active] = usage_with(mobiles, unit.sent, unit.airtime, unit.kept)
+            airtime = guess_airtime(guessed)
+        unit = units_around(guessed, airtime, sent, may_stray)
+        self.near[:, active] = usage_with(guessed, unit.sent, unit.airtime, unit.kept)
         return Scale(mobiles, unit, self.cones, links)
 
     def _assemble(self, magnify: float) -> cp.Problem:
@@ -230,6 +251,9 @@ class Model:
         idle_energy[self._active] = 0
         constant = self.instance.weighted(idle_energy)
         if len(self._active):
+            scale.may_idle_on_air = self._may_gain_from(MORE_AIRTIME)[self._active]
+            for part in self._parts:
+                part.prepare(scale, self._active)
             self._stated = FORMULATIONS[self.name](scale.mobiles, scale)
             objective, constraints, _, usage = self._stated
             if constant:
@@ -254,11 +278,16 @@ class Model:
         return not same or len(self._own.constraints) != self._constraint_count
 
     def _fill(self, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
+        scale = self._scale
         held = self._held()
+        mobiles = scale.mobiles
+        trimmed = trim(mobiles, slots, held.airtime)
         for part in self._parts:
-            if part.links and (filled := part.fill(self._scale, slots, self._bits(), held)):
+            mobiles = part.decide(scale, mobiles, trimmed, held)
+        for part in self._parts:
+            if part.links and (filled := part.fill(scale, mobiles, slots, self._bits(), held)):
                 return filled
-        return fill_slots(self._scale.mobiles, slots, prices, held)
+        return fill_slots(mobiles, slots, prices, held)
 
     def _held(self) -> Held:
         """What the repair must leave as the solver has it, since someone may have limited it."""
@@ -295,11 +324,17 @@ class Model:
         return np.where(kept < sent, scale.mobiles.bits - kept, sent_or_none)
 
     def _usage_of(self, schedule: Schedule) -> Floats:
-        """At one rate a mobile."""
-        count = len(self.instance)
-        sent = np.bincount(schedule.mobile, schedule.bits, count).astype(float)
-        airtime = np.bincount(schedule.mobile, schedule.end - schedule.start, count).astype(float)
-        return usage_with(self.instance, sent, airtime)
+        """At one rate and one speed a mobile."""
+        instance = self.instance
+        is_local = schedule.is_local
+        length = schedule.end - schedule.start
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(schedule.mobile, values, len(instance)).astype(float)
+
+        if instance.cpus:
+            instance = with_cpu_time(instance, total(length * is_local))
+        return usage_with(instance, total(schedule.bits * ~is_local), total(length * ~is_local))
 
 
 def require_instance(instance: Instance) -> None:

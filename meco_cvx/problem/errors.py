@@ -116,7 +116,8 @@ class InfeasibleError(MecoError):
 
     def within(self, where: str) -> "InfeasibleError":
         """The same error about a part of a larger problem, such as "in the worst case"."""
-        message = str(self).replace("infeasible:", f"infeasible {where}:", 1)
+        separator = "" if str(self).startswith("infeasible:") else ","
+        message = str(self).replace("infeasible", f"infeasible {where}{separator}", 1)
         return InfeasibleError(message, self.mobiles, self.overloads, self.constraints)
 
     @classmethod

@@ -30,6 +30,12 @@ class Links(NamedTuple):
         renumbered = np.searchsorted(mobiles, self.mobile[is_kept])
         return Links(epochs, renumbered, self.epoch[is_kept], self.gain[is_kept])
 
+    def gain_at(self, mobile: Ints, time: Floats) -> Floats:
+        """Each of these mobiles' gain just after an instant of its window."""
+        epoch = np.searchsorted(self.epochs.edges, time, side="right") - 1
+        first_pair = np.searchsorted(self.mobile, mobile)
+        return self.gain[first_pair + epoch - self.epochs.first[mobile]]
+
     def best_gains(self) -> Floats:
         """Each mobile's highest."""
         _, first_pairs = np.unique(self.mobile, return_index=True)

@@ -30,6 +30,14 @@ class Turns(NamedTuple):
         """Each task's in all."""
         return np.bincount(self.task, self.end - self.start, task_count).astype(float)
 
+    def computing(self, instance: Instance, kept: Floats) -> Schedule:
+        """The local rows in which each task computes so many bits at one speed."""
+        share = (self.end - self.start) / self.seconds(len(instance))[self.task]
+        bits = kept[self.task] * share
+        is_local = np.ones(len(bits), bool)
+        rows = Schedule.indexed(instance.names, self.task, self.start, self.end, bits, is_local)
+        return rows.select(bits > 0)
+
 
 def least_cpu_time(instance: Instance, kept: Floats) -> Floats:
     """The seconds in which each task computes these bits at its top speed."""
@@ -63,11 +71,12 @@ def take_turns(instance: Instance, seconds: Floats, must_keep: Floats, worth: Fl
 
 
 def with_local_rows(instance: Instance, radio: Schedule, turns: Turns) -> Schedule:
-    """The radio's slots, and rows in which each task computes its other bits at one speed."""
-    count = len(instance)
-    kept = instance.bits - np.bincount(radio.mobile, radio.bits, count)
-    share = (turns.end - turns.start) / turns.seconds(count)[turns.task]
-    is_local = np.ones(len(share), bool)
-    bits = kept[turns.task] * share
-    rows = Schedule.indexed(instance.names, turns.task, turns.start, turns.end, bits, is_local)
-    return radio.followed_by(rows.select(bits > 0))
+    """The radio's slots, and the rows in which each task computes its other bits."""
+    kept = instance.bits - np.bincount(radio.mobile, radio.bits, len(instance))
+    return radio.followed_by(turns.computing(instance, kept))
+
+
+def with_whole_windows(instance: Instance, radio: Schedule) -> Schedule:
+    """`with_local_rows` where no task has to wait for another."""
+    turns = Turns(np.arange(len(instance)), instance.arrival, instance.deadline)
+    return with_local_rows(instance, radio, turns)

@@ -35,17 +35,37 @@ def require_solvable(
     if np.count_nonzero(table[columns.MIN_OFFLOAD] > table[columns.MAX_OFFLOAD]):
         raise columns.lack_of_capacity(table, name_of)
 
+    senders = _ForcedSenders.of(table, radio)
+    if senders is not None:
+        senders.require_room(name_of, "at peak power, {} cannot send enough in time")
+
     # Peak powers limit what the CPUs can hand over, and a solve then finds the speeds they need.
-    has_peak_power = cpus and columns.users_of(table, "max_power_w").any()
-    keepers = _ForcedKeepers.of(table, cpus) if cpus and not has_peak_power else None
-    for load in _ForcedSenders.of(table, radio), keepers:
-        if load is not None:
-            load.require_room(name_of)
+    if cpus and not columns.users_of(table, "max_power_w").any():
+        must_keep = table[columns.BITS] - table[columns.MAX_OFFLOAD]
+        why = "at top speed, {} cannot compute enough in time on a shared CPU"
+        require_cpu_time(table, cpus, must_keep, name_of, why)
 
     is_out_of_range = columns.out_of_range(table, radio)
     if np.count_nonzero(is_out_of_range):
         k = int(is_out_of_range.argmax())
         raise columns.overflow(k, name_of(k))
+
+
+def require_cpu_time(
+    table: Floats, cpus: Cpus, must_keep: Floats, name_of: columns.NameOf, why: str
+) -> None:
+    """Raise unless the shared CPUs can compute these bits. ``why`` has a place for "3 mobiles"."""
+    top_hertz = table[columns.MAX_CPU]
+    if columns.has_devices(table):
+        top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
+    is_forced = (must_keep > 0) & (top_hertz > 0) & (top_hertz < np.inf)
+    tasks = np.flatnonzero(is_forced & cpus.is_shared[cpus.of_task])
+    if not len(tasks):
+        return
+    if columns.users_of(table, "fixed_cpu_hz")[tasks].any():
+        why += columns.FIXED_TOO
+    keepers = _ForcedKeepers(table, cpus, tasks, must_keep[tasks], top_hertz[tasks])
+    keepers.require_room(name_of, why)
 
 
 def overloaded(table: Floats, radio: Radio) -> Ints:
@@ -69,8 +89,6 @@ class _Load:
         least_time: the seconds that each takes at its top rate.
         epochs: the resource's.
     """
-
-    why: str  # what the error says of so many mobiles
 
     @np.errstate(all="ignore")
     def __init__(self, mobiles: Ints, epochs: Epochs, bits: Floats, top_rate: Floats) -> None:
@@ -96,13 +114,13 @@ class _Load:
         """The ranges of epochs that cannot hold these times, as sorted rows (left, right)."""
         return overloaded_ranges(self.epochs, self._window, time * (1 - OVERFILL))
 
-    def require_room(self, name_of: columns.NameOf) -> None:
+    def require_room(self, name_of: columns.NameOf, why: str) -> None:
         ranges = self.overloaded_ranges(self.least_time)
         if len(ranges):
-            raise self._lack_of_time(ranges, name_of)
+            raise self._lack_of_time(ranges, name_of, why)
 
     @np.errstate(all="ignore")
-    def _lack_of_time(self, ranges: Ints, name_of: columns.NameOf) -> InfeasibleError:
+    def _lack_of_time(self, ranges: Ints, name_of: columns.NameOf, why: str) -> InfeasibleError:
         """The error that names these overloaded ranges, their mobiles, and a cure."""
         left, right = ranges.T
         length = self.epochs.edges[right] - self.epochs.edges[left]
@@ -128,7 +146,7 @@ class _Load:
             )
             for i, ids in enumerate(ids_by_interval)
         ]
-        return lack_of_time(self.why, shortfalls, overloads)
+        return _error(why, shortfalls, overloads)
 
     def _sufficient_limit(self, ranges: Ints) -> Floats:
         """Limits at which all fit. Curing a range can leave a shorter one inside it overloaded."""
@@ -166,8 +184,6 @@ class _Load:
 class _ForcedSenders(_Load):
     """The mobiles that must offload and have a peak power."""
 
-    why = "at peak power, {} cannot send enough in time"
-
     def __init__(self, table: Floats, radio: Radio, mobiles: Ints) -> None:
         own = table[:, mobiles]
         epochs = Epochs.of(own[columns.ARRIVAL], own[columns.DEADLINE])
@@ -194,31 +210,15 @@ class _ForcedSenders(_Load):
 
 
 class _ForcedKeepers(_Load):
-    """The tasks that have a top speed, and more bits than their VMs take."""
+    """The tasks that must compute some bits on a shared CPU, which has a top speed."""
 
-    why = "at top speed, {} cannot compute enough in time on a shared CPU"
-
-    def __init__(self, table: Floats, cpus: Cpus, tasks: Ints, top_hertz: Floats) -> None:
-        own = table[:, tasks]
+    def __init__(
+        self, table: Floats, cpus: Cpus, tasks: Ints, must_keep: Floats, top_hertz: Floats
+    ) -> None:
         epochs = Epochs(cpus.epochs.edges, cpus.epochs.first[tasks], cpus.epochs.stop[tasks])
         self._cpus = cpus
-        self._cycles_per_bit = own[columns.CYCLES]
-        # What R_min leaves over fits the window, however the limits were rounded.
-        top_rate = top_hertz[tasks] / self._cycles_per_bit
-        window = own[columns.DEADLINE] - own[columns.ARRIVAL]
-        must_keep = np.minimum(own[columns.BITS] - own[columns.MAX_OFFLOAD], top_rate * window)
-        super().__init__(tasks, epochs, must_keep, top_rate)
-        if columns.users_of(own, "fixed_cpu_hz").any():
-            self.why += columns.FIXED_TOO
-
-    @classmethod
-    def of(cls, table: Floats, cpus: Cpus) -> "_ForcedKeepers | None":
-        top_hertz = table[columns.MAX_CPU]
-        if columns.has_devices(table):
-            top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
-        is_limited = (top_hertz > 0) & (top_hertz < np.inf)
-        tasks = np.flatnonzero(is_limited & (table[columns.MAX_OFFLOAD] < table[columns.BITS]))
-        return cls(table, cpus, tasks, top_hertz) if len(tasks) else None
+        self._cycles_per_bit = table[columns.CYCLES, tasks]
+        super().__init__(tasks, epochs, must_keep, top_hertz / self._cycles_per_bit)
 
     def _rate_at(self, limit: Floats, members: Ints) -> Floats:
         return np.asarray(limit / self._cycles_per_bit[members])
@@ -236,7 +236,7 @@ def rounded_up(limit: float) -> float:
     return float(_SIX_DIGITS_UP.create_decimal(limit * 1.000001))
 
 
-def lack_of_time(
+def _error(
     why: str, mobiles: Sequence[Shortfall], overloads: Sequence[Overload | CpuOverload]
 ) -> InfeasibleError:
     """The error with a line for each overload. ``why`` has a place for "3 mobiles"."""

@@ -97,7 +97,7 @@ class StoredResult:
     it lists for their constraints, and ``variables`` what it lists for their own variables.
     """
 
-    schedule: Schedule
+    schedule: "Form"
     energy: float | None = None
     lower_bound: float | None = None
     prices: Prices | None = None
@@ -116,14 +116,36 @@ Form = Schedule | Totals | EpochArrays | Slotted
 Policy = Form | StoredResult
 
 
-def as_rules(extension: str | Mapping[str, Any]) -> Mapping[str, Any]:
-    """An extension as a result holds it, from that or from its name alone."""
+StatedRules = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
+
+
+def as_rules(extension: StatedRules) -> Mapping[str, Any]:
+    """An extension as a result holds it: from that, from its name alone, or from a list of those.
+
+    Several extensions are one mapping with all their keys, and a name such as "robust+binary".
+    """
+    if isinstance(extension, list | tuple) and extension:
+        return joined_rules([as_rules(one) for one in extension])
     rules = {"name": extension} if isinstance(extension, str) else extension
     if not isinstance(rules, Mapping):
-        raise InputError(f"extension must be a name or a mapping with one, not {extension!r:.60}")
-    if isinstance(name := rules.get("name"), str):  # cloud_time is the function of cloud-time
-        return {**rules, "name": name.replace("_", "-")}
+        raise InputError(
+            f"extension must be a name, a mapping with one, or a list, not {extension!r:.60}"
+        )
+    if isinstance(name := rules.get("name"), str):
+        return {**rules, "name": usual_name(name)}
     return rules
+
+
+def usual_name(name: str) -> str:
+    """cloud_time is the function of cloud-time. Of several, robust comes first and binary last."""
+    return "+".join(sorted(name.replace("_", "-").split("+"), reverse=True))
+
+
+def joined_rules(extensions: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """No two extensions that go together have a key in common."""
+    joined = {key: value for extension in extensions for key, value in extension.items()}
+    name = "+".join(str(extension.get("name")) for extension in extensions)
+    return joined | {"name": usual_name(name)}
 
 
 def under_rules(policy: Policy, extension: Mapping[str, Any]) -> StoredResult:
@@ -131,11 +153,7 @@ def under_rules(policy: Policy, extension: Mapping[str, Any]) -> StoredResult:
 
     What a result claims about another problem is dropped.
     """
-    if isinstance(policy, _Rounded):
-        raise InputError(
-            "an extension's rules need slots, not totals, per-epoch arrays or a slotted matrix"
-        )
-    if isinstance(policy, Schedule):
+    if not isinstance(policy, StoredResult):
         return StoredResult(policy, extension=extension)
     if policy.extension is None or policy.extension.get("name") != extension.get("name"):
         return StoredResult(policy.schedule, extension=extension)

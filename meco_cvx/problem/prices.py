@@ -1,6 +1,6 @@
 """Prices of airtime: the dual half of a certificate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +41,20 @@ class Prices:
     def between(cls, edges: Floats, price: Floats) -> "Prices":
         """One price for each interval between consecutive edges."""
         return cls(edges[:-1], edges[1:], price)
+
+    @classmethod
+    def in_turn(cls, parts: Sequence["Prices"]) -> "Prices":
+        """Those of several stretches of time, each of which ends before the next begins."""
+        by_cpu: dict[str, list[Prices]] = {}
+        for part in parts:
+            for name, own in part.cpus.items():
+                by_cpu.setdefault(name, []).append(own)
+        return cls(
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.end for part in parts]),
+            np.concatenate([part.price for part in parts]),
+            {name: cls.in_turn(own) for name, own in by_cpu.items()},
+        )
 
     def __len__(self) -> int:
         return len(self.price)

@@ -52,6 +52,7 @@ class UnderTerms(NamedTuple):
     digest: str
     objective: float
     multipliers: tuple[Floats, ...]
+    variables: Mapping[str, Floats]
 
     def __str__(self) -> str:
         parts = []
@@ -114,6 +115,11 @@ class Solution(Tabular):
         return [] if self.terms is None else list(self.terms.multipliers)
 
     @property
+    def variables(self) -> dict[str, Floats]:
+        """The values of the variables that the user's terms have of their own, by their names."""
+        return {} if self.terms is None else dict(self.terms.variables)
+
+    @property
     def gap(self) -> float:
         """(objective − lower_bound) / |objective|: the largest share that could be saved."""
         value = self.objective
@@ -142,6 +148,10 @@ class Solution(Tabular):
             multipliers = [x.tolist() for x in self.terms.multipliers]
             listed = {"constraints": list(self.terms.constraints), "multipliers": multipliers}
             document["terms"] = self.terms._asdict() | listed
+            del document["terms"]["variables"]
+            if self.variables:
+                values = {name: value.tolist() for name, value in self.variables.items()}
+                document["terms"]["variables"] = values
         if self.proof is not None:
             document["proof"] = {"lower": self.proof[0], "upper": self.proof[1]}
         if self.details:
@@ -158,7 +168,8 @@ class Solution(Tabular):
         return document
 
     def _version(self) -> int:
-        if self.instance.cpus:
+        has_several_extensions = self.extension is not None and "+" in self.extension["name"]
+        if self.instance.cpus or self.variables or has_several_extensions:
             return 3
         return 1 if self.terms is None else 2
 

@@ -9,78 +9,17 @@ from meco_cvx.conic import solvers
 from meco_cvx.conic.driver import drive
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.features.catalogue import parts_of
-from meco_cvx.features.problem import Bound, Problem
+from meco_cvx.features.problem import Problem
 from meco_cvx.modelling.cones import has_short_tower
 from meco_cvx.modelling.laws import law_of
 from meco_cvx.modelling.scale import SOLVER_ZERO
 from meco_cvx.models import Model
 from meco_cvx.models.coverage import covering
-from meco_cvx.problem import NO_PRICES, Instance, Schedule, Solution, SolverError
+from meco_cvx.problem import Instance
+from meco_cvx.solving.best import Best
 
 # From this many mobiles on, Clarabel is quicker on second-order cones, if it needs no others.
 MANY_MOBILES = 150
-
-
-class Best:
-    """The best that is known of a problem. Any bound goes with any schedule that keeps its rules.
-
-    Attributes:
-        solution: ``None`` until some schedule does.
-        fault: why the last one did not.
-        first_point: the schedule of the model in its own units, whether or not it does.
-    """
-
-    def __init__(self, problem: Problem, model: Model, method: str, tol: float) -> None:
-        self.problem = problem
-        self.model = model
-        self.solution: Solution | None = None
-        self.fault = ""
-        self.first_point: Schedule | None = None
-        # With no prices, the bound is exact where the objective reaches its own floor.
-        self.bound = problem.bound(NO_PRICES)
-        self._method = method
-        self._tol = tol
-
-    @property
-    def is_optimal(self) -> bool:
-        return self.solution is not None and self.solution.status == "optimal"
-
-    def take_point(self, zero_below: float) -> Solution | None:
-        """Judge the model's current values. Returns their own solution, if they give one."""
-        try:
-            point = self.model.point(zero_below)
-        except SolverError as error:
-            self.fault = str(error)
-            return None
-        if self.first_point is None:
-            self.first_point = point.schedule
-        bound = self.problem.bound(point.prices, point.multipliers)
-        if bound.value >= self.bound.value:
-            self.bound = bound
-            if self.solution:
-                self.offer(self.solution.schedule)
-        alone = self._certified(point.schedule, bound)
-        if alone and bound is self.bound:
-            self._keep(alone)
-        elif alone:
-            self.offer(point.schedule)
-        return alone
-
-    def offer(self, schedule: Schedule) -> None:
-        if found := self._certified(schedule, self.bound):
-            self._keep(found)
-
-    def _certified(self, schedule: Schedule, bound: Bound) -> Solution | None:
-        try:
-            return self.problem.certify(schedule, bound, self._method, self._tol)
-        except SolverError as error:
-            self.fault = str(error)
-            return None
-
-    def _keep(self, found: Solution) -> None:
-        kept = self.solution
-        if kept is None or (found.gap, found.objective) < (kept.gap, kept.objective):
-            self.solution = found
 
 
 @dataclass
@@ -113,6 +52,9 @@ class ConicRoute:
         ``piece`` and ``remarks`` are for the log.
         """
         job = self.job
+        for feature in problem.active:
+            if feature.max_nodes is not None:
+                job.node_limit = max(feature.max_nodes, 1)
         cones = self._suitable_cones(problem.base) if self.cones is None else self.cones
         model = Model(problem.base, self.model, self.scaled, cones=cones, parts=parts_of(problem))
         best = Best(problem, model, self.method, job.tol)
@@ -133,7 +75,8 @@ class ConicRoute:
             self.attempts.append(attempt | remarks)
             return best.is_optimal or suffices(best)
 
-        drive(model.problem, job, judge, may_rescale=self.scaled)
+        if evidence := drive(model.problem, job, judge, may_rescale=self.scaled):
+            best.take_evidence(evidence)
         return best
 
     @property
@@ -151,7 +94,7 @@ class ConicRoute:
             "solver_status": self.claim,
             "solver_seconds": self.job.solver_seconds,
             "attempts": self.attempts,
-        }
+        } | ({"nodes": self.job.nodes} if self.job.nodes else {})
 
     def advice(self, problem: Problem) -> str:
         """What to try after a miss."""

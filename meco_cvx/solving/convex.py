@@ -11,14 +11,26 @@ from meco_cvx.basics.errors import InputError, SolverError
 from meco_cvx.conic import solvers
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.user_options import own_time_limit
-from meco_cvx.features.catalogue import problem_of, terms_of
+from meco_cvx.display import counted
+from meco_cvx.features.catalogue import parts_of, problem_of, set_variables, terms_of
 from meco_cvx.features.problem import Problem
 from meco_cvx.features.terms.reading import Given
-from meco_cvx.models.coverage import default_model, require_covered
-from meco_cvx.problem import Instance, Ints, Prices, Schedule, Solution, require_positive
+from meco_cvx.models.coverage import covering, default_model, require_covered
+from meco_cvx.problem import (
+    InfeasibleError,
+    Instance,
+    Ints,
+    Prices,
+    Schedule,
+    Solution,
+    require_positive,
+)
+from meco_cvx.problem.local_rows import with_whole_windows
 from meco_cvx.problem.solution import DEFAULT_TOL, SCS_TOL
-from meco_cvx.solving.conic_route import Best, ConicRoute
-from meco_cvx.solving.infeasibility import seek_feasibility
+from meco_cvx.solving.best import Best
+from meco_cvx.solving.capacity import require_capacity
+from meco_cvx.solving.conic_route import ConicRoute
+from meco_cvx.solving.infeasibility import NO_CHOICE, seek_feasibility
 
 # Clarabel's steps shrink as unsymmetric cones multiply, so a large instance is cut at idle gaps.
 # A piece of fewer mobiles than this would cost more to build than it saves.
@@ -32,8 +44,12 @@ def solve_each(
     **options: Any,
 ) -> list[Solution]:
     """The row of the table of methods. The options are those of `route_with`."""
-    problems = (problem_of(x, terms=terms_of(x, constraints, objective)) for x in instances)
-    return [solve_convex(problem, **options) for problem in problems]
+    solutions = []
+    for instance in instances:
+        terms = terms_of(instance, constraints, objective)
+        solutions.append(solve_convex(problem_of(instance, terms=terms), **options))
+        set_variables(terms, solutions[-1])
+    return solutions
 
 
 def solve_convex(problem: Problem, **options: Any) -> Solution:
@@ -80,12 +96,30 @@ def route_with(
     return ConicRoute(job, model, cones, scaled)
 
 
+def leanest_route(problem: Problem, tol: float | None = None) -> ConicRoute:
+    """For a caller who has no say in the options."""
+    return route_with(problem.base, tol, model=covering(problem.base, parts_of(problem))[-1])
+
+
 def best_of(problem: Problem, route: ConicRoute, piece: int = 0) -> Best:
-    """Raises `InfeasibleError` if the priced constraints provably cannot be met."""
-    best = route.solve(problem, piece)
-    if best.solution is None and problem.has_multipliers:
-        seek_feasibility(best, route)
+    """Raises `InfeasibleError` if provably no schedule exists."""
+    try:
+        problem.require_solvable()
+        best = route.solve(problem, piece)
+        if best.solution is None:
+            _seek_a_reason(best, route)
+    except InfeasibleError as error:
+        raise problem.explained(error) from None
     return best
+
+
+def _seek_a_reason(best: Best, route: ConicRoute) -> None:
+    """Prove that there is no schedule. A user's constraints may turn out to allow one after all."""
+    problem = best.problem
+    require_capacity(problem.with_implied_limits(), problem.links)
+    seek_feasibility(best, route)
+    if best.has_no_choice:
+        raise InfeasibleError(NO_CHOICE)
 
 
 def concluded(best: Best, route: ConicRoute) -> Solution:
@@ -102,7 +136,9 @@ def _solution_of(best: Best, route: ConicRoute) -> Solution:
         return best.solution
     claim = f"{best.fault}; {route.job.solver} reported {route.claim!r}"
     advice = route.advice(best.problem)
-    if not best.problem.has_multipliers:
+    if route.job.nodes and not best.first_point:
+        claim = f"branch and bound met none in {counted(route.job.nodes, 'node')}"
+    if not best.problem.active:
         raise SolverError(f"{claim} on a feasible instance; {advice}")
     raise SolverError(
         "no schedule was found that meets the constraints, and no proof that there is none: "
@@ -141,16 +177,17 @@ def _in_pieces(problem: Problem, pieces: list[Ints], route: ConicRoute) -> Solut
     """Solve the pieces in turn, and certify their slots and prices together."""
     instance = problem.instance
     columns = []
+    prices = []
     for number, piece in enumerate(pieces):
         found = _solution_of(best_of(Problem(instance.subset(piece)), route, number), route)
         slots = found.schedule
-        prices = found.prices
-        mobile = piece[slots.mobile]
-        columns.append(
-            (mobile, slots.start, slots.end, slots.bits, prices.start, prices.end, prices.price)
-        )
-    mobile, start, end, bits, *intervals = map(np.concatenate, zip(*columns, strict=True))
-    schedule = Schedule.indexed(instance.names, mobile, start, end, bits)
-    bound = problem.bound(Prices(*intervals))
+        if instance.cpus and not found.instance.cpus:
+            slots = with_whole_windows(found.instance, slots)
+        columns.append((piece[slots.mobile], slots.start, slots.end, slots.bits, slots.is_local))
+        prices.append(found.prices)
+    mobile, start, end, bits, is_local = map(np.concatenate, zip(*columns, strict=True))
+    local = is_local if instance.cpus else None
+    schedule = Schedule.indexed(instance.names, mobile, start, end, bits, local)
+    bound = problem.bound(Prices.in_turn(prices))
     whole = problem.certify(schedule, bound, route.method, route.job.tol)
     return _with_details(whole, problem, route)

@@ -12,8 +12,11 @@ from meco_cvx.features.problem import Problem
 from meco_cvx.features.terms.expressions import Terms
 from meco_cvx.features.terms.rules import OwnTerms
 from meco_cvx.problem import Floats, InfeasibleError, Ints
-from meco_cvx.solving.conic_route import Best, ConicRoute
+from meco_cvx.solving.best import Best, Candidate
+from meco_cvx.solving.conic_route import ConicRoute
 from meco_cvx.threads import CVXPY_LOCK
+
+NO_CHOICE = "infeasible: in no choice of who offloads do the tasks fit the channel and the CPUs"
 
 _SLIGHT = 1e-3  # a relative miss
 _MARGINS = (3, 30)  # as multiples of such a miss
@@ -27,7 +30,7 @@ def seek_feasibility(best: Best, route: ConicRoute) -> None:
     Raises:
         InfeasibleError: with the constraints that the proof needs.
     """
-    own = next((x for x in best.problem.features if isinstance(x, OwnTerms)), None)
+    own = _own_terms(best.problem)
     if own is None or not len(own.terms.limited_entries):
         return
     search = _Search(best, own, route)
@@ -36,6 +39,10 @@ def seek_feasibility(best: Best, route: ConicRoute) -> None:
     if best.solution is None:
         search.miss_least()
     best.fault = fault
+
+
+def _own_terms(problem: Problem) -> OwnTerms | None:
+    return next((x for x in problem.features if isinstance(x, OwnTerms)), None)
 
 
 def _is_feasible(best: Best) -> bool:
@@ -62,28 +69,47 @@ class _Search:
         terms = self._own.terms
         if best.first_point is None or not self._route.scaled:
             return
-        usage = Problem(best.problem.instance, self._others).usage_of(best.first_point)
+        usage = Problem(best.problem.instance, self._others).usage_of(best.first_point.schedule)
+        terms = terms.at(best.first_point.values.get(OwnTerms.name))
         miss = terms.misses(usage).share.max()
         if not 0 < miss < _SLIGHT:
             return
         for multiple in _MARGINS:
             inside = self._solve(terms, terms.margins(usage, multiple * miss), _is_feasible)
-            if inside.solution:
-                best.offer(inside.solution.schedule)
+            if inside.candidate:
+                best.offer(inside.candidate)
                 return
 
     def miss_least(self) -> None:
         terms = self._own.terms
         entries = terms.limited_entries
         least = self._least_miss(entries)
+        if least.has_no_choice:
+            raise InfeasibleError(NO_CHOICE)
         if _proves_a_miss(least):
             conflict = self._without_needless(self._held_up(entries, least))
             raise InfeasibleError(
                 f"infeasible: no schedule meets {terms.describe(conflict)}",
                 constraints=np.unique(terms.owners(conflict)).tolist(),
             )
-        if least.solution:
-            self._best.offer(least.solution.schedule)
+        if self._best.has_no_choice:
+            raise InfeasibleError(
+                f"infeasible: no schedule meets {terms.describe(entries)}",
+                constraints=np.unique(terms.owners(entries)).tolist(),
+            )
+        if least.candidate:
+            self._best.offer(self._translated(least))
+
+    def _translated(self, least: Best) -> Candidate:
+        """Its candidate, with values for all the user's variables. It may know only some."""
+        assert least.candidate is not None
+        own = self._own.terms.own
+        theirs = _own_terms(least.problem)
+        values = least.candidate.values.get(OwnTerms.name)
+        if theirs is None or values is None:
+            return least.candidate
+        gathered = own.gathered(theirs.terms.own.by_id(values))
+        return least.candidate._replace(values={OwnTerms.name: gathered})
 
     def _solve(
         self, terms: Terms, margins: Floats | float, suffices: Callable[[Best], bool]
@@ -102,9 +128,9 @@ class _Search:
         """Those entries that are missed most, if they conflict by themselves. Or else all."""
         if least.solution is None:
             return entries
-        terms = self._own.terms
+        terms = self._own.terms.at(self._translated(least).values.get(OwnTerms.name))
         missed_by = terms.misses(least.solution.usage).amount
-        shares = missed_by[entries] / terms.limit_sizes(self._near)[entries]
+        shares = missed_by[entries] / self._own.terms.limit_sizes(self._near)[entries]
         worst = entries[shares >= _AS_LARGE * shares.max()]
         is_enough = len(worst) == len(entries) or _proves_a_miss(self._least_miss(worst))
         return worst if is_enough else entries

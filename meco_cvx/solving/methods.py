@@ -4,10 +4,13 @@ A method's code is imported on its first use, since it brings Numba or CVXPY wit
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
+from meco_cvx.basics.arrays import Unnamed
+from meco_cvx.basics.errors import NotCoveredError, SolverError, TooLargeError
 from meco_cvx.problem import InputError, Instance, Solution
 from meco_cvx.problem.orders import order_of
 
@@ -38,9 +41,9 @@ class Method:
 
     def solve(self, instances: Sequence[Instance], **arguments: Any) -> list[Solution]:
         """Raises `InputError` for an instance that it does not cover."""
-        if self.uncovered:
-            for instance in instances:
-                instance.require_covered(self.uncovered, f"method {self.name!r}", _INSTEAD)
+        for instance in instances:
+            if reason := instance.why_not_covered(self.uncovered):
+                raise NotCoveredError(f"method {self.name!r} {reason}; {_instead(instance)}")
         return self.load()(instances, **arguments)
 
     def takes_order_of(self, instance: Instance) -> bool:
@@ -110,11 +113,50 @@ _TABLE = (
 METHODS = {method.name: method for method in _TABLE}
 BASELINES = tuple(method.name for method in _TABLE if not method.aims_at_optimum)
 
-_GENERAL = [repr(x.name) for x in _TABLE if not x.uncovered and not x.needs_an_order]
-_INSTEAD = f"methods {' and '.join(_GENERAL)} do"
+
+def _instead(instance: Instance) -> str:
+    general = (x for x in _TABLE if x.aims_at_optimum and not x.needs_an_order)
+    covering = [repr(x.name) for x in general if not instance.why_not_covered(x.uncovered)]
+    return f"leave the method out, or use {' or '.join(covering)}"
 
 
-def method_named(name: object) -> Method:
+UNNAMED = Unnamed("exact")
+_BY_DEFAULT = Method("exact", lambda: _by_default, options=("workers",))
+
+
+def _by_default(instances: Sequence[Instance], tol: float, **options: Any) -> list[Solution]:
+    """The exact method, unless CPUs are shared."""
+    if not any(instance.cpus for instance in instances):
+        return _exact()(instances, tol=tol, **options)
+    return [
+        _on_shared_cpus(x, tol, options) if x.cpus else _exact()([x], tol=tol, **options)[0]
+        for x in instances
+    ]
+
+
+def _on_shared_cpus(instance: Instance, tol: float, options: dict[str, Any]) -> Solution:
+    """By BCD. Where that does not close the gap, the conic route takes over."""
+    try:
+        (solution,) = METHODS["bcd"].solve([instance], tol=tol, **options)
+    except (NotCoveredError, TooLargeError) as error:
+        reason, _, _ = str(error).partition(";")
+        return _taken_over(instance, tol, reason)
+    if solution.status != "optimal":
+        with suppress(TooLargeError, SolverError):
+            other = _taken_over(instance, tol, f"method 'bcd' ended at a gap of {solution.gap:.1e}")
+            return min(solution, other, key=lambda found: found.gap)
+    return solution
+
+
+def _taken_over(instance: Instance, tol: float, reason: str) -> Solution:
+    (solution,) = _cvxpy()([instance], tol=tol, model="compact")
+    return replace(solution, details={**solution.details, "chosen_because": reason})
+
+
+def method_named(name: object, has_terms: bool = False) -> Method:
+    """If the user named none, one that covers whatever instance it is given, and any terms."""
+    if name is UNNAMED:
+        return METHODS["cvxpy"] if has_terms else _BY_DEFAULT
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {name!r:.60}")
     return METHODS[name]

@@ -7,7 +7,7 @@ from meco_cvx.basics.errors import MecoError
 from meco_cvx.problem import InputError, Instance, Solution, require_positive
 from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.solving.methods import Method, method_named
+from meco_cvx.solving.methods import UNNAMED, Method, method_named
 from meco_cvx.solving.misses import warn_of_misses
 from meco_cvx.threads import in_threads, worker_count
 
@@ -20,7 +20,7 @@ CHUNK = 4096
 
 def solve(
     instance: Instance,
-    method: str = "exact",
+    method: str = UNNAMED,
     tol: float | None = None,
     *,
     model: str | None = None,
@@ -34,7 +34,8 @@ def solve(
     Args:
         instance: the mobiles, their tasks and the radio.
         method: "exact", "bcd", "ordered", "cvxpy", or a baseline: "equal-time", "one-round",
-            "two-round".
+            "two-round". If left out it is "exact", unless that does not cover the problem: then
+            "bcd" or "cvxpy", and the solution's ``method`` says which.
         tol: the relative gap up to which the status is "optimal": 1e-6, or 1e-3 for SCS.
         model, solver: for "cvxpy" only; see docs/models.md.
         constraints, objective: for "cvxpy" only: functions that state your own, in SI units, such
@@ -59,7 +60,7 @@ def solve(
         >>> print(solution.status, f"{solution.energy:.3e} J")
         optimal 3.000e-05 J
     """
-    chosen = method_named(method)
+    chosen = method_named(method, has_terms=constraints is not None or objective is not None)
     arguments = _arguments(chosen, tol, model, solver, constraints, objective, options)
     _require_solvable(instance)
     (solution,) = chosen.solve([instance], **arguments)
@@ -92,7 +93,7 @@ def solve_many(
 
 def solve_many(
     instances: Iterable[Instance],
-    method: str = "exact",
+    method: str = UNNAMED,
     tol: float | None = None,
     *,
     workers: int | None = None,
@@ -124,7 +125,7 @@ def solve_many(
         >>> [solution.status for solution in meco.solve_many(instances, "bcd")]
         ['optimal', 'optimal', 'optimal']
     """
-    chosen = method_named(method)
+    chosen = method_named(method, has_terms=constraints is not None or objective is not None)
     arguments = _arguments(chosen, tol, model, solver, constraints, objective, options)
     workers = worker_count(workers)
     if not isinstance(instances, Iterable):

@@ -82,7 +82,7 @@ class Audit:
             return []
         if reference.is_exact:
             return [claims.bound_claim(claimed, size, "the optimum", size)]
-        if not self._problem.has_multipliers:
+        if reference.bound is None:
             return [claims.bound_claim(claimed, best.lower_bound, "solving again", size)]
         holds = claimed <= self._ceiling(best, reference)
         side = "agrees with" if holds else "is above"
@@ -96,7 +96,7 @@ class Audit:
         """One set of prices cannot show the bound of a tree, so that search has been run again."""
         is_searched = any(feature.bound_by_search for feature in self._problem.active)
         best = reference.solution
-        return is_searched and best is not None and best.lower_bound > self.own_bound
+        return is_searched and (best is None or best.lower_bound > self.own_bound)
 
     def _ceiling(self, best: Solution, reference: Reference) -> float:
         """A value that the optimum surely does not exceed.

@@ -13,7 +13,7 @@ from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.verdict import verdict
 from meco_cvx.check.violations import Findings
 from meco_cvx.features.problem import Problem
-from meco_cvx.problem import InfeasibleError, Prices, Schedule, Solution
+from meco_cvx.problem import InfeasibleError, InputError, Prices, Schedule, Solution
 from meco_cvx.problem.policies import Form, Policy, StoredResult
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.verifying.audit import Audit, energy_claims
@@ -41,6 +41,13 @@ def report_for(
     given = policy.schedule if isinstance(policy, StoredResult) else policy
     if prove:
         require_provable(problem, stored)
+
+    if not isinstance(given, Schedule):
+        _require_no_slots_needed(problem)
+    if problem.has_multipliers:
+        from meco_cvx.verifying.own_variables import with_values
+
+        problem = with_values(problem, given, stored)
 
     report = _judged(problem, given, strictness)
     stated = energy_claims(report, stored, claimed_energy)
@@ -72,13 +79,22 @@ def report_for(
     return _warning_if_below(report)
 
 
+def _require_no_slots_needed(problem: Problem) -> None:
+    for feature in problem.features:
+        if feature.needs_slots:
+            raise InputError(
+                f"the {feature.name} extension's rules need slots, not totals, per-epoch arrays or "
+                "a slotted matrix"
+            )
+
+
 def _judged(
     problem: Problem, given: Form, strictness: Strictness, fault: InfeasibleError | None = None
 ) -> Report:
     """The report on legality and energy. ``fault`` is why a solver found the problem infeasible."""
 
     def check_the_rest(found: Findings, judged: Judged) -> None:
-        check_instance(found)
+        check_instance(found, problem.require_solvable)
         for feature in problem.active:
             feature.check_priced(found, judged)
         if fault:

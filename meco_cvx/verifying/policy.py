@@ -41,6 +41,7 @@ def _as_stored(solution: Solution) -> StoredResult:
         extension=solution.extension,
         terms=solution.terms.digest if solution.terms else None,
         objective=solution.objective,
+        variables=solution.variables,
     )
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from meco_cvx.basics.errors import SolverError, TooLargeError
 from meco_cvx.features.problem import Bound, Problem
 from meco_cvx.problem import Solution
+from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.solving.methods import UNNAMED, method_named
 from meco_cvx.solving.solve import solve
 
 
@@ -24,32 +26,35 @@ class Reference(NamedTuple):
 
 
 def reference_for(problem: Problem) -> Reference:
-    """Solve by the exact method, by a lone extension's own solver, or else on the conic route.
+    """Solve by the default method, by a lone extension's own solver, or else on the conic route.
 
     Raises:
         InfeasibleError: no schedule exists.
     """
     if not problem.active:
         return Reference(solve(problem.base, "exact"), is_exact=True)
-    if len(problem.active) == 1 and not problem.has_multipliers:
-        from meco_cvx.extensions import EXTENSIONS
-
-        (feature,) = problem.active
-        extension = EXTENSIONS.get(feature.name)
-        if extension and extension.reference:
-            return Reference(extension.reference(feature))
     try:
-        return _by_model(problem)
+        return _by_own_solver(problem) or _by_model(problem)
     except (SolverError, TooLargeError) as error:
         return Reference(None, failure=str(error))
 
 
-def _by_model(problem: Problem) -> Reference:
-    from meco_cvx.features.catalogue import parts_of
-    from meco_cvx.models.coverage import covering
-    from meco_cvx.solving.convex import best_of, concluded, route_with
+def _by_own_solver(problem: Problem) -> Reference | None:
+    if len(problem.active) > 1 or problem.has_multipliers:
+        return None
+    if problem.base.cpus:
+        (solution,) = method_named(UNNAMED).solve([problem.base], tol=DEFAULT_TOL)
+        return Reference(solution)
+    from meco_cvx.extensions import EXTENSIONS
 
-    leanest = covering(problem.base, parts_of(problem))[-1]
-    route = route_with(problem.base, model=leanest)
+    (feature,) = problem.active
+    extension = EXTENSIONS.get(feature.name)
+    return Reference(extension.reference(feature)) if extension and extension.reference else None
+
+
+def _by_model(problem: Problem) -> Reference:
+    from meco_cvx.solving.convex import best_of, concluded, leanest_route
+
+    route = leanest_route(problem)
     best = best_of(problem, route)
     return Reference(concluded(best, route), bound=best.bound)

@@ -10,9 +10,10 @@ from meco_cvx.check.allowance import DEFAULT_SLACK
 from meco_cvx.check.report import Report
 from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
-from meco_cvx.features.catalogue import kind_named, missing_keys, problem_of, terms_of
+from meco_cvx.features.catalogue import kinds_named, missing_keys, problem_of, terms_of
+from meco_cvx.features.shared_cpu.rules import ASSUMED
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Schedule, log
-from meco_cvx.problem.policies import Policy, StoredResult, as_rules, under_rules
+from meco_cvx.problem.policies import Policy, StatedRules, StoredResult, as_rules, under_rules
 from meco_cvx.verifying.pipeline import report_for
 from meco_cvx.verifying.policy import as_policy
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from meco_cvx.features.terms.reading import Given
 
 Rules = Mapping[str, Any]
-StatedRules = str | Rules | Callable[[Instance], str | Rules] | None
+RulesForEach = StatedRules | Callable[[Instance], StatedRules] | None
 
 _NO_SLOTS = Schedule([], [], [], [])
 
@@ -34,7 +35,7 @@ def score(
     slack: float = DEFAULT_SLACK,
     constraints: "Given" = None,
     objective: "Given" = None,
-    extension: StatedRules = None,
+    extension: RulesForEach = None,
     time_precision: float | None = None,
     bit_precision: float | None = None,
 ) -> Score:
@@ -102,7 +103,7 @@ def score(
             unsolvable[number] = outcome.unsolvable
     if errors:
         _warn_of_errors(errors, len(outcomes))
-    notes = (*scorer.notes, *_notes_on_unknown_optima(reports))
+    notes = (*scorer.notes, *_notes_on_assumptions(reports), *_notes_on_unknown_optima(reports))
     return Score(reports, errors, unsolvable, scorer.problem, notes)
 
 
@@ -122,7 +123,7 @@ class _Scorer:
     strictness: Strictness
     constraints: "Given"
     objective: "Given"
-    extension: StatedRules
+    extension: RulesForEach
     extension_name: str | None = None
     notes: list[str] = field(default_factory=list)
     notices_given: set[str] = field(default_factory=set)  # so that none is repeated
@@ -164,7 +165,7 @@ class _Scorer:
             return None
         stated = self.extension(instance) if callable(self.extension) else self.extension
         rules = as_rules(stated)
-        name = kind_named(rules.get("name")).name
+        name = "+".join(kind.name for kind in kinds_named(rules.get("name")))
         if self.extension_name not in (None, name):
             raise InputError(
                 f"a score has one extension, but got {self.extension_name} and then {name}"
@@ -177,7 +178,7 @@ class _Scorer:
         own = answer.extension if isinstance(answer, StoredResult) else None
         if own is None or own.get("name") != self.extension_name or not _is_only_named(rules):
             return rules
-        evidence = kind_named(self.extension_name).evidence
+        evidence = [key for kind in kinds_named(self.extension_name) for key in kind.evidence]
         completed = {key: value for key, value in own.items() if key not in evidence}
         taken = ", ".join(key for key in completed if key != "name")
         if taken:
@@ -226,6 +227,12 @@ class _Scorer:
 def _is_only_named(rules: Rules) -> bool:
     """Whether the rules hold an extension's name and none of its data."""
     return len(rules) == 1
+
+
+def _notes_on_assumptions(reports: tuple[Report | None, ...]) -> list[str]:
+    """One note if some schedules were credited with a use of their CPUs that they do not state."""
+    count = sum(any(ASSUMED in note for note in report.notes) for report in reports if report)
+    return [f"{count:,} of the schedules lack local rows, so {ASSUMED}"] if count else []
 
 
 def _notes_on_unknown_optima(reports: tuple[Report | None, ...]) -> list[str]:

@@ -1,6 +1,5 @@
 """`verify`: judge anyone's schedule, and measure it against the optimum."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from meco_cvx.check.allowance import DEFAULT_SLACK
@@ -9,7 +8,7 @@ from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.features.catalogue import problem_of, terms_of
 from meco_cvx.problem import InputError, Instance
-from meco_cvx.problem.policies import StoredResult, as_rules, under_rules
+from meco_cvx.problem.policies import StatedRules, StoredResult, as_rules, under_rules
 from meco_cvx.verifying.pipeline import report_for
 from meco_cvx.verifying.policy import as_policy
 
@@ -25,7 +24,7 @@ def verify(
     claimed_energy: float | None = None,
     prove: bool = False,
     max_listed: int = DEFAULT_LISTED,
-    extension: str | Mapping[str, Any] | None = None,
+    extension: StatedRules | None = None,
     constraints: "Given" = None,
     objective: "Given" = None,
     time_precision: float | None = None,
@@ -44,8 +43,9 @@ def verify(
         prove: also enclose the optimum rigorously. A result that holds prices is then checked
             from its own slots and prices, and no solver runs.
         max_listed: the most violations of one kind to list. All are counted.
-        extension: rules to judge by: an extension's name, or a mapping as `Solution.extension`
-            holds. By default a result is judged by its own, and anything else by the base rules.
+        extension: rules to judge by: an extension's name, a mapping as `Solution.extension`
+            holds, or a list of those. By default a result is judged by its own, and anything else
+            by the base rules.
         constraints, objective: your own, as `solve` takes them. The schedule is held to them, and
             compared with the optimum under them.
         time_precision, bit_precision: the step, in seconds or in bits, to which the schedule's

@@ -24,20 +24,23 @@ from meco_cvx.cli.options import (
 from meco_cvx.files import writing
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem import InputError, Instance, Solution
-from meco_cvx.solving.methods import BASELINES, METHODS
+from meco_cvx.solving.methods import BASELINES, METHODS, UNNAMED
 from meco_cvx.solving.solve import solve
 from meco_cvx.verifying.prove import prove as with_proof
 
 _BCD = {"rich_help_panel": "With --method bcd"}
 _CVXPY = {"rich_help_panel": "With --method cvxpy"}
-_DETAILS_SHOWN = ("rounds", "model", "cones", "solver", "solver_status")
+_DETAILS_SHOWN = ("chosen_because", "rounds", "model", "cones", "solver", "solver_status")
 
 
 @with_options
 def command(
+    context: typer.Context,
     path: InstancePath,
     options: InstanceOptions,
-    method: Annotated[str, flag(f"{', '.join(METHODS)}.", "M")] = "exact",
+    method: Annotated[
+        str, flag(f"{', '.join(METHODS)}. If left out, shared CPUs take bcd or cvxpy.", "M")
+    ] = "exact",
     tol: Annotated[
         float | None, flag("The gap that counts as optimal: 1e-6, or 1e-3 for SCS.", "T")
     ] = None,
@@ -96,6 +99,9 @@ def command(
             "cones": cones,
         }
     )
+    source = context.get_parameter_source("method")
+    if source is not None and source.name == "DEFAULT":
+        method = UNNAMED
     accepted = ["optimal", "feasible"] if method in BASELINES else ["optimal"]
 
     def answer(instance: Instance) -> Solution:

@@ -13,7 +13,7 @@ FADING = Extension(
     flags=[
         Flag("block", float, "SECONDS", "Default: a quarter of the median window."),
         Flag("origin", float, "SECONDS", "When the first block begins."),
-        Flag("method", str, "M", "bcd (default), cvxpy, or both to cross-check."),
+        Flag("method", str, "M", "bcd, cvxpy, or both; by default bcd where it applies."),
         SEED,
     ],
     gain_columns="block_gain",

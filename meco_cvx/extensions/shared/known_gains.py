@@ -7,19 +7,20 @@ import numpy as np
 
 from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.extensions.shared.on_the_conic_route import by_model
 from meco_cvx.features.gains.rules import VaryingGains
-from meco_cvx.features.pairs import BEYOND_WATER_FILLING, MANY_PAIRS, require_within
+from meco_cvx.features.pairs import BEYOND_WATER_FILLING, MANY_PAIRS
 from meco_cvx.features.problem import Problem
 from meco_cvx.problem import Prices, Solution, SolverError, TooLargeError
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.solve import solve
 
-MAX_CVXPY_PAIRS = 50_000
+UNCOVERED = (*BEYOND_WATER_FILLING, "cpu_id")
 
 
 def needs_a_model(feature: VaryingGains) -> bool:
-    """Whether gains vary under device fields that water-filling does not cover."""
-    return feature.adds_rules and bool(feature.instance.why_not_covered(BEYOND_WATER_FILLING))
+    """Whether gains vary under fields that water-filling does not cover."""
+    return feature.adds_rules and bool(feature.instance.why_not_covered(UNCOVERED))
 
 
 def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
@@ -30,7 +31,7 @@ def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
     if not needs_a_model(feature):
         return by_water_filling(feature, tol)
     with suppress(SolverError, TooLargeError):
-        found = by_model(feature, tol)
+        found = by_model(Problem(instance, [feature]), tol)
         return found if found.gap <= DEFAULT_TOL else replace(found, energy=np.inf)
     # Any prices give a bound, such as those for each mobile's best gain.
     best_gains = feature.links.best_gains()
@@ -42,6 +43,7 @@ def optimum(feature: VaryingGains, tol: float = DEFAULT_TOL / 10) -> Solution:
 def by_water_filling(feature: VaryingGains, tol: float) -> Solution:
     from meco_cvx.fast.water_filling.grid import ChannelGrid
 
+    feature.instance.require_solvable()
     links = feature.links
     cells = ChannelGrid(
         feature.instance, links.epochs, links.mobile, links.epoch, links.gain[:, None]
@@ -55,20 +57,3 @@ def by_water_filling(feature: VaryingGains, tol: float) -> Solution:
         slots.subchannel = None
         prices = Prices.between(links.epochs.edges, division.prices[0])
         return certified(feature, slots, prices, tol, {"rounds": rounds})
-
-
-def by_model(feature: VaryingGains, tol: float) -> Solution:
-    """By P1 or the exponential P4, with a gain for each pair."""
-    from meco_cvx.solving.convex import best_of, concluded, route_with
-
-    instance = feature.instance
-    count = len(feature.links.mobile)
-    require_within(count, MAX_CVXPY_PAIRS, "pairs for CVXPY", "use method 'bcd'")
-    route = route_with(instance, tol)
-    route.method = feature.name
-    route.remedy = "try method 'bcd'"
-    route.job.progress = Progress(feature.name, long_steps=count > MANY_PAIRS)
-    with route.job.progress:
-        found = concluded(best_of(Problem(instance, [feature]), route), route)
-    # With no times among its details, an extension's result is the same on every run.
-    return replace(found, details={"solver": route.job.solver, "solver_status": route.claim})

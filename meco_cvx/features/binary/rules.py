@@ -10,11 +10,14 @@ from meco_cvx.check.judge import Judged
 from meco_cvx.check.lagrangian import Lagrangian
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.features.feature import Feature, Mending
-from meco_cvx.problem import Floats, InputError, Instance
+from meco_cvx.problem import Floats, InputError, Instance, require_whole
 from meco_cvx.problem.columns import BITS_ROUNDING, ROUNDING
 from meco_cvx.problem.usage import OFFLOADED_BITS
 
 _SEARCH_KEYS = ("max_nodes", "rounds", "samples", "seed", "tol")
+
+# Mobiles times nodes. A node costs far more on the conic route than by the exact method.
+DEFAULT_CONIC_TREE = 60_000
 
 
 class Binary(Feature):
@@ -23,17 +26,32 @@ class Binary(Feature):
     name = "binary"
     takes = ("search",)
     evidence = ("search",)
+    combines = True
+    needs_slots = False
+    circumstance = "with whole tasks"
     bound_by_search = True
 
     def __init__(self, instance: Instance, search: Mapping[str, Any] | None = None) -> None:
         super().__init__(instance)
         self.can_keep = instance.min_offload == 0
         self.can_send = instance.max_offload >= (1 - ROUNDING) * instance.bits
+        self.max_nodes = DEFAULT_CONIC_TREE // len(instance) + 1
         if search is None:
             return
         if not isinstance(search, Mapping) or search.keys() - _SEARCH_KEYS:
             raise InputError(f"search may hold only {', '.join(_SEARCH_KEYS)}")
         self.data["search"] = dict(search)
+        if "max_nodes" in search:
+            self.max_nodes = require_whole("max_nodes", search["max_nodes"], 0)
+
+    def with_implied_limits(self, instance: Instance) -> Instance:
+        """A mobile that has only one choice takes it."""
+        must_send = self.can_send & ~self.can_keep
+        must_keep = self.can_keep & ~self.can_send
+        return instance.replace(
+            max_cpu_hz=np.where(must_send, 0, instance.max_cpu_hz),
+            vm_cycles=np.where(must_keep, 0, instance.vm_cycles),
+        )
 
     def check(self, found: Findings, judged: Judged) -> None:
         size = self.instance.bits

@@ -39,6 +39,15 @@ class Channel:
         pieces, step = cut_slots(slots, self.start, first, last)
         return pieces, self.gain[step]
 
+    def within(self, instance: Instance, factor: Floats) -> "Channel":
+        """For windows that lie inside the present ones, with each mobile's gains times a factor."""
+        mobiles = np.arange(len(instance))
+        first = self.step_at(mobiles, instance.arrival)
+        last = self.step_at(mobiles, np.nextafter(instance.deadline, -np.inf))
+        mobile, step = ranges(first, last + 1)
+        start = np.maximum(self.start[step], instance.arrival[mobile])
+        return Channel(mobile, start, self.gain[step] * factor[mobile])
+
     def links(self, instance: Instance, *instants: Floats) -> Links:
         """The instance's pairs, with epochs cut at each change of gain and at these instants."""
         epochs = epochs_cut_at(instance, np.concatenate([self.start, *instants]))

@@ -8,7 +8,7 @@ from meco_cvx.basics.errors import UNUSED
 from meco_cvx.features import given
 from meco_cvx.features.gains.channel import Channel
 from meco_cvx.features.gains.rules import VaryingGains
-from meco_cvx.features.pairs import BEYOND_WATER_FILLING, MAX_PAIRS, ranges, require_within
+from meco_cvx.features.pairs import MAX_PAIRS, ranges, require_within
 from meco_cvx.problem import (
     Floats,
     InputError,
@@ -42,7 +42,8 @@ class Fading(VaryingGains):
     name = "fading"
     needs = ("gains", "block")
     takes = ("origin",)
-    uncovered = BEYOND_WATER_FILLING
+    combines = True
+    circumstance = "under these gains"
 
     def __init__(
         self, instance: Instance, gains: Any, block: float, origin: float | None = None

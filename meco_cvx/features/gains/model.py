@@ -10,6 +10,7 @@ from meco_cvx.modelling.part import Part
 from meco_cvx.modelling.repair import Held, Slots, trim, used_in_order
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.problem import Bools, Floats, Instance
+from meco_cvx.problem.clock import LEAST_AIRTIME
 from meco_cvx.problem.links import Links
 
 # Bisection in logarithms narrows this range of a bit's cost to the last digit in so many steps.
@@ -28,23 +29,16 @@ class GainsPart(Part):
     def may_gain_from(self, *directions: Floats) -> Bools:
         return np.zeros(len(self.instance), bool)
 
-    def fill(self, scale: Scale, slots: Slots, sent: Floats, held: Held) -> tuple[Slots, Floats]:
+    def fill(
+        self, scale: Scale, mobiles: Instance, slots: Slots, sent: Floats, held: Held
+    ) -> tuple[Slots, Floats]:
         """Each mobile keeps the solver's total, as far as its limits let it."""
         assert scale.links is not None
-        mobiles = scale.mobiles
         slots = trim(mobiles, slots, held.airtime)
         sent = np.where(np.isnan(held.bits), sent, held.bits)
         sent = np.clip(sent, mobiles.min_offload, mobiles.max_offload)
-        bits = _water_filling(mobiles, slots, _gain_in(scale.links, slots), sent)
+        bits = _water_filling(mobiles, slots, scale.links.gain_at(slots.mobile, slots.start), sent)
         return used_in_order(slots, bits, held)
-
-
-def _gain_in(links: Links, slots: Slots) -> Floats:
-    """The gain of each slot, which lies inside one epoch."""
-    epochs = links.epochs
-    epoch = np.searchsorted(epochs.edges, slots.start, side="right") - 1
-    first_pair = np.searchsorted(links.mobile, slots.mobile)
-    return links.gain[first_pair + epoch - epochs.first[slots.mobile]]
 
 
 @np.errstate(all="ignore")
@@ -68,5 +62,6 @@ def _water_filling(mobiles: Instance, slots: Slots, gain: Floats, sent: Floats) 
         low = np.where(is_enough, low, middle)
         high = np.where(is_enough, middle, high)
     bits = bits_at(high)
-    share = np.fmin(sent / total(bits), 1)  # below 1 by the bisection's last step
+    # The share is below 1 by the bisection's last step, or at peak power above it by a rounding.
+    share = np.fmin(sent / total(bits), 1 / LEAST_AIRTIME)
     return np.asarray(bits * share[owner])

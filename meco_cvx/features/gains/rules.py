@@ -1,5 +1,6 @@
 """What a schedule costs, and what prices prove, under gains that change in time."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from meco_cvx.check.lagrangian import Lagrangian, Offers
 from meco_cvx.check.laws import top_rate
 from meco_cvx.features.feature import Feature, Mending
 from meco_cvx.features.gains.channel import Channel
-from meco_cvx.problem import Floats
+from meco_cvx.problem import Floats, Instance
 from meco_cvx.problem.links import Links
 
 
@@ -16,6 +17,15 @@ class VaryingGains(Feature):
     """The paper's rules on a ``channel``. One that adds no rules has none."""
 
     channel: Channel
+
+    def on(self, base: Instance) -> "VaryingGains":
+        """Its gains fall as the mobiles' own have, and its data stays as it was given."""
+        moved = copy(self)
+        moved.instance = base
+        moved.base = base
+        moved.channel = self.channel.within(base, base.gain / self.instance.gain)
+        moved.links = moved.channel.links(base)
+        return moved
 
     @cached_property
     def links(self) -> Links:

@@ -15,6 +15,9 @@ class Robust(Feature):
     name = "robust"
     takes = ("gain_error", "arrival_error", "deadline_error")
     note = "windows, energy and optimum are the worst case's"
+    combines = True
+    needs_slots = False
+    circumstance = "in the worst case"
     adds_rules = False
 
     def __init__(

@@ -3,12 +3,14 @@
     minimise    costs·u + cᵀz + offset
     subject to  b − matrix·u − Az in the cones
 
-u is the usage, row after row. z holds CVXPY's auxiliary variables, such as the t ≥ x of max(x).
+u is the usage, row after row. z holds the user's own variables, and CVXPY's auxiliary ones, such as
+the t ≥ x of max(x). Some of z may be integers.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -54,9 +56,20 @@ class TermsCones:
         self.matrix: Matrix = sparse.csr_array(program.A @ to_usage)
 
         others = np.setdiff1d(np.arange(len(program.c)), np.concatenate(columns))
-        self.auxiliary = replace(program, c=program.c[others], A=program.A[:, others])
+        integers = np.searchsorted(others, program.integers)
+        self.auxiliary = replace(
+            program, c=program.c[others], A=program.A[:, others], integers=integers
+        )
         self.auxiliary.A.eliminate_zeros()
         self.rows = compiled.rows_of_constraints()
+        self._compiled = compiled
+        self._others = others
+
+    def variables_at(self, z: Floats) -> dict[int, Any]:
+        """The values that z gives the user's own variables, by their ids."""
+        x = np.zeros(len(self._compiled.program.c))
+        x[self._others] = z
+        return self._compiled.variables_at(x)
 
     def may_gain_from(self, *directions: Floats) -> Bools:
         """The mobiles for which a step in one of these directions may lower a cost or ease a row.

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +13,7 @@ import numpy as np
 
 from meco_cvx.display import some_of
 from meco_cvx.features.terms.cones import TermsCones
+from meco_cvx.features.terms.variables import OwnVariables
 from meco_cvx.problem import Bools, Floats, Instance, Ints
 from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.usage import LOCAL_ENERGY, OFFLOADED_BITS
@@ -60,6 +63,7 @@ class Terms:
         objective: ``None`` if it is the energy.
         entries: each constraint's.
         rows: each entry's row in the ``cones``.
+        own, values: the user's own variables, and the values at which they are evaluated.
     """
 
     def __init__(
@@ -79,26 +83,41 @@ class Terms:
         sizes = [constraint.size for constraint in self._constraints]
         self.entries = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
         self.shapes = [constraint.shape for constraint in self._constraints]
-        self._is_equality = np.repeat([rule.is_equality for rule in rules], sizes).astype(bool)
+        self.is_equality = np.repeat([rule.is_equality for rule in rules], sizes).astype(bool)
         self._domains = [constraint.expr.domain for constraint in self._constraints]
         self._objective_domain = [] if objective is None else objective.domain
+        stated = [rule.excess for rule in rules] + ([] if objective is None else [objective])
+        self.own = OwnVariables(stated, quantities)
+        self.values = self.own.gathered({})
+
+    def at(self, values: Floats | None) -> "Terms":
+        """The same terms with their own variables at these values."""
+        if values is None:
+            return self
+        moved = copy(self)
+        moved.values = values
+        return moved
+
+    def set_variables(self) -> None:
+        """Hand the values to the user, as those of their variables."""
+        self.own.set(self.values)
 
     def objective_at(self, usage: Floats) -> float | None:
         if self.objective is None:
             return None
-        self._stand_at(usage)
-        return float(_value(self.objective, self._objective_domain)[0])
+        with self._standing_at(usage):
+            return float(_value(self.objective, self._objective_domain)[0])
 
     def excess(self, usage: Floats) -> Floats:
         """For each entry, the left side less the right."""
-        self._stand_at(usage)
         pairs = zip(self._constraints, self._domains, strict=True)
-        excess = np.concatenate([[], *(_value(rule.expr, domain) for rule, domain in pairs)])
+        with self._standing_at(usage):
+            excess = np.concatenate([[], *(_value(rule.expr, domain) for rule, domain in pairs)])
         return np.where(self._has_limit, excess, -np.inf)
 
     def misses(self, usage: Floats) -> Misses:
         excess = self.excess(usage)
-        amount = np.where(self._is_equality, np.abs(excess), np.maximum(excess, 0))
+        amount = np.where(self.is_equality, np.abs(excess), np.maximum(excess, 0))
         return Misses(amount, self._sizes(usage) if amount.any() else np.ones(len(amount)))
 
     def worst_miss(self, usage: Floats, tol: float) -> str | None:
@@ -111,7 +130,7 @@ class Terms:
 
     def margins(self, usage: Floats, share: float) -> Floats:
         """This share of the size of each entry of an inequality."""
-        return np.where(self._has_limit & ~self._is_equality, share * self._sizes(usage), 0)
+        return np.where(self._has_limit & ~self.is_equality, share * self._sizes(usage), 0)
 
     def movement(self, usage: Floats, blur: Floats) -> Floats:
         """How far each entry may move if each number of the usage is off by so much."""
@@ -171,10 +190,11 @@ class Terms:
         local = instance.local_coefficient * instance.bits**3
         joules = local + instance.joules_per_local_bit * instance.bits
         probe = np.array([instance.bits, instance.latency, joules, joules]) * self._uneven
-        digest = hashlib.sha256(self._is_equality.tobytes())
+        digest = hashlib.sha256(self.is_equality.tobytes())
+        digest.update(self.own.attributes.encode())
         for size in _PROBE_SIZES:
-            self._stand_at(size * probe)
-            sides = [*self._sides(), *self._objective_side()]
+            with self.at(size * _uneven(self.own.size))._standing_at(size * probe):
+                sides = [*self._sides(), *self._objective_side()]
             fraction, exponent = np.frexp(np.concatenate(sides) + 0.0)
             digest.update(fraction.astype("<f4").tobytes() + exponent.astype("<i4").tobytes())
         return digest.hexdigest()[:DIGEST_LENGTH]
@@ -187,11 +207,10 @@ class Terms:
 
     @cached_property
     def _uneven(self) -> Floats:
-        """Numbers from 0 to 1 in the shape of a usage, spread by the golden ratio."""
-        multiples = np.arange(1, 4 * len(self.instance) + 1) * 0.6180339887498949
-        return np.asarray(multiples % 1, float).reshape(4, -1)
+        """In the shape of a usage."""
+        return _uneven(4 * len(self.instance)).reshape(4, -1)
 
-    def _stand_at(self, usage: Floats) -> None:
+    def _standing_at(self, usage: Floats) -> AbstractContextManager[None]:
         """A mobile that sends all but the rounding of its bits computes nothing."""
         size = self.instance.bits
         is_rounding = np.abs(size - usage[OFFLOADED_BITS]) <= BITS_ROUNDING * size
@@ -199,6 +218,7 @@ class Terms:
         values[LOCAL_ENERGY, is_rounding] = 0
         for quantity, row in zip(self._quantities, values, strict=True):
             quantity.save_value(row)
+        return self.own.standing_at(self.values)
 
     def _sides(self) -> Iterator[Floats]:
         """The left and then the right side of each constraint, entry by entry."""
@@ -213,8 +233,8 @@ class Terms:
     def _sizes(self, usage: Floats) -> Floats:
         """The larger side of each entry, as it would be with no term taken across."""
         finite = np.where(np.isfinite(usage), usage, 0)
-        self._stand_at(finite)
-        sides = [np.abs(np.nan_to_num(side, posinf=0, neginf=0)) for side in self._sides()]
+        with self._standing_at(finite):
+            sides = [np.abs(np.nan_to_num(side, posinf=0, neginf=0)) for side in self._sides()]
         left = np.concatenate([[], *sides[0::2]])
         right = np.concatenate([[], *sides[1::2]])
 
@@ -231,6 +251,10 @@ class Terms:
             for step in _STEP, -_STEP, _STEP * self._uneven, -_STEP * self._uneven:
                 slope = self.movement(finite, step * finite) / _STEP
                 sizes = np.where(is_hidden, np.maximum(sizes, slope), sizes)
+        if self.own.size:  # and so is x − y ≤ c as large as its own x and y
+            moved = self.at(self.values * (1 + _STEP * _uneven(self.own.size)))
+            change = np.nan_to_num(moved.excess(finite) - self.excess(finite), posinf=0, neginf=0)
+            sizes = np.maximum(sizes, np.abs(change) / _STEP)
         return np.asarray(sizes)
 
     def _name(self, place: int, entries: Ints) -> str:
@@ -243,6 +267,11 @@ class Terms:
         if len(entries) > _LISTED:
             numbers.append("...")
         return f"{name} at entry {', '.join(numbers)}"
+
+
+def _uneven(count: int) -> Floats:
+    """Numbers from 0 to 1, spread by the golden ratio."""
+    return np.asarray(np.arange(1, count + 1) * 0.6180339887498949 % 1, float)
 
 
 @np.errstate(all="ignore")

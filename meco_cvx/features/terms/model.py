@@ -51,7 +51,9 @@ class TermsPart(Part):
         auxiliary_costs = auxiliary_unit * program.c
         variables = [*(usage or ())]
         if len(auxiliary_unit):
-            variables.append(cp.Variable(len(auxiliary_unit), name="scaled_auxiliary"))
+            integer = (program.integers,) if program.integers.size else False
+            self._auxiliary = cp.Variable(len(auxiliary_unit), "scaled_auxiliary", integer=integer)
+            variables.append(self._auxiliary)
 
         row_map = self._scaling.rows
         columns = sparse.hstack([matrix, scaled(program.A, columns=auxiliary_unit)], format="csr")
@@ -80,6 +82,16 @@ class TermsPart(Part):
         has_variable = np.diff(varying_matrix.indptr) + np.diff(program.A.indptr) > 0
         is_linear = program.inequalities | program.equalities
         return replace(program, b=b, offset=offset).without_rows(is_linear & ~has_variable)
+
+    def values(self, scale: Scale) -> Floats | None:
+        terms = self._terms
+        if not terms.own.size:
+            return None
+        found = self._auxiliary.value
+        if found is None:  # nothing limits them, and they cost nothing
+            return terms.values
+        z = self._scaling.columns * np.where(np.abs(found) > scale.zero_below, found, 0)
+        return terms.own.gathered(terms.cones.variables_at(z))
 
     def multipliers(self, scale: Scale) -> Floats:
         """The solver's, moved until the auxiliary variables drop out of the Lagrangian."""
@@ -110,10 +122,12 @@ def _units(program: Program, usage_terms: Matrix, is_scaled: bool) -> Scaling:
     reciprocals = program.A.copy()
     reciprocals.data = 1 / reciprocals.data
     units = largest_by_column(scaled(reciprocals, rows=bounded))
+    units[program.integers] = 1
 
     known = np.maximum(usage_size + abs(program.A) @ units, np.abs(program.b))
     unknown = np.flatnonzero(units == 0)
-    rest = replace(program, c=np.zeros(len(unknown)), A=program.A[:, unknown], b=-known)
+    no_costs = np.zeros(len(unknown))
+    rest = replace(program, c=no_costs, A=program.A[:, unknown], b=-known, integers=unknown[:0])
     fitted = from_data(rest, geometry)
     units[unknown] = fitted.columns
     return replace(fitted, program=program, columns=units, origin=Precise.of(np.zeros_like(units)))

@@ -141,14 +141,13 @@ def _require_dcp(name: str, expression: cp.Expression, holds: bool, rule: str) -
 
 
 def _require_known(name: str, expression: cp.Expression, quantities: Sequence[cp.Variable]) -> None:
-    """A schedule must give the expression a value."""
+    """Its data must be numbers, and its variables real ones of this very call or the user's."""
     ours = {quantity.id for quantity in quantities}
-    own = [variable for variable in expression.variables() if variable.id not in ours]
-    if own:
-        raise InputError(
-            f"{name} has a variable of its own, {plain(own[0].name())}, and a schedule gives it no "
-            "value; in place of a bound t on x, write cp.max(x)"
-        )
+    for variable in expression.variables():
+        if isinstance(variable, _Quantity) and variable.id not in ours:
+            raise InputError(f"{name} has the {variable.name()} of another call's m")
+        if variable.is_complex():
+            raise InputError(f"{name} has a complex variable; give its two parts as real ones")
     if any(parameter.value is None for parameter in expression.parameters()):
         raise InputError(f"{name} has a parameter with no value")
     if place_of(cp.Problem(cp.Minimize(cp.sum(expression))), np.isnan):

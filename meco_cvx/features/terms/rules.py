@@ -29,6 +29,8 @@ class OwnTerms(Feature):
     """
 
     name = "terms"
+    combines = True
+    needs_slots = False
     has_multipliers = True
 
     def __init__(self, instance: Instance, terms: Terms, margins: Floats | float = 0.0) -> None:
@@ -38,6 +40,9 @@ class OwnTerms(Feature):
 
     def as_extension(self) -> None:
         """A file cannot hold the functions."""
+
+    def at(self, values: Floats | None) -> "OwnTerms":
+        return OwnTerms(self.instance, self.terms.at(values), self.margins)
 
     def objective(self, usage: Floats) -> float | None:
         return self.terms.objective_at(usage)
@@ -109,7 +114,8 @@ class OwnTerms(Feature):
         )
         names = tuple(rule.name for rule in terms.rules)
         has_objective = terms.objective is not None
-        return UnderTerms(names, has_objective, terms.digest, objective, of_constraints)
+        variables = terms.own.by_name(terms.values)
+        return UnderTerms(names, has_objective, terms.digest, objective, of_constraints, variables)
 
     def _recorded_multipliers(self, of_constraints: Any) -> Floats | None:
         """Each entry's, from what `record` made; ``None`` if they do not fit."""
