@@ -81,14 +81,11 @@ def _cvxpy() -> Solver:
 def _baseline(name: str) -> Method:
     @cache
     def load() -> Solver:
-        from meco_cvx.fast.baselines import solve
+        from meco_cvx.fast.baselines.method import solve
 
         return partial(solve, method=name)
 
-    # Its rounds fill every epoch, and divide it with no regard to a rate's limit.
-    return Method(
-        name, load, uncovered=("max_power_w", "circuit_power_w", "cpu_id"), aims_at_optimum=False
-    )
+    return Method(name, load, uncovered=("cpu_id",), aims_at_optimum=False)
 
 
 _TABLE = (

@@ -101,6 +101,9 @@ def jobs():
     for seed in range(8):
         x = device_instance(seed, 8).replace(max_power_w=None)
         yield lambda x=x: meco.solve(x, "bcd", tol=1e-3)
+    for seed in range(8):
+        x = device_instance(seed, 8, ("max_power_w", "circuit_power_w"), unix=seed % 2)
+        yield lambda x=x: meco.solve(x, "two-round")
 
 
 def test_plain_python_gives_the_same_bits(monkeypatch):

@@ -96,7 +96,7 @@ def test_errors_can_be_returned_in_place_of_solutions(workers):
 
 
 def test_an_instance_that_the_method_does_not_cover_is_returned_too():
-    answers = meco.solve_many([troubled()[0], toy([0], [1], 1)], "equal-time", return_errors=True)
+    answers = meco.solve_many([troubled()[0], toy([0], [1], 1)], "bcd", return_errors=True)
     assert [isinstance(x, meco.Solution) for x in answers] == [False, True]
 
 
