@@ -109,10 +109,11 @@ def gaps():
         ("online, cellular", 50, cell, lambda x, _: online(x)),
         ("online, cellular, all five fields", 50, equipped_cell, lambda x, _: online(x)),
         ("fading, BCD, cellular, no peak", 100, uncapped, lambda x, s: fading(x, seed=s)),
+        ("cloud time, cellular, 10 ns a bit", 20, cell, lambda x, _: cloud_time(x, 1e-8)),
         (
-            "cloud time, cellular, no peak, 10 ns a bit",
+            "cloud time, cellular, all five fields, 10 ns a bit",
             20,
-            uncapped,
+            equipped_cell,
             lambda x, _: cloud_time(x, 1e-8),
         ),
         ("OFDMA, cellular, no peak", 50, uncapped, lambda x, s: ofdma(x, seed=s)),

@@ -180,7 +180,7 @@ def fading(method):
 ENTRIES = {
     **{m: (reaches_optimum(lambda x, m=m: meco.solve(x, m)), []) for m in METHODS},
     "bcd": (reaches_optimum(lambda x: meco.solve(x, "bcd")), [PEAK]),
-    **{m: (pays_in_full(lambda x, m=m: meco.solve(x, m)), [PEAK, CIRCUIT]) for m in BASELINES},
+    **{m: (pays_in_full(lambda x, m=m: meco.solve(x, m)), []) for m in BASELINES},
     **{name: (by_model(name), []) for name in ("p1", "p4-exp", "compact")},
     **{name: (by_model(name), [PEAK, CIRCUIT, FIXED]) for name in ("p4", "p7", "p9")},
     "solve_many": (reaches_optimum(lambda x: meco.solve_many([PAIR, x, PAIR])[1]), []),
@@ -193,7 +193,7 @@ ENTRIES = {
     "Controller": (reaches_optimum(controller), []),
     "fading": (fading("bcd"), [PEAK, CIRCUIT]),
     "fading by CVXPY": (fading("cvxpy"), [PEAK, CIRCUIT]),
-    "cloud-time": (reaches_optimum(extensions.cloud_time), [PEAK]),
+    "cloud-time": (reaches_optimum(extensions.cloud_time), []),
     "ofdma": (pays_in_full(lambda x: extensions.ofdma(x, [[1], [1]])), [PEAK, CIRCUIT]),
     "meco solve": (command("solve", "--plot", "x.svg"), []),
     "meco explain": (command("explain"), []),

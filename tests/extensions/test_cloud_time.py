@@ -2,8 +2,10 @@ from itertools import product
 
 import numpy as np
 import pytest
+from helpers.cloud_reference import cloud_optimum_by_cvxpy, powered_cloud_case
 from helpers.comparing import approx
 from helpers.enumeration import cloud_case, cloud_optimum
+from helpers.hard_instances import equipped_cell
 
 import meco_cvx as meco
 from meco_cvx.extensions import cloud_time
@@ -96,3 +98,114 @@ def test_the_model_for_many_mobiles_finds_the_same_over_several_orders(monkeypat
     many = cloud_time(instance, 3e-6, max_orders=4)
     assert many.details["orders"] > 1
     assert many.energy == approx(few.energy, rel=1e-6)
+
+
+# Peak and circuit power. With this radio a rate r takes r³ watts, so 8 W send 2 bits a second.
+
+CUBIC = meco.Monomial(1, 3)
+FORCED_PAIR = meco.Instance(0, 3, 2, 1, 1, max_cpu_hz=0, radio=CUBIC, max_power_w=8, ids=["a", "b"])
+
+
+def under_cloud_time(seconds_per_bit):
+    return {"name": "cloud-time", "seconds_per_bit": seconds_per_bit}
+
+
+def test_a_peak_and_the_vm_share_the_window():
+    # ℓ/2 s on the air and ℓ/2 s on the VM fill the 2 s, so it sends 2 bits and computes 8.
+    instance = meco.Instance(0, 2, 10, 1, 1, radio=CUBIC, gamma=4, max_power_w=8)
+    solution = cloud_time(instance, 0.5)
+    assert (solution.status, solution.energy) == ("optimal", approx(8 + 8**3, rel=1e-6))
+
+
+def test_a_circuit_ends_the_upload_before_the_vm_needs_it():
+    # t·((4/t)³ + 16) is least at t = 2, and the VM would leave 3 s.
+    instance = meco.Instance(0, 4, 4, 1, 1, max_cpu_hz=0, radio=CUBIC, circuit_power_w=16)
+    solution = cloud_time(instance.replace(max_power_w=27), 0.25)
+    assert (solution.status, solution.energy) == ("optimal", approx(48))
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 7])
+def test_peaks_and_circuits_against_plain_cvxpy(seed):
+    instance, per_bit = powered_cloud_case(seed)
+    solution = cloud_time(instance, per_bit)
+    optimum = cloud_optimum_by_cvxpy(instance, per_bit)
+    assert solution.energy == approx(optimum, rel=2e-6)
+    assert 0.97 * optimum < solution.lower_bound <= optimum
+    assert solution.lower_bound > cloud_time(instance.replace(max_power_w=None), per_bit).energy
+    assert meco.verify(instance, solution, slack=0).passed
+
+
+def test_a_cell_with_all_five_fields_verifies():
+    instance = equipped_cell(0)
+    solution = cloud_time(instance, instance.cycles_per_bit / 1e11)
+    assert solution.gap < 1e-4
+    assert meco.verify(instance, solution, slack=0).passed
+
+
+@pytest.mark.parametrize("second", [1, 0.1, 1 / 3, 7e-3])
+def test_peaks_that_leave_the_vms_just_enough_time(second):
+    instance = FORCED_PAIR.replace(deadline=3 * second, bits=2 * second)
+    solution = cloud_time(instance, 0.5)
+    assert solution.energy == approx(16 * second)
+    assert meco.verify(instance, solution, slack=0).passed
+
+
+def test_no_rounding_lifts_the_bound_of_a_mobile_with_just_enough_time():
+    rng = np.random.default_rng(0)
+    for bits, per_bit in rng.uniform(0.1, 1, (20, 2)):
+        alone = meco.Instance(0, bits / 2 + per_bit * bits, bits, 1, 1, 0, radio=CUBIC)
+        rules = CloudTime(alone.replace(max_power_w=8), per_bit)
+        free = meco.Prices.between(np.array([0.0, 2.0]), np.zeros(1))
+        assert rules.own_bound(free) == approx(4 * bits, rel=1e-8)
+
+
+def test_optional_bits_give_way_to_forced_ones():
+    # Each must send 2 of its 6 bits, which takes all the time. Without a VM it would send more.
+    instance = FORCED_PAIR.replace(bits=6, max_cpu_hz=4 / 3, gamma=9)
+    assert meco.solve(instance).offloaded_bits == approx([3, 3])
+    assert cloud_time(instance, 0.5).offloaded_bits == approx([2, 2], rel=1e-6)
+
+
+def test_peaks_that_leave_the_vms_too_little_time_are_named_with_a_cure():
+    with pytest.raises(meco.InfeasibleError, match="with cloud time: at peak power") as caught:
+        cloud_time(FORCED_PAIR, 0.75)
+    (overload,) = caught.value.overloads
+    assert (overload.ids, overload.end, overload.seconds) == (("a", "b"), approx(1.5), approx(0.5))
+    cured = FORCED_PAIR.replace(max_power_w=overload.max_power_w)
+    assert meco.verify(cured, cloud_time(cured, 0.75), slack=0).passed
+
+
+def test_a_shortage_within_a_tick_is_no_proof():
+    unix = FORCED_PAIR.replace(arrival=2.0**30, deadline=2.0**30 + 2)
+    with pytest.raises(meco.SolverError, match="only to within a rounding"):
+        cloud_time(unix, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("slots", "broken"),
+    [
+        ([("a", 0, 1, 2), ("b", 1, 2.5, 2)], set()),
+        ([("a", 0, 0.9, 2), ("b", 1, 2.5, 2)], {"power_limit"}),
+        ([("a", 0, 1, 2), ("b", 1, 2.6, 2)], {"cloud_deadline"}),
+        ([("a", 0, 1, 2), ("b", 2.1, 3, 2)], {"power_limit", "cloud_deadline"}),
+    ],
+)
+def test_the_judge_holds_a_schedule_to_the_peak_and_the_vm(slots, broken):
+    report = meco.verify(FORCED_PAIR, slots, extension=under_cloud_time(0.25))
+    assert set(report.counts) == broken
+
+
+def test_the_judge_charges_the_circuit_and_mends_within_the_peak():
+    instance = FORCED_PAIR.replace(circuit_power_w=3)
+    late = [("a", 0, 1.5 + 1e-7, 2), ("b", 1.5 + 1e-7, 2.5 + 1e-7, 2)]
+    rules = under_cloud_time(0.25)
+    assert not meco.verify(instance, late, extension=rules, slack=0).feasible
+    report = meco.verify(instance, late, extension=rules)
+    assert report.energy == approx(8 / 1.5**2 + 8 + 3 * 2.5, rel=1e-6)
+    assert meco.verify(instance, report.legal_schedule, extension=rules, slack=0).feasible
+
+
+def test_a_bound_that_the_prices_do_not_show_is_a_false_claim():
+    instance, per_bit = powered_cloud_case(7)
+    result = cloud_time(instance, per_bit).to_dict()
+    assert not meco.verify(instance, result | {"lower_bound": result["energy"]}).passed

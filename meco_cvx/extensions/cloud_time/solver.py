@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from meco_cvx.basics.progress import Progress
+from meco_cvx.extensions.cloud_time.uploads import require_feasible, uploads_within, vm_capacity
 from meco_cvx.extensions.shared.answer import certified
-from meco_cvx.extensions.shared.surrogates import solve_surrogates, surrogates
 from meco_cvx.features.cloud_time.rules import CloudTime
-from meco_cvx.features.given import refuse_stuck
 from meco_cvx.features.pairs import require_within
 from meco_cvx.problem import (
     Floats,
@@ -58,9 +57,10 @@ def cloud_time(
         best. ``details["orders"]`` counts the orders that were solved.
 
     Raises:
-        InputError: an argument is out of range, or the instance has a peak power or over 200
-            mobiles.
-        InfeasibleError: naming each mobile whose forced offload keeps its VM past the deadline.
+        InputError: an argument is out of range, or the instance has over 200 mobiles.
+        InfeasibleError: naming each mobile whose forced offload keeps its VM past the deadline, or
+            the intervals in which peak powers leave the VMs too little time.
+        SolverError: the forced offloads fit only to within a rounding of the clock.
 
     Example:
         This mobile must send all its 20,000 bits, and its VM then works for 0.02 s.
@@ -109,16 +109,19 @@ class OrderSearch:
         self._without_cloud_time = solve(instance, tol=1.0)
 
         least = instance.min_offload
-        capacity = _vm_capacity(feature)
+        require_feasible(feature)
+        capacity = vm_capacity(feature)
         nearly_full = least + (1 - _LEAST_UPLOAD_SHARE) * (capacity - least)
-        self._most_bits = np.minimum(instance.max_offload, nearly_full)
+        with np.errstate(divide="ignore"):
+            at_peak = instance.latency / (self._seconds_per_bit + 1 / instance.top_rate)
+        self._most_bits = np.clip(at_peak, least, np.minimum(instance.max_offload, nearly_full))
 
         self.active = np.flatnonzero(may_offload(instance))
         half_full = (least + capacity) / 2
         self.best = self._schedule(np.minimum(self._without_cloud_time.offloaded_bits, half_full))
         self._best_bound = self.best
 
-        self._tight_runs = np.zeros((len(instance), len(instance)), bool)  # see `best_bits`
+        self._tight_runs = np.zeros((len(instance), len(instance)), bool)  # see `best_plan`
         numbers = np.vstack([instance.table, self._seconds_per_bit])
         _, kind = np.unique(numbers, axis=1, return_inverse=True)
         self._kind = kind.ravel()  # the same for equal mobiles
@@ -134,11 +137,11 @@ class OrderSearch:
         return None
 
     def solve_order(self, order: Ints) -> None:
-        from meco_cvx.features.cloud_time.model import best_bits
+        from meco_cvx.features.cloud_time.model import best_plan
 
         in_order = np.ix_(order, order)
         tight_runs = self._tight_runs[in_order]
-        sent = best_bits(
+        plan = best_plan(
             self._instance.subset(order),
             self._seconds_per_bit[order],
             self.best.airtime[order],
@@ -146,16 +149,20 @@ class OrderSearch:
             tight_runs,
         )
         self._tight_runs[in_order] = tight_runs
-        if sent is None:
+        if plan is None:
             return
         bits = np.zeros(len(self._instance))
-        bits[order] = sent
+        bits[order] = plan.sent
         try:
             found = self._schedule(bits)
         except MobileError:  # so poor an order that its energy overflows
             return
         if found.energy < self.best.energy:
             self.best = found
+        if self._instance.has_peak_power:
+            # With given bits at its peak, a mobile's airtime no longer shows what it would pay.
+            repriced = certified(self._feature, found.schedule, plan.prices, self._tol, {})
+            found = best_primal_and_dual(found, repriced)
         if found.lower_bound > self._best_bound.lower_bound:
             self._best_bound = found
 
@@ -178,14 +185,7 @@ class OrderSearch:
         least = instance.min_offload
         takes_time = self._seconds_per_bit > 0
         most = np.where(takes_time, np.clip(bits, least, self._most_bits), self._most_bits)
-
-        vm_time = self._seconds_per_bit * most
-        due = instance.deadline - vm_time
-        is_rounded_up = instance.deadline - due < vm_time
-        due = np.where(is_rounded_up, np.nextafter(due, -np.inf), due)
-
-        fields = surrogates(instance, due, instance.bits, instance.local_coefficient, least, most)
-        found = solve_surrogates(instance, fields)
+        found = solve(uploads_within(self._feature, most), tol=1.0)
         return certified(self._feature, found.schedule, found.prices, self._tol, {})
 
     def _neighbours(self) -> Iterator[Ints]:
@@ -216,16 +216,3 @@ class OrderSearch:
 def _moved(order: Ints, source: int, target: int) -> Ints:
     """The order with the mobile at one place moved to another."""
     return np.insert(np.delete(order, source), target, order[source])
-
-
-def _vm_capacity(feature: CloudTime) -> Floats:
-    """The bits that each VM computes in a whole window. Refuses a mobile that must send as many."""
-    instance = feature.instance
-    with np.errstate(divide="ignore"):
-        capacity = instance.latency / feature.seconds_per_bit
-    least = instance.min_offload
-    why = "must offload more than the VM can compute in the window"
-    cpu_hz = (instance.bits - capacity) * instance.cycles_per_bit / instance.latency
-    no_vm_helps = np.full(len(instance), np.inf)
-    refuse_stuck(instance, least >= capacity, why, least - capacity, cpu_hz, no_vm_helps)
-    return capacity

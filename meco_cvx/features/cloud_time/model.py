@@ -5,7 +5,7 @@ when mobile i ends its uploads no later than k. Serving mobiles in that priority
 deadlines exactly when no run of work that ends with k is too long:
 
     minimise    Σ_k [ t_k·power_k(ℓ_k / t_k) + γC_k³(L_k − ℓ_k)³ / T_k² ]
-    subject to  R_min,k ≤ ℓ_k ≤ R_max,k                                for each mobile k
+    subject to  R_min,k ≤ ℓ_k ≤ R_max,k  and  ℓ_k ≤ r_max,k·t_k        for each mobile k
                 a_j + Σ_{i ≼ k, a_i ≥ a_j} t_i + σ_k·ℓ_k ≤ d_k          for each j ≼ k
 
 In a matrix of runs, entry [k, j] is of the run that opens when j arrives and ends with k.
@@ -20,10 +20,17 @@ from scipy import sparse
 from meco_cvx.conic.driver import drive
 from meco_cvx.conic.job import Job
 from meco_cvx.modelling.cones import has_short_tower
-from meco_cvx.modelling.laws import capacity_limits, law_of, local_energy, radio_energy
+from meco_cvx.modelling.laws import (
+    capacity_limits,
+    law_of,
+    least_airtime,
+    local_energy,
+    radio_energy,
+)
 from meco_cvx.modelling.scale import Scale, Units
 from meco_cvx.modelling.scaling import guess_airtime, units_around
-from meco_cvx.problem import Bools, Floats, Instance
+from meco_cvx.problem import Bools, Floats, Instance, Prices
+from meco_cvx.problem.clock import OVERFILL
 from meco_cvx.threads import CVXPY_LOCK
 
 # Up to this many mobiles every run is a constraint. Beyond, runs are added as they prove too long.
@@ -32,15 +39,18 @@ FEW = 40
 _LEAST_OF_GUESS = 0.03  # the least unit of a mobile's airtime, as a share of the usual guess
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
+    """Each mobile's seconds and bits, and the prices of airtime that the runs' multipliers make."""
+
     airtime: Floats
     sent: Floats
+    prices: Prices
 
 
-def best_bits(
+def best_plan(
     mobiles: Instance, per_bit: Floats, airtime: Floats, tol: float, needed: Bools
-) -> Floats | None:
-    """The bits that each sends if they finish in the order given; ``None`` if they cannot.
+) -> Plan | None:
+    """What is best if they finish in the order given; ``None`` if they cannot.
 
     Args:
         per_bit: σ, in seconds.
@@ -56,18 +66,21 @@ def best_bits(
     unit = units_around(mobiles, np.maximum(airtime, _LEAST_OF_GUESS * guess_airtime(mobiles)))
     arrives_later = mobiles.arrival[:, None] >= mobiles.arrival
 
-    def overrun(plan: _Plan) -> Floats:
+    def overrun(time: Floats, sent: Floats) -> Floats:
         """By which share of its room each run is too long."""
-        uploads = np.cumsum(arrives_later * plan.airtime[:, None], axis=0)
-        work = uploads + (per_bit * plan.sent)[:, None]
+        uploads = np.cumsum(arrives_later * time[:, None], axis=0)
+        work = uploads + (per_bit * sent)[:, None]
         return np.where(is_run, work / room - 1, -np.inf)
 
-    first = is_run if count <= FEW else _longest(overrun(_Plan(unit.airtime, unit.sent)))
+    if overrun(least_airtime(mobiles), mobiles.min_offload).max() > OVERFILL:
+        return None  # even at peak power
+
+    first = is_run if count <= FEW else _longest(overrun(unit.airtime, unit.sent))
     chosen = (first | needed | np.eye(count, dtype=bool)) & is_run
     while plan := _solve(mobiles, per_bit, unit, chosen, tol):
-        excess = np.where(chosen, -np.inf, overrun(plan))
+        excess = np.where(chosen, -np.inf, overrun(plan.airtime, plan.sent))
         if not excess.max() > tol / 10:
-            return plan.sent
+            return plan
         needed |= _longest(excess) & (excess > 0)
         chosen |= needed & is_run
     return None
@@ -84,7 +97,7 @@ def _longest(excess: Floats) -> Bools:
 
 def _solve(
     mobiles: Instance, per_bit: Floats, unit: Units, chosen: Bools, tol: float
-) -> _Plan | None:
+) -> Plan | None:
     """What is best when only these runs are constrained."""
     count = len(mobiles)
     arrival = mobiles.arrival
@@ -115,8 +128,17 @@ def _solve(
         """The plan is only a proposal, from which the exact method makes a certified schedule."""
         if sent.value is None or not np.isfinite([time.value, sent.value]).all():
             return False
-        plans.append(_Plan(time.value, sent.value))
+        due = mobiles.deadline - per_bit * sent.value
+        prices = _prices_of(arrival[opener], due[last], scale.multiplier(runs))
+        plans.append(Plan(time.value, sent.value, prices))
         return bool(claim == cp.OPTIMAL)
 
     drive(problem, Job(tol), judge)
     return plans[-1] if plans else None
+
+
+def _prices_of(start: Floats, end: Floats, multiplier: Floats) -> Prices:
+    """A second costs the multipliers of all the runs whose uploads may use it."""
+    edges = np.union1d(start, end)
+    is_covered = (start <= edges[:-1, None]) & (edges[1:, None] <= end)
+    return Prices.between(edges, is_covered.astype(float) @ np.maximum(multiplier, 0))

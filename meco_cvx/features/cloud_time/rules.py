@@ -15,6 +15,7 @@ from meco_cvx.features import given
 from meco_cvx.features.feature import Feature, Mending
 from meco_cvx.features.pairs import epochs_cut_at, ranges, require_within
 from meco_cvx.problem import Floats, Instance, Prices
+from meco_cvx.problem.clock import LEAST_AIRTIME
 from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.usage import OFFLOADED_BITS
 
@@ -25,13 +26,15 @@ MAX_INTERVALS = 2000
 _PRICE_RANGE = 1e150
 _BISECTIONS = 62
 
+# The seconds within a case's reach are rounded once for each interval, and so many times besides.
+_ROUNDINGS = 4
+
 
 class CloudTime(Feature):
     """A mobile's VM works for σ seconds an offloaded bit, between its last upload and deadline."""
 
     name = "cloud-time"
     takes = ("seconds_per_bit",)
-    uncovered = ("max_power_w",)  # with one, even to find a feasible order would be a search
 
     def __init__(self, instance: Instance, seconds_per_bit: Any = 0.0) -> None:
         super().__init__(instance)
@@ -151,4 +154,14 @@ class _Cases:
         last_seconds = self._reach - self._per_bit * sent
         refund = own_price * cheap_seconds - their_cost + rebate * last_seconds
         bill = bit_cost * sent + local_bill(instance, sent, k) - refund
-        return _Dual(bill, sent / rate - cheap_seconds - np.where(rebate > 0, last_seconds, 0))
+        airtime = sent / rate
+        slope = airtime - cheap_seconds - np.where(rebate > 0, last_seconds, 0)
+        if not instance.has_peak_power:
+            return _Dual(bill, slope)
+
+        # At its peak a mobile may need just the time that there is. If a rounding left it short,
+        # q would grow without end, and so would the bill. So it gets that rounding for nothing.
+        in_sums = (n - first + _ROUNDINGS) * np.spacing(self._seconds[-1, n] + self._reach)
+        rounding = (1 - LEAST_AIRTIME) * airtime + in_sums
+        granted = np.where(instance.top_rate[k] < np.inf, rounding, 0)
+        return _Dual(bill - own_price * granted, slope - granted)
