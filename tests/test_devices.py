@@ -194,7 +194,7 @@ ENTRIES = {
     "fading": (fading("bcd"), [PEAK, CIRCUIT]),
     "fading by CVXPY": (fading("cvxpy"), [PEAK, CIRCUIT]),
     "cloud-time": (reaches_optimum(extensions.cloud_time), []),
-    "ofdma": (pays_in_full(lambda x: extensions.ofdma(x, [[1], [1]])), [PEAK, CIRCUIT]),
+    "ofdma": (pays_in_full(lambda x: extensions.ofdma(x, [[1], [1]])), []),
     "meco solve": (command("solve", "--plot", "x.svg"), []),
     "meco explain": (command("explain"), []),
     "meco export": (command("export", "--out", "x.cbf"), []),

@@ -469,3 +469,37 @@ def worth_of(law: Law, mobiles: Floats, k: int, merit: float, water: float, time
         return time * (law.order - 1) * merit * power_at(law, scale, water)
     y = max(water + merit, 0.0)
     return float(time * scale * math.exp(-merit) * (y + (y - 1) * math.expm1(y)))
+
+
+@leaf
+def divide_peak(law: Law, scale: Floats, peak: float, rate: Floats) -> None:
+    """Fill in the rates with the greatest sum on channels that share ``peak`` watts at once."""
+    best = np.inf
+    for i in range(len(scale)):
+        best = min(best, scale[i])
+
+    if law.radio == MONOMIAL:  # the powers are in proportion to the merits
+        total = 0.0
+        for i in range(len(scale)):
+            rate[i] = math.pow(best / scale[i], law.order / (law.order - 1))
+            total += rate[i]
+        for i in range(len(scale)):
+            rate[i] = math.pow(peak * rate[i] / total, 1 / law.order) / scale[i]
+        return
+
+    # Power plus scale is equal on the channels in use. ``depth`` is the best channel's power.
+    depth = peak
+    for _ in range(len(scale)):
+        count = 0
+        floors = 0.0
+        for i in range(len(scale)):
+            if scale[i] - best <= depth:
+                count += 1
+                floors += scale[i] - best
+        lower = (peak + floors) / count
+        if not lower < depth:
+            break
+        depth = lower
+    for i in range(len(scale)):
+        power = max(depth - (scale[i] - best), 0.0)
+        rate[i] = math.log1p(power / scale[i]) / law.kappa

@@ -10,6 +10,7 @@ import meco_cvx as meco
 from meco_cvx.extensions import ofdma
 from meco_cvx.extensions.ofdma.local_search import improve
 from meco_cvx.fast.water_filling.grid import ChannelGrid
+from meco_cvx.fast.water_filling.transmitters import transmitters_of
 
 FORCED = meco.Instance(0, 1, 2, 1, 1, max_cpu_hz=0, ids=["a", "b"], radio=meco.Monomial(1, 3))
 
@@ -105,7 +106,8 @@ def test_local_search_ends_where_no_hand_over_or_swap_saves(radio):
     gains = np.random.default_rng(0).exponential(1e-3, (6, 3))
     cells = ChannelGrid(instance, instance.epochs, k, n, gains[k])
     winner = np.where(np.diff(cells.pairs.offset), cells.pairs.offset[:-1], -1)
-    found = improve(cells.links, cells.mobile, 3, winner, np.zeros(1, np.int64))[0]
+    radios = transmitters_of(cells, np.full(6, np.inf))
+    found = improve(cells.links, radios, cells.mobile, winner, np.zeros(1, np.int64))[0]
     holder = cells.mobile[winner]
 
     def energy(holder):

@@ -10,6 +10,7 @@ from meco_cvx.extensions.ofdma.local_search import improve
 from meco_cvx.extensions.ofdma.regrouping import regroup
 from meco_cvx.extensions.ofdma.rounding import Rounding
 from meco_cvx.fast.water_filling.grid import ChannelGrid
+from meco_cvx.fast.water_filling.transmitters import Transmitters
 from meco_cvx.features.pairs import MANY_PAIRS
 from meco_cvx.problem import Floats, Ints, SolverError
 from meco_cvx.threads import interruptible
@@ -25,20 +26,37 @@ class _Assignment(NamedTuple):
 
 
 class AssignmentSearch:
-    """Starts from the relaxation, in which each (mobile, cell) pair has ``time`` seconds."""
+    """Starts from the relaxation, in which each (mobile, cell) pair has ``time`` seconds.
+
+    An assignment is given as the pair that has each cell, or `NONE`.
+    """
 
     def __init__(
-        self, cells: ChannelGrid, time: Floats, rng: np.random.Generator, progress: Progress
+        self,
+        cells: ChannelGrid,
+        radios: Transmitters,
+        time: Floats,
+        relaxed_energy: float,
+        rng: np.random.Generator,
+        progress: Progress,
     ) -> None:
         self._cells = cells
+        self._radios = radios
         self._rng = rng
         self._progress = progress
         self._share = time / cells.span[cells.cell]
-        _, self._relaxed_energy = cells.partition(time)
+        self._relaxed_energy = relaxed_energy
 
-    def run(self, rounding: Rounding, roundings: int, tol: float) -> Floats:
-        """Each pair's seconds in the best assignment found: its whole cell, or none."""
-        best = self._best_rounding(rounding, roundings)
+    def run(self, rounding: Rounding, roundings: int, tol: float) -> Ints:
+        """The best assignment found. Under a peak power it may leave a mobile short."""
+        return self._finish(self._best_rounding(rounding, roundings), tol)
+
+    def run_from(self, winner: Ints, tol: float) -> Ints:
+        """Improve an assignment that serves every mobile, and keep them all served."""
+        self._radios = self._radios._replace(penalty=np.full_like(self._radios.penalty, np.inf))
+        return self._finish(self._search_locally(winner), tol)
+
+    def _finish(self, best: _Assignment, tol: float) -> Ints:
         if best.energy > self._relaxed_energy * (1 + tol):
             best = self._regroup(best)
         if not best.energy < np.inf:
@@ -46,9 +64,7 @@ class AssignmentSearch:
                 "ofdma found no assignment whose energy a double can hold: some mobile that must "
                 "offload gets only a brief epoch; add subchannels, or make close deadlines equal"
             )
-        cell = self._cells.cell
-        has_its_cell = best.winner[cell] == np.arange(len(cell))
-        return np.where(has_its_cell, self._cells.span[cell], 0.0)
+        return best.winner
 
     def _best_rounding(self, rounding: Rounding, roundings: int) -> _Assignment:
         self._progress.at("rounding", 1, roundings)
@@ -65,7 +81,7 @@ class AssignmentSearch:
     def _regroup(self, start: _Assignment) -> _Assignment:
         winner = start.winner.copy()
         goal = start.energy - self._relaxed_energy * (1 + _CLOSE_ENOUGH)
-        savings = regroup(self._cells, winner, start.worth, goal, self._rng)
+        savings = regroup(self._cells, self._radios, winner, start.worth, goal, self._rng)
         for number, saved in enumerate(savings, 1):
             self._progress.at("reassigning group", number, gap=self._gap(start.energy - saved))
         if np.array_equal(winner, start.winner):
@@ -74,7 +90,7 @@ class AssignmentSearch:
 
     def _search_locally(self, winner: Ints) -> _Assignment:
         cells = self._cells
-        search = partial(improve, cells.links, cells.mobile, cells.subchannels, winner)
+        search = partial(improve, cells.links, self._radios, cells.mobile, winner)
         energy, worth = interruptible(search, brief=len(cells.cell) <= MANY_PAIRS)
         return _Assignment(winner, energy, worth)
 

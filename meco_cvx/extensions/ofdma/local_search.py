@@ -1,6 +1,7 @@
 """The compiled local search over assignments of whole cells: one subchannel in one epoch each.
 
-A gain is the same in every epoch, so all that counts is a mobile's time on each subchannel.
+A gain is the same in every epoch, so all that counts is a mobile's time on each subchannel. A
+peak or a circuit power ties together its cells of one epoch, and `Transmitters` then price them.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,8 @@ import numpy as np
 from meco_cvx.fast.compiler import entry, kernel, leaf
 from meco_cvx.fast.laws import Law, water_fill, worth_of
 from meco_cvx.fast.water_filling.kernels import Links
+from meco_cvx.fast.water_filling.transmitters import NONE, Transmitters, least_energy, surplus
 from meco_cvx.problem import Floats, Ints
-
-NONE = -1  # in place of a cell or a pair
 
 # A change must save this share of the energy that it touches, so that rounding cannot cycle.
 LEAST_SAVING = 1e-9
@@ -25,12 +25,14 @@ class _Search(NamedTuple):
     """
 
     law: Law
+    radios: Transmitters
     mobiles: Floats  # as in `Links`
     span: Floats  # each cell's seconds
     subchannel: Ints  # of each cell
     merit: Floats  # (mobiles, subchannels): the gain, as `water_fill` takes it
     worth: Floats  # (mobiles, subchannels): the joules that one more second would save
     energy: Floats  # of each mobile
+    bit_cost: Floats  # of each mobile's last bit, if the radios are limited
     first_cell: Ints
     offset: Ints
     stop: Ints
@@ -43,7 +45,7 @@ class _Search(NamedTuple):
 
 @entry
 def improve(
-    links: Links, mobile: Ints, subchannels: int, winner: Ints, halt: Ints
+    links: Links, radios: Transmitters, mobile: Ints, winner: Ints, halt: Ints
 ) -> tuple[float, Floats]:
     """Hand a cell to another mobile, or swap two, for as long as that saves energy.
 
@@ -55,7 +57,7 @@ def improve(
     Returns:
         The energy, and what a second of each subchannel is then worth to each mobile.
     """
-    search = _start(links, mobile, subchannels, winner)
+    search = _start(links, radios, mobile, winner)
 
     # Go round the pairs, one a turn, until a whole round brings no trade.
     pair_count = len(mobile)
@@ -92,18 +94,20 @@ def improve(
 
 
 @kernel
-def _start(links: Links, mobile: Ints, subchannels: int, winner: Ints) -> _Search:
+def _start(links: Links, radios: Transmitters, mobile: Ints, winner: Ints) -> _Search:
     """The search's state for the assignment ``winner``."""
-    count = len(links.mobiles)
+    count, subchannels = radios.scale.shape
     cell_of = links.pairs.epoch
     search = _Search(
         law=links.law,
+        radios=radios,
         mobiles=links.mobiles,
         span=links.pairs.span,
         subchannel=np.arange(len(winner)) % subchannels,
         merit=np.empty((count, subchannels)),
         worth=np.empty((count, subchannels)),
         energy=np.empty(count),
+        bit_cost=np.empty(count),
         first_cell=np.empty(count, np.int64),
         offset=links.offset,
         stop=links.offset[:-1].copy(),
@@ -143,8 +147,12 @@ def _find_trade(search: _Search, giver: int, taker: int, cell: int) -> tuple[boo
             back = search.held[place]
             if not _is_in_window(search, giver, back):
                 continue
-            giver_saves += _worth(search, giver, back)
-            taker_saves -= _worth(search, taker, back)
+            if _share_a_transmitter(search, cell, back):
+                giver_saves = _worth_of_swap(search, giver, cell, back)
+                taker_saves = _worth_of_swap(search, taker, back, cell)
+            else:
+                giver_saves += _worth(search, giver, back)
+                taker_saves -= _worth(search, taker, back)
         if giver_saves + taker_saves <= 0:
             continue
         giver_energy, _ = _after_trade(search, giver, cell, back)
@@ -159,8 +167,33 @@ def _find_trade(search: _Search, giver: int, taker: int, cell: int) -> tuple[boo
 @leaf
 def _worth(search: _Search, k: int, cell: int) -> float:
     """The joules that this cell is worth to mobile k, at the margin."""
+    if search.radios.are_limited:
+        with_it = _surplus(search, k, cell, cell, cell)
+        return with_it - _surplus(search, k, cell, cell, NONE)
     joules: float = search.span[cell] * search.worth[k, search.subchannel[cell]]
     return joules
+
+
+@leaf
+def _share_a_transmitter(search: _Search, cell: int, other: int) -> bool:
+    """Whether a mobile would have one peak and one circuit for both, so that worths do not add."""
+    is_same_epoch = cell - search.subchannel[cell] == other - search.subchannel[other]
+    return bool(search.radios.are_limited and is_same_epoch)
+
+
+@leaf
+def _worth_of_swap(search: _Search, k: int, lose: int, gain: int) -> float:
+    """`_worth` for exchanging two cells of one epoch."""
+    return _surplus(search, k, lose, lose, gain) - _surplus(search, k, lose, NONE, NONE)
+
+
+@leaf
+def _surplus(search: _Search, k: int, cell: int, lose: int, gain: int) -> float:
+    """The joules that mobile k earns in this cell's epoch, without ``lose`` and with ``gain``."""
+    held = search.held[search.offset[k] : search.stop[k]]
+    epoch = cell // len(search.seconds)
+    per_second = surplus(search.radios, k, held, lose, gain, epoch, search.bit_cost[k])
+    return float(search.span[cell] * per_second)
 
 
 @leaf
@@ -172,8 +205,13 @@ def _is_in_window(search: _Search, k: int, cell: int) -> bool:
 
 @leaf
 def _after_trade(search: _Search, k: int, lose: int, gain: int) -> tuple[float, float]:
-    """Mobile k's energy and water level without the cell ``lose`` and with ``gain``."""
+    """Mobile k's energy and water level without the cell ``lose`` and with ``gain``.
+
+    If the radios are limited, the level is the cost of its last bit.
+    """
     held_stop = search.stop[k]
+    if search.radios.are_limited:
+        return least_energy(search.radios, k, search.held[search.offset[k] : held_stop], lose, gain)
     stop = held_stop if gain == NONE else held_stop + 1
     count = 0
     for place in range(search.offset[k], stop):
@@ -197,8 +235,13 @@ def _commit(search: _Search, k: int, lose: int, gain: int) -> None:
     """Take the cell ``lose`` from mobile k and give it ``gain``. Either may be `NONE`."""
     energy, water = _after_trade(search, k, lose, gain)
     search.energy[k] = energy
+    search.bit_cost[k] = water
     for j in range(len(search.seconds)):
-        search.worth[k, j] = worth_of(search.law, search.mobiles, k, search.merit[k, j], water, 1.0)
+        if search.radios.are_limited:  # of the subchannel alone, as in the first epoch
+            worth = surplus(search.radios, k, search.held[:0], NONE, j, 0, water)
+        else:
+            worth = worth_of(search.law, search.mobiles, k, search.merit[k, j], water, 1.0)
+        search.worth[k, j] = worth
 
     stop = search.offset[k]
     for cell in search.held[search.offset[k] : search.stop[k]]:

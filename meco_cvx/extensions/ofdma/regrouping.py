@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.extensions.ofdma.local_search import LEAST_SAVING, NONE
+from meco_cvx.extensions.ofdma.local_search import LEAST_SAVING
 from meco_cvx.fast.compiler import entry, leaf
 from meco_cvx.fast.laws import water_fill
 from meco_cvx.fast.water_filling.grid import ChannelGrid
 from meco_cvx.fast.water_filling.kernels import Links
+from meco_cvx.fast.water_filling.transmitters import NONE, Transmitters, least_energy
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.epochs import pairs_between
 
@@ -29,14 +30,21 @@ _LOG_NOISE = 3  # by which the other mobiles' ranking is blurred, so that groups
 
 
 class _Pairs(NamedTuple):
-    """What `water_fill` needs for each (mobile, cell) pair."""
+    """What it takes to price a set of (mobile, cell) pairs."""
 
+    radios: Transmitters
     seconds: Floats  # those of the whole cell
     sent: Floats  # working space
+    cell: Ints  # likewise
 
 
 def regroup(
-    cells: ChannelGrid, winner: Ints, worth: Floats, goal: float, rng: np.random.Generator
+    cells: ChannelGrid,
+    radios: Transmitters,
+    winner: Ints,
+    worth: Floats,
+    goal: float,
+    rng: np.random.Generator,
 ) -> Iterator[float]:
     """Improve ``winner`` in place. After each group, yields the joules saved so far.
 
@@ -44,7 +52,7 @@ def regroup(
     """
     busy = np.flatnonzero(winner != NONE)
     count = len(cells.instance)
-    pairs = _Pairs(cells.span[cells.cell], np.empty(len(cells.cell)))
+    pairs = _Pairs(radios, cells.span[cells.cell], np.empty(len(cells.cell)), np.empty_like(winner))
     log_steps = np.log(count) + len(busy) * np.log(3)
     if log_steps <= np.log(EXHAUSTIVE_STEPS):
         yield _reassign(cells.links, winner, pairs, busy, np.arange(count))
@@ -114,9 +122,7 @@ def _reassign(links: Links, winner: Ints, pairs: _Pairs, group: Ints, mobiles: I
         for subset in range(subset_count):
             if subset & reachable == subset:
                 size = _append_pairs(own, outside, subset, pair_of_bit[row])
-                energy[subset], _ = water_fill(
-                    links.law, links.mobiles, k, links.merit, own[:size], pairs.seconds, pairs.sent
-                )
+                energy[subset] = _energy_in(links, pairs, k, own[:size])
         energy_before += energy[held]
         _add_mobile(least, energy, reachable, taken[row])
     if not least[whole_group] < energy_before * (1 - LEAST_SAVING):
@@ -130,6 +136,20 @@ def _reassign(links: Links, winner: Ints, pairs: _Pairs, group: Ints, mobiles: I
                 winner[group[bit]] = pair_of_bit[row, bit]
         left ^= part
     return float(energy_before - least[whole_group])
+
+
+@leaf
+def _energy_in(links: Links, pairs: _Pairs, k: int, own: Ints) -> float:
+    """Mobile k's least energy in the whole cells of these pairs."""
+    if pairs.radios.are_limited:
+        for i in range(len(own)):
+            pairs.cell[i] = links.pairs.epoch[own[i]]
+        energy, _ = least_energy(pairs.radios, k, pairs.cell[: len(own)], NONE, NONE)
+    else:
+        energy, _ = water_fill(
+            links.law, links.mobiles, k, links.merit, own, pairs.seconds, pairs.sent
+        )
+    return energy
 
 
 @leaf

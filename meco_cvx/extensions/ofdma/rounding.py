@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
-from meco_cvx.extensions.ofdma.local_search import NONE
 from meco_cvx.fast.water_filling.grid import ChannelGrid
+from meco_cvx.fast.water_filling.transmitters import NONE
 from meco_cvx.problem import Bools, Floats, Ints
 
 # An epoch of a few steps of the clock, such as from 0.3 to 0.1 + 0.2, is only rounding. What counts
@@ -18,7 +18,11 @@ _COST_LEVELS = 1000
 
 
 class Rounding:
-    """Rounds claims on cells. A bipartite matching serves the mobiles that must offload first."""
+    """Rounds claims on cells. A bipartite matching serves the mobiles that must offload first.
+
+    Attributes:
+        edges: the pairs that can serve such a mobile.
+    """
 
     def __init__(self, cells: ChannelGrid) -> None:
         instance = cells.instance
@@ -29,11 +33,11 @@ class Rounding:
 
         self._cells = cells
         self._forced = np.flatnonzero(must_offload)  # the graph's rows; its columns are the cells
-        self._edges = np.flatnonzero(is_usable & must_offload[cells.mobile])  # as pairs
+        self.edges = np.flatnonzero(is_usable & must_offload[cells.mobile])
 
     def unserved(self) -> Bools:
         """The mobiles that must offload, but have no cell in a largest matching."""
-        graph = self._graph(np.ones(len(self._edges)))
+        graph = self._graph(np.ones(len(self.edges)))
         is_unserved = np.zeros(len(self._cells.instance), bool)
         is_unserved[self._forced] = maximum_bipartite_matching(graph, "column") < 0
         return is_unserved
@@ -49,7 +53,7 @@ class Rounding:
         winner = np.full(len(cells.span), NONE)
         winner[busy] = leading[np.searchsorted(leading, offset[busy])]  # the first, in a tie
 
-        edges = self._edges
+        edges = self.edges
         if len(edges):
             regret = 1 - claim[edges] / largest[cells.cell[edges]]
             graph = self._graph(np.round(1 + _COST_LEVELS * regret))
@@ -59,8 +63,8 @@ class Rounding:
 
     def _graph(self, costs: Floats) -> sparse.csr_array:
         cells = self._cells
-        rows = np.searchsorted(self._forced, cells.mobile[self._edges])
-        columns = cells.cell[self._edges]
+        rows = np.searchsorted(self._forced, cells.mobile[self.edges])
+        columns = cells.cell[self.edges]
         return sparse.csr_array((costs, (rows, columns)), (len(self._forced), len(cells.span)))
 
     def _pair_of(self, mobile: Ints, cell: Ints) -> Ints:

@@ -7,17 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.basics.progress import Progress
-from meco_cvx.extensions.shared.answer import certified
-from meco_cvx.features.given import refuse_stuck, require_instance
+from meco_cvx.features.given import require_instance
 from meco_cvx.features.ofdma.rules import Ofdma, require_subchannels_within
-from meco_cvx.features.pairs import MANY_PAIRS, ranges
 from meco_cvx.problem import (
-    Bools,
     Floats,
     InputError,
     Instance,
-    Prices,
     Solution,
     require_positive,
     require_whole,
@@ -43,6 +38,9 @@ def ofdma(
     relaxes the problem to time sharing, rounds the shares and improves the result. Up to about 14
     (subchannel, epoch) cells it is exhaustive.
 
+    A mobile's ``max_power_w`` limits the sum of its powers on all subchannels at each instant. It
+    spends its ``circuit_power_w`` once, for as long as it sends on any.
+
     Args:
         instance: the mobiles and their radio.
         gains: a row for each mobile, or a mapping of rows by id, with a linear power gain for each
@@ -59,10 +57,11 @@ def ofdma(
         subchannels together, and ``extension["prices"]`` has each one's.
 
     Raises:
-        InputError: an argument is out of range, the instance has a peak or circuit power, or it
-            has over 5 million (mobile, epoch, subchannel) triples.
-        InfeasibleError: the mobiles that must offload cannot each have a subchannel in some epoch.
-        SolverError: every assignment found has an energy that overflows.
+        InputError: an argument is out of range, or the instance has over 5 million (mobile, epoch,
+            subchannel) triples.
+        InfeasibleError: it is proven that no assignment serves the mobiles that must offload.
+        SolverError: the search found none that does, and no such proof; or every assignment found
+            has an energy that overflows.
 
     Example:
         >>> import meco_cvx as meco
@@ -73,17 +72,21 @@ def ofdma(
         >>> sorted((slot.id, slot.subchannel) for slot in solution.schedule)
         [('a', 1), ('b', 0)]
     """
-    require_instance(instance).require_solvable()
+    require_instance(instance)
     tol = require_positive("tol", tol)
     roundings = require_whole("roundings", roundings, 1)
     if gains is None:
         gains = _draw_gains(instance, subchannels, seed)
     feature = Ofdma(instance, gains)
+    feature.base.require_solvable()
     rng = np.random.default_rng([require_whole("seed", seed, 0), 1])  # apart from the gains' stream
     count = feature.gains.shape[1]
     if subchannels not in (None, count):
         raise InputError(f"subchannels is {subchannels!r}, but gains has {count} for each mobile")
-    return _solve(feature, roundings, tol, rng)
+
+    from meco_cvx.extensions.ofdma.steps import solve
+
+    return solve(feature, roundings, tol, rng)
 
 
 def _draw_gains(instance: Instance, subchannels: int | None, seed: int) -> Floats:
@@ -92,36 +95,3 @@ def _draw_gains(instance: Instance, subchannels: int | None, seed: int) -> Float
     count = require_whole("subchannels", subchannels, 1)
     require_subchannels_within(instance, count)
     return rayleigh(np.repeat(instance.gain[:, None], count, axis=1), seed)
-
-
-def _solve(feature: Ofdma, roundings: int, tol: float, rng: np.random.Generator) -> Solution:
-    from meco_cvx.extensions.ofdma.assignment import AssignmentSearch
-    from meco_cvx.extensions.ofdma.rounding import Rounding
-    from meco_cvx.fast.water_filling.grid import ChannelGrid
-
-    instance = feature.instance
-    subchannels = feature.gains.shape[1]
-    mobile, epoch = ranges(instance.epochs.first, instance.epochs.stop)
-    with Progress("ofdma", long_steps=len(mobile) * subchannels > MANY_PAIRS) as progress:
-        cells = ChannelGrid(instance, instance.epochs, mobile, epoch, feature.gains[mobile])
-        rounding = Rounding(cells)
-        _refuse_unserved(feature, rounding.unserved())
-
-        progress.at("solving the relaxation")
-        relaxed, rounds = cells.descend(tol / 2)
-        time = AssignmentSearch(cells, relaxed.time, rng, progress).run(rounding, roundings, tol)
-
-        progress.at("certifying")
-        whole_band = Prices.between(cells.edges, relaxed.prices.sum(axis=0))
-        priced = Ofdma(instance, feature.gains, relaxed.prices)
-        details = {"subchannels": subchannels, "rounds": rounds}
-        return certified(priced, cells.timetable(time), whole_band, tol, details)
-
-
-def _refuse_unserved(feature: Ofdma, is_unserved: Bools) -> None:
-    """Raise `InfeasibleError` if there are such mobiles, with the CPU that would do instead."""
-    instance = feature.instance
-    why = "must offload, but others that must take every subchannel in the window; add subchannels"
-    cpu_hz = instance.bits * instance.cycles_per_bit / instance.latency
-    no_vm_helps = np.full(len(instance), np.inf)
-    refuse_stuck(instance, is_unserved, why, instance.min_offload, cpu_hz, no_vm_helps)

@@ -1,4 +1,8 @@
-"""One mobile on a subchannel in an epoch, and the bound that lets them share it."""
+"""One mobile on a subchannel in an epoch, and the bound that lets them share it.
+
+Peak and circuit powers are for all of a mobile's subchannels together. So the paper's rules, which
+take one slot at a time, get an instance without them, and power.py and bound.py add them.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,14 +17,11 @@ from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
 from meco_cvx.features import given
 from meco_cvx.features.feature import Feature, Mending
-from meco_cvx.features.pairs import (
-    BEYOND_WATER_FILLING,
-    MAX_PAIRS,
-    cut_slots,
-    ranges,
-    require_within,
-)
+from meco_cvx.features.ofdma.bound import least_payments
+from meco_cvx.features.ofdma.power import check_total_power, seconds_on_air, with_top_rates
+from meco_cvx.features.pairs import MAX_PAIRS, cut_slots, ranges, require_within
 from meco_cvx.problem import Floats, InputError, Instance, Ints, Prices, Schedule, as_floats
+from meco_cvx.problem.usage import RADIO_ENERGY
 
 
 class Ofdma(Feature):
@@ -30,10 +31,12 @@ class Ofdma(Feature):
     needs = ("gains",)
     takes = ("prices",)
     evidence = ("prices",)
-    uncovered = BEYOND_WATER_FILLING
 
     def __init__(self, instance: Instance, gains: Any, prices: Any = None) -> None:
         super().__init__(instance)
+        self.has_peak_or_circuit = instance.has_peak_power or "circuit_power_w" in instance.devices
+        if self.has_peak_or_circuit:
+            self.base = instance.replace(max_power_w=None, circuit_power_w=0)
         self.gains = as_floats("gains", given.gain_rows(instance, gains))
         self.count = self.gains.shape[1]
         require_subchannels_within(instance, self.count)
@@ -86,24 +89,57 @@ class Ofdma(Feature):
         subchannel = np.minimum(_subchannels(slots, of_local=0), self.count - 1)
         return Pieces(slots, self.gains[slots.mobile, subchannel])
 
+    def complete(self, found: Findings, judged: Judged) -> Judged:
+        """Charge the circuits."""
+        instance = self.instance
+        if "circuit_power_w" not in instance.devices:
+            return judged
+        usage = judged.usage.copy()
+        usage[RADIO_ENERGY] += instance.circuit_power_w * seconds_on_air(instance, judged.charged)
+        return judged._replace(usage=usage)
+
+    def check(self, found: Findings, judged: Judged) -> None:
+        if not self.instance.has_peak_power:
+            return
+        slots = judged.charged
+        is_sending = ~slots.is_local & (slots.end > slots.start) & (slots.bits > 0)
+        slots, gain = self.with_gains(Pieces(slots.select(is_sending)))
+        check_total_power(found, self.instance, slots, np.asarray(gain))
+
     def narrow(self, mending: Mending, judged: Judged) -> Mending:
-        """A mobile leaves the epochs of a subchannel that another holds."""
+        """A mobile leaves the cells that another holds, and shares out its peak."""
         slots = mending.slots
         sent = sent_within_limits(self.instance, slots)
         pieces, _, holder = _holdings(
             self.instance, slots.select(slots.is_local | (slots.bits > 0))
         )
         kept = pieces.select(pieces.is_local | (pieces.mobile == holder))
-        return Mending(kept, mending.limits._replace(sent=sent, by_subchannel=True))
+        limits = mending.limits._replace(sent=sent, by_subchannel=True)
+        is_local = kept.is_local
+        if not self.instance.has_peak_power or is_local.all():
+            return Mending(kept, limits)
+        sending, top_rate = with_top_rates(self.instance, kept.select(~is_local), self.gains, sent)
+        top_rate = np.append(top_rate, np.full(is_local.sum(), np.inf))
+        return Mending(
+            sending.followed_by(kept.select(is_local)), limits._replace(top_rate=top_rate)
+        )
 
     def own_bound(self, prices: Prices) -> float:
         """From each subchannel's own prices, in place of those given."""
+        return self.bound_at(self.prices)
+
+    @np.errstate(all="ignore")
+    def bound_at(self, prices: Floats) -> float:
+        """What ``prices[j, n]`` prove, even of schedules that share a subchannel in an epoch."""
         instance = self.instance
         epochs = instance.epochs
-        k, n = ranges(epochs.first, epochs.stop)
-        _, cost = rate_and_bit_cost(instance, self.prices.T[n], k[:, None], self.gains[k])
-        bills = least_bills(instance, least_by_mobile(len(instance), k, cost.min(axis=1)))
-        return float(bills.sum() - (self.prices @ epochs.lengths).sum())
+        if self.has_peak_or_circuit:
+            bills = least_payments(instance, self.gains, prices)
+        else:  # a mobile's subchannels do not depend on one another, and it buys the cheapest bits
+            k, n = ranges(epochs.first, epochs.stop)
+            _, cost = rate_and_bit_cost(instance, prices.T[n], k[:, None], self.gains[k])
+            bills = least_bills(instance, least_by_mobile(len(instance), k, cost.min(axis=1)))
+        return float(bills.sum() - (prices @ epochs.lengths).sum())
 
 
 def require_subchannels_within(instance: Instance, count: int) -> None:
