@@ -139,7 +139,7 @@ class _Steps:
         refuse_stuck(instance, is_stuck, why, instance.min_offload - can_send, cpu_hz, no_vm_helps)
 
     def _give_up(self, is_short: Bools) -> NoReturn:
-        names = [self._instance.names[k] for k in np.flatnonzero(is_short)]
+        names = [self._instance.names[k] for k in np.flatnonzero(is_short).tolist()]
         raise SolverError(
             "ofdma found no assignment in which every mobile can send enough at peak power, and no "
             f"proof that there is none: the best leaves {some_of(names, len(names))} short; try "

@@ -74,7 +74,7 @@ class _Sharing:
 
         task = mobiles.bits
         bits = np.maximum(bits[members], _LEAST_UNIT * task)
-        airtime = np.bincount(mobile, span / np.bincount(busy_cell)[busy_cell])
+        airtime = np.bincount(mobile, span / np.bincount(busy_cell)[busy_cell]).astype(float)
         kept = np.maximum(task - bits, _LEAST_UNIT * task)
         top_rate = mobiles.radio.rate(mobiles.max_power_w[mobile], gain)
         rate = np.minimum((bits / airtime)[mobile], top_rate)

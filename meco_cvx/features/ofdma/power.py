@@ -25,7 +25,7 @@ class _Stretches(NamedTuple):
     slot: Ints
     stretch: Ints
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: Floats | Bools) -> Floats:
         """For each piece, the sum over the pieces that its mobile sends at the same time."""
         return np.bincount(self.stretch, values)[self.stretch].astype(float)
 
@@ -72,7 +72,7 @@ def check_total_power(found: Findings, instance: Instance, slots: Schedule, gain
     _, first, at_once = np.unique(cut.stretch, return_index=True, return_counts=True)
     watts = cut.total(power)[first]
     watts_above = np.where(is_above[first], watts - peak[first], 0)
-    is_forgiven = cut.total(1.0 * ~is_excused[cut.slot])[first] == 0
+    is_forgiven = cut.total(~is_excused[cut.slot])[first] == 0
 
     def describe(i: int) -> Description:
         piece = first[i]
