@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import meco_cvx as meco
 from meco_cvx import extensions, insights
 from meco_cvx.cli.app import app
-from meco_cvx.extensions import EXTENSIONS
+from meco_cvx.features.catalogue import FEATURES
 from meco_cvx.problem.columns import DEVICES
 from meco_cvx.solving.methods import BASELINES, METHODS
 
@@ -172,8 +172,8 @@ def command(*words):
     return check
 
 
-def fading(method):
-    return reaches_optimum(lambda x: extensions.fading(x, [[1], [1]], block=1, method=method))
+def fading(**method):
+    return reaches_optimum(lambda x: extensions.fading(x, [[1], [1]], block=1, **method))
 
 
 # Each entry point: its check, and the fields that it refuses.
@@ -191,8 +191,9 @@ ENTRIES = {
     "robust": (reaches_optimum(extensions.robust), []),
     "online": (reaches_optimum(extensions.online), []),
     "Controller": (reaches_optimum(controller), []),
-    "fading": (fading("bcd"), [PEAK, CIRCUIT]),
-    "fading by CVXPY": (fading("cvxpy"), [PEAK, CIRCUIT]),
+    "fading": (fading(), []),
+    "fading by BCD": (fading(method="bcd"), [PEAK, CIRCUIT]),
+    "fading by CVXPY": (fading(method="cvxpy"), []),
     "cloud-time": (reaches_optimum(extensions.cloud_time), []),
     "ofdma": (pays_in_full(lambda x: extensions.ofdma(x, [[1], [1]])), []),
     "meco solve": (command("solve", "--plot", "x.svg"), []),
@@ -205,7 +206,7 @@ ONE_RADIO |= {"p4-exp": "exponential", "meco solve": "exponential", "crosscheck"
 
 def test_the_walk_leaves_nothing_out():
     assert tuple(FIELDS) == DEVICES
-    assert {*METHODS, *meco.models.MODELS, *EXTENSIONS, *insights.__all__} <= ENTRIES.keys()
+    assert {*METHODS, *meco.models.MODELS, *FEATURES, *insights.__all__} <= ENTRIES.keys()
 
 
 @pytest.mark.parametrize("radio", RADIOS)

@@ -28,7 +28,7 @@ assert meco.verify(instance, solution).passed and has_judged()
 """
 
 
-@pytest.mark.parametrize("name", EXTENSIONS)
+@pytest.mark.parametrize("name", FEATURES)
 def test_each_extension_is_a_feature_and_a_folder_with_its_solver(name):
     assert EXTENSIONS[name].rules is FEATURES[name]
     assert FEATURES[name].__module__.startswith("meco_cvx.features.")

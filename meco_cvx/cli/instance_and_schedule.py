@@ -8,7 +8,7 @@ from meco_cvx.basics.errors import notices_once
 from meco_cvx.cli.extension_data import extension_data, fields_of
 from meco_cvx.display import counted, some_of
 from meco_cvx.extensions import EXTENSIONS
-from meco_cvx.features.catalogue import missing_keys
+from meco_cvx.features.catalogue import FEATURES, kinds_named, missing_keys
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, field_named, hints_for
@@ -102,7 +102,7 @@ def read_pairs(
                 require_one_key(group.found, group.instance.names, slots)
             if rules:
                 policy = under_rules(policy, rules)
-            policy = _with_instance_data(policy, group, instance_source, extension in EXTENSIONS)
+            policy = _with_instance_data(policy, group, instance_source, _is_name(extension))
             _refuse_extension_columns(headers["instance"], group.found)
             _note_unused(group.found, slots, one_file=instance_source == schedule_source)
             pairs[key] = group.instance, policy
@@ -220,14 +220,18 @@ def _note_unused(mobiles: Columns, slots: Columns | None, one_file: bool) -> Non
         account(slots)
 
 
+def _is_name(extension: str | None) -> bool:
+    return extension is not None and all(name in FEATURES for name in extension.split("+"))
+
+
 def _rules_named(extension: str) -> Mapping[str, Any]:
     """The rules that --extension means: by an extension's name, or from a stored result."""
-    if extension in EXTENSIONS:
-        return {"name": extension}
+    if _is_name(extension):
+        return {"name": "+".join(kind.name for kind in kinds_named(extension))}
     result = read_schedule(extension) if os.path.isfile(extension) else None
     if not isinstance(result, StoredResult) or result.extension is None:
         raise InputError(
-            f"--extension takes one of {', '.join(EXTENSIONS)}, or a result of meco extend; "
-            f"{extension!r} is neither"
+            f"--extension takes one of {', '.join(FEATURES)}, a mix such as robust+binary, or a "
+            f"result of meco extend; {extension!r} is neither"
         )
     return result.extension

@@ -90,8 +90,8 @@ def combined(
     terms = terms_of(instance, constraints, objective)
     problem = problem_with(instance, features, terms)
     solution = _solved(problem, tol, terms)
-    if not any(feature.bound_by_search for feature in features):
-        warn_if_open(solution)
+    if not any(isinstance(feature, Binary) for feature in features):
+        warn_if_open(solution, stacklevel=3)
     return solution
 
 

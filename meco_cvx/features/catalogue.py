@@ -110,7 +110,7 @@ def kinds_named(name: Any) -> list[type[Feature]]:
     if any(one not in FEATURES for one in names) or len(set(names)) < len(names):
         raise InputError(
             f"an extension's name is one of {', '.join(FEATURES)}, or several joined by +, "
-            f"not {name!r:.60}"
+            f"not {name!r:.60}; meco.verify judges any method's schedule under their rules"
         )
     kinds = [FEATURES[str(one)] for one in names]
     alone = [kind.name for kind in kinds if not kind.combines]

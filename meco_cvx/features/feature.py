@@ -37,8 +37,8 @@ class Feature:
         base: the instance to which the rules apply. Mostly that is the one given.
         adds_rules: false if the paper's rules on ``base`` are all that it asks.
         has_multipliers: whether it has constraints that are priced, and not mended.
-        bound_by_search: whether a result's bound may be more than its prices can show.
-        max_nodes: the limit on that search, where it runs on the conic route.
+        has_integers: whether a result's bound is a tree's, and so more than its prices can show.
+        max_nodes: the limit on that tree, where it runs on the conic route.
     """
 
     name: ClassVar[str]
@@ -52,7 +52,7 @@ class Feature:
     note: ClassVar[str] = ""
     adds_rules = True
     has_multipliers = False
-    bound_by_search = False
+    has_integers = False
     max_nodes: int | None = None
 
     def __init__(self, instance: Instance) -> None:

@@ -24,7 +24,7 @@ from meco_cvx.problem import (
 )
 from meco_cvx.problem.links import Links
 from meco_cvx.problem.policies import Form, joined_rules
-from meco_cvx.problem.solution import settled_bound
+from meco_cvx.problem.solution import UnderTerms, settled_bound
 from meco_cvx.problem.usage import ENERGIES
 
 ByFeature = Mapping[str, Floats]  # multipliers or values, by the name of their feature
@@ -56,6 +56,7 @@ class Problem:
         if self.base.cpus:
             self.active = (SharedCpu(self.base), *self.active)
         self.has_multipliers = any(feature.has_multipliers for feature in features)
+        self.has_integers = any(feature.has_integers for feature in features)
 
     def at(self, values: ByFeature) -> "Problem":
         """The same with the features' own variables at these values."""
@@ -184,7 +185,6 @@ class Problem:
         if not np.isfinite([energy, objective]).all():
             what = "objective is not finite" if np.isfinite(energy) else "energy overflows a double"
             raise SolverError(f"{method} gave no usable point: its {what}")
-        records = (x.record(objective, bound.multipliers.get(x.name)) for x in self.active)
         return Solution(
             self.instance,
             method,
@@ -196,8 +196,15 @@ class Problem:
             usage,
             {} if details is None else details,
             extension=self.extension,
-            terms=next(filter(None, records), None),
+            terms=self._record(objective, bound.multipliers),
         )
+
+    def _record(self, objective: float, multipliers: ByFeature) -> UnderTerms | None:
+        records = (x.record(objective, multipliers.get(x.name)) for x in self.active)
+        record = next(filter(None, records), None)
+        if record and self.has_integers:  # a tree's bound comes with no multipliers
+            return record._replace(multipliers=())
+        return record
 
     def _legal_usage(self, slots: Schedule, method: str, tol: float) -> Floats:
         found = Findings(self.base, slack=0.0, max_listed=1)

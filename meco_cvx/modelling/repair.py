@@ -101,7 +101,7 @@ def trim(mobiles: Instance, slots: Slots, most_airtime: Floats) -> Slots:
 def capacity_of(mobiles: Instance, slots: Slots, links: Links | None) -> Floats:
     """The most bits that each mobile can send in its slots, each of which lies in one epoch."""
     owner = slots.mobile
-    gain = links.gain_at(owner, slots.start) if links else mobiles.gain[owner]
+    gain = links.gain[links.pair_at(owner, slots.start)] if links else mobiles.gain[owner]
     top_rate = mobiles.radio.rate(mobiles.max_power_w[owner], gain)
     return np.bincount(owner, top_rate * (slots.end - slots.start), len(mobiles)).astype(float)
 

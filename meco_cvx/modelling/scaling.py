@@ -87,7 +87,8 @@ def _bits_if_made_to_send(mobiles: Instance, airtime: Floats) -> Floats:
     """A unit for a mobile that sends only if a user's terms make it: at a nat or less."""
     rate_of_one_nat = 1 / (law_of(mobiles).kappa or _TINY)
     rate = np.minimum(rate_of_one_nat, mobiles.top_rate)
-    return np.asarray(np.minimum(_UNIT_SHARE * mobiles.max_offload, rate * airtime))
+    most = np.where(mobiles.max_offload > 0, mobiles.max_offload, mobiles.bits)
+    return np.asarray(np.minimum(_UNIT_SHARE * most, rate * airtime))
 
 
 def _bits_computed_with(mobiles: Instance, joules: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from meco_cvx.modelling.repair import Slots
 from meco_cvx.modelling.scale import SOLVER_ZERO, Scale
-from meco_cvx.problem import Floats, Ints
+from meco_cvx.problem import Bools, Floats, Ints
 from meco_cvx.problem.links import Links
 
 # An epoch is brief for a mobile if it is shorter than this share of the mobile's airtime.
@@ -78,6 +78,17 @@ class SharedEpochs(NamedTuple):
         time = self._seconds(scale)
         slots = _fill_epochs(self.pairs, time, scale.epochs.edges)
         return slots, self.prices(scale, time)
+
+    def unstretched(self, scale: Scale, slots: Slots, wants_no_more: Bools) -> Slots:
+        """The slots from `read`, with those of some mobiles cut back to the solver's times.
+
+        Where gains vary it matters in which epochs a mobile has its airtime, and not only how much.
+        """
+        assert scale.links is not None
+        pair = scale.links.pair_at(slots.mobile, slots.start)
+        own_end = np.nextafter(slots.start + self._seconds(scale)[pair], np.inf)
+        end = np.where(wants_no_more[slots.mobile], np.minimum(own_end, slots.end), slots.end)
+        return slots._replace(end=end)
 
     def _seconds(self, scale: Scale) -> Floats:
         """The solver's time for each pair. A mobile that must send is not left with none."""

@@ -23,7 +23,7 @@ from meco_cvx.modelling.part import (
 from meco_cvx.modelling.repair import Held, Slots, fill_slots, trim
 from meco_cvx.modelling.scale import SOLVER_ZERO, Scale
 from meco_cvx.modelling.scaling import guess_airtime, units_around
-from meco_cvx.modelling.time_sharing import usable
+from meco_cvx.modelling.time_sharing import SharedEpochs, usable
 from meco_cvx.models.coverage import order_for, require_covered
 from meco_cvx.problem import (
     NO_PRICES,
@@ -281,11 +281,16 @@ class Model:
         scale = self._scale
         held = self._held()
         mobiles = scale.mobiles
-        trimmed = trim(mobiles, slots, held.airtime)
+        timetable = self._stated.timetable
+        if self._links and isinstance(timetable, SharedEpochs):
+            slots = slots.take(held.airtime[slots.mobile] > 0).nonempty()
+            trimmed = timetable.unstretched(scale, slots, wants_no_more=held.airtime < np.inf)
+        else:
+            trimmed = trim(mobiles, slots, held.airtime)
         for part in self._parts:
             mobiles = part.decide(scale, mobiles, trimmed, held)
         for part in self._parts:
-            if part.links and (filled := part.fill(scale, mobiles, slots, self._bits(), held)):
+            if part.links and (filled := part.fill(scale, mobiles, trimmed, self._bits(), held)):
                 return filled
         return fill_slots(mobiles, slots, prices, held)
 

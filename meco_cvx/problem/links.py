@@ -30,11 +30,11 @@ class Links(NamedTuple):
         renumbered = np.searchsorted(mobiles, self.mobile[is_kept])
         return Links(epochs, renumbered, self.epoch[is_kept], self.gain[is_kept])
 
-    def gain_at(self, mobile: Ints, time: Floats) -> Floats:
-        """Each of these mobiles' gain just after an instant of its window."""
+    def pair_at(self, mobile: Ints, time: Floats) -> Ints:
+        """The pair of each of these mobiles just after an instant of its window."""
         epoch = np.searchsorted(self.epochs.edges, time, side="right") - 1
         first_pair = np.searchsorted(self.mobile, mobile)
-        return self.gain[first_pair + epoch - self.epochs.first[mobile]]
+        return first_pair + epoch - self.epochs.first[mobile]
 
     def best_gains(self) -> Floats:
         """Each mobile's highest."""

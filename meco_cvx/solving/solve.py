@@ -211,7 +211,9 @@ def _arguments(
     if not method.is_conic and (model is not None or solver is not None):
         raise InputError(f"model and solver apply to method 'cvxpy' only, not to {name!r}")
     if not method.is_conic and (constraints is not None or objective is not None):
-        raise InputError(f"constraints and objective need method 'cvxpy', not {name!r}")
+        raise InputError(
+            f"constraints and objective need method 'cvxpy', not {name!r}; leave the method out"
+        )
     if unknown := options.keys() - method.options:
         offer = f"its options are {', '.join(method.options)}" if method.options else "it has none"
         raise InputError(f"method {name!r} has no option {min(unknown)!r}; {offer}")

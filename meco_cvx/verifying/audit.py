@@ -94,9 +94,8 @@ class Audit:
 
     def _needs_search(self, reference: Reference) -> bool:
         """One set of prices cannot show the bound of a tree, so that search has been run again."""
-        is_searched = any(feature.bound_by_search for feature in self._problem.active)
         best = reference.solution
-        return is_searched and (best is None or best.lower_bound > self.own_bound)
+        return self._problem.has_integers and (best is None or best.lower_bound > self.own_bound)
 
     def _ceiling(self, best: Solution, reference: Reference) -> float:
         """A value that the optimum surely does not exceed.

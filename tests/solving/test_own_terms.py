@@ -287,7 +287,7 @@ def test_no_multipliers_prove_too_much(name, instance):
     terms = read_terms(instance, own.get("constraints"), own.get("objective"))
     problem = problem_of(instance, terms=terms)
     best = route_with(instance).solve(problem)
-    _, prices, multipliers = best.model.point()
+    _, prices, multipliers, _ = best.model.point()
     right = multipliers["terms"]
     rng = np.random.default_rng(0)
     bounds = []
@@ -345,7 +345,8 @@ def test_a_solver_that_says_infeasible_is_not_believed():
         ({"constraints": lambda m: [m.airtime <= np.nan]}, "not finite"),
         ({"constraints": lambda m: [m.airtime >= np.inf]}, "not finite"),
         ({"objective": lambda m: cp.exp(spent(m)[0] - spent(m)[1])}, "energy of mobile"),
-        ({"constraints": lambda m: [m.airtime <= cp.Variable()]}, "a variable of its own"),
+        ({"constraints": lambda m: [m.airtime <= cp.real(cp.Variable(complex=True))]}, "complex"),
+        ({"objective": lambda m: cp.sum(m.airtime) - cp.Variable()}, "has no least value"),
         ({"constraints": lambda m: [m.airtime <= cp.Parameter()]}, "a parameter with no value"),
         ({"constraints": lambda m: [m.airtime <= 1, m.airtime**2 >= 1]}, r"\[1\] is not DCP"),
         ({"constraints": lambda m: [m.airtime @ m.offloaded_bits <= 1]}, "neither convex nor"),

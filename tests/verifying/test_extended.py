@@ -119,7 +119,9 @@ def test_a_proof_covers_the_worst_case_and_says_what_it_does_not():
         ({"name": "binary", "search": {"depth": 1}}, "search may hold"),
         (TWO_LANES | {"prices": [[-1], [0]]}, "prices must be"),
         (TWO_LANES, "must name its subchannel"),
-        (["binary"], "must be a name or a mapping"),
+        (3, "must be a name, a mapping with one, or a list"),
+        (["binary", "binary"], "name is one of"),
+        (["binary", "online"], "the online extension does not go with binary; solve it alone"),
     ],
 )
 def test_bad_rules_are_refused(extension, message):

@@ -143,8 +143,8 @@ def test_terms_go_with_fading(method):
 
 
 def test_terms_do_not_go_with_an_extension_that_has_no_part_in_a_model():
-    with pytest.raises(meco.InputError, match="this binary extension do not go with constraints"):
-        meco.verify(PAIR, [], extension="binary", **CAP)
+    with pytest.raises(meco.InputError, match="cloud-time extension does not go with constraints"):
+        meco.verify(PAIR, [], extension="cloud-time", **CAP)
 
 
 def test_a_result_of_an_earlier_release_is_known_by_its_objective_and_multipliers():

@@ -148,7 +148,7 @@ def test_rules_may_differ_from_instance_to_instance():
         ({"extension": "fading"}, "needs gains and block"),
         ({"extension": {"name": "robust", "gain_error": 2}}, "gain_error must be"),
         ({"extension": lambda x: "robust" if x is CELLS[0] else "online"}, "one extension"),
-        ({"extension": "binary", "constraints": lambda m: [m.airtime <= 1]}, "do not go with"),
+        ({"extension": "cloud-time", "constraints": lambda m: [m.airtime <= 1]}, "not go with"),
     ],
 )
 def test_bad_rules_are_the_callers_fault(options, words):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from meco_cvx.cli.commands.solve import deliver, require_outputs
 from meco_cvx.cli.console import note
@@ -24,15 +25,27 @@ from meco_cvx.cli.options import (
 )
 from meco_cvx.extensions import EXTENSIONS
 from meco_cvx.extensions.shared.extension import Extension
+from meco_cvx.features.catalogue import FEATURES, kinds_named
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.problem import Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
 
 _SLOTS_ONLY = (".csv", ".tsv")  # these formats hold the slots, and not the rest of a result
 
-*_OTHERS, _LAST = EXTENSIONS
+
+class _Extensions(TyperGroup):
+    """Takes the names of a mix in any order, and says why others do not go together."""
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if "+" in cmd_name:
+            cmd_name = "+".join(kind.name for kind in kinds_named(cmd_name))
+        return super().get_command(ctx, cmd_name)
+
+
 command = typer.Typer(
-    help=f"Solve an extension: {', '.join(_OTHERS)} or {_LAST}.", no_args_is_help=True
+    cls=_Extensions,
+    help=f"Solve an extension: {', '.join(FEATURES)}, or a mix.",
+    no_args_is_help=True,
 )
 
 

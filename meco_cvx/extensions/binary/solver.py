@@ -10,6 +10,7 @@ from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.binary.choices import Choices, Node
 from meco_cvx.extensions.binary.search import branch_and_bound, cross_entropy
 from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.extensions.shared.on_the_conic_route import by_model
 from meco_cvx.features.binary.rules import Binary
 from meco_cvx.features.catalogue import problem_with, terms_of
@@ -40,6 +41,7 @@ _SAMPLES = 64
 _ROUNDS = 8
 
 
+@refuses_other_features
 def binary(
     instance: Instance,
     seed: int = 0,

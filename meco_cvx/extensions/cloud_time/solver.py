@@ -9,6 +9,7 @@ import numpy as np
 from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.cloud_time.uploads import require_feasible, uploads_within, vm_capacity
 from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.features.cloud_time.rules import CloudTime
 from meco_cvx.features.pairs import require_within
 from meco_cvx.problem import (
@@ -32,6 +33,7 @@ _MANY_MOBILES = 50
 _LEAST_UPLOAD_SHARE = 1e-6
 
 
+@refuses_other_features
 def cloud_time(
     instance: Instance,
     seconds_per_bit: Any = 0.0,

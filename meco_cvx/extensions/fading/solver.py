@@ -7,6 +7,7 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Unnamed
 from meco_cvx.basics.errors import NotCoveredError
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.extensions.shared.known_gains import UNCOVERED, by_water_filling, needs_a_model
 from meco_cvx.extensions.shared.on_the_conic_route import by_model, warn_if_open
 from meco_cvx.features.catalogue import problem_with, terms_of
@@ -24,6 +25,7 @@ _METHODS = ("bcd", "cvxpy", "both")
 _BY_DEFAULT = Unnamed("bcd")
 
 
+@refuses_other_features
 def fading(
     instance: Instance,
     gains: Any = None,

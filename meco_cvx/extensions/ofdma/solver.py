@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.features.given import require_instance
 from meco_cvx.features.ofdma.rules import Ofdma, require_subchannels_within
 from meco_cvx.problem import (
@@ -23,6 +24,7 @@ from meco_cvx.problem.solution import DEFAULT_TOL
 DEFAULT_SUBCHANNELS = 4
 
 
+@refuses_other_features
 def ofdma(
     instance: Instance,
     gains: Any = None,

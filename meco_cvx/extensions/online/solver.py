@@ -4,6 +4,7 @@ import numpy as np
 
 from meco_cvx.basics.progress import Progress
 from meco_cvx.extensions.online.plans import tasks_of
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.features.gains.online import Online
 from meco_cvx.features.given import require_instance
 from meco_cvx.features.pairs import MANY_PAIRS, MAX_PAIRS, require_within
@@ -14,6 +15,7 @@ from meco_cvx.problem.solution import DEFAULT_TOL
 _MAX_PLAN_PAIRS = MAX_PAIRS // 2
 
 
+@refuses_other_features
 def online(
     instance: Instance,
     *,

@@ -5,6 +5,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any
 
 from meco_cvx.extensions.shared.answer import certified
+from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.extensions.shared.on_the_conic_route import by_model, warn_if_open
 from meco_cvx.features.catalogue import problem_with, terms_of
 from meco_cvx.features.robust.rules import Robust
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from meco_cvx.features.terms.reading import Given
 
 
+@refuses_other_features
 def robust(
     instance: Instance,
     *,

@@ -25,11 +25,11 @@ def by_model(problem: Problem, tol: float, terms: "Terms | None" = None) -> Solu
     if links:
         remedy = "use longer blocks, or method 'bcd' where it covers the instance"
         require_within(count, MAX_CVXPY_PAIRS, "pairs for CVXPY", remedy)
-    is_searched = any(feature.bound_by_search for feature in problem.active)
+    has_node_limit = any(feature.max_nodes is not None for feature in problem.active)
 
     route = leanest_route(problem, tol)
     route.method = problem.name
-    route.remedy = "try a larger max_nodes" if is_searched else "try a larger tol"
+    route.remedy = "try a larger max_nodes" if has_node_limit else "try a larger tol"
     route.job.progress = Progress(problem.name, long_steps=count > MANY_PAIRS)
     with route.job.progress:
         found = concluded(best_of(problem, route), route)
@@ -41,12 +41,12 @@ def by_model(problem: Problem, tol: float, terms: "Terms | None" = None) -> Solu
     return replace(found, details=details)
 
 
-def warn_if_open(solution: Solution) -> None:
-    """For the caller's caller."""
+def warn_if_open(solution: Solution, stacklevel: int = 4) -> None:
+    """By default, for the caller of a function under `refuses_other_features`."""
     if solution.status == "optimal":
         return
     message = (
         f"{solution.method} missed the tolerance {solution.tol:g}: its certified gap is "
         f"{solution.gap:.2g}"
     )
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)

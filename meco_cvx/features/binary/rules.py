@@ -29,7 +29,7 @@ class Binary(Feature):
     combines = True
     needs_slots = False
     circumstance = "with whole tasks"
-    bound_by_search = True
+    has_integers = True
 
     def __init__(self, instance: Instance, search: Mapping[str, Any] | None = None) -> None:
         super().__init__(instance)

@@ -7,7 +7,7 @@ import numpy as np
 
 from meco_cvx.modelling.laws import law_of
 from meco_cvx.modelling.part import Part
-from meco_cvx.modelling.repair import Held, Slots, trim, used_in_order
+from meco_cvx.modelling.repair import Held, Slots, used_in_order
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.problem import Bools, Floats, Instance
 from meco_cvx.problem.clock import LEAST_AIRTIME
@@ -34,10 +34,10 @@ class GainsPart(Part):
     ) -> tuple[Slots, Floats]:
         """Each mobile keeps the solver's total, as far as its limits let it."""
         assert scale.links is not None
-        slots = trim(mobiles, slots, held.airtime)
         sent = np.where(np.isnan(held.bits), sent, held.bits)
         sent = np.clip(sent, mobiles.min_offload, mobiles.max_offload)
-        bits = _water_filling(mobiles, slots, scale.links.gain_at(slots.mobile, slots.start), sent)
+        gain = scale.links.gain[scale.links.pair_at(slots.mobile, slots.start)]
+        bits = _water_filling(mobiles, slots, gain, sent)
         return used_in_order(slots, bits, held)
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from meco_cvx.check.energy import total_by_mobile
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.lagrangian import Lagrangian
 from meco_cvx.check.mending import sent_within_limits
@@ -17,10 +16,9 @@ from meco_cvx.display import counted
 from meco_cvx.features.feature import Feature, Mending
 from meco_cvx.features.shared_cpu.unlisted import Unlisted
 from meco_cvx.problem import Floats, Instance
-from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.load import members_of, overloaded_ranges
 from meco_cvx.problem.local_rows import LEAST_CPU_TIME, least_cpu_time
-from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY, OFFLOADED_BITS
+from meco_cvx.problem.usage import AIRTIME, LOCAL_ENERGY
 
 ASSUMED = "the best use of each CPU is assumed"
 
@@ -45,30 +43,30 @@ class SharedCpu(Feature):
 
     def complete(self, found: Findings, judged: Judged) -> Judged:
         """The tasks that have no local rows share what is left of their CPUs as well as can be."""
-        instance = self.instance
-        slots = judged.charged
-        kept = instance.bits - judged.usage[OFFLOADED_BITS]
-        has_rows = total_by_mobile(instance, slots, slots.is_local) > 0
-        shares_a_cpu = self._cpus.is_shared[self._cpus.of_task]
-        tasks = np.flatnonzero(shares_a_cpu & ~has_rows & (kept > BITS_ROUNDING * instance.bits))
-        if not len(tasks):
+        unlisted = Unlisted.of(self.instance, self._cpus, judged.charged)
+        if unlisted is None:
             return judged
-
-        unlisted = Unlisted(instance, self._cpus, tasks, kept, slots)
         unlisted.check(found)
+        if not len(unlisted.tasks):
+            return judged
         usage = judged.usage.copy()
-        usage[LOCAL_ENERGY, tasks] = unlisted.least_energy()
-        note = (
-            f"the schedule has no local rows for {counted(len(tasks), 'task')} on shared CPUs, so "
-            f"{ASSUMED}"
-        )
+        usage[LOCAL_ENERGY, unlisted.tasks] = unlisted.least_energy()
+        count = counted(len(unlisted.tasks), "task")
+        note = f"the schedule has no local rows for {count} on shared CPUs, so {ASSUMED}"
         return judged._replace(usage=usage, notes=(*judged.notes, note))
 
     def narrow(self, mending: Mending, judged: Judged) -> Mending:
-        """Where a CPU is a little overloaded, those of its tasks that can do so send more."""
+        slots = mending.slots
+        unlisted = Unlisted.of(self.instance, self._cpus, slots)
+        if unlisted is not None and slots.is_local.any():
+            slots = slots.followed_by(unlisted.claims())
+        return Mending(slots, mending.limits._replace(sent=self._relieving_bits(judged)))
+
+    def _relieving_bits(self, judged: Judged) -> Floats | None:
+        """What each must send so that no CPU is overloaded, if that is more than it does."""
         instance = self.instance
         epochs = self._cpus.epochs
-        given = sent_within_limits(instance, mending.slots)
+        given = sent_within_limits(instance, judged.charged)
         airtime = judged.usage[AIRTIME]
         capacity = np.where(airtime > 0, instance.top_rate * airtime, 0)
         room = np.maximum(np.minimum(instance.max_offload, capacity) - given, 0)
@@ -81,9 +79,7 @@ class SharedCpu(Feature):
                 break
             members, _ = members_of(epochs, left, right, least)
             sent[members] = given[members] + relief * room[members]
-        if np.array_equal(sent, given):
-            return mending
-        return mending._replace(limits=mending.limits._replace(sent=sent))
+        return None if np.array_equal(sent, given) else sent
 
     def reprice(self, lagrangian: Lagrangian, multipliers: Floats | None) -> Lagrangian:
         """A task pays the least price of its CPU in its window. The CPUs' whole worth comes off."""

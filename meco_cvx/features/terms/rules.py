@@ -37,6 +37,7 @@ class OwnTerms(Feature):
         super().__init__(instance)
         self.terms = terms
         self.margins = margins
+        self.has_integers = bool(terms.cones.auxiliary.integers.size)
 
     def as_extension(self) -> None:
         """A file cannot hold the functions."""
