@@ -28,6 +28,8 @@ from meco_cvx.problem.clock import NOISE, OVERFILL
 _MOST_SWEEPS = 1000
 _MOST_WEIGHT = 1e9
 
+_NEGLIGIBLE = 1e-7  # as a share of a least airtime
+
 # This share of the least airtimes fits in any feasible instance, and passes for all of them.
 _SURE_TO_FIT = 1 - 10 * OVERFILL
 
@@ -83,12 +85,17 @@ def _users_by_epoch(frame: Frame) -> Floats:
 
 @routine
 def _rounding_margin(frame: Frame, users: Floats, k: int) -> float:
-    """The seconds that mobile k may well lose. An epoch's longest slot bears all its roundings."""
-    margin = 0.0
+    """The seconds that mobile k may lose, since an epoch's longest slot bears all its roundings.
+
+    That is the worst case where it is negligible, and else what independent roundings add up to.
+    """
+    worst = 0.0
+    likely = 0.0
     for n in range(frame.first[k], frame.stop[k]):
         tick = EPSILON * max(abs(frame.edges[n]), abs(frame.edges[n + 1]))
-        margin += tick * math.sqrt(users[n])
-    return margin
+        worst += tick * users[n]
+        likely += tick * math.sqrt(users[n])
+    return max(likely, min(worst, _NEGLIGIBLE * least_airtime(frame.mobiles, k)))
 
 
 @kernel

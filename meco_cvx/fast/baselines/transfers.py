@@ -1,7 +1,7 @@
 """Move time to the mobiles that are still short of their need: augmenting paths of a flow.
 
-A short mobile takes time in one of its epochs from another. If that one has none to spare, it takes
-as much from a third, in an epoch that the first cannot reach, and so on.
+In order of deadline, each short mobile takes time in its epochs from another. If that one has
+none to spare, it takes as much from a third, in an epoch that the first cannot reach, and so on.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class _Flow(NamedTuple):
     stop: Ints
     need: Floats  # seconds
     surplus: Floats  # the seconds that it has beyond its need; negative if it is short
-    first_surplus: Floats  # the same, before any transfer
+    first_airtime: Floats  # before any transfer
 
     queue: Ints  # the mobiles in the order in which they were reached
     taker: Ints  # to whom it passes time on, or _UNREACHED
@@ -40,28 +40,28 @@ class _Flow(NamedTuple):
 def meet_needs(problem: Problem, tiles: Tiles, share: Floats, need: Floats) -> bool:
     """Change the shares so that each mobile has its need, in seconds. False if that cannot be.
 
-    The others give up to half of their surplus, then up to three quarters, and so on, since one
-    that must send at any rate would pay dearly for its last moment.
+    A mobile with no need keeps half of its airtime while others can give, and then ever less: if it
+    must send, at any rate, it pays dearly for its last moment.
     """
     frame = problem.frame
     count = problem.size
-    surplus = airtimes_of(problem, tiles, share)
+    airtime = airtimes_of(problem, tiles, share)
+    surplus = np.empty(count)
     taker = np.empty(count, np.int64)
     for k in range(count):
-        surplus[k] -= need[k]
+        surplus[k] = airtime[k] - need[k]
         taker[k] = _UNREACHED
     queue = np.empty(count, np.int64)
     epoch = np.empty(count, np.int64)
-    flow = _Flow(
-        tiles, share, frame.first, frame.stop, need, surplus, surplus.copy(), queue, taker, epoch
-    )
+    flow = _Flow(tiles, share, frame.first, frame.stop, need, surplus, airtime, queue, taker, epoch)
     for k in range(count):
         kept = 0.5
         while _is_short(flow, k):
-            if not _draw_time(flow, k, kept):
-                kept /= 2
+            if _draw_time(flow, k, kept):
+                continue
             if kept < NOISE:
                 return False
+            kept *= kept
     return True
 
 
@@ -75,7 +75,7 @@ def _draw_time(flow: _Flow, short: int, kept: float) -> bool:
     """One search outwards from a short mobile's window. Returns whether it got any time.
 
     Args:
-        kept: the part of its first surplus that each other mobile keeps.
+        kept: the part of its first airtime that a mobile with no need keeps.
     """
     tiles = flow.tiles
     has_gained = False
@@ -99,8 +99,8 @@ def _draw_time(flow: _Flow, short: int, kept: float) -> bool:
                     continue
                 flow.taker[giver] = taker
                 flow.epoch[giver] = n
-                spare = flow.surplus[giver] - kept * max(flow.first_surplus[giver], 0.0)
-                if spare > NOISE * (flow.need[giver] + flow.first_surplus[giver]):
+                spare = _spare_seconds(flow, giver, short, kept)
+                if spare > NOISE * flow.first_airtime[giver]:
                     has_gained |= _pass_along(flow, giver, short, spare)
                     flow.taker[giver] = _UNREACHED  # it may have more to give in another epoch
                 else:
@@ -112,6 +112,14 @@ def _draw_time(flow: _Flow, short: int, kept: float) -> bool:
     for i in range(reached):
         flow.taker[flow.queue[i]] = _UNREACHED
     return has_gained
+
+
+@leaf
+def _spare_seconds(flow: _Flow, giver: int, short: int, kept: float) -> float:
+    """What a mobile can give. One whose turn is still to come can make up for any loss then."""
+    if not flow.need[giver]:
+        return float(flow.surplus[giver] - kept * flow.first_airtime[giver])
+    return np.inf if giver > short else float(flow.surplus[giver])
 
 
 @routine
