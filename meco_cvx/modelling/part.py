@@ -1,5 +1,7 @@
 """What a feature adds to a model. Each hook has a safe answer by default."""
 
+from collections.abc import Sequence
+
 import cvxpy as cp
 import numpy as np
 
@@ -11,6 +13,7 @@ from meco_cvx.problem.links import Links
 
 # Directions in which one mobile's usage may change.
 MORE_BITS, MORE_AIRTIME, MORE_RADIO_ENERGY, MORE_LOCAL_ENERGY = np.eye(4)
+TO_THE_RADIO = MORE_RADIO_ENERGY - MORE_LOCAL_ENERGY  # a joule moves from the CPU
 
 
 class Part:
@@ -84,3 +87,11 @@ class Part:
     def complete(self, scale: Scale, schedule: Schedule, prices: Prices) -> tuple[Schedule, Prices]:
         """The radio's schedule and prices, with this part's own added."""
         return schedule, prices
+
+
+def may_gain_from(parts: Sequence[Part], mobiles: int, *directions: Floats) -> Bools:
+    """The mobiles for which some part may gain from a step in one of these directions."""
+    may_gain = np.zeros(mobiles, bool)
+    for part in parts:
+        may_gain |= part.may_gain_from(*directions)
+    return may_gain

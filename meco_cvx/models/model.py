@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -12,22 +13,20 @@ from meco_cvx.features.terms.expressions import Terms
 from meco_cvx.features.terms.model import TermsPart
 from meco_cvx.modelling.cones import CONES
 from meco_cvx.modelling.formulation import Formulation
-from meco_cvx.modelling.laws import may_offload, usage_with, with_cpu_time
+from meco_cvx.modelling.laws import may_offload, usage_with
 from meco_cvx.modelling.part import (
     MORE_AIRTIME,
     MORE_BITS,
-    MORE_LOCAL_ENERGY,
-    MORE_RADIO_ENERGY,
+    TO_THE_RADIO,
     Part,
+    may_gain_from,
 )
-from meco_cvx.modelling.repair import Held, Slots, fill_slots, trim
+from meco_cvx.modelling.reading import Reading, usage_of
 from meco_cvx.modelling.scale import SOLVER_ZERO, Scale
 from meco_cvx.modelling.scaling import guess_airtime, units_around
-from meco_cvx.modelling.time_sharing import SharedEpochs, usable
 from meco_cvx.models.coverage import order_for, require_covered
 from meco_cvx.problem import (
     NO_PRICES,
-    Bools,
     Floats,
     InputError,
     Instance,
@@ -45,7 +44,6 @@ from meco_cvx.threads import CVXPY_LOCK
 Formulate = Callable[[Instance, Scale], Formulation]
 FORMULATIONS: dict[str, Formulate] = {}
 
-_TO_THE_RADIO = MORE_RADIO_ENERGY - MORE_LOCAL_ENERGY  # a joule moves from the CPU
 _LEAST_RESCALING = 1e-3  # a mobile left with next to nothing keeps a unit in which it can come back
 
 
@@ -153,7 +151,7 @@ class Model:
         if self.terms is None:
             return schedule, prices
         terms = self.terms.at(values.get(TermsPart.name))
-        if miss := terms.worst_miss(self._usage_of(schedule), tol):
+        if miss := terms.worst_miss(usage_of(self.instance, schedule), tol):
             raise SolverError(f"at the point of model {self.name}, {miss}; meco.solve tries harder")
         terms.set_variables()
         return schedule, prices
@@ -176,9 +174,8 @@ class Model:
             no_slots = Schedule.indexed(names, self._active, none, none, none)
             return Point(no_slots, NO_PRICES, multipliers, own_values)
 
-        slots, price = self._stated.timetable.read(self._scale)
-        prices = Prices.between(self._scale.epochs.edges, usable(price))
-        slots, bits = self._fill(slots, prices)
+        reading = Reading(self._scale, self._stated, self._parts, self._active, self._is_foreign())
+        slots, bits, prices = reading.repaired()
         schedule = Schedule.indexed(names, self._active[slots.mobile], slots.start, slots.end, bits)
         for part in self._parts:
             schedule, prices = part.complete(self._scale, schedule, prices)
@@ -205,18 +202,12 @@ class Model:
         changes = {"terms": self.terms, "cones": self.cones} | changes
         return Model(self.instance, self.name, True, airtime, sent=sent, **changes)
 
-    def _may_gain_from(self, *directions: Floats) -> Bools:
-        """The mobiles for which some part may gain from a step in one of these directions."""
-        may_gain = np.zeros(len(self.instance), bool)
-        for part in self._parts:
-            may_gain |= part.may_gain_from(*directions)
-        return may_gain
-
     def _mobiles_with_variables(self) -> Ints:
         """Those that may use the radio, of their own accord or for a part, in the model's order."""
         instance = self.instance
-        may_be_made_to = self._may_gain_from(MORE_BITS, _TO_THE_RADIO) & (instance.max_offload > 0)
-        is_active = may_offload(instance) | may_be_made_to | self._may_gain_from(MORE_AIRTIME)
+        may_gain = partial(may_gain_from, self._parts, len(instance))
+        may_be_made_to = may_gain(MORE_BITS, TO_THE_RADIO) & (instance.max_offload > 0)
+        is_active = may_offload(instance) | may_be_made_to | may_gain(MORE_AIRTIME)
         for part in self._parts:
             is_active |= part.needs_variables()
         order = order_for(self.name)
@@ -251,7 +242,9 @@ class Model:
         idle_energy[self._active] = 0
         constant = self.instance.weighted(idle_energy)
         if len(self._active):
-            scale.may_idle_on_air = self._may_gain_from(MORE_AIRTIME)[self._active]
+            scale.may_idle_on_air = may_gain_from(self._parts, len(self.instance), MORE_AIRTIME)[
+                self._active
+            ]
             for part in self._parts:
                 part.prepare(scale, self._active)
             self._stated = FORMULATIONS[self.name](scale.mobiles, scale)
@@ -276,70 +269,6 @@ class Model:
         found: Any = getattr(self._own.solution, "primal_vars", {})
         same = all(np.array_equal(x.value, found.get(x.id)) for x in self._own.variables())
         return not same or len(self._own.constraints) != self._constraint_count
-
-    def _fill(self, slots: Slots, prices: Prices) -> tuple[Slots, Floats]:
-        scale = self._scale
-        held = self._held()
-        mobiles = scale.mobiles
-        timetable = self._stated.timetable
-        if self._links and isinstance(timetable, SharedEpochs):
-            slots = slots.take(held.airtime[slots.mobile] > 0).nonempty()
-            trimmed = timetable.unstretched(scale, slots, wants_no_more=held.airtime < np.inf)
-        else:
-            trimmed = trim(mobiles, slots, held.airtime)
-        for part in self._parts:
-            mobiles = part.decide(scale, mobiles, trimmed, held)
-        for part in self._parts:
-            if part.links and (filled := part.fill(scale, mobiles, trimmed, self._bits(), held)):
-                return filled
-        return fill_slots(mobiles, slots, prices, held)
-
-    def _held(self) -> Held:
-        """What the repair must leave as the solver has it, since someone may have limited it."""
-        scale = self._scale
-        mobiles = scale.mobiles
-        usage = self._stated.usage
-        is_foreign = self._is_foreign()
-
-        def may_gain_from(*directions: Floats) -> Bools:
-            return self._may_gain_from(*directions)[self._active] | is_foreign
-
-        airtime = (usage.airtime if usage else self._stated.timetable.time).value
-        is_limited = may_gain_from(-MORE_AIRTIME)
-        is_zero = airtime < scale.zero_below * scale.unit.airtime
-        has_none = is_limited & is_zero & (mobiles.min_offload == 0)
-        wants_no_more = is_limited | (mobiles.circuit_power_w > 0)
-        most_airtime = np.where(wants_no_more, np.where(has_none, 0, airtime), np.inf)
-
-        bits = np.full(len(mobiles), np.nan)
-        keeps_split = may_gain_from(MORE_BITS, -MORE_BITS, _TO_THE_RADIO, -_TO_THE_RADIO)
-        if keeps_split.any() and usage:
-            bits[keeps_split] = self._bits()[keeps_split]
-        stays_on_air = may_gain_from(MORE_AIRTIME) & (not is_foreign)
-        return Held(bits, most_airtime, stays_on_air)
-
-    def _bits(self) -> Floats:
-        """The solver's offloaded bits, from the smaller and so finer of the task's two shares."""
-        scale = self._scale
-        assert self._stated.usage is not None
-        assert scale.kept is not None
-        sent = self._stated.usage.offloaded_bits.value
-        kept = scale.value(scale.kept)
-        sent_or_none = np.where(sent > scale.zero_below * scale.unit.sent, sent, 0)
-        return np.where(kept < sent, scale.mobiles.bits - kept, sent_or_none)
-
-    def _usage_of(self, schedule: Schedule) -> Floats:
-        """At one rate and one speed a mobile."""
-        instance = self.instance
-        is_local = schedule.is_local
-        length = schedule.end - schedule.start
-
-        def total(values: Floats) -> Floats:
-            return np.bincount(schedule.mobile, values, len(instance)).astype(float)
-
-        if instance.cpus:
-            instance = with_cpu_time(instance, total(length * is_local))
-        return usage_with(instance, total(schedule.bits * ~is_local), total(length * ~is_local))
 
 
 def require_instance(instance: Instance) -> None:

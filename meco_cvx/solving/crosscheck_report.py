@@ -67,7 +67,7 @@ _WITNESSES: _Witnesses = {
     "CVXPY route": lambda run: run.method == "cvxpy",
     "fast route": lambda run: run.solver is None,
 }
-_WITNESSES_UNDER_OWN_TERMS: _Witnesses = {
+_WITH_NO_FAST_METHOD: _Witnesses = {
     "run of Clarabel": lambda run: run.solver == "CLARABEL",
     "run of another solver": lambda run: run.solver not in (None, "CLARABEL"),
 }
@@ -78,7 +78,7 @@ class Crosscheck(Agreement):
     """The runs on an instance, and whether they agree.
 
     They do if all intervals [lower_bound, energy] meet, and both a CVXPY model and a fast method
-    have an optimal run. Under a user's own terms no fast method applies, and two solvers must.
+    have an optimal run. Where no fast method applies, as under a user's own terms, two solvers must.
 
     Attributes:
         own_terms: whether the user gave constraints or an objective.
@@ -115,7 +115,8 @@ class Crosscheck(Agreement):
         return None
 
     def _missing_witness(self) -> str | None:
-        witnesses = _WITNESSES_UNDER_OWN_TERMS if self.own_terms else _WITNESSES
+        has_fast_method = any(x.solver is None and x.status != "skipped" for x in self.runs)
+        witnesses = _WITNESSES if has_fast_method else _WITH_NO_FAST_METHOD
         for kind, is_of_kind in witnesses.items():
             statuses = {run.status for run in self.runs if is_of_kind(run)}
             if "optimal" not in statuses:

@@ -9,7 +9,7 @@ from meco_cvx.conic.job import Job
 from meco_cvx.features.problem import Problem
 from meco_cvx.features.terms.expressions import Terms
 from meco_cvx.features.terms.rules import OwnTerms
-from meco_cvx.problem import Floats
+from meco_cvx.problem import Bools, Floats
 from meco_cvx.problem.policies import Form, StoredResult
 from meco_cvx.threads import CVXPY_LOCK
 
@@ -33,23 +33,29 @@ def with_values(problem: Problem, given: Form, stored: StoredResult) -> Problem:
 def _best_values(terms: Terms, usage: Floats) -> Floats:
     """Those that miss the constraints least at this usage, and then minimise the objective."""
     usage = np.where(np.isfinite(usage), usage, 0)
-    if len(terms.limited_entries):
+    cones = terms.cones
+    # An entry such as t ≥ 0 has no size of which a miss could be a small share.
+    known_terms = abs(cones.matrix) @ usage.ravel() + np.abs(cones.auxiliary.b)
+    has_a_size = known_terms[terms.rows] > 0
+
+    def missing_least(may_miss: Bools) -> Terms | None:
+        entries = terms.limited_entries
         with CVXPY_LOCK:
-            least_miss = terms.least_miss(terms.limited_entries, usage)
-        terms = _solved(terms, least_miss, usage, easing=np.empty(0))
-    if terms.objective is not None and terms.cones.auxiliary.c.any():
-        terms = _solved(terms, terms, usage, _easing(terms, usage))
+            goal = terms.least_miss(entries[may_miss[entries]], usage, entries[~may_miss[entries]])
+        return _solved(terms, goal, usage)
+
+    if len(terms.limited_entries):
+        terms = missing_least(has_a_size) or missing_least(np.ones_like(has_a_size)) or terms
+    if terms.objective is not None and cones.auxiliary.c.any():
+        excess = np.nan_to_num(terms.excess(usage), posinf=0, neginf=0)
+        miss = np.where(terms.is_equality, excess, np.maximum(excess, 0))
+        room = np.where(has_a_size, terms.margins(usage, _ROOM), 0)
+        terms = _solved(terms, terms, usage, easing=miss + room) or terms
     return terms.values
 
 
-def _easing(terms: Terms, usage: Floats) -> Floats:
-    """By how much each entry's limit must move for the present values to meet it."""
-    excess = np.nan_to_num(terms.excess(usage), posinf=0, neginf=0)
-    return np.where(terms.is_equality, excess, np.maximum(excess, 0)) + terms.margins(usage, _ROOM)
-
-
-def _solved(terms: Terms, goal: Terms, usage: Floats, easing: Floats) -> Terms:
-    """The terms with their variables at the optimum of ``goal``; as they were if there is none."""
+def _solved(terms: Terms, goal: Terms, usage: Floats, easing: Floats | float = 0.0) -> Terms | None:
+    """The terms with their variables at the optimum of ``goal``, whose limits are eased so far."""
     cones = goal.cones
     program = cones.auxiliary
     b = program.b - cones.matrix @ usage.ravel()
@@ -61,8 +67,8 @@ def _solved(terms: Terms, goal: Terms, usage: Floats, easing: Floats) -> Terms:
 
     job = Job(_TOL, node_limit=_MOST_NODES)
     with job.progress:
-        evidence = settle(at_usage, job)
-    if evidence.near is None or not np.isfinite(evidence.near.x.rounded).all():
-        return terms
-    found = cones.variables_at(evidence.near.x.rounded)
+        point = settle(at_usage, job).point
+    if point is None:
+        return None
+    found = cones.variables_at(point.x.rounded)
     return terms.at(terms.own.gathered(terms.own.by_id(terms.values) | found))

@@ -22,6 +22,10 @@ from meco_cvx.verifying.prove import require_provable
 from meco_cvx.verifying.reference import Reference, reference_for
 
 _NO_CLAIMS = StoredResult(Schedule([], [], [], []))
+_BOUGHT_BY_A_MISS = (
+    "the ratio is below 1 because a miss of your constraints was forgiven, and with integers no "
+    "multiplier can price that; a smaller slack makes it a violation"
+)
 _TERMS_UNKNOWN = (
     "the result was solved under extra terms, which are not checked here and move the optimum; "
     "give meco.verify the same constraints= and objective="
@@ -76,7 +80,7 @@ def report_for(
         report = report.with_note(
             "the result holds no prices, so the proof rests on the exact method's"
         )
-    return _warning_if_below(report)
+    return _warning_if_below(report, problem)
 
 
 def _require_no_slots_needed(problem: Problem) -> None:
@@ -175,11 +179,13 @@ def _against_own_proof(report: Report, prices: Prices) -> Report:
     return report
 
 
-def _warning_if_below(report: Report) -> Report:
+def _warning_if_below(report: Report, problem: Problem) -> Report:
     """A note, which is also a warning, if a legal schedule beats the optimum."""
     ratio = report.ratio
     if ratio is None or ratio >= 1:
         return report
+    if problem.has_integers and "constraint" in report.forgiven:
+        return report.with_note(_BOUGHT_BY_A_MISS)
     name = "energy" if report.own_objective is None else "objective"
     note = (
         f"the {name} is {1 - ratio:.2g} below the optimum, relatively, which no legal "

@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[2]
 COMBINING = ["device fields", "shared CPUs", "own terms", "robust", "fading", "binary"]
 ALONE = ["online", "cloud-time", "ofdma", "baselines"]
 
-TRIO = meco.Instance([0, 0.2, 0.4], [1, 1.2, 0.9], [2e4, 3e4, 1e4], 1000, [1e-5, 1e-6, 5e-5])
+TRIO = meco.Instance([0, 0.2, 0.4], [1, 1.2, 0.9], [2e4, 3e4, 1e4], 1000, [1e-5, 1e-7, 1e-7])
 ON_THE_INSTANCE = {
     "device fields": {
         "gamma": [1e-28, 2e-28, 3e-28],
@@ -183,6 +183,16 @@ def test_a_bound_above_the_trees_is_a_false_claim():
     forged = found.to_dict() | {"lower_bound": 1.001 * found.energy}
     claims = meco.verify(found.instance, forged).claims
     assert [claim.name for claim in claims if not claim.holds] == ["lower_bound"]
+
+
+def test_a_choice_that_a_forgiven_miss_buys_is_said_to_be():
+    free = meco.extensions.binary(TRIO)
+    budget = cycles(free) * (1 - 1e-6)
+    report = meco.verify(
+        TRIO, free.schedule, extension="binary", constraints=lambda m: [cycles(m) <= budget]
+    )
+    assert report.ratio < 1
+    assert "a miss of your constraints was forgiven" in report.notes[-1]
 
 
 def test_only_the_gains_decide_whether_a_peak_suffices():

@@ -39,6 +39,15 @@ def test_verify_finds_the_best_values_for_a_schedule_and_leaves_the_users_alone(
     assert seconds.value == 7
 
 
+def test_a_variable_that_ends_on_a_limit_of_0_keeps_it():
+    extra = cp.Variable()
+    terms = {
+        "constraints": lambda m: [cycles(m) <= 2 * cycles(FREE) + extra, extra >= 0],
+        "objective": lambda m: spent(m) + extra,
+    }
+    assert meco.verify(CELL, FREE.schedule, **terms).ratio == approx(1)
+
+
 def test_verify_rejects_a_schedule_that_no_values_excuse():
     extra = cp.Variable(bounds=[0, 0.05 * cycles(FREE)])
     limit = {"constraints": lambda m: [cycles(m) <= 0.9 * cycles(FREE) + extra]}

@@ -83,6 +83,7 @@ def test_every_route_of_the_cross_check_agrees():
     report = meco.crosscheck(drawn(2, setting="paper", mobiles=8))
     assert report.agree
     assert {run.method for run in report.runs if run.energy} == {"bcd", "cvxpy", "certify"}
+    assert meco.crosscheck(drawn(2, mobiles=8)).agree  # where no fast method applies
 
 
 def test_a_long_instance_is_solved_in_pieces():

@@ -157,17 +157,29 @@ class Terms:
         places = np.unique(owners).tolist()
         return " together with ".join(self._name(i, entries[owners == i]) for i in places)
 
-    def least_miss(self, entries: Ints, near: Floats) -> "Terms":
-        """Terms with no constraints, whose objective is 1 plus these entries' largest `shares`."""
+    def least_miss(self, entries: Ints, near: Floats, kept: Ints | None = None) -> "Terms":
+        """Terms whose objective is 1 plus these entries' largest miss, as a share of their size.
+
+        Their only constraints are the entries that are to be ``kept`` exactly.
+        """
         sizes = self.limit_sizes(near)
-        owners = self.owners(entries)
         shares = [cp.Constant([-_WELL_INSIDE])]
+        for rule, own, excess in self._by_rule(entries):
+            share = excess / sizes[own]
+            shares += [share, -share] if rule.is_equality else [share]
+        rules = [
+            rule._replace(left=excess, right=cp.Constant(0))
+            for rule, _, excess in self._by_rule(entries[:0] if kept is None else kept)
+        ]
+        return Terms(self.instance, self._quantities, 1 + cp.max(cp.hstack(shares)), rules)
+
+    def _by_rule(self, entries: Ints) -> Iterator[tuple[Rule, Ints, cp.Expression]]:
+        """Each rule that has some of these entries, which those are, and their excess."""
+        owners = self.owners(entries)
         for i in np.unique(owners).tolist():
             own = entries[owners == i]
             excess = cp.vec(_without_infinities(self._constraints[i].expr), order="F")
-            share = excess[own - self.entries[i].start] / sizes[own]
-            shares += [share, -share] if self.rules[i].is_equality else [share]
-        return Terms(self.instance, self._quantities, 1 + cp.max(cp.hstack(shares)), [])
+            yield self.rules[i], own, excess[own - self.entries[i].start]
 
     @property
     def limited_entries(self) -> Ints:
