@@ -78,7 +78,7 @@ class Crosscheck(Agreement):
     """The runs on an instance, and whether they agree.
 
     They do if all intervals [lower_bound, energy] meet, and both a CVXPY model and a fast method
-    have an optimal run. Where no fast method applies, as under a user's own terms, two solvers must.
+    have an optimal run. Where no fast method applies, two solvers must.
 
     Attributes:
         own_terms: whether the user gave constraints or an objective.
