@@ -51,6 +51,7 @@ PRICE_RANGE = 1e305
 
 _MOST_NEWTON_STEPS = 60
 _LOG_RANGE = 200.0  # a share or a merit stays above e to the minus this, so as not to underflow
+_MOST_NATS = 700.0  # e to a much larger power overflows
 _LEAST_RATE = 1e-100  # of a pair in use, so that their rates never sum to 0
 
 
@@ -184,6 +185,24 @@ def rate_at_cost(law: Law, scale: float, cost: float) -> float:
         return level / scale
     first_bit_cost = scale * law.kappa
     return math.log(max(cost / first_bit_cost, 1.0)) / law.kappa
+
+
+@leaf
+def rate_and_rise(law: Law, scale: float, cost: float) -> tuple[float, float]:
+    """`rate_at_cost` for a search, and where it is above 0 its rise with log(cost)."""
+    if law.radio == MONOMIAL and law.order == 3:
+        rate = math.sqrt(cost / (3 * scale)) / scale
+    else:
+        rate = rate_at_cost(law, scale, cost)
+    return rate, rate / (law.order - 1) if law.radio == MONOMIAL else 1 / law.kappa
+
+
+@leaf
+def cost_at_rate(law: Law, scale: float, rate: float) -> float:
+    """The joules that one more bit takes at this rate."""
+    if law.radio == MONOMIAL:
+        return law.order * scale * raised(scale * rate, law.order - 1)
+    return scale * law.kappa * math.exp(min(law.kappa * rate, _MOST_NATS))
 
 
 @leaf

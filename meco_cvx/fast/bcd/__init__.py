@@ -7,4 +7,6 @@
     tiles.py           how the shares of the epochs are stored
     partition.py       the data step, and the bound
     time_division.py   the time step
+    warm_start.py      the first shares, from an earlier solution
+    shared_cpus/       the same loop where tasks share CPUs
 """

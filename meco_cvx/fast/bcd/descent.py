@@ -41,6 +41,10 @@ MOST_BLUR = 0.05
 # An energy that grows by less than this share has only been rounded.
 ROUNDING = 1e-13
 
+# Writing slots as doubles can widen the gap on a coarse clock. So a method aims the descent at
+# these shares of the tolerance in turn, until the gap as written is within it.
+AIMS = (0.98, 0.1, 0.001)
+
 DATA_STEP = -1  # a task beside those of the time step
 
 # Columns of a history.
@@ -60,8 +64,16 @@ class Rule(NamedTuple):
     accelerate: bool
 
 
+@leaf
+def _divide_channel(_problem: Any, iterate: Iterate, task: int, chunk: int) -> float:
+    return time_step(iterate, task, chunk)
+
+
 def descent(
-    data_step: Callable[..., float], dual_bound: Callable[..., float], check_every: int
+    data_step: Callable[..., float],
+    dual_bound: Callable[..., float],
+    check_every: int,
+    divide: Callable[..., float] = _divide_channel,
 ) -> Callable[..., tuple[Floats, int]]:
     """The kernel of Algorithm 1 for one kind of ``problem``, given two kernels of that kind.
 
@@ -71,6 +83,8 @@ def descent(
         dual_bound: (problem, levels, blur). It may first change the levels, which are still
             uncertain by the share ``blur``.
         check_every: the rounds between two bounds, each of which costs a round or more.
+        divide: (problem, iterate, task, chunk). The `time_step`, where more than the channel is
+            shared.
     """
 
     @leaf
@@ -82,7 +96,7 @@ def descent(
             end = problem.size * (chunk + 1) // chunks
             iterate.chunk_sums[chunk] = data_step(problem, iterate, begin, end)
         else:
-            iterate.chunk_sums[chunk] = time_step(iterate, task, chunk)
+            iterate.chunk_sums[chunk] = divide(problem, iterate, task, chunk)
 
     @leaf
     def do_task(problem: Any, iterate: Iterate, task: int, team: Team) -> float:

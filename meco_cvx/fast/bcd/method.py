@@ -1,12 +1,13 @@
-"""Block coordinate descent: its options, its start, and the timetable of its last iterate."""
+"""Block coordinate descent: its options, and the timetable of its last iterate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from meco_cvx.fast.bcd.descent import (
+    AIMS,
     HISTORY_BOUND,
     HISTORY_COLUMNS,
     HISTORY_ENERGY,
@@ -15,13 +16,14 @@ from meco_cvx.fast.bcd.descent import (
     descent,
 )
 from meco_cvx.fast.bcd.partition import data_step, pooled_bound, set_up
-from meco_cvx.fast.bcd.tiles import CHUNK_PAIRS, PAIR_LIMIT, Iterate
+from meco_cvx.fast.bcd.shared_cpus.method import SharedRun
+from meco_cvx.fast.bcd.tiles import CHUNK_PAIRS, PAIR_LIMIT
+from meco_cvx.fast.bcd.warm_start import NO_ROWS, rows_of, start_from
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, LARGEST, Answers, record_airtimes
-from meco_cvx.fast.compiler import entry, kernel
-from meco_cvx.fast.compiler.lanes import LANES
-from meco_cvx.fast.frame import Frame, Jobs, PlainTuple, frame_of
+from meco_cvx.fast.compiler import entry
+from meco_cvx.fast.frame import Jobs, PlainTuple, frame_of
 from meco_cvx.fast.jobs import empty_answers, pack, unpack
-from meco_cvx.fast.team import Team, in_team
+from meco_cvx.fast.team import Result, Team, in_team
 from meco_cvx.problem import (
     Floats,
     InputError,
@@ -36,22 +38,9 @@ MAX_ROUNDS = 100_000
 MAX_HISTORY = 10_000_000
 _COUNTABLE_ROUNDS = 2**62  # a kernel counts in 64 bits
 
-# A warm start still gives each pair this part of its epoch, from which it can grow back.
-SEED = 1e-9
-
-# Writing slots as doubles can widen the gap on a coarse clock. So the descent aims at these shares
-# of the tolerance in turn, until the gap as written is within it.
-_AIMS = (0.98, 0.1, 0.001)
-
 # Up to this much work, in instances × mobiles² × rounds, ends too soon to need stopping by Ctrl-C.
 _BRIEF_WORK = 40**2 * MAX_ROUNDS
 
-# Rows of a warm start, which has a column for each slot, in order of time.
-_MOBILE = 0  # its index in the instance
-_START = 1
-_END = 2
-
-_NO_WARM_START = np.empty((3, 0))
 _NO_HISTORY = np.empty((0, HISTORY_COLUMNS))
 
 
@@ -83,14 +72,20 @@ def solve(
     )
     if workers is not None:
         require_whole("workers", workers, 1)
-    if warm_start is None and not history:
-        return _solve(instances, tol, rule, _NO_WARM_START, _NO_HISTORY, workers)
+    if warm_start is None and not history and not any(x.cpus for x in instances):
+        return _solve(instances, tol, rule, NO_ROWS, _NO_HISTORY, workers)
 
     solutions = []
-    for instance in instances:  # a start and a history each belong to one instance
-        slots = _NO_WARM_START if warm_start is None else _slots_of(warm_start, instance)
+    for instance in instances:  # a start, a history and CPUs each belong to one instance
+        slots = rows_of(warm_start, instance, local=False)
         log = np.empty((max_rounds + 1, HISTORY_COLUMNS)) if history else _NO_HISTORY
-        solutions += _solve([instance], tol, rule, slots, log, workers)
+        if instance.cpus is None:
+            solutions += _solve([instance], tol, rule, slots, log, workers)
+        else:
+            turns = rows_of(warm_start, instance, local=True)
+            run = SharedRun(instance, rule, slots, turns, log)
+            outcome = _in_team(run, [instance], rule, workers)
+            solutions.append(run.solution(outcome, tol, _details(log, outcome.rounds)))
     return solutions
 
 
@@ -116,12 +111,23 @@ def _solve(
     jobs = pack(instances)
     answers = empty_answers(jobs)
     run = partial(_run, tuple(jobs), tuple(answers), tuple(rule), warm_slots, history)
-    pairs = _most_pairs(jobs.size)
+    _in_team(run, instances, rule, workers)
+    return unpack(instances, answers, "bcd", tol, partial(_details, history))
+
+
+def _in_team(
+    run: Callable[[Team, Ints], Result],
+    instances: Sequence[Instance],
+    rule: Rule,
+    workers: int | None,
+) -> Result:
+    """Run a descent on these instances, with as many threads as it can use."""
+    size = len(instances[0])
+    pairs = _most_pairs(size)
     if workers != 1 and pairs > CHUNK_PAIRS:
         pairs = max(instance.epochs.pair_count for instance in instances)
-    is_brief = len(instances) * jobs.size**2 * rule.max_rounds <= _BRIEF_WORK
-    in_team(run, pairs // CHUNK_PAIRS, workers, is_brief)
-    return unpack(instances, answers, "bcd", tol, partial(_details, history))
+    is_brief = len(instances) * size**2 * rule.max_rounds <= _BRIEF_WORK
+    return in_team(run, pairs // CHUNK_PAIRS, workers, is_brief)
 
 
 def _details(history: Floats, rounds: int) -> dict[str, Any]:
@@ -134,19 +140,6 @@ def _details(history: Floats, rounds: int) -> dict[str, Any]:
         "lower_bound": finite[:, HISTORY_BOUND].tolist(),
     }
     return {"rounds": rounds, "history": columns}
-
-
-def _slots_of(earlier: Solution, instance: Instance) -> Floats:
-    """A warm start: the earlier solution's offload slots whose mobiles this instance has too."""
-    if not isinstance(earlier, Solution):
-        raise InputError(f"warm_start must be a Solution, not {type(earlier).__name__}")
-    schedule = earlier.schedule
-    index_of = {name: k for k, name in enumerate(instance.names)}
-    new_index = np.array([index_of.get(name, -1) for name in schedule.names])
-    mobile = new_index[schedule.mobile]
-    is_kept = (mobile >= 0) & ~schedule.is_local
-    slots = np.array([mobile, schedule.start, schedule.end])[:, is_kept]
-    return np.ascontiguousarray(slots[:, slots[_START].argsort()])
 
 
 _descend = descent(data_step, pooled_bound, check_every=4)
@@ -170,10 +163,10 @@ def _run(
     for job in range(len(jobs.laws)):
         frame = frame_of(jobs, job, team)
         epochs = len(frame.edges) - 1
-        for aim in _AIMS:
+        for aim in AIMS:
             problem, iterate = set_up(frame)
             if warm_slots.shape[1]:
-                _start_from(warm_slots, frame, iterate)
+                start_from(warm_slots, frame, iterate)
             rule = Rule(aim * gap, decrease, max_rounds, accelerate)
             levels, rounds = _descend(problem, iterate, rule, history, team, halt)
             record_airtimes(frame, problem.airtime, levels[:epochs], answers)
@@ -181,30 +174,3 @@ def _run(
             has_missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
             if not has_missed or rounds >= max_rounds or halt[0]:
                 break
-
-
-@kernel
-def _start_from(slots: Floats, frame: Frame, iterate: Iterate) -> None:
-    """Make each pair's first weight its mobile's share of the epoch in ``slots``, plus a seed."""
-    tiles = iterate.tiles
-    weight = iterate.plain_share
-    held = np.zeros(len(frame.mobiles))  # each mobile's seconds in this epoch
-    count = slots.shape[1]
-    first_slot = 0
-    for n in range(len(frame.edges) - 1):
-        opens = frame.edges[n]
-        closes = frame.edges[n + 1]
-        while first_slot < count and slots[_END, first_slot] <= opens:
-            first_slot += 1
-        stop_slot = first_slot
-        while stop_slot < count and slots[_START, stop_slot] < closes:
-            overlap = min(slots[_END, stop_slot], closes) - max(slots[_START, stop_slot], opens)
-            held[int(slots[_MOBILE, stop_slot])] += max(overlap, 0.0)
-            stop_slot += 1
-
-        block, lane = divmod(n, LANES)
-        for t in range(tiles.first_tile[block], tiles.first_tile[block + 1]):
-            k = tiles.mobile[tiles.sender[t], lane]
-            weight[t, lane] *= SEED + held[frame.original[k]] / (closes - opens)
-        for slot in range(first_slot, stop_slot):
-            held[int(slots[_MOBILE, slot])] = 0.0

@@ -102,67 +102,87 @@ def data_step(problem: Problem, iterate: Iterate, begin: int, end: int) -> float
     mobiles = iterate.mobiles
     energy = 0.0
     for k in range(begin, end):
-        airtime = 0.0
-        s = problem.last_sender[k]
-        while s >= 0:
-            airtime += across(load(iterate.airtime, s))
-            s = problem.earlier_sender[s]
-
-        scale = mobiles[k, SCALE]
-        bits = bits_in(law, mobiles, k, scale, airtime)
+        airtime = seconds_of(problem, iterate, k)
+        bits = bits_in(law, mobiles, k, mobiles[k, SCALE], airtime)
         problem.airtime[k] = airtime
         problem.sent[k] = bits
         radio = radio_energy(law, mobiles, k, bits, airtime) if bits > 0 else 0.0
         energy += local_energy(mobiles, k, bits) + radio
-
-        # Tell the senders what the time step needs to know of the rate.
-        rate = bits / airtime
-        if iterate.is_proportional:
-            speed, _ = level_at(law, scale, rate)
-            intercept = 0.0
-            slope = 0.0
-        else:
-            speed = rate
-            intercept, slope = tangent_at(law, mobiles, k, rate, iterate.may_idle)
-        s = problem.last_sender[k]
-        while s >= 0:
-            store(iterate.speed, s, spread(speed))
-            if not iterate.is_proportional:
-                store(iterate.intercept, s, spread(intercept))
-                store(iterate.slope, s, spread(slope))
-            s = problem.earlier_sender[s]
+        tell_senders(problem, iterate, k, bits / airtime)
     return energy
+
+
+@leaf
+def seconds_of(problem: Problem, iterate: Iterate, k: int) -> float:
+    """What the last time step gave a mobile, through all its senders."""
+    seconds = 0.0
+    s = problem.last_sender[k]
+    while s >= 0:
+        seconds += across(load(iterate.airtime, s))
+        s = problem.earlier_sender[s]
+    return seconds
+
+
+@leaf
+def tell_senders(problem: Problem, iterate: Iterate, k: int, rate: float) -> None:
+    """Give a mobile's senders what the time step needs to know of its rate."""
+    law = iterate.law
+    mobiles = iterate.mobiles
+    if iterate.is_proportional:
+        speed, _ = level_at(law, mobiles[k, SCALE], rate)
+        intercept = 0.0
+        slope = 0.0
+    else:
+        speed = rate
+        intercept, slope = tangent_at(law, mobiles, k, rate, iterate.may_idle)
+    s = problem.last_sender[k]
+    while s >= 0:
+        store(iterate.speed, s, spread(speed))
+        if not iterate.is_proportional:
+            store(iterate.intercept, s, spread(intercept))
+            store(iterate.slope, s, spread(slope))
+        s = problem.earlier_sender[s]
 
 
 @kernel
 def pooled_bound(problem: Problem, levels: Floats, blur: float) -> float:
-    """G(p) of docs/theory.md, once epochs whose levels agree within ``blur`` have their mean.
-
-    A mobile pays its least price, so the bound loses in the first order where prices differ that
-    are equal at the optimum. Prices wrongly made equal cost only in the second order. A mobile can
-    link two epochs across dearer ones, but not across a cheaper one: hence the stack of pools.
-    """
+    """G(p) of docs/theory.md, once the levels are pooled."""
     edges = problem.frame.edges
     epochs = len(edges) - 1
     stack = np.empty(epochs, np.int64)
     if blur > 0:
-        # A pool is named by its first epoch, where its mean level and its length are kept.
-        pool_of = np.empty(epochs, np.int64)
-        pool_length = np.empty(epochs)
-        height = 0
-        for n in range(epochs):
-            while height and levels[stack[height - 1]] > levels[n] * (1 + blur):
-                height -= 1
-            opens_a_pool = not height or levels[stack[height - 1]] < levels[n] * (1 - blur)
-            if opens_a_pool:
-                stack[height] = n
-                pool_length[n] = 0.0
-                height += 1
-            pool = stack[height - 1]
-            pool_of[n] = pool
-            length = edges[n + 1] - edges[n]
-            pool_length[pool] += length
-            levels[pool] += (levels[n] - levels[pool]) * (length / pool_length[pool])
-        for n in range(epochs):
-            levels[n] = levels[pool_of[n]]
+        pool_levels(edges, levels, blur, stack, np.empty(epochs, np.int64), np.empty(epochs))
     return dual_bound(problem.frame, levels[:epochs], stack, np.empty(problem.size))
+
+
+@leaf
+def pool_levels(
+    edges: Floats, levels: Floats, blur: float, stack: Ints, pool_of: Ints, pool_length: Floats
+) -> None:
+    """Give epochs whose levels agree within ``blur`` their mean.
+
+    A mobile pays its least price, so the bound loses in the first order where prices differ that
+    are equal at the optimum. Prices wrongly made equal cost only in the second order. A mobile can
+    link two epochs across dearer ones, but not across a cheaper one: hence the stack of pools.
+
+    Args:
+        stack, pool_of, pool_length: room for a number an epoch. A pool is named by its first epoch,
+            where its mean level and its length are kept.
+    """
+    epochs = len(edges) - 1
+    height = 0
+    for n in range(epochs):
+        while height and levels[stack[height - 1]] > levels[n] * (1 + blur):
+            height -= 1
+        opens_a_pool = not height or levels[stack[height - 1]] < levels[n] * (1 - blur)
+        if opens_a_pool:
+            stack[height] = n
+            pool_length[n] = 0.0
+            height += 1
+        pool = stack[height - 1]
+        pool_of[n] = pool
+        length = edges[n + 1] - edges[n]
+        pool_length[pool] += length
+        levels[pool] += (levels[n] - levels[pool]) * (length / pool_length[pool])
+    for n in range(epochs):
+        levels[n] = levels[pool_of[n]]
