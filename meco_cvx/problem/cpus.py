@@ -25,12 +25,14 @@ class Cpus:
         epochs: those of one CPU after those of another, so that all are treated as one resource.
             Between two CPUs lies an epoch that no task uses, and whose length means nothing.
         first_edge: CPU c has the edges from ``first_edge[c]`` to before ``first_edge[c + 1]``.
+        shared_edges: by its id, the first and the last edge of each CPU that is shared.
     """
 
     names: CpuIds
     of_task: Ints
     epochs: Epochs
     first_edge: Ints
+    shared_edges: dict[str, tuple[int, int]]
 
     @classmethod
     def of(cls, ids: CpuIds, arrival: Floats, deadline: Floats) -> "Cpus | None":
@@ -43,7 +45,10 @@ class Cpus:
         names = tuple(key if isinstance(key, str) else None for key in numbers)
         epochs, cpu_of_edge = epochs_by_cpu(of_task, arrival, deadline)
         first_edge = np.searchsorted(cpu_of_edge, np.arange(len(names) + 1))
-        return cls(names, of_task, epochs, first_edge)
+        first = first_edge.tolist()
+        shared = np.flatnonzero(np.bincount(of_task) > 1).tolist()
+        shared_edges = {str(names[cpu]): (first[cpu], first[cpu + 1] - 1) for cpu in shared}
+        return cls(names, of_task, epochs, first_edge, shared_edges)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -59,15 +64,14 @@ class Cpus:
     def priced(self, price: Floats) -> dict[str, Prices]:
         """The shared CPUs' prices by their ids, from one price for each of the `epochs`."""
         edges = self.epochs.edges
-        first_edge = self.first_edge.tolist()
-        prices = {}
-        for cpu in np.flatnonzero(self.is_shared).tolist():
-            first = first_edge[cpu]
-            stop = first_edge[cpu + 1]
-            prices[str(self.names[cpu])] = Prices.between(
-                edges[first:stop], price[first : stop - 1]
-            )
-        return prices
+        return {
+            name: Prices(edges[first:last], edges[first + 1 : last + 1], price[first:last])
+            for name, (first, last) in self.shared_edges.items()
+        }
+
+    def have_room_for(self, load: Floats) -> bool:
+        """A quick, sufficient test of whether tasks fit that need these shares of their windows."""
+        return bool(np.bincount(self.of_task, load).max() < 1)
 
 
 def epochs_by_cpu(cpu: Ints, start: Floats, end: Floats) -> tuple[Epochs, Ints]:

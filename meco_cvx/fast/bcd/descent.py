@@ -69,11 +69,17 @@ def _divide_channel(_problem: Any, iterate: Iterate, task: int, chunk: int) -> f
     return time_step(iterate, task, chunk)
 
 
+@leaf
+def _never(_problem: Any, _gap: float, _rounds: int) -> bool:
+    return False
+
+
 def descent(
     data_step: Callable[..., float],
     dual_bound: Callable[..., float],
     check_every: int,
     divide: Callable[..., float] = _divide_channel,
+    gives_up: Callable[..., bool] = _never,
 ) -> Callable[..., tuple[Floats, int]]:
     """The kernel of Algorithm 1 for one kind of ``problem``, given two kernels of that kind.
 
@@ -85,6 +91,7 @@ def descent(
         check_every: the rounds between two bounds, each of which costs a round or more.
         divide: (problem, iterate, task, chunk). The `time_step`, where more than the channel is
             shared.
+        gives_up: (problem, gap, rounds). Whether to end a descent whose gap is still too wide.
     """
 
     @leaf
@@ -158,7 +165,10 @@ def descent(
                     if keeps_history:
                         history[rounds, HISTORY_ENERGY] = energy
                         history[rounds, HISTORY_BOUND] = best_bound
-                    if must_stop or energy == 0 or (energy - best_bound) / energy <= rule.gap:
+                    if must_stop or energy == 0:
+                        return best_levels, rounds
+                    gap = (energy - best_bound) / energy
+                    if gap <= rule.gap or (rule.gap != OFF and gives_up(problem, gap, rounds)):
                         return best_levels, rounds
                     next_check = rounds + check_every
 

@@ -11,4 +11,5 @@ Here i numbers a task in the CPUs' frame, and k the same task in the channel's. 
     limited.py    the data step of a stretch in which a top speed binds
     bound.py      the CPUs' prices, and the bound
     turns.py      the CPUs' timetable
+    stalls.py     when to give up
 """

@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 from meco_cvx.fast.bcd.partition import pool_levels
-from meco_cvx.fast.bcd.shared_cpus.problem import Shared
+from meco_cvx.fast.bcd.shared_cpus.problem import BEST_BOUND, Shared
 from meco_cvx.fast.bcd.shared_cpus.tasks import (
     CUBIC,
     KEPT,
     LEVEL,
     PER_BIT,
     SIZE,
+    TOP_SPEED,
     WINDOW,
     WINDOW_BETA,
     cpu_offer,
@@ -25,30 +26,33 @@ from meco_cvx.fast.bcd.shared_cpus.tasks import (
     must_keep,
 )
 from meco_cvx.fast.certificate import find_cheapest
-from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.fast.compiler import leaf, routine
 from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import MAX_OFFLOAD, MIN_OFFLOAD, price_of
 from meco_cvx.fast.mobiles import offer
 from meco_cvx.problem import Floats
+from meco_cvx.problem.clock import NOISE
+
+# At a top speed the bound gives up this share of what the seconds cost. Where limits just bind,
+# their rounding would otherwise let huge prices prove anything.
+_SPEED_ROUNDING = NOISE
 
 
-@kernel
+@routine
 def shared_bound(shared: Shared, levels: Floats, blur: float) -> float:
     """G for the channel's levels, once pooled. The problem keeps the CPUs' levels of the best."""
     channel = shared.channel.frame
     cpus = shared.cpus.frame
     count = len(shared.mobile)
-    epochs = len(channel.edges) - 1
-    cpu_epochs = len(cpus.edges) - 1
-    stack = np.empty(max(epochs, cpu_epochs), np.int64)
+    stack, pool_of, by_epoch, cheapest, radio_cost = shared.scratch
     if blur > 0:
-        pool_of = np.empty(epochs, np.int64)
-        pool_levels(channel.edges, levels, blur, stack, pool_of, np.empty(epochs))
-    cheapest = np.empty(count)
+        pool_levels(channel.edges, levels, blur, stack, pool_of, by_epoch)
     find_cheapest(channel, levels, stack, cheapest)
 
-    radio_cost = np.empty(count)
-    cpu_levels = np.zeros(cpu_epochs)
+    cpu_levels = by_epoch
+    cpu_epochs = len(cpus.edges) - 1
+    for n in range(cpu_epochs):
+        cpu_levels[n] = 0.0
     for i in range(count):
         k = shared.mobile[i]
         _, cost, _ = offer(channel.law, channel.mobiles, k, cheapest[k])
@@ -61,8 +65,8 @@ def shared_bound(shared: Shared, levels: Floats, blur: float) -> float:
     bound = -_worth(channel, levels) - _worth(cpus, cpu_levels)
     for i in range(count):
         bound += _least_bill(shared, i, radio_cost[i], cheapest[i])
-    if shared.best_bound[0] < bound < np.inf:
-        shared.best_bound[0] = bound
+    if shared.progress[BEST_BOUND] < bound < np.inf:
+        shared.progress[BEST_BOUND] = bound
         for n in range(cpu_epochs):
             shared.best_levels[n] = cpu_levels[n]
     return bound
@@ -123,4 +127,6 @@ def _least_bill(shared: Shared, i: int, radio_cost: float, level: float) -> floa
         bill += kept * (beta * kept * kept + shared.tasks[i, PER_BIT]) + rent
     elif kept:
         bill += local_cost * kept
+    if kept and speed > 0 and speed == shared.tasks[i, TOP_SPEED]:
+        bill -= _SPEED_ROUNDING * price_of(CUBIC, level) * kept / speed
     return float(bill)

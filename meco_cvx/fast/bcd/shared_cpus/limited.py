@@ -39,11 +39,12 @@ from meco_cvx.fast.exact.cut import (
     split,
 )
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import Indices, Law, newton_on_logarithms, price_of, rate_and_rise
+from meco_cvx.fast.laws import Indices, Law, price_of, rate_and_rise
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.clock import OVERFILL
 
 _SUPPLY_TOL = 5e-14  # demands within this share of the supply fill it
+_LEVEL_TOL = 2e-15  # so do those that would at a level within this share
 _CLOSED = 1 + 1e-14  # two levels within this factor are as good as one
 _NEWTON_STEPS = 8  # after these, every second step bisects
 _MOST_STEPS = 200
@@ -176,8 +177,9 @@ def _clear(
 ) -> float:
     """Search from ``level``, within ``limits``, for the one at which the demands fill a part.
 
-    Newton's method inside a bracket. Where the demands are flat, the least level that clears is
-    sought. That is 0 if fixed CPUs leave time over.
+    Newton's method inside a bracket, on 1/level: below top speed, demands are linear in that when
+    m = 3. Where they are flat, the least level that clears is sought. That is 0 if fixed CPUs leave
+    time over.
     """
     supply = 0.0
     for n in range(part.left, part.right):
@@ -195,7 +197,7 @@ def _clear(
     for step in range(_MOST_STEPS):
         total, slope = _fill_demands(buyers, level)
         is_flat = not (0 < total < np.inf and slope > 0)
-        if not is_flat and abs(total - supply) <= _SUPPLY_TOL * supply:
+        if not is_flat and abs(total - supply) <= _SUPPLY_TOL * supply + _LEVEL_TOL * slope:
             return level
         must_rise = total > (capacity if is_flat else supply)
         if must_rise:
@@ -207,8 +209,8 @@ def _clear(
 
         guess = np.inf if must_rise else 0.0
         is_bisections_turn = step > _NEWTON_STEPS and step % 2 == 1
-        if not (is_flat or is_bisections_turn):
-            guess = newton_on_logarithms(level, total, slope, supply)
+        if not (is_flat or is_bisections_turn) and total - supply < slope:
+            guess = level * slope / (slope - (total - supply))
         if low > 0 and high < np.inf:
             if not low < guess < high:
                 guess = math.sqrt(low) * math.sqrt(high)

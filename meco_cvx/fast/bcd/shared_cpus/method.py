@@ -9,7 +9,8 @@ import numpy as np
 from meco_cvx.basics.errors import SolverError
 from meco_cvx.fast.bcd.descent import AIMS, Rule, descent
 from meco_cvx.fast.bcd.shared_cpus.bound import shared_bound
-from meco_cvx.fast.bcd.shared_cpus.problem import CpuEpochs, set_up_shared
+from meco_cvx.fast.bcd.shared_cpus.problem import BEST_BOUND, HAS_STALLED, CpuEpochs, set_up_shared
+from meco_cvx.fast.bcd.shared_cpus.stalls import dearest_limited_task, has_stalled
 from meco_cvx.fast.bcd.shared_cpus.steps import data_step, divide
 from meco_cvx.fast.bcd.shared_cpus.tasks import CUBIC
 from meco_cvx.fast.bcd.shared_cpus.turns import NOBODY, confine_to, record_turns, take_turns
@@ -32,6 +33,8 @@ from meco_cvx.fast.jobs import empty_answers, pack, raise_unsolved
 from meco_cvx.fast.laws import price_of
 from meco_cvx.fast.team import Team
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution
+from meco_cvx.problem.columns import BITS_ROUNDING
+from meco_cvx.problem.errors import StalledError
 from meco_cvx.problem.solution import settled_bound
 
 # K tasks have fewer than 2K slots, and fewer than 3K turns.
@@ -46,6 +49,7 @@ class Outcome(NamedTuple):
     rounds: int
     radio_slots: int  # the rows before the local ones
     short_task: int  # one for which the clock has too few doubles
+    stalled_task: int  # one on the CPU at whose limit the descent was given up
 
 
 class SharedRun:
@@ -80,6 +84,13 @@ class SharedRun:
         instance = self._instance
         usage, mobile, slots, intervals, summary = self._answers
         energy, raw_bound, row_count, price_count, _ = summary[_JOB].tolist()
+        if outcome.stalled_task != NOBODY:
+            cpu = self._cpus.names[self._cpus.of_task[outcome.stalled_task]]
+            raise StalledError(
+                f"method 'bcd' stalled at the top speed of CPU {cpu!r}, with a gap of "
+                f"{1 - raw_bound / energy:.1e}; leave the method out, or use 'cvxpy', which "
+                "covers it"
+            )
         if outcome.short_task != NOBODY:
             raise SolverError(
                 f"mobile {instance.names[outcome.short_task]!r} must compute on a shared CPU, but "
@@ -107,11 +118,14 @@ class SharedRun:
             intervals[PRICE, priced],
             self._cpus.priced(self._cpu_prices),
         )
+        if raw_bound > energy:  # the rounding of a top speed is worth its share of the CPUs' time
+            cpus_worth = sum(own.worth for own in prices.cpus.values())
+            raw_bound = max(raw_bound - BITS_ROUNDING * cpus_worth, energy)
         bound = settled_bound(raw_bound, energy)
         return Solution(instance, "bcd", energy, bound, tol, schedule, prices, usage, details)
 
 
-_descend = descent(data_step, shared_bound, check_every=4, divide=divide)
+_descend = descent(data_step, shared_bound, check_every=4, divide=divide, gives_up=has_stalled)
 
 
 @entry
@@ -126,14 +140,15 @@ def _run(
     history: Floats,
     team: Team,
     halt: Ints,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, int]:
     """Descend, and certify the timetables of the last seconds. Returns an `Outcome`."""
     jobs = Jobs(*plain_jobs)
     answers = Answers(*plain_answers)
     summary = answers.summary[_JOB]
     gap, decrease, max_rounds, accelerate = plain_rule
+    stalled_task = NOBODY
     for aim in AIMS:
-        frame = frame_of(jobs, np.int64(_JOB), team)
+        frame = frame_of(jobs, _JOB, team)
         shared, iterate = set_up_shared(frame, jobs.table, CpuEpochs(*plain_epochs))
         if warm_slots.shape[1]:
             start_from(warm_slots, frame, iterate)
@@ -147,11 +162,14 @@ def _run(
         record_airtimes(frame, shared.channel.airtime, levels[: len(frame.edges) - 1], answers)
         radio_slots = int(summary[SLOT_COUNT])
         record_turns(shared, turns, seconds, answers)
-        summary[BOUND] = shared.best_bound[0]  # the recorded one holds only for these turns
+        summary[BOUND] = shared.progress[BEST_BOUND]  # the recorded one is for these turns alone
         for n in range(len(cpu_prices)):
             cpu_prices[n] = min(price_of(CUBIC, shared.best_levels[n]), LARGEST)
 
         has_missed = summary[BOUND] < (1 - gap) * summary[ENERGY] < np.inf
-        if not has_missed or rounds >= max_rounds or halt[0]:
+        was_given_up = shared.progress[HAS_STALLED] != 0
+        if has_missed and was_given_up and aim == AIMS[0]:
+            stalled_task = dearest_limited_task(shared)
+        if not has_missed or was_given_up or rounds >= max_rounds or halt[0]:
             break
-    return rounds, radio_slots, short_task
+    return rounds, radio_slots, short_task, stalled_task

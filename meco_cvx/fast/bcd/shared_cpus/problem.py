@@ -20,6 +20,23 @@ from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import MAX_OFFLOAD, PAPER_COLUMNS, SCALE
 from meco_cvx.problem import Bools, Floats, Ints
 
+# Entries of `Shared.progress`.
+BEST_BOUND = 0
+LAST_GAP = 1  # when the gap last closed noticeably; 0 before the first bound
+LAST_ROUND = 2  # likewise
+HAS_STALLED = 3  # 1 once the descent is given up
+PROGRESS_ENTRIES = 4
+
+
+class Scratch(NamedTuple):
+    """Working arrays for the bound."""
+
+    stack: Ints  # a number for each epoch of either frame, like the next two
+    pool_of: Ints
+    by_epoch: Floats
+    cheapest: Floats  # (K,) like the next
+    radio_cost: Floats
+
 
 class CpuEpochs(NamedTuple):
     """`Cpus.epochs`, with the tasks in the instance's order."""
@@ -45,8 +62,9 @@ class Shared(NamedTuple):
     mobile: Ints  # (K,) each task's index in the channel's frame
     tasks: Floats  # (K, COLUMNS)
     room: Room
-    best_bound: Floats  # (1,) so far
-    best_levels: Floats  # of the CPUs' epochs, in that bound
+    scratch: Scratch
+    progress: Floats  # (PROGRESS_ENTRIES,)
+    best_levels: Floats  # of the CPUs' epochs, in the best bound
 
 
 @kernel
@@ -85,10 +103,18 @@ def set_up_shared(frame: Frame, table: Floats, epochs: CpuEpochs) -> tuple[Share
         mobile=mobile,
         tasks=tasks,
         room=room_to_divide(count, epoch_count),
-        best_bound=np.zeros(1),
+        scratch=_scratch(count, max(len(frame.edges) - 1, epoch_count)),
+        progress=np.zeros(PROGRESS_ENTRIES),
         best_levels=np.zeros(epoch_count),
     )
     return shared, iterate
+
+
+@kernel
+def _scratch(tasks: int, epochs: int) -> Scratch:
+    numbers = np.empty((2, epochs), np.int64)
+    by_task = np.empty((2, tasks))
+    return Scratch(numbers[0], numbers[1], np.empty(epochs), by_task[0], by_task[1])
 
 
 @kernel

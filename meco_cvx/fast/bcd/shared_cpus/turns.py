@@ -19,16 +19,19 @@ from meco_cvx.fast.bcd.shared_cpus.tasks import (
     must_keep,
 )
 from meco_cvx.fast.certificate import BITS, END, SLOT_COUNT, START, Answers
-from meco_cvx.fast.compiler import kernel, leaf
+from meco_cvx.fast.compiler import kernel, leaf, routine
+from meco_cvx.fast.frame import Frame
 from meco_cvx.fast.laws import BETA, MAX_OFFLOAD, MIN_OFFLOAD, Law, cost_at_rate, price_of
 from meco_cvx.fast.timetable import EPSILON, Slots, fit_to_clock
 from meco_cvx.problem import Floats
 from meco_cvx.problem.clock import NOISE
-from meco_cvx.problem.columns import ROUNDING
 from meco_cvx.problem.local_rows import LEAST_CPU_TIME
 from meco_cvx.problem.usage import OFFLOADED_BITS
 
 NOBODY = -1  # in place of a task
+
+# The share of a task by which it may pass its top speed: what its floor and the clock's noise take.
+_BITS_FORGIVEN = 1 - LEAST_CPU_TIME + 2 * NOISE
 
 _ANY_TIME = 1e-300  # the floor of a task that must compute, at however high a speed
 
@@ -36,9 +39,18 @@ _ANY_TIME = 1e-300  # the floor of a task that must compute, at however high a s
 @kernel
 def take_turns(shared: Shared) -> tuple[Slots, Floats]:
     """Earliest deadline first on each CPU. Returns the turns, and each task's seconds in them."""
-    law = shared.channel.frame.law
-    frame = shared.cpus.frame
-    tasks = shared.tasks
+    for least_share in (1.0, LEAST_CPU_TIME):  # a top speed gives way only if it must
+        turns, seconds, has_room = _fit(
+            shared.channel.frame.law, shared.cpus.frame, shared.tasks, least_share
+        )
+        if has_room:
+            break
+    return turns, seconds
+
+
+@kernel
+def _fit(law: Law, frame: Frame, tasks: Floats, least_share: float) -> tuple[Slots, Floats, bool]:
+    """`take_turns`, and whether each task got this share of the least seconds that it needs."""
     count = len(tasks)
     want = np.empty(count)
     floor = np.empty(count)
@@ -57,7 +69,7 @@ def take_turns(shared: Shared) -> tuple[Slots, Floats]:
         least = must_keep(tasks, i) / top_speed
         needs_a_turn = must_keep(tasks, i) > 0 or kept > sent
         if needs_a_turn:
-            floor[i] = max(LEAST_CPU_TIME * least, _ANY_TIME)
+            floor[i] = max(least_share * least, _ANY_TIME)
         if needs_a_turn or seconds > tick / 2:  # a sliver would take a whole tick
             want[i] = min(max(seconds, least, floor[i]), tasks[i, WINDOW])
 
@@ -65,7 +77,10 @@ def take_turns(shared: Shared) -> tuple[Slots, Floats]:
     got = np.zeros(count)
     for turn in range(len(task)):
         got[task[turn]] += end[turn] - start[turn]
-    return Slots(task, start, end), got
+    has_room = True
+    for i in range(count):
+        has_room &= got[i] >= floor[i] * (1 - NOISE)
+    return Slots(task, start, end), got, has_room
 
 
 @leaf
@@ -86,7 +101,7 @@ def _worth_of_a_second(law: Law, tasks: Floats, i: int, tick: float) -> float:
     return float(max(worth, top_speed * cost))
 
 
-@kernel
+@routine
 def confine_to(shared: Shared, seconds: Floats) -> int:
     """Give the channel's mobiles the β and the R_min of these seconds on their CPUs.
 
@@ -96,30 +111,23 @@ def confine_to(shared: Shared, seconds: Floats) -> int:
         A task, by its index in the instance, that has too few for what it must keep; or NOBODY.
     """
     mobiles = shared.channel.frame.mobiles
+    tasks = shared.tasks
     short = NOBODY
     for i in range(len(seconds)):
         k = shared.mobile[i]
-        size = shared.tasks[i, SIZE]
-        most = _most_bits(shared, i, seconds[i])
-        if seconds[i] > 0:
-            mobiles[k, BETA] = beta_in(shared.tasks, i, seconds[i])
-        else:  # any β will do, since it keeps nothing
-            mobiles[k, BETA] = beta_in(shared.tasks, i, shared.tasks[i, WINDOW])
-        least = size - most
-        if least - mobiles[k, MAX_OFFLOAD] > 2 * ROUNDING * size:
+        size = tasks[i, SIZE]
+        has_turns = seconds[i] > 0
+        # Without turns it keeps nothing, so any β will do.
+        mobiles[k, BETA] = beta_in(tasks, i, seconds[i] if has_turns else tasks[i, WINDOW])
+        least = size - tasks[i, TOP_SPEED] * seconds[i] if has_turns else size
+        rounding = _BITS_FORGIVEN * size
+        if least - mobiles[k, MAX_OFFLOAD] > rounding:
             short = shared.cpus.frame.original[i]
-        is_forced = least > ROUNDING * size
-        mobiles[k, MIN_OFFLOAD] = min(least, mobiles[k, MAX_OFFLOAD]) if is_forced else 0.0
+        mobiles[k, MIN_OFFLOAD] = min(least, mobiles[k, MAX_OFFLOAD]) if least > rounding else 0.0
     return short
 
 
-@leaf
-def _most_bits(shared: Shared, i: int, seconds: float) -> float:
-    """What a task can compute in these seconds, with the rounding that its top speed is allowed."""
-    return float(shared.tasks[i, TOP_SPEED] * seconds / LEAST_CPU_TIME) if seconds > 0 else 0.0
-
-
-@kernel
+@routine
 def record_turns(shared: Shared, turns: Slots, seconds: Floats, answers: Answers) -> None:
     """Write local rows after the radio's slots: each task computes its other bits at one speed."""
     job = shared.channel.frame.job
