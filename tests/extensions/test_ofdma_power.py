@@ -64,7 +64,7 @@ def test_the_circuit_is_paid_once_while_any_subchannel_is_in_use():
 @pytest.mark.parametrize(
     ("slots", "is_forgiven"),
     [
-        ([(0, 1 + 1e-7, 1.1, 0), (1, 2, 1.1, 1)], True),
+        ([(-1e-7, 1 + 1e-7, 1.1, 0), (1, 2 + 1e-7, 1.1, 1)], True),
         ([(0, 1 + 1e-3 / 3, 1.1, 0), (1, 2, 1.1, 1)], False),
         ([(0, 2, 2 * 0.75 ** (1 / 3) * (1 + 1e-6), j) for j in (0, 1)], True),
         ([(0, 2, 2 * 0.75 ** (1 / 3) * (1 + 1e-3), j) for j in (0, 1)], False),

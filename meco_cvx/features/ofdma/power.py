@@ -97,9 +97,7 @@ def with_top_rates(
         gains: by mobile and subchannel.
         to_send: each mobile's bits. If its pieces cannot carry them, they are made longer.
     """
-    is_in_window = slots.start >= instance.arrival[slots.mobile]
-    is_in_window &= slots.end <= instance.deadline[slots.mobile]
-    cut = _in_stretches(slots.select(is_in_window & (slots.end > slots.start)))
+    cut = _in_stretches(_in_windows(instance, slots))
     place = cut.stretch * gains.shape[1] + np.asarray(cut.pieces.subchannel)
     _, without_overlaps = np.unique(place, return_index=True)
     cut = cut.select(without_overlaps)
@@ -111,6 +109,15 @@ def with_top_rates(
     top_rate = instance.radio.rate(top_power, gain)
     _lengthen(instance, pieces, top_rate, to_send)
     return pieces, top_rate
+
+
+def _in_windows(instance: Instance, slots: Schedule) -> Schedule:
+    """What is left of the slots inside their mobiles' windows, at the same rates."""
+    start = np.maximum(slots.start, instance.arrival[slots.mobile])
+    end = np.minimum(slots.end, instance.deadline[slots.mobile])
+    bits = slots.bits * ((end - start) / (slots.end - slots.start))
+    inside = Schedule.indexed(slots.names, slots.mobile, start, end, bits, None, slots.subchannel)
+    return inside.select(end > start)
 
 
 def _in_stretches(slots: Schedule) -> _Stretches:
