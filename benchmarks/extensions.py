@@ -117,6 +117,8 @@ def gaps():
             lambda x, _: cloud_time(x, 1e-8),
         ),
         ("OFDMA, cellular, no peak", 50, uncapped, lambda x, s: ofdma(x, seed=s)),
+        ("OFDMA, cellular", 50, cell, lambda x, s: ofdma(x, seed=s)),
+        ("OFDMA, cellular, all five fields", 20, equipped_cell, lambda x, s: ofdma(x, seed=s)),
         ("binary, cellular", 50, cell, binary),
         ("binary, cellular, all five fields", 50, equipped_cell, binary),
     ):
