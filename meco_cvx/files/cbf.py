@@ -43,7 +43,9 @@ def write_cbf(
     program: Program, instance: Instance, facts: Mapping[str, Any], path: PathLike
 ) -> None:
     """Write a model's program, under comments that give these facts and its instance."""
-    document = orjson.dumps(instance.replace(ids=None).to_dict()).decode()
+    # Numbers take the place of the user's names, since CBF is ASCII and its spaces may change.
+    cpu_id = instance.cpus.of_task + 1 if instance.cpus else None
+    document = orjson.dumps(instance.replace(ids=None, cpu_id=cpu_id).to_dict()).decode()
     pieces = [document[start : start + _WIDTH] for start in range(0, len(document), _WIDTH)]
     head = [*_OPENING, *(f"# {name}: {value}" for name, value in facts.items())]
     tail = [*(f"# instance: {piece}" for piece in pieces), *cbf_lines(program)]

@@ -46,7 +46,8 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
         options: those of `random_instance`, or for a table those of `read_instance`.
 
     Raises:
-        InputError: an option is out of range or would have no effect, or the table is bad.
+        InputError: an option is out of range or would have no effect, the table is bad, or tasks
+            share a CPU.
         InfeasibleError: one of your episodes has no feasible schedule.
 
     Example:

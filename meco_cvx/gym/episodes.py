@@ -5,9 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.check.laws import local_bill
 from meco_cvx.problem import InputError, Instance
 from meco_cvx.problem.draws import random_instance
+
+_WITHOUT_SHARED_CPUS = (
+    'meco.score judges a policy on them; or give each task a CPU, with ignore="cpu_id" for a table '
+    "or instance.replace(cpu_id=None)"
+)
 
 
 class Episodes:
@@ -19,10 +25,16 @@ class Episodes:
     """
 
     def __init__(self, tasks: Any, by: str | Sequence[str] | None, options: dict[str, Any]) -> None:
+        if "cpu_id" in options:
+            raise NotCoveredError(
+                "the environment does not cover shared CPUs (it was given a cpu_id); meco.score "
+                "judges a policy on them"
+            )
         self._options = options
         self._own = _own_instances(tasks, by, options)
         for number, instance in enumerate(self._own):
             try:
+                instance.require_covered(["cpu_id"], "the environment", _WITHOUT_SHARED_CPUS)
                 instance.require_solvable()
             except Exception as error:
                 error.add_note(f"in episode {number}, counted from 0")

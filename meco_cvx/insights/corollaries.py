@@ -7,11 +7,14 @@ import numpy as np
 
 from meco_cvx.check.laws import free_split, local_airtime
 from meco_cvx.insights.margins import base_instance, margins
+from meco_cvx.insights.shared_cpus import NEGLIGIBLE, cpu_seconds
 from meco_cvx.problem import Bools, Floats, InputError, Instance, Monomial, Solution
 from meco_cvx.problem.clock import AT_PEAK
 from meco_cvx.problem.orders import arrival_order, order_breach
 
 _Case = Literal["earlier", "later", "shared"]
+
+_LEAST_CPU_SHARE = 1e-9  # of its window, for a task that computes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Limits:
         binding: the limit that binds: "cpu", "vm", "power" or "none". A mobile that sends at its
             peak is listed under "power", unless its CPU or its VM binds as well.
         cpu_threshold: with its airtime held, its CPU binds if ``max_cpu_hz`` is below this.
+            On a shared CPU, its seconds of that are held too.
         vm_threshold: likewise, its VM binds if ``vm_cycles`` is below this.
         power_w: its transmit power in watts.
         at_peak: whether that is its ``max_power_w``.
@@ -88,8 +92,9 @@ def limits(solution: Solution) -> Limits:
         ['vm', 'none']
     """
     instance = base_instance(solution)
-    sent, kept = free_split(instance, solution.airtime)
-    cpu_threshold = instance.cycles_per_bit * kept / instance.latency
+    held = _with_cpu_time_held(solution) if instance.cpus else instance
+    sent, kept = free_split(held, solution.airtime)
+    cpu_threshold = instance.cycles_per_bit * kept / held.latency
     vm_threshold = instance.cycles_per_bit * sent
 
     rate = solution.offloaded_bits / np.where(solution.airtime > 0, solution.airtime, np.inf)
@@ -102,8 +107,20 @@ def limits(solution: Solution) -> Limits:
     cannot_send_more = at_peak | (instance.vm_cycles == 0)
     cpu_binds = np.where(at_peak, by_price.cpu_binds, instance.top_cpu_hz < cpu_threshold)
     vm_binds = np.where(cannot_send_more, by_price.vm_binds, instance.vm_cycles < vm_threshold)
+    if instance.cpus:  # a limit may also bind through the time that it takes from other tasks
+        cpu_binds = by_price.cpu_binds
+        vm_binds = by_price.vm_binds
+        is_idle = instance.bits - solution.offloaded_bits <= NEGLIGIBLE * instance.bits
+        cpu_threshold[is_idle & ~cpu_binds] = 0  # with no time on its CPU, no speed would help
     binding = np.select([cpu_binds, vm_binds, at_peak], ["cpu", "vm", "power"], "none")
     return Limits(binding.tolist(), cpu_threshold, vm_threshold, power, at_peak)
+
+
+def _with_cpu_time_held(solution: Solution) -> Instance:
+    """Tasks with a CPU each, and for a window the seconds that they have of their shared one."""
+    instance = solution.instance
+    seconds = np.maximum(cpu_seconds(solution), _LEAST_CPU_SHARE * instance.latency)
+    return instance.replace(arrival=0, deadline=seconds, cpu_id=None)
 
 
 def effective_computing(solution: Solution) -> EffectiveComputing:
@@ -117,7 +134,7 @@ def effective_computing(solution: Solution) -> EffectiveComputing:
 
     Raises:
         InputError: the radio is another; a mobile has a capacity limit, a peak or circuit power,
-            a weight or a fixed CPU; or it is not a solution of the base problem.
+            a weight, or a fixed or shared CPU; or it is not a solution of the base problem.
 
     Example:
         Two mobiles that share an epoch have the same effective power.
@@ -203,7 +220,7 @@ def _local_airtime(instance: Instance, subject: str) -> Floats:
     radio = instance.radio
     if not isinstance(radio, Monomial) or radio.order != 3:
         raise InputError(f"{subject} holds for the monomial radio with m = 3, not for {radio}")
-    uncovered = "max_power_w", "circuit_power_w", "weight", "fixed_cpu_hz"
+    uncovered = "max_power_w", "circuit_power_w", "weight", "fixed_cpu_hz", "cpu_id"
     instance.require_covered(
         uncovered, subject, "insights.limits does, and solve finds the optimum"
     )

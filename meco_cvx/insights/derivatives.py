@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.check.laws import highest_bid, law_of
 from meco_cvx.insights.margins import Margins, base_instance, margins
+from meco_cvx.insights.shared_cpus import NEGLIGIBLE, TIED, cpu_margins
 from meco_cvx.problem import Floats, InputError, Solution
 from meco_cvx.problem.solution import SCS_TOL
-
-_TIED = 4  # instants this many doubles apart differ by rounding alone, like 0.1 + 0.2 and 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,55 +78,94 @@ def sensitivity(solution: Solution) -> Sensitivity:
     margin = margins(solution)
     weight = instance.weight
     cycles = instance.cycles_per_bit
-    window = instance.latency
     airtime = solution.airtime
     sent = solution.offloaded_bits
     kept = np.maximum(instance.bits - sent, 0)
-    local_energy = weight * solution.local_energy
+    cpu = _on_shared_cpus(solution, margin) if instance.cpus else _on_own_cpus(solution, margin)
 
-    # What one more bit costs if it is sent, and if it is computed locally.
-    sent_cost = margin.bit_cost
-    kept_cost = weight * (3 * instance.local_coefficient * kept**2 + instance.joules_per_local_bit)
-    cheaper_cost = np.minimum(sent_cost, kept_cost)
-
-    # The multipliers of the CPU's and the VM's limits, in joules for one cycle more.
-    cpu_price = np.where(margin.cpu_binds, np.maximum(sent_cost - kept_cost, 0), 0) / cycles
-    vm_price = np.where(margin.vm_binds, np.maximum(kept_cost - sent_cost, 0), 0) / cycles
+    # The multiplier of the VM's limit, in joules for one cycle more.
+    vm_saves = np.maximum(cpu.kept_cost - margin.bit_cost, 0)
+    vm_price = np.where(margin.vm_binds, vm_saves, 0) / cycles
     power, peak_price = _power_and_its_price(solution, margin)
+    saves_before, saves_after = _airtime_savings(solution, margin, cpu.kept_cost)
 
-    # A CPU's speed either scales to fill the window, with energy in C³/T², or is fixed.
-    is_scaling = instance.fixed_cpu_hz == np.inf
-    cycles_exponent = np.where(is_scaling, 3, 1)
-    fixed_hz = np.where(is_scaling, 0, instance.fixed_cpu_hz)
+    fixed_hz = np.where(instance.fixed_cpu_hz == np.inf, 0, instance.fixed_cpu_hz)
     fixed_hz_cost = 2 * weight * instance.gamma * fixed_hz * cycles * kept
     fixed_hz_is_limit = instance.fixed_cpu_hz <= instance.max_cpu_hz
-    hertz_saves = cpu_price * window
-
-    # One more second of window lets the CPU run more slowly, or finish more at its top speed.
-    binding_hz = np.where(margin.cpu_binds, instance.top_cpu_hz, 0)
-    cpu_saves = np.where(is_scaling, 2 * local_energy / window, 0) + cpu_price * binding_hz
-    saves_before, saves_after = _airtime_savings(solution, margin, kept_cost)
 
     slopes = {
-        "arrival": cpu_saves + saves_before,
-        "deadline": -cpu_saves - saves_after,
-        "bits": np.select(
-            [margin.cpu_binds, margin.vm_binds], [sent_cost, kept_cost], cheaper_cost
-        ),
-        "cycles_per_bit": (
-            cycles_exponent * local_energy / cycles + cpu_price * kept + vm_price * sent
-        ),
+        "arrival": cpu.saves_before + saves_before,
+        "deadline": -cpu.saves_after - saves_after,
+        "bits": cpu.next_bit_cost,
+        "cycles_per_bit": cpu.density_cost + vm_price * sent,
         "gain": -(weight * airtime + peak_price) * power / instance.gain,
-        "max_cpu_hz": np.where(fixed_hz_is_limit, 0, -hertz_saves),
+        "max_cpu_hz": np.where(fixed_hz_is_limit, 0, -cpu.hertz_saves),
         "vm_cycles": -vm_price,
-        "gamma": local_energy / instance.gamma,
+        "gamma": weight * solution.local_energy / instance.gamma,
         "max_power_w": -peak_price,
         "circuit_power_w": weight * airtime,
         "weight": solution.radio_energy + solution.local_energy,
-        "fixed_cpu_hz": fixed_hz_cost - np.where(fixed_hz_is_limit, hertz_saves, 0),
+        "fixed_cpu_hz": fixed_hz_cost - np.where(fixed_hz_is_limit, cpu.hertz_saves, 0),
     }
     # Adding 0 turns −0 into 0.
     return Sensitivity(**{field: values + 0.0 for field, values in slopes.items()})
+
+
+class _CpuSlopes(NamedTuple):
+    """The parts of the derivatives that depend on how a task gets its CPU. All are in joules.
+
+    Attributes:
+        kept_cost: of one more bit that is computed locally.
+        next_bit_cost: of one more bit of the task, wherever it then goes.
+        density_cost: of one more cycle for each local bit.
+        hertz_saves: a top speed that is 1 Hz higher.
+        saves_before, saves_after: the CPU's second before the window, and that after it.
+    """
+
+    kept_cost: Floats
+    next_bit_cost: Floats
+    density_cost: Floats
+    hertz_saves: Floats
+    saves_before: Floats
+    saves_after: Floats
+
+
+def _on_own_cpus(solution: Solution, margin: Margins) -> _CpuSlopes:
+    instance = solution.instance
+    weight = instance.weight
+    cycles = instance.cycles_per_bit
+    window = instance.latency
+    kept = np.maximum(instance.bits - solution.offloaded_bits, 0)
+    local_energy = weight * solution.local_energy
+
+    sent_cost = margin.bit_cost
+    kept_cost = weight * (3 * instance.local_coefficient * kept**2 + instance.joules_per_local_bit)
+    cheaper_cost = np.minimum(sent_cost, kept_cost)
+    bit_cost = np.select([margin.cpu_binds, margin.vm_binds], [sent_cost, kept_cost], cheaper_cost)
+
+    # The multiplier of the CPU's limit, in joules for one cycle more.
+    cpu_price = np.where(margin.cpu_binds, np.maximum(sent_cost - kept_cost, 0), 0) / cycles
+
+    # A CPU's speed either scales to fill the window, with energy in C³/T², or is fixed.
+    is_scaling = instance.fixed_cpu_hz == np.inf
+    density_cost = np.where(is_scaling, 3, 1) * local_energy / cycles + cpu_price * kept
+
+    # One more second of window lets the CPU run more slowly, or finish more at its top speed.
+    binding_hz = np.where(margin.cpu_binds, instance.top_cpu_hz, 0)
+    saves = np.where(is_scaling, 2 * local_energy / window, 0) + cpu_price * binding_hz
+    return _CpuSlopes(kept_cost, bit_cost, density_cost, cpu_price * window, saves, saves)
+
+
+def _on_shared_cpus(solution: Solution, margin: Margins) -> _CpuSlopes:
+    instance = solution.instance
+    cpu = cpu_margins(solution, margin.bit_cost)
+    kept = np.maximum(instance.bits - solution.offloaded_bits, 0)
+    kept_cost = np.where(cpu.bit_cost < np.inf, cpu.bit_cost, margin.bit_cost)
+    bit_cost = np.where(margin.vm_binds, kept_cost, np.minimum(margin.bit_cost, kept_cost))
+    density_cost = kept_cost * kept / instance.cycles_per_bit
+    return _CpuSlopes(
+        kept_cost, bit_cost, density_cost, cpu.hertz_saves, cpu.saves_before, cpu.saves_after
+    )
 
 
 def _power_and_its_price(solution: Solution, margin: Margins) -> tuple[Floats, Floats]:
@@ -152,7 +191,10 @@ def _airtime_savings(
     """
     instance = solution.instance
     bid = np.where(instance.max_offload > 0, highest_bid(instance, kept_cost), 0)
-    worth = np.where(solution.airtime > 0, margin.price, np.minimum(margin.price, bid))
-    price_before = solution.prices.at(instance.arrival - _TIED * instance.tick)
-    price_after = solution.prices.at(instance.deadline + _TIED * instance.tick)
+    sends = solution.airtime > 0
+    if instance.cpus:  # the methods for these leave slivers of airtime
+        sends = solution.offloaded_bits > NEGLIGIBLE * instance.max_offload
+    worth = np.where(sends, margin.price, np.minimum(margin.price, bid))
+    price_before = solution.prices.at(instance.arrival - TIED * instance.tick)
+    price_after = solution.prices.at(instance.deadline + TIED * instance.tick)
     return np.maximum(worth - price_before, 0), np.maximum(worth - price_after, 0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from meco_cvx.check.laws import rate_and_bit_cost, wanted_bits
 from meco_cvx.check.prices import cheapest_price
+from meco_cvx.insights.shared_cpus import cpu_margins
 from meco_cvx.problem import Bools, Floats, InputError, Instance, Solution
 
 _AT_LIMIT = 1e-6  # a mobile whose bits are this near a limit, relatively, sits on it
@@ -40,8 +41,11 @@ def margins(solution: Solution) -> Margins:
     instance = base_instance(solution)
     price = cheapest_price(instance, solution.prices)
     rate, bit_cost = rate_and_bit_cost(instance, price)
-    wanted = wanted_bits(instance, bit_cost)
+    if instance.cpus:
+        cpu = cpu_margins(solution, bit_cost)
+        return Margins(price, rate, bit_cost, cpu.cpu_binds, cpu.vm_binds)
 
+    wanted = wanted_bits(instance, bit_cost)
     least = instance.min_offload
     at_least = np.isclose(solution.offloaded_bits, least, rtol=_AT_LIMIT, atol=0)
     cpu_binds = (wanted < least) & (least > 0) & at_least

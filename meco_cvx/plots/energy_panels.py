@@ -14,6 +14,7 @@ from meco_cvx.plots.rows import (
     MOST_VECTORS,
     Legend,
     name_rows,
+    noun_for,
     number_rows,
 )
 from meco_cvx.problem import Floats, Solution
@@ -33,11 +34,11 @@ def draw_energy(axes: Axes, solution: Solution) -> Legend:
     ranks = np.arange(0, count, count // MOST_DRAWN + 1)  # those that are drawn
 
     if count <= MOST_NAMED:
-        name_rows(axes, [instance.names[k] for k in by_cost])
+        name_rows(axes, [instance.names[k] for k in by_cost], noun_for(instance))
         axes.grid(axis="y", color=WINDOW, lw=0.5)
         size = 6.0
     else:
-        number_rows(axes, count, "mobiles, costliest first")
+        number_rows(axes, count, f"{noun_for(instance)}s, costliest first")
         size = 3.0 if count < MOST_VECTORS else 1.0
 
     def draw_points(joules: Floats, colour: str, marker: str, label: str) -> Line2D:

@@ -5,9 +5,10 @@ from typing import Any
 from matplotlib.figure import Figure, FigureBase
 
 from meco_cvx.check.report import Report
-from meco_cvx.plots.canvas import blank
+from meco_cvx.plots.canvas import WIDTH, blank
+from meco_cvx.plots.cpu_panels import draw_cpus
 from meco_cvx.plots.energy_panels import draw_convergence, draw_energy
-from meco_cvx.plots.rows import Legend, Rows
+from meco_cvx.plots.rows import Legend, MobileRows
 from meco_cvx.plots.time_panels import draw_prices, draw_timetable, draw_violations
 from meco_cvx.problem import InputError, Solution
 from meco_cvx.problem.solution import weighted_note
@@ -17,9 +18,13 @@ _PRICE_HEIGHT = 1.2
 _MARGINS = 1.3  # for the title, an axis and the legend
 _MARGINS_WITH_SUBTITLES = 1.7
 
+_ON_A_CPU = ("cpu_overlap", "overloaded_cpu")  # the violations that concern a CPU, and not one task
+
 
 def timetable(solution: Solution) -> Figure:
     """Draw each mobile's window and slots, with the price of airtime beneath.
+
+    If CPUs are shared, a third panel has the timetable of each.
 
     Args:
         solution: what `solve` or an extension returns.
@@ -38,8 +43,8 @@ def timetable(solution: Solution) -> Figure:
         ('mobile', 'time [s]')
     """
     _require_solution(solution)
-    rows = Rows(solution.instance)
-    figure = blank(rows.height + _PRICE_HEIGHT + _MARGINS)
+    rows = MobileRows(solution.instance)
+    figure = blank(sum(_timetable_heights(rows)) + _MARGINS)
     legend = _add_timetable(figure, rows, solution)
     return _finish(figure, _headline(solution), legend)
 
@@ -64,7 +69,7 @@ def energy(solution: Solution) -> Figure:
         ('energy [J]', 'log')
     """
     _require_solution(solution)
-    figure = blank(Rows(solution.instance).height + _MARGINS, width=7)
+    figure = blank(MobileRows(solution.instance).height + _MARGINS, width=7)
     legend = draw_energy(figure.subplots(), solution)
     return _finish(figure, _headline(solution), legend)
 
@@ -90,10 +95,10 @@ def overview(solution: Solution) -> Figure:
         3
     """
     _require_solution(solution)
-    rows = Rows(solution.instance)
+    rows = MobileRows(solution.instance)
     has_history = "history" in solution.details
     widths = [8, 4, 4] if has_history else [8, 4]  # inches
-    figure = blank(rows.height + _PRICE_HEIGHT + _MARGINS, sum(widths))
+    figure = blank(sum(_timetable_heights(rows)) + _MARGINS, sum(widths))
     parts: Any = figure.subfigures(1, len(widths), width_ratios=widths)
 
     legend = _add_timetable(parts[0], rows, solution)
@@ -110,7 +115,8 @@ def comparison(report: Report) -> Figure:
         report: what `verify` returns.
 
     Returns:
-        A matplotlib figure. It has only the first panel if the report holds no optimal solution.
+        A matplotlib figure. It has only the first if the report holds no optimal solution. The
+        timetables of any shared CPUs stand beneath.
 
     Raises:
         InputError: ``report`` is not one.
@@ -124,27 +130,38 @@ def comparison(report: Report) -> Figure:
     """
     if not isinstance(report, Report):
         raise InputError(f"comparison draws the report that verify returns, not {report!r:.60}")
-    rows = Rows(report.instance)
+    rows = MobileRows(report.instance)
     best = report.best
     joules = f"J{weighted_note(report.instance)}"
     unit = joules if report.own_objective is None else "in your objective"
 
-    height = rows.height + _MARGINS_WITH_SUBTITLES
-    if best is None:
-        figure = blank(height)
-        given = figure.subplots()
-    else:
-        figure = blank(height, width=12)
-        given, optimal = figure.subplots(1, 2, sharex=True, sharey=True)
+    schedules = [report.schedule] if best is None else [report.schedule, best.schedule]
+    heights = [rows.height, rows.cpus.height] if rows.cpus else [rows.height]
+    figure = blank(sum(heights) + _MARGINS_WITH_SUBTITLES, WIDTH if best is None else 12)
+    panels = figure.subplots(
+        len(heights),
+        len(schedules),
+        sharex=True,
+        sharey="row",
+        squeeze=False,
+        height_ratios=heights,
+    )
 
+    given = panels[0, 0]
     legend = draw_timetable(given, rows, report.schedule)
     legend += draw_violations(given, rows, report.violations)
     given.set_title(f"as given: {report.objective:.6g} {unit}", fontsize=11)
     if best is not None:
+        optimal = panels[0, 1]
         legend += draw_timetable(optimal, rows, best.schedule)
         optimal.set_title(f"optimal: {best.objective:.6g} {unit}", fontsize=11)
-        optimal.set_ylabel("")
-    for axes in figure.axes:
+    if rows.cpus:
+        draw_cpus(list(panels[1]), rows.cpus, schedules)
+        on_cpus = [violation for violation in report.violations if violation.kind in _ON_A_CPU]
+        legend += draw_violations(panels[1, 0], rows.cpus, on_cpus)
+    for axes in panels[:, 1:].flat:
+        axes.set_ylabel("")
+    for axes in panels[-1]:
         rows.label_time(axes)
     return _finish(figure, _verdict(report), legend)
 
@@ -200,12 +217,21 @@ def _verdict(report: Report) -> str:
     return verdict
 
 
-def _add_timetable(figure: FigureBase, rows: Rows, solution: Solution) -> Legend:
-    """Fill a figure, or a part of one, with the slots and the prices beneath them."""
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[rows.height, _PRICE_HEIGHT])
-    legend = draw_timetable(top, rows, solution.schedule)
-    draw_prices(bottom, rows, solution.prices)
-    rows.label_time(bottom)
+def _timetable_heights(rows: MobileRows) -> list[float]:
+    """Those of the slots, of the prices, and of any shared CPUs."""
+    heights = [rows.height, _PRICE_HEIGHT]
+    return [*heights, rows.cpus.height] if rows.cpus else heights
+
+
+def _add_timetable(figure: FigureBase, rows: MobileRows, solution: Solution) -> Legend:
+    """Fill a figure, or a part of one, with the slots, their prices and any shared CPUs."""
+    heights = _timetable_heights(rows)
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    legend = draw_timetable(panels[0], rows, solution.schedule)
+    draw_prices(panels[1], rows, solution.prices)
+    if rows.cpus:
+        draw_cpus([panels[2]], rows.cpus, [solution.schedule])
+    rows.label_time(panels[-1])
     return legend
 
 

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from meco_cvx.check.violations import Violation
 from meco_cvx.plots.canvas import FAULT, LOCAL, PEAK, PRICE, RADIO, WINDOW, tidy
-from meco_cvx.plots.rows import MOST_DRAWN, MOST_VECTORS, Legend, Rows
+from meco_cvx.plots.rows import MOST_DRAWN, MOST_VECTORS, Legend, MobileRows, Rows
 from meco_cvx.problem import Bools, Floats, Instance, Prices, Schedule
 from meco_cvx.problem.clock import AT_PEAK
 
@@ -37,7 +37,7 @@ _IN_TOTALS = _Mark("violation in its totals", "o", {"linestyle": "--", "facecolo
 _ABOVE_PEAK = _Mark("above its peak power", "^", {"hatch": "xxxx", "facecolor": _VEIL})
 
 
-def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> Legend:
+def draw_timetable(axes: Axes, rows: MobileRows, slots: Schedule) -> Legend:
     """Draw each mobile's window, and its slots on the air and on its CPU."""
     legend = _draw_windows(axes, rows)
 
@@ -50,10 +50,13 @@ def draw_timetable(axes: Axes, rows: Rows, slots: Schedule) -> Legend:
         legend += _draw_slots(
             axes, rows, slots, at_peak, PEAK, _RADIO_HEIGHT, "sends at its peak power"
         )
-    legend += _draw_slots(axes, rows, slots, slots.is_local, LOCAL, _CPU_HEIGHT, "computes")
+    computes = slots.is_local
+    if rows.cpus and not rows.are_named:  # these would hide the rest, and have their own panel
+        computes = computes & ~rows.cpus.has_row[slots.mobile]
+    legend += _draw_slots(axes, rows, slots, computes, LOCAL, _CPU_HEIGHT, "computes")
 
     axes.autoscale_view(scaley=False)
-    rows.label_mobiles(axes)
+    rows.label_rows(axes)
     tidy(axes)
     return legend
 
@@ -102,7 +105,7 @@ def draw_violations(axes: Axes, rows: Rows, violations: Sequence[Violation]) -> 
     legend: Legend = []
     for mark in (_IN_TIME, _IN_TOTALS, _ABOVE_PEAK):
         marked = [violation for violation in violations if _mark_for(violation) is mark]
-        spans = _spans(rows.instance, marked)
+        spans = [span for span in _spans(rows.instance, marked) if rows.row[span[0]]]
         if not spans:
             continue
         mobile, start, end = map(np.array, zip(*spans, strict=True))

@@ -1,15 +1,17 @@
 """`solve_batch`: many instances of one size, in and out as arrays."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meco_cvx.basics.errors import MecoError
+from meco_cvx.basics.errors import InputError, MecoError, NotCoveredError
 from meco_cvx.problem import AccuracyWarning, Bools, Floats, Ints, Radio, columns, require_positive
 from meco_cvx.problem.columns import DEFAULT_GAMMA
+from meco_cvx.problem.cpus import as_cpu_ids
 from meco_cvx.problem.errors import KEEP_THE_REST
 from meco_cvx.problem.instance import Limit
 from meco_cvx.problem.overload import require_solvable
@@ -93,6 +95,7 @@ def solve_batch(
     circuit_power_w: ArrayLike = 0,
     weight: ArrayLike = 1,
     fixed_cpu_hz: Limit = None,
+    cpu_id: ArrayLike | None = None,
     tol: float = DEFAULT_TOL,
     workers: int | None = None,
     return_errors: bool = False,
@@ -114,6 +117,7 @@ def solve_batch(
             while it is on the air, in watts.
         weight: by which the mobile's energy counts.
         fixed_cpu_hz: the speed of a CPU that cannot change it.
+        cpu_id: within an instance no two may be equal, since the exact method cannot share a CPU.
         tol: the relative gap up to which an answer is optimal.
         workers: threads; all cores by default. The answers do not depend on it.
         return_errors: whether an instance that is infeasible or cannot be solved is only listed in
@@ -123,7 +127,7 @@ def solve_batch(
         A `Batch`.
 
     Raises:
-        InputError: a value is out of range, or the shapes do not broadcast.
+        InputError: a value is out of range, the shapes do not broadcast, or a CPU is shared.
         InfeasibleError: some mobiles cannot finish, alone or together.
         SolverError: the clock is too coarse to give a mobile the slot that it needs.
 
@@ -157,6 +161,8 @@ def solve_batch(
         "fixed_cpu_hz": fixed_cpu_hz,
     }
     stacked, common_gamma = columns.broadcast(fields, 2)
+    if cpu_id is not None:
+        _require_a_cpu_each(cpu_id, stacked.shape[1:])
     tol = require_positive("tol", tol)
     instances = _Instances(stacked, radio, return_errors)
     columns.complete(instances.table, radio, common_gamma, instances.name_of)
@@ -167,6 +173,22 @@ def solve_batch(
         message = f"exact missed the tolerance {tol:g} on {missed:,} of {len(batch):,} instances"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return batch
+
+
+def _require_a_cpu_each(cpu_id: ArrayLike, shape: tuple[int, ...]) -> None:
+    given = np.array(cpu_id, object)
+    try:
+        np.broadcast_to(given, shape)
+    except ValueError:
+        raise InputError(f"cpu_id has the shape {given.shape}, and the batch {shape}") from None
+    rows = np.atleast_2d(given)
+    for index, row in enumerate(np.broadcast_to(rows, (len(rows), shape[1]))):
+        tasks_on = Counter(filter(None, as_cpu_ids(row) or ()))
+        if shared := [name for name, count in tasks_on.items() if count > 1]:
+            raise NotCoveredError(
+                f"solve_batch does not cover shared CPUs (several tasks of instance {index} have "
+                f"the cpu_id {shared[0]!r}); solve_many does, given a list of instances"
+            )
 
 
 class _Instances:

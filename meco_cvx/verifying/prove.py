@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from meco_cvx.check.claims import usable_prices
 from meco_cvx.features.problem import Problem
-from meco_cvx.problem import InputError, Solution
+from meco_cvx.problem import InputError, Instance, Solution
 from meco_cvx.problem.policies import StoredResult
 
 
@@ -21,7 +21,8 @@ def prove(solution: Solution) -> Solution:
         A copy whose ``proof`` is (lower, upper), in joules.
 
     Raises:
-        InputError: the solution is an extension's, or was found under a user's own terms.
+        InputError: the solution is an extension's, has shared CPUs, or was found under a
+            user's own terms.
 
     Example:
         >>> import meco_cvx as meco
@@ -31,6 +32,7 @@ def prove(solution: Solution) -> Solution:
     """
     if not isinstance(solution, Solution):
         raise InputError(f"prove takes the solution that solve returns, not {solution!r:.60}")
+    _require_a_cpu_each(solution.instance)
     if solution.extension is not None:
         raise InputError("proofs cover the base problem only, not its extensions")
     if solution.terms is not None:
@@ -43,6 +45,7 @@ def prove(solution: Solution) -> Solution:
 
 def require_provable(problem: Problem, stored: StoredResult) -> None:
     """A proof covers the paper's rules, on any instance that a feature makes."""
+    _require_a_cpu_each(problem.instance)
     if problem.has_multipliers or stored.terms:
         raise InputError("a proof does not go with constraints or an objective of your own")
     if problem.active:
@@ -54,3 +57,8 @@ def require_provable(problem: Problem, stored: StoredResult) -> None:
             f"a proof does not cover this {problem.active[0].name} result, only "
             f"{', '.join(others)}, and {last}; verify it without one"
         )
+
+
+def _require_a_cpu_each(instance: Instance) -> None:
+    instead = "solve and verify certify the optimum without one, in double precision"
+    instance.require_covered(["cpu_id"], "a proof", instead)

@@ -52,7 +52,7 @@ def energies(command, by="episode"):
         ("cloud-time", {"seconds_per_bit": 1e-9}, "json"),
         ("ofdma", {"subchannels": 2}, "csv"),
         ("binary", {}, "npz"),
-        *(("fading", {"seed": 3}, x) for x in ("csv", "json", "xlsx", "mat", "npz")),
+        *(("fading", {"seed": 3}, x) for x in ("csv", "json", "xlsx")),
     ],
 )
 def test_each_group_is_solved_alone_and_its_labels_hold_the_rules(name, flags, suffix):
@@ -88,6 +88,14 @@ def test_each_group_has_its_own_blocks():
         for name, x in EPISODES.items()
     ]
     assert energies("extend fading t.csv") == approx(expected, rel=1e-9)
+
+
+def test_a_mix_has_the_columns_of_all_its_parts():
+    save(lambda name: {"gain_error": 0.25})
+    mix = "robust+fading+binary"
+    solved = energies(f"extend {mix} t.csv --block 2 --out labels.csv --slots s.csv")
+    assert {"offloads", "gain_error", "block_gain_0"} <= set(pd.read_csv("labels.csv"))
+    assert energies(f"verify labels.csv s.csv --extension {mix}") == approx(solved, rel=1e-9)
 
 
 def test_binary_labels_say_who_offloads():

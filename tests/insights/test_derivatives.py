@@ -114,3 +114,33 @@ def test_explain_says_what_a_later_deadline_and_a_faster_cpu_save(tmp_path):
     assert [float(x) for x in row[1:]] == approx(saved, rel=0.03)
     document = json.loads(CliRunner().invoke(app, ["explain", str(path), "--json"]).stdout)
     assert document["mobiles"][1]["sensitivity"] == {x: y[1] for x, y in sensitivity(best).items()}
+
+
+SHARING = meco.Instance(
+    arrival=[0, 0.2, 0.5, 0.1, 0.3],
+    deadline=[1, 0.7, 1.4, 1.2, 0.9],
+    bits=[3, 2, 2.5, 2, 1],
+    cycles_per_bit=1,
+    gain=[1, 0.2, 2, 4, 1],
+    max_cpu_hz=[None, 2.5, None, None, None],
+    vm_cycles=[None, None, 0.5, None, None],
+    fixed_cpu_hz=[None, None, None, 0.8, None],
+    weight=[1, 2, 1, 1, 1],
+    cpu_id=["a", "a", "a", "b", "b"],
+    radio=meco.Monomial(1, 3),
+    gamma=2,
+)
+
+
+def test_on_shared_cpus_the_derivatives_match_differences():
+    """Each field moves for all tasks at once, by a share that differs between them."""
+    solution = meco.solve(SHARING, "cvxpy", tol=1e-8)
+    assert meco.insights.limits(solution).binding == ["none", "cpu", "vm", "cpu", "none"]
+    slopes = sensitivity(solution)
+    for field in (*FIELDS, "fixed_cpu_hz"):
+        given = values(SHARING, field)
+        step = np.where(given < np.inf, 1e-3 * np.arange(1, 6) / 5, 0)
+        ends = [SHARING.replace(**{field: given + sign * step}) for sign in (-1, 1)]
+        down, up = (meco.solve(x, "cvxpy", tol=1e-8).energy for x in ends)
+        assert slopes[field] @ step == approx((up - down) / 2, rel=5e-3), field
+        assert abs(up - down) > 1e-5 * solution.energy

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
-from meco_cvx import plots
+from meco_cvx import display, plots
 from meco_cvx.cli.console import note, print_document, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import (
@@ -153,17 +154,40 @@ def deliver(
 
     verdict, mobiles = solution.tables()
     verdict = verdict._replace(rows=[*verdict.rows, *_summary(solution), *facts])
-    timetable = solution.schedule.tables()[0]._replace(title="Timetable")
-    tables = [verdict, mobiles]
-    if timetable.rows:
-        tables.append(timetable)
+    tables = [verdict, mobiles, *(table for table in _timetables(solution) if table.rows)]
     show(tables, "green" if solution.status == "optimal" else "yellow")
 
     for path in (out, plot):
         if path is not None:
             note(path, "wrote")
-    if out is None and (mobiles.more or timetable.more):
+    if out is None and any(table.more for table in tables):
         note("--out FILE or --json gives every row")
+
+
+def _timetables(solution: Solution) -> list[display.Table]:
+    """The slots. Where CPUs are shared, their rows stand apart from the channel's."""
+    schedule = solution.schedule
+    instance = solution.instance
+    if not (instance.cpus and instance.cpu_id):
+        return [schedule.tables()[0]._replace(title="Timetable")]
+
+    on_air = schedule.select(~schedule.is_local)
+    local = schedule.select(schedule.is_local)
+    local = local.select(np.lexsort((local.start, instance.cpus.of_task[local.mobile])))
+    on_air.local = None  # the titles tell the kinds
+    local.local = None
+    (channel,) = on_air.tables()
+    (cpus,) = local.tables()
+    rows = [
+        [display.plain(instance.cpu_id[task] or ""), *row]
+        for task, row in zip(local.mobile, cpus.rows, strict=False)
+    ]
+    return [
+        channel._replace(title="The channel's timetable"),
+        display.Table(
+            "The CPUs' timetables", ["cpu_id", *cpus.headers], rows, left=2, more=cpus.more
+        ),
+    ]
 
 
 def _summary(solution: Solution) -> list[tuple[str, str]]:

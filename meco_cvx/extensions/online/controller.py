@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from meco_cvx.extensions.online.plans import tasks_of
+from meco_cvx.basics.errors import NotCoveredError
+from meco_cvx.extensions.online.plans import WITHOUT_SHARED_CPUS, tasks_of
 from meco_cvx.features.gains.online import Online
 from meco_cvx.problem import (
     Floats,
@@ -78,6 +79,7 @@ class Controller:
         self._planner = Planner(self._template.radio, now, rule, names=[])
         self._number_of: dict[str, int] = {}
         self._arrivals: list[Floats] = []  # each task as it came
+        self._task_on_cpu: dict[str, str] = {}  # by cpu_id
         self._gain_changes: list[dict[str, Any]] = []
 
     @property
@@ -111,6 +113,7 @@ class Controller:
         circuit_power_w: float = 0,
         weight: float = 1,
         fixed_cpu_hz: float | None = None,
+        cpu_id: str | float | None = None,
     ) -> None:
         """A task arrives now. If it is refused, the controller stays as it was.
 
@@ -118,9 +121,10 @@ class Controller:
             id: its name, which no earlier task may have had.
             deadline: an instant on the controller's clock, in seconds.
             bits: the task's size. This and the other fields are those of `Instance`, in SI units.
+            cpu_id: no earlier task may have had this either, since a plan cannot share a CPU.
 
         Raises:
-            InputError: the id is taken, or a field is out of range.
+            InputError: the id or the CPU is taken, or a field is out of range.
             InfeasibleError: the task cannot finish, alone or beside the others.
         """
         name = str(id)
@@ -141,7 +145,14 @@ class Controller:
             circuit_power_w=circuit_power_w,
             weight=weight,
             fixed_cpu_hz=fixed_cpu_hz,
+            cpu_id=cpu_id,
         )
+        (cpu,) = mobile.cpu_id or (None,)
+        if cpu in self._task_on_cpu:
+            raise NotCoveredError(
+                f"online control does not cover shared CPUs (several tasks have the cpu_id "
+                f"{cpu!r}); {WITHOUT_SHARED_CPUS}"
+            )
         mobile.require_solvable()
         number = len(self._arrivals)
         task = tasks_of(mobile, number)
@@ -156,6 +167,8 @@ class Controller:
             planner.names.pop()
             raise
         self._number_of[name] = number
+        if cpu is not None:
+            self._task_on_cpu[cpu] = name
         self._arrivals.append(task)
         planner.admit(task)
 
@@ -209,7 +222,9 @@ class Controller:
             raise InputError("no task has arrived")
         table = np.hstack(self._arrivals)
         fields = {name: table[row] for name, row in columns.ROW.items()}
-        instance = self._template.replace(ids=self._planner.names, **fields)
+        names = self._planner.names
+        cpu_of = {name: cpu for cpu, name in self._task_on_cpu.items()}
+        instance = self._template.replace(ids=names, cpu_id=map(cpu_of.get, names), **fields)
         tol = require_positive("tol", tol)
         schedule = self._planner.run_to_end()
         return certify_run(Online(instance, self._gain_changes), schedule, self.plans, tol)

@@ -16,6 +16,12 @@ TASK_ROWS = TABLE_ROWS + 2
 PLAN_ROWS = 5
 MOBILE, START, END, BITS, LOCAL = range(PLAN_ROWS)
 
+# Neither array has a place for a CPU's other tasks. This is what to do instead.
+WITHOUT_SHARED_CPUS = (
+    "solve finds their optimum with foresight, and verify judges any schedule; or leave cpu_id "
+    "out, to give each task a CPU"
+)
+
 
 def tasks_of(instance: Instance, numbers: Any) -> Floats:
     """The instance's mobiles as new tasks with these numbers."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meco_cvx.basics.progress import Progress
-from meco_cvx.extensions.online.plans import tasks_of
+from meco_cvx.extensions.online.plans import WITHOUT_SHARED_CPUS, tasks_of
 from meco_cvx.extensions.shared.keywords import refuses_other_features
 from meco_cvx.features.gains.online import Online
 from meco_cvx.features.given import require_instance
@@ -38,7 +38,8 @@ def online(
         has that ``offline_energy`` in joules, the ``ratio`` to it, and the number of ``plans``.
 
     Raises:
-        InputError: an argument is out of range, or there are over 2.5 million (mobile, plan) pairs.
+        InputError: an argument is out of range, tasks share a CPU, or there are over 2.5 million
+            (mobile, plan) pairs.
         InfeasibleError: the instance is infeasible; or a plan runs into the peak powers, though
             foresight would not.
 
@@ -55,7 +56,8 @@ def online(
     """
     from meco_cvx.extensions.online.planner import Planner, UpdateRule, certify_run
 
-    require_instance(instance).require_solvable()
+    require_instance(instance).require_covered(["cpu_id"], "online control", WITHOUT_SHARED_CPUS)
+    instance.require_solvable()
     order = np.argsort(instance.arrival, kind="stable")
     instants, first = np.unique(instance.arrival[order], return_index=True)
     plan_pairs = _count_plan_pairs(instance, instants)

@@ -11,6 +11,7 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.ids import lookalikes, means_missing, parse_cpu_id
 from meco_cvx.files.fields.row_labels import labels_of
 from meco_cvx.files.fields.spelling import key_of
+from meco_cvx.files.formats.table import Packed
 from meco_cvx.problem import Instance, log
 
 # Headers, as `key_of` gives them, of a column that may say which device a task is on.
@@ -21,6 +22,7 @@ _DEVICE = re.compile(
     (ids? | idx | index | no | nr | num | number | name)?""",
     re.VERBOSE,
 )
+_MANY_ROWS = 50_000
 
 
 def read_cpu_ids(found: Columns) -> list[str] | None:
@@ -64,8 +66,7 @@ def note_shared_devices(found: Columns, instance: Instance) -> None:
         return
     table = found.table
     for j in _unused_device_columns(found):
-        devices = labels_of(table.columns[j], found.count, table.typed)
-        if len(devices) == len(instance) and _overlap_on_a_device(devices, instance):
+        if any(_overlap_on_a_device(devices, instance) for devices in _readings(found, j)):
             header = table.headers[j].strip()[:60]
             log.warning(
                 f"{table.origin}: tasks with the same {header!r} overlap in time, and each is "
@@ -88,12 +89,23 @@ def _unused_device_columns(found: Columns) -> Iterator[int]:
             yield j
 
 
+def _readings(found: Columns, j: int) -> Iterator[list[str]]:
+    """A column's labels: of a long text file the first ones, which mostly suffice; then all."""
+    cells = found.table.columns[j]
+    if isinstance(cells, Packed) and found.count > _MANY_ROWS:
+        yield labels_of(Packed(next(cells.parts())), found.count, found.table.typed)
+    yield labels_of(cells, found.count, found.table.typed)
+
+
 def _overlap_on_a_device(devices: Sequence[str], instance: Instance) -> bool:
-    """If any two of a device's tasks overlap, so do two that arrive one after the other."""
+    """Whether it is so among the first tasks, whose ``devices`` these are.
+
+    If any two of a device's tasks overlap, so do two that arrive one after the other.
+    """
     numbers = {name: k for k, name in enumerate(set(devices))}
     numbers |= {name: -1 for name in numbers if means_missing(name)}
     device = np.fromiter(map(numbers.__getitem__, devices), np.int64, len(devices))
-    tasks = np.flatnonzero((device >= 0) & (instance.bits > 0))
+    tasks = np.flatnonzero((device >= 0) & (instance.bits[: len(device)] > 0))
     tasks = tasks[np.lexsort((instance.arrival[tasks], device[tasks]))]
     earlier = tasks[:-1]
     later = tasks[1:]
