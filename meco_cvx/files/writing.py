@@ -136,7 +136,7 @@ def _single_values(solution: Solution) -> dict[str, Any]:
         schedule=Schedule([], [], [], []),
         prices=NO_PRICES,
     )
-    return cut.to_dict() | {"version": solution._version()}  # one task shares no CPU
+    return cut.to_dict() | {"version": solution.format_version()}  # one task shares no CPU
 
 
 def _text(columns: Iterable[Any]) -> str:

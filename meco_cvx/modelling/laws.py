@@ -186,7 +186,11 @@ def local_energy(scale: Scale, sent: cp.Expression) -> cp.Expression:
     mobiles = scale.mobiles
     kept = scale.variable("local_bits", scale.unit.kept, nonneg=True)
     scale.kept = kept
-    scale.rules.append(sent + kept == mobiles.bits)
+    if scale.sent_share is None:
+        scale.rules.append(sent + kept == mobiles.bits)
+    else:  # a row for each, so that a share of 0 or 1 plainly switches a cone off
+        scale.rules.append(sent == cp.multiply(mobiles.bits, scale.sent_share))
+        scale.rules.append(kept == cp.multiply(mobiles.bits, 1 - scale.sent_share))
 
     x, bits = scale.normalise(kept)
     joules = mobiles.local_coefficient * bits * bits * bits  # where x = 1

@@ -59,6 +59,7 @@ class Scale:
         rules: what the terms of the energy impose, beside the model's own constraints.
         kept: the local bits L − ℓ, where they have a variable of their own.
         cpu_time: each mobile's seconds of its CPU, if those are not its whole window.
+        sent_share: ℓ / L, if a part has a variable for it.
         may_idle_on_air: the mobiles that a part may reward for airtime in which they send nothing.
         objective_unit: what 1 of the problem's objective stands for.
         zero_below: the size up to which a scaled variable is read as 0.
@@ -80,6 +81,7 @@ class Scale:
         self.rules: list[cp.Constraint] = []
         self.kept: cp.Expression | None = None
         self.cpu_time: cp.Expression | None = None
+        self.sent_share: cp.Expression | None = None
         self.may_idle_on_air = np.zeros(len(mobiles), bool)
         self.objective_unit = self.unit.joules
         self.zero_below = SOLVER_ZERO

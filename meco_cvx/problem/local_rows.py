@@ -9,7 +9,7 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.problem.clock import NOISE, fit_to_clock
-from meco_cvx.problem.columns import BITS_ROUNDING
+from meco_cvx.problem.columns import BITS_ROUNDING, ROUNDING
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.schedule import Schedule
 
@@ -73,6 +73,7 @@ def take_turns(instance: Instance, seconds: Floats, must_keep: Floats, worth: Fl
 def with_local_rows(instance: Instance, radio: Schedule, turns: Turns) -> Schedule:
     """The radio's slots, and the rows in which each task computes its other bits."""
     kept = instance.bits - np.bincount(radio.mobile, radio.bits, len(instance))
+    kept[kept <= ROUNDING * instance.bits] = 0
     return radio.followed_by(turns.computing(instance, kept))
 
 

@@ -135,7 +135,7 @@ class Solution(Tabular):
         """The result document."""
         document: dict[str, Any] = {
             "format": RESULT_FORMAT,
-            "version": self._version(),
+            "version": self.format_version(),
             "method": self.method,
             "status": self.status,
             "energy": self.energy,
@@ -167,7 +167,8 @@ class Solution(Tabular):
             document["cpu_prices"] = self.prices.cpu_rows()
         return document
 
-    def _version(self) -> int:
+    def format_version(self) -> int:
+        """The lowest version of the result document that holds it."""
         has_several_extensions = self.extension is not None and "+" in self.extension["name"]
         if self.instance.cpus or self.variables or has_several_extensions:
             return 3

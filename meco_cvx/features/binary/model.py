@@ -1,7 +1,7 @@
 """Binary choices in a model: ℓ_k = z_k·L_k, with a boolean z_k.
 
-Two more limits cut off no schedule, and tighten the relaxation in which z_k is a fraction. A mobile
-with no say over either would otherwise spread each share of its task over its whole window:
+Where z_k is a fraction, a mobile would spread both shares of its task over its whole window. Two
+more limits tighten that relaxation, and cut off no schedule:
 
     local energy ≥ (1 − z_k)·(that of the whole task),    t_k ≤ z_k·T_k
 """
@@ -10,12 +10,10 @@ import cvxpy as cp
 import numpy as np
 
 from meco_cvx.modelling.formulation import Usage
-from meco_cvx.modelling.laws import usage_with
 from meco_cvx.modelling.part import Part
 from meco_cvx.modelling.repair import Held, Slots
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.problem import Bools, Floats, Instance, Ints
-from meco_cvx.problem.usage import LOCAL_ENERGY
 
 
 class BinaryPart(Part):
@@ -25,20 +23,25 @@ class BinaryPart(Part):
         """A mobile whose first bit does not pay has nothing to gain from sending them all."""
         return np.zeros(len(self.instance), bool)
 
+    def prepare(self, scale: Scale, active: Ints) -> None:
+        self._offloads = cp.Variable(len(active), name="offloads", boolean=True)  # z_k
+        scale.sent_share = self._offloads
+
     def impose(self, scale: Scale, usage: Usage | None, active: Ints, near: Floats) -> None:
         if usage is None:
             return
         mobiles = scale.mobiles
-        nothing = np.zeros(len(mobiles))
-        all_local = usage_with(mobiles, sent=nothing, airtime=nothing)[LOCAL_ENERGY]
-        z = cp.Variable(len(mobiles), name="offloads", boolean=True)
-        may_hold_airtime = np.where(scale.may_idle_on_air, 1, 0)
-        scale.rules += [
-            usage.offloaded_bits == cp.multiply(mobiles.bits, z),
-            usage.local_energy >= cp.multiply(all_local, 1 - z),
-            usage.airtime <= cp.multiply(mobiles.latency, z + may_hold_airtime),
-        ]
-        self._offloads = z
+        z = self._offloads
+
+        cubic = np.flatnonzero(mobiles.local_coefficient)  # a fixed CPU's energy is linear already
+        if len(cubic):
+            all_local = (mobiles.local_coefficient * mobiles.bits**3)[cubic]
+            scale.rules.append(usage.local_energy[cubic] >= cp.multiply(all_local, 1 - z[cubic]))
+
+        sends_if_on_air = np.flatnonzero(~scale.may_idle_on_air)
+        if len(sends_if_on_air):
+            seconds = cp.multiply(mobiles.latency[sends_if_on_air], z[sends_if_on_air])
+            scale.rules.append(usage.airtime[sends_if_on_air] <= seconds)
 
     def decide(self, scale: Scale, mobiles: Instance, slots: Slots, held: Held) -> Instance:
         """Limits that leave each mobile only the solver's choice."""
