@@ -74,7 +74,8 @@ def data_step(shared: Shared, iterate: Iterate, begin: int, end: int) -> float:
             tell_senders(channel, iterate, k, sent / airtime)
 
             kept = tasks[i, KEPT]
-            speed = kept / tasks[i, SECONDS] if kept > 0 else 0.0
+            computes = kept > 0 and tasks[i, TOP_SPEED] > 0  # or it keeps only a rounding
+            speed = kept / tasks[i, SECONDS] if computes else 0.0
             energy += kept * joules_a_bit(tasks, i, speed)
             # A limited stretch makes no use of its shares, so they must not sway the momentum.
             tell_senders(cpus, shared.shares, i, 0.0 if is_limited else speed)
