@@ -71,6 +71,9 @@ _LAWS: dict[str, Callable[[Any], tuple[float, ...]]] = {
     "exponential": lambda radio: (EXPONENTIAL, 2.0, radio.noise, LN2 / radio.bandwidth),
 }
 
+# A shared CPU's law. With the scale s = (γC³)^(1/3), ρ bits a second take the power (s·ρ)³.
+CUBIC = Law(MONOMIAL, 3.0, 1.0, 0.0)
+
 
 def law_of(radio: Radio) -> tuple[float, ...]:
     """A `Law` as plain numbers, for one row of ``laws``."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Bools, Floats, Ints, ranked
 from meco_cvx.basics.errors import InputError
+from meco_cvx.problem import columns
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.prices import Prices
 
@@ -69,8 +70,15 @@ class Cpus:
             for name, (first, last) in self.shared_edges.items()
         }
 
-    def have_room_for(self, load: Floats) -> bool:
-        """A quick, sufficient test of whether tasks fit that need these shares of their windows."""
+    @np.errstate(all="ignore")
+    def plainly_fit(self, table: Floats) -> bool:
+        """A quick, sufficient test that each CPU has time for the bits that its tasks must keep."""
+        must_keep = table[columns.BITS] - table[columns.MAX_OFFLOAD]
+        top_hertz = table[columns.MAX_CPU]
+        if columns.has_devices(table):
+            top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
+        window = table[columns.DEADLINE] - table[columns.ARRIVAL]
+        load = must_keep * table[columns.CYCLES] / (top_hertz * window)
         return bool(np.bincount(self.of_task, load).max() < 1)
 
 

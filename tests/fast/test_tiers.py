@@ -101,6 +101,10 @@ def jobs():
     for seed in range(8):
         x = device_instance(seed, 8).replace(max_power_w=None)
         yield lambda x=x: meco.solve(x, "bcd", tol=1e-3)
+    for radio in meco.Monomial(), meco.Exponential():
+        x = meco.random_instance(0, 6, duration=1, limits=False, radio=radio).replace(cpu_id="a")
+        for y in x, x.replace(max_cpu_hz=1e7), x.replace(fixed_cpu_hz=5e6):
+            yield lambda y=y: meco.solve(y, "bcd", tol=1e-3)
     for seed in range(8):
         x = device_instance(seed, 8, ("max_power_w", "circuit_power_w"), unix=seed % 2)
         yield lambda x=x: meco.solve(x, "two-round")

@@ -12,7 +12,6 @@ import numpy as np
 from meco_cvx.fast.bcd.partition import pool_levels
 from meco_cvx.fast.bcd.shared_cpus.problem import BEST_BOUND, Shared
 from meco_cvx.fast.bcd.shared_cpus.tasks import (
-    CUBIC,
     KEPT,
     LEVEL,
     PER_BIT,
@@ -28,7 +27,7 @@ from meco_cvx.fast.bcd.shared_cpus.tasks import (
 from meco_cvx.fast.certificate import find_cheapest
 from meco_cvx.fast.compiler import leaf, routine
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MAX_OFFLOAD, MIN_OFFLOAD, price_of
+from meco_cvx.fast.laws import CUBIC, MAX_OFFLOAD, MIN_OFFLOAD, price_of
 from meco_cvx.fast.mobiles import offer
 from meco_cvx.problem import Floats
 from meco_cvx.problem.clock import NOISE

@@ -12,7 +12,6 @@ import numpy as np
 
 from meco_cvx.fast.bcd.shared_cpus.tasks import (
     AIRTIME,
-    CUBIC,
     KEPT,
     LEVEL,
     MOST_SENT,
@@ -39,7 +38,7 @@ from meco_cvx.fast.exact.cut import (
     split,
 )
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import Indices, Law, price_of, rate_and_rise
+from meco_cvx.fast.laws import CUBIC, Indices, Law, price_of, rate_and_rise
 from meco_cvx.problem import Floats, Ints
 from meco_cvx.problem.clock import OVERFILL
 

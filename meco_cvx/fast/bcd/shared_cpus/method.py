@@ -12,7 +12,6 @@ from meco_cvx.fast.bcd.shared_cpus.bound import shared_bound
 from meco_cvx.fast.bcd.shared_cpus.problem import BEST_BOUND, HAS_STALLED, CpuEpochs, set_up_shared
 from meco_cvx.fast.bcd.shared_cpus.stalls import dearest_limited_task, has_stalled
 from meco_cvx.fast.bcd.shared_cpus.steps import data_step, divide
-from meco_cvx.fast.bcd.shared_cpus.tasks import CUBIC
 from meco_cvx.fast.bcd.shared_cpus.turns import NOBODY, confine_to, record_turns, take_turns
 from meco_cvx.fast.bcd.warm_start import start_cpus_from, start_from
 from meco_cvx.fast.certificate import (
@@ -30,7 +29,7 @@ from meco_cvx.fast.certificate import (
 from meco_cvx.fast.compiler import entry
 from meco_cvx.fast.frame import Jobs, PlainTuple, frame_of
 from meco_cvx.fast.jobs import empty_answers, pack, raise_unsolved
-from meco_cvx.fast.laws import price_of
+from meco_cvx.fast.laws import CUBIC, price_of
 from meco_cvx.fast.team import Team
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution
 from meco_cvx.problem.columns import BITS_ROUNDING

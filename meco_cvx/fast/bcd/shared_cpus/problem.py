@@ -9,7 +9,6 @@ from meco_cvx.fast.bcd.shared_cpus.limited import Room, room_to_divide
 from meco_cvx.fast.bcd.shared_cpus.tasks import (
     COLUMNS,
     CPU_SCALE,
-    CUBIC,
     MOST_SENT,
     fill_task,
     is_fixed,
@@ -17,7 +16,7 @@ from meco_cvx.fast.bcd.shared_cpus.tasks import (
 from meco_cvx.fast.bcd.tiles import Iterate
 from meco_cvx.fast.compiler import kernel
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MAX_OFFLOAD, PAPER_COLUMNS, SCALE
+from meco_cvx.fast.laws import CUBIC, MAX_OFFLOAD, PAPER_COLUMNS, SCALE
 from meco_cvx.problem import Bools, Floats, Ints
 
 # Entries of `Shared.progress`.

@@ -10,11 +10,8 @@ import numpy as np
 from meco_cvx.fast import laws
 from meco_cvx.fast.compiler import leaf
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import MONOMIAL, Law, has_devices, level_of, price_of
+from meco_cvx.fast.laws import CUBIC, has_devices, level_of, price_of
 from meco_cvx.problem import Floats, columns
-
-# A CPU's law. With the scale s = (γC³)^(1/3), the speed ρ has the level s·ρ.
-CUBIC = Law(MONOMIAL, 3.0, 1.0, 0.0)
 
 # Columns of ``tasks``.
 SIZE = 0  # L

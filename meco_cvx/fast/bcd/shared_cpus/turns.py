@@ -5,7 +5,6 @@ import numpy as np
 from meco_cvx.fast.bcd.shared_cpus.problem import Shared
 from meco_cvx.fast.bcd.shared_cpus.tasks import (
     AIRTIME,
-    CUBIC,
     KEPT,
     LEVEL,
     RADIO_SCALE,
@@ -21,7 +20,7 @@ from meco_cvx.fast.bcd.shared_cpus.tasks import (
 from meco_cvx.fast.certificate import BITS, END, SLOT_COUNT, START, Answers
 from meco_cvx.fast.compiler import kernel, leaf, routine
 from meco_cvx.fast.frame import Frame
-from meco_cvx.fast.laws import BETA, MAX_OFFLOAD, MIN_OFFLOAD, Law, cost_at_rate, price_of
+from meco_cvx.fast.laws import BETA, CUBIC, MAX_OFFLOAD, MIN_OFFLOAD, Law, cost_at_rate, price_of
 from meco_cvx.fast.timetable import EPSILON, Slots, fit_to_clock
 from meco_cvx.problem import Floats
 from meco_cvx.problem.clock import NOISE
