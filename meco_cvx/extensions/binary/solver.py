@@ -125,9 +125,12 @@ def by_tree(problem: Problem, terms: "Terms | None") -> Solution:
     """On the conic route, for a problem that has other features besides."""
     (feature,) = (feature for feature in problem.active if isinstance(feature, Binary))
     search = feature.data["search"]
-    if (search["samples"], search["rounds"]) != (_SAMPLES, _ROUNDS):
-        notice = "not used: samples and rounds, since no choices are drawn beside other features"
-        log.warning(notice, extra=UNUSED)
+    defaults = {"samples": _SAMPLES, "rounds": _ROUNDS}
+    if problem.links is None:  # or else the seed may have drawn the gains
+        defaults["seed"] = 0
+    if given := [key for key, default in defaults.items() if search[key] != default]:
+        why = "since no choices are sampled beside other features"
+        log.warning(f"not used: {', '.join(given)}, {why}", extra=UNUSED)
     _require_a_choice_each(feature)
     solution = by_model(problem, search["tol"], terms)
     offloading = int(np.count_nonzero(solution.offloaded_bits > problem.base.bits / 2))
