@@ -147,7 +147,8 @@ def draw_prices(axes: Axes, rows: Rows, prices: Prices) -> None:
     paid = level[level > 0]
     floor = 0.0
     if not len(paid):
-        axes.text(0.5, 0.5, "every price is 0", ha="center", transform=axes.transAxes)
+        text = "every price is 0" if len(prices) else "this answer has no prices"
+        axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
         axes.set(ylim=(0, 1), yticks=[0])
     elif paid.max() > _LOGARITHMIC_FROM * paid.min():
         floor = max(paid.min(), _LEAST_PRICE_SHOWN * paid.max()) / 10

@@ -87,14 +87,17 @@ class ConicRoute:
         return str(next(others, "optimal"))
 
     def details(self) -> dict[str, Any]:
-        return {
+        details: dict[str, Any] = {
             "model": self.model,
             "solver": self.job.solver,
             "cones": self.attempts[-1]["cones"],
             "solver_status": self.claim,
             "solver_seconds": self.job.solver_seconds,
             "attempts": self.attempts,
-        } | ({"nodes": self.job.nodes} if self.job.nodes else {})
+        }
+        if self.job.nodes:  # no solver got the whole model, so none has claimed anything of it
+            details |= {"nodes": self.job.nodes, "solver_status": None}
+        return details
 
     def advice(self, problem: Problem) -> str:
         """What to try after a miss."""

@@ -135,9 +135,10 @@ def _solution_of(best: Best, route: ConicRoute) -> Solution:
     if best.solution:
         return best.solution
     claim = f"{best.fault}; {route.job.solver} reported {route.claim!r}"
+    if best.problem.has_integers:
+        met_none = f"branch and bound met none in {counted(route.job.nodes, 'node')}"
+        claim = best.fault if best.first_point else met_none
     advice = route.advice(best.problem)
-    if route.job.nodes and not best.first_point:
-        claim = f"branch and bound met none in {counted(route.job.nodes, 'node')}"
     if not best.problem.active:
         raise SolverError(f"{claim} on a feasible instance; {advice}")
     raise SolverError(
