@@ -20,6 +20,7 @@ from meco_cvx.problem.usage import ENERGIES
 _NEWTON_STEPS = 50
 _NEWTON_TOL = 1e-9
 _LARGEST_FINITE = 1e308
+_LEAST_CPU_SHARE = 1e-30  # of a window. With less, γ over its square could overflow
 
 
 class Split(NamedTuple):
@@ -241,7 +242,7 @@ def with_cpu_time(mobiles: Instance, seconds: Floats) -> Instance:
     """
     share = seconds / mobiles.latency
     has_cubic_law = (mobiles.local_coefficient > 0) & (share > 0)
-    gamma = mobiles.gamma / np.where(has_cubic_law, share, 1) ** 2
+    gamma = mobiles.gamma / np.where(has_cubic_law, np.maximum(share, _LEAST_CPU_SHARE), 1) ** 2
     hertz = np.where(share > 0, mobiles.top_cpu_hz, 0) * share
     needed = (mobiles.bits - mobiles.max_offload) * mobiles.cycles_per_bit / mobiles.latency
     return mobiles.replace(gamma=gamma, max_cpu_hz=np.maximum(hertz, needed), cpu_id=None)

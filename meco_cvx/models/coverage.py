@@ -59,7 +59,7 @@ def require_covered(instance: Instance, name: str, parts: Sequence[Part] = ()) -
         others = " or ".join(covering(instance, parts))
         raise NotCoveredError(f"model {name} {reason}; use model {others}")
     if max_pairs := COVERAGE[name].max_pairs:
-        instance.epochs.require_pairs_within(max_pairs, f"model {name}")
+        instance.require_pairs_within(max_pairs, f"model {name}")
     elif len(instance) > MAX_MOBILES:
         raise TooLargeError(
             f"model {name} is limited to {MAX_MOBILES:,} mobiles, and this instance has "

@@ -15,6 +15,8 @@ from meco_cvx.problem.prices import Prices
 
 CpuIds = tuple[str | None, ...]  # one for each task; ``None`` for a CPU of its own
 
+_PLAIN_LOAD = 0.999  # it leaves time for rounding, and for tasks with no top speed
+
 
 @dataclass(frozen=True, eq=False)
 class Cpus:
@@ -79,7 +81,7 @@ class Cpus:
             top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
         window = table[columns.DEADLINE] - table[columns.ARRIVAL]
         load = must_keep * table[columns.CYCLES] / (top_hertz * window)
-        return bool(np.bincount(self.of_task, load).max() < 1)
+        return bool(np.bincount(self.of_task, load).max() < _PLAIN_LOAD)
 
 
 def epochs_by_cpu(cpu: Ints, start: Floats, end: Floats) -> tuple[Epochs, Ints]:

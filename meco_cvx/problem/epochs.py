@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from meco_cvx.basics.arrays import Floats, Ints, ranked
-from meco_cvx.basics.errors import TooLargeError
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +61,6 @@ class Epochs:
     def pairs(self) -> tuple[Ints, Ints]:
         """The mobile and the epoch of every pair, mobile by mobile. This can be quadratic."""
         return pairs_between(self.first, self.stop)
-
-    def require_pairs_within(self, limit: int, method: str) -> None:
-        """Refuse, before anything is allocated, an instance too large for a per-pair method."""
-        if self.pair_count > limit:
-            raise TooLargeError(
-                f"{method} is limited to {limit:,} (mobile, epoch) pairs, and this instance has "
-                f"{self.pair_count:,}; method 'exact' has no such limit"
-            )
 
 
 def pairs_between(first: Ints, stop: Ints) -> tuple[Ints, Ints]:

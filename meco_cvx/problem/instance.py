@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meco_cvx.basics.arrays import Floats, Ints, Row
-from meco_cvx.basics.errors import InputError, NotCoveredError
+from meco_cvx.basics.errors import InputError, NotCoveredError, TooLargeError
 from meco_cvx.display import LARGE_CLOCK, ROWS, Table, Tabular, counted, instant, plain
 from meco_cvx.problem import columns
 from meco_cvx.problem.columns import DEFAULT_GAMMA, DEVICES, FIELDS
@@ -157,7 +157,7 @@ class Instance(Tabular):
             gamma=common_gamma or table[columns.GAMMA],
             cpu_id=cpu_ids,
             cpus=cpus,
-            _solvable=is_solvable and cpus is None,
+            _solvable=is_solvable and (cpus is None or cpus.plainly_fit(table)),
         )
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -273,6 +273,16 @@ class Instance(Tabular):
         if not self._solvable:
             require_solvable(self.table, self.radio, self.names.__getitem__, self.cpus)
             self.__dict__["_solvable"] = True
+
+    def require_pairs_within(self, limit: int, method: str) -> None:
+        """Refuse, before anything is allocated, an instance too large for a per-pair method."""
+        count = self.epochs.pair_count
+        if count > limit:
+            remedy = "split it in time" if self.cpus else "method 'exact' has no such limit"
+            raise TooLargeError(
+                f"{method} is limited to {limit:,} (mobile, epoch) pairs, and this instance has "
+                f"{count:,}; {remedy}"
+            )
 
     def why_not_covered(self, uncovered: Collection[str]) -> str | None:
         """Why something that knows nothing of these fields cannot take this instance."""

@@ -22,6 +22,10 @@ from meco_cvx.problem.radio import Radio
 
 _SIX_DIGITS_UP = Context(6, ROUND_CEILING)
 
+# However fast its CPU, a task that must compute needs some time: this share of its window, which is
+# a little more than the rounding that an interval is forgiven.
+_MOMENT = 10 * OVERFILL
+
 # The bisection for a sufficient limit starts from the logarithms of the least and largest doubles.
 _LEAST_LOG = -745.0
 _LARGEST_LOG = 710.0
@@ -58,7 +62,11 @@ def require_cpu_time(
     top_hertz = table[columns.MAX_CPU]
     if columns.has_devices(table):
         top_hertz = np.minimum(top_hertz, table[columns.FIXED_CPU])
-    is_forced = (must_keep > 0) & (top_hertz > 0) & (top_hertz < np.inf)
+    window = table[columns.DEADLINE] - table[columns.ARRIVAL]
+    with np.errstate(all="ignore"):
+        in_a_moment = must_keep * table[columns.CYCLES] / (_MOMENT * window)
+    top_hertz = np.minimum(top_hertz, in_a_moment)
+    is_forced = (must_keep > 0) & (top_hertz > 0)
     tasks = np.flatnonzero(is_forced & cpus.is_shared[cpus.of_task])
     if not len(tasks):
         return

@@ -9,6 +9,7 @@ from meco_cvx.basics.arrays import Floats, Row
 from meco_cvx.basics.errors import SolverError
 from meco_cvx.display import ROWS, Table, Tabular, counted, facts_table, plain
 from meco_cvx.problem.clock import RATE_ROUNDING
+from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.instance import Instance
 from meco_cvx.problem.prices import NO_PRICES, Prices
 from meco_cvx.problem.schedule import Schedule
@@ -32,16 +33,21 @@ def settled_bound(
     """The bound to report, in [0, energy]. A bound truly above the energy exposes a fault.
 
     ``has_peak_power`` says that some mobile has one. Where such limits just bind, the rounding of a
-    rate is worth its share of all the airtime.
+    rate is worth its share of all the airtime. So it is with top speeds and the CPUs' time.
     """
     if not 0 < bound < math.inf:  # prices that overflow prove nothing
         return 0.0
     excess = bound - (energy * (1 + BOUND_ROUNDING) + 1e-300)
-    if excess > 0 and not (has_peak_power and excess <= RATE_ROUNDING * prices.worth):
+    if excess > 0 and not excess <= _worth_of_rounding(prices, has_peak_power):
         raise SolverError(
             f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
     return min(bound, energy)
+
+
+def _worth_of_rounding(prices: Prices, has_peak_power: bool) -> float:
+    of_speeds = BITS_ROUNDING * sum(own.worth for own in prices.cpus.values())
+    return of_speeds + (RATE_ROUNDING * prices.worth if has_peak_power else 0.0)
 
 
 class UnderTerms(NamedTuple):

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ from helpers.written_out import in_plain_cvxpy
 
 import meco_cvx as meco
 from meco_cvx.features.problem import Problem
-from meco_cvx.solving.methods import BASELINES
+from meco_cvx.problem.errors import StalledError
+from meco_cvx.solving.methods import BASELINES, METHODS
 
 # With nothing sent, x bits in u seconds cost x³/u². Task b's window lies inside a's.
 NESTED = meco.Instance(
@@ -77,6 +79,22 @@ def test_the_default_says_which_method_it_took_and_why():
 def test_a_method_that_is_named_refuses(method):
     with pytest.raises(meco.InputError, match=r"not cover shared CPUs .*'c'.*'bcd' or 'cvxpy'"):
         meco.solve(NESTED, method)
+
+
+def test_where_bcd_stalls_the_conic_route_takes_over(monkeypatch):
+    def stall(*_, **__):
+        raise StalledError("method 'bcd' stalled at the top speed of CPU 'c'; use another")
+
+    monkeypatch.setitem(METHODS, "bcd", replace(METHODS["bcd"], load=lambda: stall))
+    solution = meco.solve(NESTED)
+    assert (solution.method, solution.status) == ("cvxpy", "optimal")
+    assert solution.details["chosen_because"].endswith("CPU 'c'")
+
+
+def test_no_row_holds_only_the_rounding_of_a_task():
+    x = meco.read_instance(Path(__file__).parents[2] / "examples/phones.csv")
+    rows = meco.solve(x).schedule
+    assert rows.bits[rows.is_local].min() > 1e-6
 
 
 def test_every_route_of_the_cross_check_agrees():
@@ -204,6 +222,14 @@ def test_an_overloaded_cpu_is_named_with_a_speed_that_would_do():
     assert (overload.cpu_id, overload.max_cpu_hz) == ("c", approx(2.25, rel=1e-5))
     assert meco.solve(x.replace(max_cpu_hz=overload.max_cpu_hz)).status == "optimal"
     assert "infeasible_instance" in meco.verify(x, []).counts
+
+
+def test_even_a_task_with_no_top_speed_needs_some_time():
+    x = NESTED.replace(bits=[8, 2], max_cpu_hz=[2, None], vm_cycles=0)
+    with pytest.raises(meco.InfeasibleError, match="too short for 'a', 'b'") as error:
+        meco.solve(x)
+    faster = x.replace(max_cpu_hz=[error.value.overloads[0].max_cpu_hz, None])
+    assert np.isfinite(meco.solve(faster, tol=1.0).energy)
 
 
 def test_so_is_one_that_peak_powers_cannot_relieve():

@@ -37,7 +37,7 @@ def _solve(instance: Instance, tol: float, method: str) -> Solution:
     if count <= _FEW_MOBILES:
         pairs = count * (2 * count - 1)
     else:
-        instance.epochs.require_pairs_within(PAIR_LIMIT, method)
+        instance.require_pairs_within(PAIR_LIMIT, method)
         pairs = instance.epochs.pair_count
     rounds = ROUNDS[method]
     jobs = pack([instance])

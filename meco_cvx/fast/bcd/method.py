@@ -92,7 +92,7 @@ def solve(
 def _require_small_enough(instances: Sequence[Instance]) -> None:
     if _most_pairs(len(instances[0])) > PAIR_LIMIT:
         for instance in instances:
-            instance.epochs.require_pairs_within(PAIR_LIMIT, "bcd")
+            instance.require_pairs_within(PAIR_LIMIT, "bcd")
 
 
 def _most_pairs(mobiles: int) -> int:

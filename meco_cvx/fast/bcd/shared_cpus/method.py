@@ -32,7 +32,6 @@ from meco_cvx.fast.jobs import empty_answers, pack, raise_unsolved
 from meco_cvx.fast.laws import CUBIC, price_of
 from meco_cvx.fast.team import Team
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution
-from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.errors import StalledError
 from meco_cvx.problem.solution import settled_bound
 
@@ -117,10 +116,7 @@ class SharedRun:
             intervals[PRICE, priced],
             self._cpus.priced(self._cpu_prices),
         )
-        if raw_bound > energy:  # the rounding of a top speed is worth its share of the CPUs' time
-            cpus_worth = sum(own.worth for own in prices.cpus.values())
-            raw_bound = max(raw_bound - BITS_ROUNDING * cpus_worth, energy)
-        bound = settled_bound(raw_bound, energy)
+        bound = settled_bound(raw_bound, energy, prices)
         return Solution(instance, "bcd", energy, bound, tol, schedule, prices, usage, details)
 
 

@@ -32,6 +32,8 @@ NOBODY = -1  # in place of a task
 # The share of a task by which it may pass its top speed: what its floor and the clock's noise take.
 _BITS_FORGIVEN = 1 - LEAST_CPU_TIME + 2 * NOISE
 
+_SLIVER = 1e-10  # of a task. Sending so much more costs far less than any tolerance
+
 _ANY_TIME = 1e-300  # the floor of a task that must compute, at however high a speed
 
 
@@ -69,7 +71,9 @@ def _fit(law: Law, frame: Frame, tasks: Floats, least_share: float) -> tuple[Slo
         needs_a_turn = must_keep(tasks, i) > 0 or kept > sent
         if needs_a_turn:
             floor[i] = max(least_share * least, _ANY_TIME)
-        if needs_a_turn or seconds > tick / 2:  # a sliver would take a whole tick
+        # A sliver would take a whole tick, and cut another's turn in two.
+        is_sliver = seconds <= tick / 2 or kept < _SLIVER * tasks[i, SIZE]
+        if needs_a_turn or not is_sliver:
             want[i] = min(max(seconds, least, floor[i]), tasks[i, WINDOW])
 
     task, start, end = fit_to_clock(frame.edges, frame.first, frame.stop, want, floor, worth, NOISE)
