@@ -12,8 +12,7 @@ from helpers.written_out import in_plain_cvxpy
 
 import meco_cvx as meco
 from meco_cvx.features.problem import Problem
-from meco_cvx.problem.errors import StalledError
-from meco_cvx.solving.methods import BASELINES, METHODS
+from meco_cvx.solving.methods import BASELINES
 
 # With nothing sent, x bits in u seconds cost x³/u². Task b's window lies inside a's.
 NESTED = meco.Instance(
@@ -79,16 +78,6 @@ def test_the_default_says_which_method_it_took_and_why():
 def test_a_method_that_is_named_refuses(method):
     with pytest.raises(meco.InputError, match=r"not cover shared CPUs .*'c'.*'bcd' or 'cvxpy'"):
         meco.solve(NESTED, method)
-
-
-def test_where_bcd_stalls_the_conic_route_takes_over(monkeypatch):
-    def stall(*_, **__):
-        raise StalledError("method 'bcd' stalled at the top speed of CPU 'c'; use another")
-
-    monkeypatch.setitem(METHODS, "bcd", replace(METHODS["bcd"], load=lambda: stall))
-    solution = meco.solve(NESTED)
-    assert (solution.method, solution.status) == ("cvxpy", "optimal")
-    assert solution.details["chosen_because"].endswith("CPU 'c'")
 
 
 def test_no_row_holds_only_the_rounding_of_a_task():

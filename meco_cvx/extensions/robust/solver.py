@@ -86,4 +86,5 @@ def _worst_case(feature: Robust, tol: float) -> Solution:
         raise error.within(feature.circumstance) from None
     slots = worst.schedule
     slots.names = feature.instance.names
-    return certified(feature, slots, worst.prices, worst.tol, {})
+    route = {key: worst.details[key] for key in ("model", "solver") if key in worst.details}
+    return certified(feature, slots, worst.prices, worst.tol, route)

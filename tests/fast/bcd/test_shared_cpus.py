@@ -85,11 +85,14 @@ def test_a_task_sends_that_would_not_with_a_cpu_to_itself():
     assert_certified(solution)
 
 
-def test_a_stall_names_the_cpu():
-    """The first task takes all the CPU's time, which leaves the second only its rounding."""
-    instance = toy([0, 0], [1, 1], 1, vm_cycles=0, max_cpu_hz=[1, 1e13], cpu_id="full")
-    with pytest.raises(StalledError, match=r"CPU 'full'.*leave the method out.*'cvxpy'"):
+def test_a_stall_names_the_cpu_and_the_conic_route_takes_over():
+    """This CPU has a millionth of its time to spare."""
+    instance = FAMILIES["hard"](50)
+    with pytest.raises(StalledError, match=r"CPU '2'.*leave the method out.*'cvxpy'"):
         meco.solve(instance, "bcd")
+    taken_over = meco.solve(instance)
+    assert (taken_over.method, taken_over.status) == ("cvxpy", "optimal")
+    assert "stalled at the top speed of CPU '2'" in taken_over.details["chosen_because"]
     with pytest.warns(meco.AccuracyWarning):
         assert meco.solve(instance, "bcd", max_rounds=10).details["rounds"] == 10
 
