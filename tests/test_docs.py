@@ -66,7 +66,9 @@ def test_every_command_and_flag_is_listed():
             yield from words(inner)
 
     listed = (ROOT / "docs/commands.md").read_text("utf-8")
-    missing = {x for x in words(get_command(app)) if not re.search(rf"{x}(?![\w-])", listed)}
+    missing = {
+        x for x in words(get_command(app)) if not re.search(rf"{re.escape(x)}(?![\w-])", listed)
+    }
     assert missing == set()
 
 

@@ -175,7 +175,7 @@ class Solution(Tabular):
 
     def format_version(self) -> int:
         """The lowest version of the result document that holds it."""
-        has_several_extensions = self.extension is not None and "+" in self.extension["name"]
+        has_several_extensions = "+" in (self.extension or {}).get("name", "")
         if self.instance.cpus or self.variables or has_several_extensions:
             return 3
         return 1 if self.terms is None else 2
