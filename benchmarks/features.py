@@ -128,10 +128,11 @@ def main():
             agreement_row(pool, "binary under a budget, and enumeration", against_enumeration),
             agreement_row(pool, "shared CPUs, and `certify` on plain CVXPY", against_certify),
         ]
-        pairs = pool.map(partial(row, draws=DRAWS), PAIRS[::-1])  # the slowest first
-        more = pool.map(partial(row, draws=FEWER_DRAWS), WITH_VARIABLES + ALL_AT_ONCE)
+        # The slowest rows come last in their tables, and are begun first.
+        more = pool.map(partial(row, draws=FEWER_DRAWS), (WITH_VARIABLES + ALL_AT_ONCE)[::-1])
+        pairs = pool.map(partial(row, draws=DRAWS), PAIRS[::-1])
+        more = list(more)[::-1]
         pairs = list(pairs)[::-1]
-        more = list(more)
     publish(
         "features",
         "Features together",

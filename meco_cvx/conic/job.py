@@ -36,6 +36,7 @@ class Job:
 
     Attributes:
         solver_options: the user's settings for the solver, which override ours.
+        threshold: if set, a tree need only find out on which side of it the optimum lies.
         stage: what the progress lines say that it is doing.
         solver_seconds: the time spent inside solvers so far.
         nodes: the subproblems that branch and bound has examined so far.
@@ -49,6 +50,7 @@ class Job:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     progress: Progress = field(default_factory=lambda: Progress("certify", long_steps=True))
     began: float = field(default_factory=monotonic)
+    threshold: float | None = None
     stage: str = "solving"
     solver_seconds: float = 0.0
     nodes: int = 0

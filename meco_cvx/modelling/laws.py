@@ -220,8 +220,11 @@ def local_energy(scale: Scale, sent: cp.Expression) -> cp.Expression:
     return linear + to_joules @ cubes
 
 
-def capacity_limits(mobiles: Instance, sent: cp.Expression) -> list[cp.Constraint]:
+def capacity_limits(scale: Scale, sent: cp.Expression) -> list[cp.Constraint]:
     """R_min ≤ ℓ ≤ R_max, for the mobiles where that says more than 0 ≤ ℓ ≤ L."""
+    if scale.sent_share is not None:  # the part that has the share limits that
+        return []
+    mobiles = scale.mobiles
     cpu_limited = np.flatnonzero(mobiles.min_offload > 0)
     vm_limited = np.flatnonzero(mobiles.max_offload < mobiles.bits)
     limits = []

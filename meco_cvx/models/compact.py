@@ -29,7 +29,7 @@ def compact(mobiles: Instance, scale: Scale) -> Formulation:
     energy = mobiles.weight @ (radio + local)
 
     sharing = pairs.by_epoch @ share <= pairs.lengths  # Σ_k t_kn ≤ τ_n
-    constraints = [*capacity_limits(mobiles, sent), t == pairs.by_mobile @ share, sharing]
+    constraints = [*capacity_limits(scale, sent), t == pairs.by_mobile @ share, sharing]
 
     usage = Usage(sent, t, radio, local)
     return Formulation(energy, constraints, SharedEpochs(pairs, share, sharing), usage)

@@ -28,7 +28,7 @@ def p4_exp(mobiles: Instance, scale: Scale) -> Formulation:
     energy = mobiles.weight @ (radio + local)
 
     sharing = pairs.by_epoch @ t <= pairs.lengths  # Σ_k t_kn ≤ τ_n
-    constraints = [*capacity_limits(mobiles, total), sharing]
+    constraints = [*capacity_limits(scale, total), sharing]
 
     usage = Usage(total, pairs.by_mobile @ t, radio, local)
     return Formulation(energy, constraints, SharedEpochs(pairs, t, sharing), usage)

@@ -45,10 +45,12 @@ class ConicRoute:
         problem: Problem,
         piece: int = 0,
         suffices: Callable[[Best], bool] = lambda _: False,
+        threshold: float | None = None,
         **remarks: str,
     ) -> Best:
         """Drive the problem's model until its gap is closed, or what is known ``suffices``.
 
+        A tree ends once it knows on which side of a ``threshold`` the optimum lies.
         ``piece`` and ``remarks`` are for the log.
         """
         job = self.job
@@ -57,6 +59,7 @@ class ConicRoute:
                 job.node_limit = max(feature.max_nodes, 1)
         cones = self._suitable_cones(problem.base) if self.cones is None else self.cones
         model = Model(problem.base, self.model, self.scaled, cones=cones, parts=parts_of(problem))
+        job.threshold = None if threshold is None else threshold / model.joules_per_unit
         best = Best(problem, model, self.method, job.tol)
 
         def judge(claim: str | None) -> bool:

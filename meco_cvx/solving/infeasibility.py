@@ -20,6 +20,7 @@ NO_CHOICE = "infeasible: in no choice of who offloads do the tasks fit the chann
 
 _SLIGHT = 1e-3  # a relative miss
 _MARGINS = (3, 30)  # as multiples of such a miss
+_CLEARLY_MISSED = 1 + 1e-7  # 1 plus a miss that no rounding of a bound explains
 _AS_LARGE = 0.999  # a miss of this share of the largest is taken to hold that one up
 _MOST_TRIALS = 8  # constraints of a conflict, each of which costs a solve to leave out
 
@@ -112,17 +113,23 @@ class _Search:
         return least.candidate._replace(values={OwnTerms.name: gathered})
 
     def _solve(
-        self, terms: Terms, margins: Floats | float, suffices: Callable[[Best], bool]
+        self,
+        terms: Terms,
+        margins: Floats | float,
+        suffices: Callable[[Best], bool],
+        threshold: float | None = None,
     ) -> Best:
         own = OwnTerms(self._own.instance, terms, margins)
         problem = Problem(self._best.problem.instance, [*self._others, own])
-        return self._route.solve(problem, suffices=suffices, seeks="feasibility")
+        return self._route.solve(
+            problem, suffices=suffices, threshold=threshold, seeks="feasibility"
+        )
 
     def _least_miss(self, entries: Ints) -> Best:
         """Minimise the largest miss of these entries of the constraints."""
         with CVXPY_LOCK:
             terms = self._own.terms.least_miss(entries, self._near)
-        return self._solve(terms, 0.0, _proves_a_miss)
+        return self._solve(terms, 0.0, _proves_a_miss, threshold=_CLEARLY_MISSED)
 
     def _held_up(self, entries: Ints, least: Best) -> Ints:
         """Those entries that are missed most, if they conflict by themselves. Or else all."""

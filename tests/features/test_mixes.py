@@ -148,6 +148,13 @@ def test_binary_choices_on_shared_cpus_equal_enumeration():
     assert (found.status, found.energy) == ("optimal", approx(best_choice(x), rel=2e-6))
 
 
+def test_a_vm_that_takes_the_task_but_for_a_rounding_takes_it():
+    x = TRIO.replace(vm_cycles=TRIO.bits * TRIO.cycles_per_bit * (1 - 5e-14))
+    found = meco.extensions.binary(x, constraints=lambda m: [m.airtime <= 9])
+    assert (found.status, found.energy) == ("optimal", approx(meco.extensions.binary(x).energy))
+    assert found.offloaded_bits.any()
+
+
 def test_a_reward_for_airtime_is_not_lost_on_a_mobile_that_sends_nothing():
     x = TRIO.subset([0]).replace(vm_cycles=0)
     found = meco.extensions.binary(x, constraints=lambda m: [m.airtime >= 0.5])

@@ -118,7 +118,12 @@ class _Tree:
     def _is_over(self) -> bool:
         is_spent = self._job.is_out_of_nodes() or self._job.is_nearly_late()
         is_settled = self._evidence.ray or self._evidence.status == "optimal"
-        return bool(is_spent or is_settled)
+        return bool(is_spent or is_settled or self._knows_the_side())
+
+    def _knows_the_side(self) -> bool:
+        threshold = self._job.threshold
+        evidence = self._evidence
+        return threshold is not None and not evidence.bound <= threshold <= evidence.value
 
     @property
     def _cutoff(self) -> float:

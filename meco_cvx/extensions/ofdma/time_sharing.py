@@ -135,7 +135,7 @@ def relax(feature: Ofdma, cells: ChannelGrid, tol: float, progress: Progress) ->
         sharing = _Sharing(cells, may_send, cells.by_mobile(pair_bits), unit)
         scale = sharing.scale
         energy = scale.mobiles.weight @ (sharing.radio + local_energy(scale, sharing.sent))
-        limits = capacity_limits(scale.mobiles, sharing.sent)
+        limits = capacity_limits(scale, sharing.sent)
         problem = scale.problem(energy, [*sharing.rules, *limits])
 
     found: list[Relaxed] = []

@@ -14,6 +14,7 @@ from meco_cvx.modelling.part import Part
 from meco_cvx.modelling.repair import Held, Slots
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.problem import Bools, Floats, Instance, Ints
+from meco_cvx.problem.columns import ROUNDING
 
 
 class BinaryPart(Part):
@@ -32,6 +33,10 @@ class BinaryPart(Part):
             return
         mobiles = scale.mobiles
         z = self._offloads
+
+        must_send = mobiles.min_offload > 0
+        can_send = mobiles.max_offload >= (1 - ROUNDING) * mobiles.bits
+        scale.rules += [z >= must_send.astype(float), z <= can_send.astype(float)]
 
         cubic = np.flatnonzero(mobiles.local_coefficient)  # a fixed CPU's energy is linear already
         if len(cubic):

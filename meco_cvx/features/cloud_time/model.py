@@ -120,7 +120,7 @@ def _solve(
         time = scale.airtime()  # t_k
         energy = mobiles.weight @ (radio_energy(scale, sent, time) + local_energy(scale, sent))
         runs = uploads @ time + cloud @ sent <= room
-        problem = scale.problem(energy, [*capacity_limits(mobiles, sent), runs])
+        problem = scale.problem(energy, [*capacity_limits(scale, sent), runs])
 
     plans = []
 
