@@ -42,6 +42,8 @@ def settled_bound(
         raise SolverError(
             f"inconsistent certificate: the bound {bound!r} J exceeds the energy {energy!r} J"
         )
+    if excess > 0 and prices.cpus:  # what the schedule gains from that rounding counts as a gap
+        return max(2 * energy - bound, 0.0)
     return min(bound, energy)
 
 

@@ -12,6 +12,8 @@ from helpers.written_out import in_plain_cvxpy
 
 import meco_cvx as meco
 from meco_cvx.features.problem import Problem
+from meco_cvx.problem import NO_PRICES
+from meco_cvx.problem.solution import settled_bound
 from meco_cvx.solving.methods import BASELINES
 
 # With nothing sent, x bits in u seconds cost x³/u². Task b's window lies inside a's.
@@ -120,6 +122,14 @@ def test_no_prices_prove_too_much(fields):
         cpus = {name: noisy(own, spread) for name, own in solution.prices.cpus.items()}
         wrong = replace(noisy(solution.prices, spread), cpus=cpus)
         assert Problem(x).bound(wrong).value <= solution.energy
+
+
+def test_a_gain_from_the_rounding_of_a_top_speed_counts_as_a_gap():
+    one_second = np.array([0.0, 1.0])
+    prices = replace(NO_PRICES, cpus={"c": meco.Prices.between(one_second, np.array([1e7]))})
+    assert settled_bound(1 + 2e-6, 1.0, prices) == approx(1 - 2e-6, rel=1e-12)
+    with pytest.raises(meco.SolverError, match="inconsistent certificate"):
+        settled_bound(1 + 2e-5, 1.0, prices)
 
 
 def test_a_bound_that_the_cpus_prices_do_not_back_is_a_false_claim():
