@@ -87,12 +87,12 @@ def test_a_task_sends_that_would_not_with_a_cpu_to_itself():
 
 def test_a_stall_names_the_cpu_and_the_conic_route_takes_over():
     """This CPU has a millionth of its time to spare."""
-    instance = FAMILIES["hard"](50)
-    with pytest.raises(StalledError, match=r"CPU '2'.*leave the method out.*'cvxpy'"):
+    instance = FAMILIES["hard, devices"](19)
+    with pytest.raises(StalledError, match=r"CPU '0'.*leave the method out.*'cvxpy'"):
         meco.solve(instance, "bcd")
     taken_over = meco.solve(instance)
     assert (taken_over.method, taken_over.status) == ("cvxpy", "optimal")
-    assert "stalled at the top speed of CPU '2'" in taken_over.details["chosen_because"]
+    assert "stalled at the top speed of CPU '0'" in taken_over.details["chosen_because"]
     with pytest.warns(meco.AccuracyWarning):
         assert meco.solve(instance, "bcd", max_rounds=10).details["rounds"] == 10
 
