@@ -7,7 +7,7 @@ import numpy as np
 
 from meco_cvx.modelling.formulation import Formulation
 from meco_cvx.modelling.laws import usage_with, with_cpu_time
-from meco_cvx.modelling.part import MORE_AIRTIME, MORE_BITS, TO_THE_RADIO, Part
+from meco_cvx.modelling.part import MORE_AIRTIME, MORE_BITS, TO_THE_RADIO, Part, may_gain_from
 from meco_cvx.modelling.repair import Held, Slots, fill_slots, trim
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.modelling.time_sharing import SharedEpochs, usable
@@ -19,12 +19,14 @@ class Reading:
     """One point of a model whose ``active`` mobiles have variables.
 
     Attributes:
+        mobile_count: of the whole instance.
         is_foreign: whether the values come from some other problem, which may limit anything.
     """
 
     scale: Scale
     stated: Formulation
     parts: Sequence[Part]
+    mobile_count: int
     active: Ints
     is_foreign: bool
 
@@ -53,10 +55,8 @@ class Reading:
         return trim(self.scale.mobiles, slots, held.airtime)
 
     def _may_gain_from(self, *directions: Floats) -> Bools:
-        may_gain = np.full(len(self.active), self.is_foreign)
-        for part in self.parts:
-            may_gain |= part.may_gain_from(*directions)[self.active]
-        return may_gain
+        may_gain = may_gain_from(self.parts, self.mobile_count, *directions)
+        return may_gain[self.active] | self.is_foreign
 
     def _held(self) -> Held:
         """What the repair must leave as the solver has it, since someone may have limited it."""

@@ -109,13 +109,13 @@ class SharedEpochs(NamedTuple):
         price = np.zeros(len(lengths))
         price[self.pairs.busy] = scale.multiplier(self.sharing)
         if self.pairs.has_own_gains:  # a second is then worth another amount in each epoch
-            return usable(price)
+            return price
 
         airtime = np.bincount(mobile, time)[mobile]
         paid = np.bincount(mobile, time * price[epoch])[mobile]
         is_brief = lengths[epoch] < _BRIEF * airtime
         np.maximum.at(price, epoch[is_brief], paid[is_brief] / airtime[is_brief])
-        return usable(price)
+        return price
 
 
 def usable(price: Floats) -> Floats:

@@ -174,7 +174,9 @@ class Model:
             no_slots = Schedule.indexed(names, self._active, none, none, none)
             return Point(no_slots, NO_PRICES, multipliers, own_values)
 
-        reading = Reading(self._scale, self._stated, self._parts, self._active, self._is_foreign())
+        reading = Reading(
+            self._scale, self._stated, self._parts, len(names), self._active, self._is_foreign()
+        )
         slots, bits, prices = reading.repaired()
         schedule = Schedule.indexed(names, self._active[slots.mobile], slots.start, slots.end, bits)
         for part in self._parts:

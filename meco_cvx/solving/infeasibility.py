@@ -31,7 +31,7 @@ def seek_feasibility(best: Best, route: ConicRoute) -> None:
     Raises:
         InfeasibleError: with the constraints that the proof needs.
     """
-    own = _own_terms(best.problem)
+    own = OwnTerms.among(best.problem.features)
     if own is None or not len(own.terms.limited_entries):
         return
     search = _Search(best, own, route)
@@ -42,8 +42,11 @@ def seek_feasibility(best: Best, route: ConicRoute) -> None:
     best.fault = fault
 
 
-def _own_terms(problem: Problem) -> OwnTerms | None:
-    return next((x for x in problem.features if isinstance(x, OwnTerms)), None)
+def _unmet(terms: Terms, conflict: Ints) -> InfeasibleError:
+    return InfeasibleError(
+        f"infeasible: no schedule meets {terms.describe(conflict)}",
+        constraints=np.unique(terms.owners(conflict)).tolist(),
+    )
 
 
 def _is_feasible(best: Best) -> bool:
@@ -88,16 +91,9 @@ class _Search:
         if least.has_no_choice:
             raise InfeasibleError(NO_CHOICE)
         if _proves_a_miss(least):
-            conflict = self._without_needless(self._held_up(entries, least))
-            raise InfeasibleError(
-                f"infeasible: no schedule meets {terms.describe(conflict)}",
-                constraints=np.unique(terms.owners(conflict)).tolist(),
-            )
+            raise _unmet(terms, self._without_needless(self._held_up(entries, least)))
         if self._best.has_no_choice:
-            raise InfeasibleError(
-                f"infeasible: no schedule meets {terms.describe(entries)}",
-                constraints=np.unique(terms.owners(entries)).tolist(),
-            )
+            raise _unmet(terms, entries)
         if least.candidate:
             self._best.offer(self._translated(least))
 
@@ -105,7 +101,7 @@ class _Search:
         """Its candidate, with values for all the user's variables. It may know only some."""
         assert least.candidate is not None
         own = self._own.terms.own
-        theirs = _own_terms(least.problem)
+        theirs = OwnTerms.among(least.problem.features)
         values = least.candidate.values.get(OwnTerms.name)
         if theirs is None or values is None:
             return least.candidate

@@ -20,7 +20,7 @@ _MOST_NODES = 2_000
 
 def with_values(problem: Problem, given: Form, stored: StoredResult) -> Problem:
     """The problem at the values that a result holds for these terms, or else at the best ones."""
-    own = next((x for x in problem.active if isinstance(x, OwnTerms)), None)
+    own = OwnTerms.among(problem.features)
     if own is None or not own.terms.own.size:
         return problem
     terms = own.terms

@@ -15,7 +15,7 @@ from meco_cvx.modelling.part import Part
 from meco_cvx.modelling.repair import Held, Slots, capacity_of
 from meco_cvx.modelling.scale import Scale
 from meco_cvx.modelling.scaling import share_in_proportion
-from meco_cvx.modelling.time_sharing import Pairs, SharedEpochs
+from meco_cvx.modelling.time_sharing import Pairs, SharedEpochs, usable
 from meco_cvx.problem import Bools, Epochs, Floats, Instance, Ints, Prices, Schedule
 from meco_cvx.problem.links import Links
 from meco_cvx.problem.local_rows import least_cpu_time, take_turns, with_local_rows
@@ -74,7 +74,7 @@ class SharedCpuPart(Part):
 
     def complete(self, scale: Scale, schedule: Schedule, prices: Prices) -> tuple[Schedule, Prices]:
         price = self._timetable.prices(scale, scale.value(self._timetable.time))
-        priced = replace(prices, cpus=self._cpus.priced(price))
+        priced = replace(prices, cpus=self._cpus.priced(usable(price)))
         return with_local_rows(self.instance, schedule, self._turns), priced
 
     def _epochs_of(self, tasks: Ints) -> Epochs:

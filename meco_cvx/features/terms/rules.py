@@ -1,5 +1,6 @@
 """Hold a schedule to a user's constraints, and turn their multipliers into prices on the usage."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -38,6 +39,10 @@ class OwnTerms(Feature):
         self.terms = terms
         self.margins = margins
         self.has_integers = bool(terms.cones.auxiliary.integers.size)
+
+    @classmethod
+    def among(cls, features: Iterable[Feature]) -> "OwnTerms | None":
+        return next((feature for feature in features if isinstance(feature, cls)), None)
 
     def as_extension(self) -> None:
         """A file cannot hold the functions."""
