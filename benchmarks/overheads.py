@@ -2,6 +2,7 @@
 
 import argparse
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from harness import duration, publish, timed
@@ -10,7 +11,8 @@ import meco_cvx as meco
 from meco_cvx.display import Table
 from meco_cvx.studies.reports import figure
 
-BLOCK, UNIT = 25, "one exact solve"
+BLOCK = 250
+UNIT = "one exact solve"
 SETTINGS = ("paper", "cellular")
 
 
@@ -41,6 +43,15 @@ FORMS = {
 }
 
 
+def score(answers, instances):
+    answer = iter(answers)
+    return meco.score(lambda _: next(answer), instances).ratios
+
+
+def verify(answers, instances):
+    return [meco.verify(x, answer).ratio for x, answer in zip(instances, answers, strict=True)]
+
+
 def steps(block):
     """Each step as (label, work on fresh copies of the block's instances)."""
     best = [meco.solve(x) for x in block]
@@ -51,19 +62,19 @@ def steps(block):
     def build(fields, **more):
         return [meco.Instance(**x, radio=radio, **more) for x in fields]
 
-    def verify(fresh):
-        return [meco.verify(x, y.schedule) for x, y in zip(fresh, best, strict=True)]
+    def documents(fresh):
+        return [meco.verify(x, y.schedule).to_dict() for x, y in zip(fresh, best, strict=True)]
 
     yield UNIT, lambda fresh: [meco.solve(x) for x in fresh]
     yield "build from arrays", lambda _: build(arrays)
     yield "build from arrays, with ids", lambda _: build(arrays, ids=ids)
     yield "build from lists", lambda _: build(lists)
     yield "build, and check feasibility", lambda _: [x.require_solvable() for x in build(arrays)]
-    yield "verify the optimal schedule", verify
-    yield "the same, and its `to_dict()`", lambda fresh: [x.to_dict() for x in verify(fresh)]
+    yield "verify the optimal schedule, and its `to_dict()`", documents
     for name, form in FORMS.items():
-        answers = iter([form(x) for x in best])
-        yield f"score {name}", lambda fresh, x=answers: meco.score(lambda _: next(x), fresh).ratios
+        answers = [form(x) for x in best]
+        yield f"score {name}", partial(score, answers)
+        yield f"verify {name}", partial(verify, answers)
 
 
 def measure(setting, draws):
@@ -98,7 +109,8 @@ def main():
         f"from 0. A time is for one instance: the median over blocks of {BLOCK}. Each step gets "
         "new `Instance` objects, on which only feasibility has been checked. Verifying and scoring "
         "include solving for the optimum, and the scored policy returns an answer made beforehand "
-        "from the optimum. A report splits its excess and reads the schedule's digits when they "
+        "from the optimum. `score` takes a whole block, and `verify` is called on each instance. "
+        "A report splits its excess and reads the schedule's digits when they "
         "are first asked for, as `to_dict()` does.",
         Table("Time for one instance", headers, rows),
     )

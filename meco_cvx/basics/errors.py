@@ -1,9 +1,12 @@
 """The errors and the warning that every part raises, and the logger of the package's notices."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Answer = TypeVar("Answer")
 
 log = logging.getLogger("meco_cvx")
 UNUSED = {"unused": True}  # the ``extra`` of a notice that names unused input; --json lists those
@@ -48,6 +51,14 @@ class MecoError(Exception):
         ...     print(type(error).__name__)
         InfeasibleError
     """
+
+
+def outcome_of(job: Callable[..., Answer], *arguments: Any) -> Answer | MecoError:
+    """The job's answer, or the error for which it has none."""
+    try:
+        return job(*arguments)
+    except MecoError as error:
+        return error.with_traceback(None)  # which would keep all that the job had made
 
 
 class InputError(MecoError, ValueError):

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from meco_cvx.check.energy import total_by_mobile
-from meco_cvx.check.shown_precision import ShownPrecision
+from meco_cvx.check.shown_precision import AnyPrecision
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
-from meco_cvx.problem.digits import SECONDS, Precision
+from meco_cvx.problem.digits import SECONDS
 
 DEFAULT_SLACK = 1e-5
 
@@ -52,9 +52,7 @@ class Allowance:
         lenient: whether anything at all is forgiven.
     """
 
-    def __init__(
-        self, instance: Instance, slack: float, precision: Precision | ShownPrecision
-    ) -> None:
+    def __init__(self, instance: Instance, slack: float, precision: AnyPrecision) -> None:
         self._instance = instance
         self._slack = slack
         self.precision = precision if slack else precision.stated
@@ -79,7 +77,7 @@ class Allowance:
     def instant(self, mobile: Ints, time: Floats) -> Floats:
         """How far rounding may have moved these instants. Coarse digits excuse no whole window."""
         digits = self.precision.instant
-        error = digits.error(time)
+        error = digits.at(mobile).error(time)
         if digits.exact or digits.stated:
             return error
         most = np.maximum(MOST_FORGIVEN * self._instance.latency[mobile], SECONDS)
@@ -87,12 +85,11 @@ class Allowance:
 
     def end(self, slots: Schedule) -> Floats:
         """How far rounding may have moved each slot's end, which may be a start plus a length."""
-        length_error = self.precision.length.error(slots.end - slots.start)
-        return self.instant(slots.mobile, slots.end) + length_error
+        return self.instant(slots.mobile, slots.end) + self._length_error(slots)
 
     def length(self, slots: Schedule) -> Floats:
         """How far rounding may have changed each slot's length."""
-        length_error = self.precision.length.error(slots.end - slots.start)
+        length_error = self._length_error(slots)
         start_error = self.instant(slots.mobile, slots.start)
         end_error = self.instant(slots.mobile, slots.end)
         return np.where(length_error > 0, length_error, start_error + end_error)
@@ -113,21 +110,24 @@ class Allowance:
 
         Rounding keeps instants in order, so that takes an end that was found by a sum.
         """
-        float32_noise = 2 * self.precision.instant.noise(slots.end)
+        float32_noise = 2 * self.precision.instant.at(slots.mobile).noise(slots.end)
         if self.precision.length.exact:
             return float32_noise
-        is_summed = self.precision.length.error(slots.end - slots.start) > 0
+        is_summed = self._length_error(slots) > 0
         both_errors = self.instant(slots.mobile, slots.start) + self.end(slots)
         return np.where(is_summed, both_errors, float32_noise)
+
+    def bit_error(self, slots: Schedule) -> Floats:
+        """How far rounding may have moved each slot's bits."""
+        return self.precision.bits.at(slots.mobile).error(slots.bits)
 
     def bit_rounding(self, slots: Schedule, limit: Floats | None = None) -> Floats:
         """How far rounding may have moved the sum of each mobile's bits.
 
         ``limit`` is the number of bits that the sum is held to: by default, or if 0, the task.
         """
-        digits = self.precision.bits
-        rounding = total_by_mobile(self._instance, slots, digits.error(slots.bits))
-        if digits.stated:
+        rounding = total_by_mobile(self._instance, slots, self.bit_error(slots))
+        if self.precision.bits.stated:
             return rounding
         task = self._instance.bits
         held_to = task if limit is None else np.where(limit > 0, limit, task)
@@ -197,6 +197,10 @@ class Allowance:
         is_explained = could_keep(top_rate, is_too_fast, self)
         is_modest = could_keep(near_top_rate, is_too_fast & ~is_negligible, self.stated)
         return is_explained & is_modest & self.lenient
+
+    def _length_error(self, slots: Schedule) -> Floats:
+        """The rounding of lengths that were written as such."""
+        return self.precision.length.at(slots.mobile).error(slots.end - slots.start)
 
     def _length_tolerance(self, slots: Schedule, sharers: Floats | float = 1.0) -> Floats:
         """How far each slot's length may be off, where so many slots share a mobile's slack."""

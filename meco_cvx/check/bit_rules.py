@@ -11,6 +11,7 @@ from meco_cvx.check.violations import Allowed, Description, Findings
 from meco_cvx.problem import Bools, Floats, InfeasibleError, Schedule
 from meco_cvx.problem.columns import BITS_ROUNDING
 from meco_cvx.problem.errors import Overload, Shortfall
+from meco_cvx.problem.stack import weighted_by_member
 from meco_cvx.problem.usage import ENERGIES, LOCAL_ENERGY
 
 
@@ -49,20 +50,25 @@ def record_infeasible(
     )
 
 
+def copy_of(slots: Schedule) -> Schedule:
+    return slots.select(np.arange(len(slots)))
+
+
 def known_slots(found: Findings, slots: Schedule) -> Schedule:
     """The slots of the instance's mobiles, indexed as it is. Any other id is a violation."""
     names = found.instance.names
     if slots.names is names:
         return slots
     index_of = {name: k for k, name in enumerate(names)}
-    in_instance = np.array([index_of.get(name, -1) for name in slots.names], np.int64)
-    is_known = in_instance[slots.mobile] >= 0
-    known = slots.select(is_known)
+    in_instance = [index_of.get(name, -1) for name in slots.names]
+    known = copy_of(slots)
     known.names = names
-    known.mobile = in_instance[known.mobile]
-    if len(known) < len(slots):
-        _record_unknown_ids(found, slots.select(~is_known))
-    return known
+    known.mobile = np.array(in_instance, np.int64)[slots.mobile]
+    if -1 not in in_instance:
+        return known
+    is_known = known.mobile >= 0
+    _record_unknown_ids(found, slots.select(~is_known))
+    return known.select(is_known)
 
 
 def _record_unknown_ids(found: Findings, slots: Schedule) -> None:
@@ -84,7 +90,7 @@ def check_bits(found: Findings, slots: Schedule, timed: bool = True) -> Schedule
     """
     length = slots.end - slots.start
     is_malformed = (length < 0) | (slots.bits < 0) | ((length == 0) & (slots.bits > 0))
-    charged = slots.select(np.arange(len(slots)))
+    charged = copy_of(slots)
     if not np.count_nonzero(is_malformed):
         _check_totals(found, charged)
         return charged
@@ -107,7 +113,7 @@ def _check_malformed(found: Findings, slots: Schedule, charged: Schedule, timed:
             span = (slots.start[i], slots.end[i]) if timed else None
             return [name], f"mobile {name!r} {fault.format(amount[i])}", span
 
-        found.check(kind, amount, allowed, describe)
+        found.check(kind, amount, allowed, describe, mobile=slots.mobile)
 
     may_reverse = found.allowed.time_slack[slots.mobile]
     backwards = "has airtime -{:g} s"
@@ -151,14 +157,14 @@ def _restore_lengths(found: Findings, slots: Schedule, is_timeless: Bools) -> Bo
     instance = found.instance
     window = instance.latency[slots.mobile]
     lost = np.minimum(found.allowed.lost_length(slots, is_timeless), window)
-    widened = slots.select(np.ones(len(slots), bool))
+    widened = copy_of(slots)
     widened.end = np.where(is_timeless, slots.start + lost, slots.end)
 
     rest = usage_of(instance, slots.select(~is_timeless))
     widened_local_energy = usage_of(instance, widened)[LOCAL_ENERGY]
     rest[LOCAL_ENERGY] = np.minimum(rest[LOCAL_ENERGY], widened_local_energy)
     joules = slot_energy(instance, widened) * instance.weight[slots.mobile]
-    is_affordable = joules <= instance.weighted(rest[ENERGIES])
+    is_affordable = joules <= weighted_by_member(instance, rest[ENERGIES])[slots.mobile]
     fills_window = lost >= MOST_FORGIVEN * window
 
     is_restored = is_timeless & (lost > 0) & (fills_window | is_affordable)

@@ -8,6 +8,7 @@ pay has a closed form. For the paper's problem ("The certificate" in docs/theory
 where c_k is the least cost of a bit. Each feature changes one part of it, so that they combine.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from meco_cvx.check.laws import (
     priced_local_bill,
     wanted_bits,
 )
-from meco_cvx.check.prices import cheapest_price
-from meco_cvx.problem import Floats, Instance, Ints, Prices
+from meco_cvx.check.prices import cheapest_in_stack, cheapest_price
+from meco_cvx.problem import NO_PRICES, Floats, Instance, Ints, Prices
 from meco_cvx.problem.solution import BOUND_ROUNDING
+from meco_cvx.problem.stack import Stack
 from meco_cvx.problem.usage import AIRTIME, ENERGIES, LOCAL_ENERGY, OFFLOADED_BITS, RADIO_ENERGY
 
 
@@ -72,16 +74,18 @@ class Lagrangian:
     cpu_price: Floats | None = None
 
     def minimum(self) -> Minimum:
+        bills = self.bills()
+        return NO_MINIMUM if bills is None else _net(bills, self.constants, self.prices)
+
+    def bills(self) -> Floats | None:
+        """The least that each mobile can pay; ``None`` if spending energy pays one of them."""
         tariff = np.zeros((4, len(self.instance))) + self.surcharges
         if self.counts_energy:
             tariff[ENERGIES] += self.instance.weight
         if (tariff[ENERGIES] < 0).any():
-            return NO_MINIMUM
+            return None
         with np.errstate(all="ignore"):
-            bills = self._least_bills(tariff)
-            terms = np.concatenate([bills, self.constants, [-self.prices.worth]])
-            size = float(np.abs(terms).sum())
-        return Minimum(float(terms.sum()), BOUND_ROUNDING * size) if size < np.inf else NO_MINIMUM
+            return self._least_bills(tariff)
 
     def _least_bills(self, tariff: Floats) -> Floats:
         instance = self.instance
@@ -119,6 +123,22 @@ class Lagrangian:
         refund = np.minimum(least(per_second) + per_joule * instance.circuit_power_w, 0)
         cost = priced_bit_cost(instance, per_second - refund[k], per_joule[k], k, offers.gain)
         return tariff[OFFLOADED_BITS] + least(cost), refund * instance.latency
+
+
+@np.errstate(all="ignore")
+def _net(bills: Floats, constants: Sequence[float], prices: Prices) -> Minimum:
+    terms = np.concatenate([bills, constants, [-prices.worth]])
+    size = float(np.abs(terms).sum())
+    return Minimum(float(terms.sum()), BOUND_ROUNDING * size) if size < np.inf else NO_MINIMUM
+
+
+def minimum_of_each(stack: Stack, prices: Sequence[Prices]) -> list[Minimum]:
+    """`Lagrangian.minimum` of the paper's problem, for each member at its own prices."""
+    offers = Offers(ALL, cheapest_in_stack(stack, prices), None)
+    bills = Lagrangian(stack, NO_PRICES, offers).bills()
+    assert bills is not None
+    by_member = zip(stack.split_columns(bills), prices, strict=True)
+    return [_net(own_bills, (), own_prices) for own_bills, own_prices in by_member]
 
 
 def least_by_mobile(count: int, mobile: Ints, values: Floats) -> Floats:

@@ -19,6 +19,7 @@ from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
 from meco_cvx.problem.clock import LEAST_AIRTIME, NOISE, fit_to_clock
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.local_rows import take_turns
+from meco_cvx.problem.stack import Stack, member_of, slices_of
 
 # A mobile that trimming leaves with less than this share of its airtime takes some from others.
 _ENOUGH_AIRTIME = 0.5
@@ -106,13 +107,41 @@ class _RadioMender:
         self._top_rate = top_rate[is_sending]
 
     def mended(self, timed: bool) -> Schedule:
-        subchannel = self._given.subchannel if self._by_subchannel else None
-        layout = _trimmed(self._given, self._arrival, self._deadline, subchannel)
+        layout = self._trim()
         needs_time = self._is_starved(layout, _ENOUGH_AIRTIME) | (not timed)
         if needs_time.any() and not self._by_subchannel:
-            layout = self._make_room(layout, needs_time, timed)
+            if isinstance(self._instance, Stack):
+                layout = self._make_room_in_each(self._instance, layout, needs_time, timed)
+            else:
+                layout = self._make_room(layout, needs_time, timed)
         layout.slots.bits = self._bits_for(layout)
         return layout.slots
+
+    def _make_room_in_each(
+        self, stack: Stack, trimmed: _Layout, needs_time: Bools, timed: bool
+    ) -> _Layout:
+        """`_make_room`, member by member. The slots of each must stand together."""
+        member = stack.member[self._given.mobile]
+        bounds = np.searchsorted(member, np.arange(len(stack.first)))
+        kept_bounds = np.searchsorted(member[trimmed.source], np.arange(len(stack.first)))
+        given = stack.split(self._given)
+        slots = stack.split(trimmed.slots)
+        sources = [trimmed.source[own] for own in slices_of(kept_bounds)]
+        for n in np.unique(member[needs_time]).tolist():
+            first = bounds[n]
+            mender = _RadioMender(stack.members[n], given[n], BASE)
+            layout = _Layout(slots[n], sources[n] - first)
+            layout = mender._make_room(layout, needs_time[first : bounds[n + 1]], timed)
+            slots[n] = layout.slots
+            sources[n] = layout.source + first
+        return _Layout(stack.join(slots), np.concatenate(sources))
+
+    def _trim(self) -> _Layout:
+        given = self._given
+        channel = member_of(self._instance, given.mobile)
+        if self._by_subchannel and given.subchannel is not None:
+            channel = given.subchannel
+        return _trimmed(given, self._arrival, self._deadline, channel)
 
     def _total(self, slots: Schedule, values: Floats) -> Floats:
         return total_by_mobile(self._instance, slots, values)
@@ -206,16 +235,14 @@ class _RadioMender:
         return _spread(layout, at_old_rate, capacity * overrun[slots.mobile], self._to_send)
 
 
-def _trimmed(slots: Schedule, opens: Floats, closes: Floats, resource: Ints | None) -> _Layout:
+def _trimmed(slots: Schedule, opens: Floats, closes: Floats, resource: Ints | int) -> _Layout:
     """What is left of each slot inside its window, and after the earlier ones on its resource.
 
-    ``resource`` numbers the subchannel or the CPU that each slot uses, if there are several.
+    ``resource`` numbers the channel, subchannel or CPU that each slot uses.
     """
     start = np.maximum(slots.start, opens)
     end = np.minimum(slots.end, closes)
-    times, start_rank, end_rank = ranked_by_resource(
-        start, end, 0 if resource is None else resource
-    )
+    times, start_rank, end_rank = ranked_by_resource(start, end, resource)
     rows = np.flatnonzero(start_rank < end_rank)
     rows = rows[np.lexsort((end_rank[rows], start_rank[rows]))]
     free_from = np.maximum(start_rank[rows], latest_earlier_end(end_rank[rows]))

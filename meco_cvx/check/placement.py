@@ -10,6 +10,7 @@ from meco_cvx.display import during, some_of
 from meco_cvx.problem import Bools, Floats, Ints, Schedule
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.load import Shares, earliest_deadline_first, members_of
+from meco_cvx.problem.stack import member_of, sums_before
 
 # Airtimes that fill an interval may add up to this share more than its length, by rounding alone.
 SUM_ROUNDING = 1e-12
@@ -29,24 +30,40 @@ def place_totals(found: Findings, epochs: Epochs, rows: Schedule) -> Schedule:
     demand = airtime * (1 - SUM_ROUNDING)
     shares, overloaded = earliest_deadline_first(epochs, demand)
     if len(overloaded) and found.allowed.lenient:
-        count_as_written = len(overloaded)
-        demand = np.maximum(demand - found.allowed.surplus_airtime(rows), 0)
-        shares, overloaded = earliest_deadline_first(epochs, demand)
-        cured = max(count_as_written - len(overloaded), 0)
-        found.tally("overloaded_interval", broken=0, forgiven=cured)
+        shares, overloaded = _without_surplus(found, epochs, rows, demand, overloaded)
     if len(overloaded):
         left, right = overloaded.T
         members, interval = members_of(epochs, left, right, airtime)
         load = Shares(rows.mobile[members], interval, airtime[members])
         _check_load(found, epochs.edges[left], epochs.edges[right], load, allowed=0.0)
 
-    slots = _lay_out(found, epochs.edges, shares)
+    member = member_of(found.instance, rows.mobile[shares.mobile])
+    slots = _lay_out(found, epochs.edges, shares, np.zeros(len(shares.mobile)), member)
     row = slots.mobile  # these shares were given to rows, and a mobile may have several
     length = slots.end - slots.start
     share_of_row = length / np.bincount(row, length)[row]
     slots.mobile = rows.mobile[row]
     slots.bits = rows.bits[row] * share_of_row
     return slots
+
+
+def _without_surplus(
+    found: Findings, epochs: Epochs, rows: Schedule, demand: Floats, overloaded: Ints
+) -> tuple[Shares, Ints]:
+    """`earliest_deadline_first` again, less what may be slack and rounding where that is needed."""
+    instance = found.instance
+    due_at = np.empty(len(epochs.edges), np.int64)  # an overloaded range ends at a deadline
+    due_at[epochs.stop] = rows.mobile
+    late = due_at[overloaded[:, 1]]
+    is_eased = np.isin(member_of(instance, rows.mobile), member_of(instance, late))
+    surplus = np.where(is_eased, found.allowed.surplus_airtime(rows), 0)
+    shares, overloaded = earliest_deadline_first(epochs, np.maximum(demand - surplus, 0))
+
+    still_late = due_at[overloaded[:, 1]]
+    change = np.repeat([1, -1], [len(late), len(still_late)])
+    for own, cured in found.sums(np.append(late, still_late), change):
+        own.tally("overloaded_interval", broken=0, forgiven=cured)
+    return shares, overloaded
 
 
 def place_slotted(found: Findings, entries: GridEntries, rows: Schedule) -> Schedule:
@@ -104,7 +121,7 @@ def _check_outside(
             no_rounding = np.zeros(len(rows))
             return found.allowed.seconds(rows, miss, lambda _: no_rounding)
 
-        found.check(kind, miss, allowed, describe)
+        found.check(kind, miss, allowed, describe, mobile=rows.mobile)
 
     airtime = rows.end
     check("before_arrival", airtime * is_early, "before its arrival")
@@ -129,21 +146,21 @@ def _check_load(
         return ids, message, (start[i], end[i])
 
     noise = SUM_ROUNDING * length / 2
-    found.check("overloaded_interval", overload, allowed, describe, noise)
+    a_user = np.zeros(len(start), np.int64)
+    a_user[load.epoch] = load.mobile
+    found.check("overloaded_interval", overload, allowed, describe, noise, mobile=a_user)
 
 
 def _lay_out(
-    found: Findings, edges: Floats, shares: Shares, bits: Floats | None = None
+    found: Findings, edges: Floats, shares: Shares, bits: Floats, member: Ints | int = 0
 ) -> Schedule:
     """Put each epoch's shares back to back. One too short for the clock to tell is left out."""
     mobile, epoch, seconds = shares
-    if bits is None:
-        bits = np.zeros(len(mobile))
     length = np.diff(edges)[epoch]
     demand = np.bincount(epoch, seconds)[epoch]
     fraction = seconds / np.maximum(length, demand)
 
-    running_total = np.cumsum(fraction)
+    running_total = sums_before(fraction, member) + fraction
     first_of_epoch = np.searchsorted(epoch, epoch)
     in_earlier_epochs = (running_total - fraction)[first_of_epoch]
     elapsed = length * (running_total - in_earlier_epochs)

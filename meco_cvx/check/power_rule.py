@@ -46,4 +46,5 @@ def check_power(
         span = (slots.start[i], slots.end[i])
         return [name], f"{message}, {during(*span)}", span
 
-    found.check("power_limit", watts_above, np.where(is_excused, np.inf, 0), describe)
+    allowed = np.where(is_excused, np.inf, 0)
+    found.check("power_limit", watts_above, allowed, describe, mobile=slots.mobile)

@@ -1,8 +1,12 @@
 """The prices of airtime as each mobile sees them, and what all airtime is worth at them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from meco_cvx.check.time_rules import ranked_by_resource
 from meco_cvx.problem import Floats, Instance, Ints, Prices
+from meco_cvx.problem.stack import Stack
 
 
 def net_of_airtime(bills: Floats, prices: Prices) -> float:
@@ -13,6 +17,20 @@ def net_of_airtime(bills: Floats, prices: Prices) -> float:
 def cheapest_price(instance: Instance, prices: Prices) -> Floats:
     """q_k: the least price inside each mobile's window."""
     return cheapest_between(prices, instance.arrival, instance.deadline)
+
+
+def cheapest_in_stack(stack: Stack, prices: Sequence[Prices]) -> Floats:
+    """`cheapest_price` for each member at its own prices, on a clock of the instants' ranks."""
+    member = np.repeat(np.arange(len(prices)), [len(own) for own in prices])
+    _, start_rank, end_rank = ranked_by_resource(
+        np.concatenate([stack.arrival, *(own.start for own in prices)]),
+        np.concatenate([stack.deadline, *(own.end for own in prices)]),
+        np.append(stack.member, member),
+    )
+    arrival, start = np.split(start_rank.astype(float), [len(stack)])
+    deadline, end = np.split(end_rank.astype(float), [len(stack)])
+    price = np.concatenate([own.price for own in prices])
+    return cheapest_between(Prices(start, end, price), arrival, deadline)
 
 
 def cheapest_between(prices: Prices, start: Floats, end: Floats) -> Floats:

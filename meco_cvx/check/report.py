@@ -108,7 +108,7 @@ class Report(display.Tabular):
             slack=found.slack,
             time_slack=partial(_median_slack, found.allowed),
             rounding=partial(_most_rounding, found.allowed, judged.charged),
-            notes=judged.notes,
+            notes=(*found.notes, *judged.notes),
         )
 
     def amended(self, **changes: Any) -> "Report":
@@ -307,10 +307,19 @@ def _violation_document(violation: Violation) -> dict[str, Any]:
 
 
 def _median_slack(allowed: Allowance) -> float:
-    return float(np.median(allowed.time_slack))
+    return _median(allowed.time_slack)
+
+
+def _median(values: Floats) -> float:
+    """`np.median`, in a tenth of its time on a few values."""
+    ordered = np.sort(values)
+    middle = len(values) // 2
+    return float(
+        ordered[middle] if len(values) % 2 else (ordered[middle - 1] + ordered[middle]) / 2
+    )
 
 
 def _most_rounding(allowed: Allowance, rows: Schedule) -> tuple[float, float]:
     seconds = allowed.end(rows).max(initial=0)
-    bits = allowed.precision.bits.error(rows.bits).max(initial=0)
+    bits = allowed.bit_error(rows).max(initial=0)
     return float(seconds), float(bits)

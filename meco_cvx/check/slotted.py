@@ -4,17 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meco_cvx.check.violations import Findings
 from meco_cvx.display import counted
-from meco_cvx.problem import (
-    Bools,
-    Floats,
-    InputError,
-    Instance,
-    Ints,
-    require_above,
-    require_positive,
-)
+from meco_cvx.problem import Bools, Floats, InputError, Instance, Ints
 from meco_cvx.problem.epochs import Epochs, pairs_between
+from meco_cvx.problem.stack import member_of
 
 # An instant this close to a slot's edge, in slots, lies on it: 0.3 s is three slots of 0.1 s.
 SNAP = 1e-9
@@ -41,8 +35,6 @@ class GridEntries:
         cls, instance: Instance, mobile: Ints, slot: Ints, slot_length: float, origin: float
     ) -> "GridEntries":
         """The entries in these rows and columns of the matrix."""
-        slot_length = require_positive("slot_length", slot_length)
-        origin = require_above("origin", origin, -np.inf)
         start = origin + slot * slot_length
         end = origin + (slot + 1) * slot_length
         if not (end > start).all() or not np.isfinite(end).all():
@@ -54,8 +46,9 @@ class GridEntries:
         in_window = closes - opens > np.minimum(rounding, instance.latency[mobile] / 4)
 
         # Complex numbers sort by their real part, the slot, and then by the time in it.
-        opening_keys = (slot + 1j * opens)[in_window]
-        closing_keys = (slot + 1j * closes)[in_window]
+        own_slot = slot + member_of(instance, mobile) * (slot.max(initial=0) + 1)
+        opening_keys = (own_slot + 1j * opens)[in_window]
+        closing_keys = (own_slot + 1j * closes)[in_window]
         keys, rank = np.unique(np.concatenate([opening_keys, closing_keys]), return_inverse=True)
         first, stop = rank.reshape(2, -1)
         return cls(mobile, start, end, in_window, Epochs(keys.imag, first, stop))
@@ -72,17 +65,15 @@ class GridEntries:
         seconds[self.in_window] = np.bincount(entry, share)
         return seconds * is_sending
 
-    def notes(self, instance: Instance) -> tuple[str, ...]:
+    def note_cut_slots(self, found: Findings) -> None:
         """A note for the report, if a window opens or closes inside a slot that its mobile uses."""
         edges = self.epochs.edges
         usable = edges[self.epochs.stop] - edges[self.epochs.first]
         slot_length = (self.end - self.start)[self.in_window]
-        tick = instance.tick[self.mobile[self.in_window]]
-        is_cut = usable < slot_length * (1 - SNAP) - 2 * tick
-        if not is_cut.any():
-            return ()
-        note = (
-            f"in {counted(int(is_cut.sum()), 'cell')} a window covers only a part of the slot, "
-            "and the mobile sends within that part"
-        )
-        return (note,)
+        mobile = self.mobile[self.in_window]
+        is_cut = usable < slot_length * (1 - SNAP) - 2 * found.instance.tick[mobile]
+        for own, count in found.sums(mobile, is_cut):
+            own.notes.append(
+                f"in {counted(count, 'cell')} a window covers only a part of the slot, "
+                "and the mobile sends within that part"
+            )

@@ -10,6 +10,7 @@ from meco_cvx.check.allowance import Allowance
 from meco_cvx.check.violations import Description, Findings
 from meco_cvx.display import during
 from meco_cvx.problem import Bools, Floats, Instance, Ints, Schedule
+from meco_cvx.problem.stack import member_of, sums_before
 
 
 def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
@@ -21,7 +22,8 @@ def check_times(found: Findings, slots: Schedule, charged: Schedule) -> None:
     check_windows(found, _only(slots, charged.end > charged.start))
     has_length = slots.end > slots.start
     is_local = slots.is_local
-    check_overlaps(found, "overlap", _only(slots, has_length & ~is_local))
+    on_air = _only(slots, has_length & ~is_local)
+    check_overlaps(found, "overlap", on_air, member_of(found.instance, on_air.mobile))
     if np.count_nonzero(is_local):
         cpu_slots = slots.select(has_length & is_local)
         check_overlaps(found, "cpu_overlap", cpu_slots, cpu_of(found.instance, cpu_slots))
@@ -69,8 +71,8 @@ def check_windows(found: Findings, slots: Schedule) -> None:
     def allowed_late() -> Floats:
         return found.allowed.seconds(slots, late_by, lambda allowance: allowance.end(slots))
 
-    found.check("before_arrival", early_by, allowed_early, describe_early)
-    found.check("after_deadline", late_by, allowed_late, describe_late)
+    found.check("before_arrival", early_by, allowed_early, describe_early, mobile=slots.mobile)
+    found.check("after_deadline", late_by, allowed_late, describe_late, mobile=slots.mobile)
 
 
 def ranked_by_resource(
@@ -95,8 +97,8 @@ def latest_earlier_end(end_rank: Ints) -> Ints:
 def check_overlaps(found: Findings, kind: str, slots: Schedule, resource: Ints | int = 0) -> None:
     """Count every pair of slots that overlap on one resource, without enumerating the pairs.
 
-    ``resource`` numbers the subchannel or the CPU that each slot uses. Slots must have positive
-    length. The earliest pairs are listed.
+    ``resource`` numbers the channel, subchannel or CPU that each slot uses. Slots must have
+    positive length. The earliest pairs are listed.
     """
     if not np.count_nonzero(np.sort(slots.start)[1:] < np.sort(slots.end)[:-1]):
         return  # none would overlap even if all were on one resource
@@ -117,20 +119,26 @@ def check_overlaps(found: Findings, kind: str, slots: Schedule, resource: Ints |
 
     # Each slot overlaps the later ones that start before it ends.
     begun_by_its_end = np.searchsorted(start_rank[rows], end_rank[rows])
-    partners = begun_by_its_end - np.arange(1, len(rows) + 1)
-    found.tally(kind, broken=int(partners.sum()), forgiven=int(is_forgiven.sum()))
-    for earlier, later in islice(_pairs(partners), found.max_listed):
-        _record_overlap(found, kind, slots, rows[earlier], rows[later])
+    partners = np.zeros(len(slots), np.int64)
+    partners[rows] = begun_by_its_end - np.arange(1, len(rows) + 1)
+    found.tally_each(kind, slots.mobile, broken=partners, forgiven=is_forgiven)
+    for own, places in found.listed(slots.mobile[rows], np.flatnonzero(partners[rows])):
+        for i, j in islice(_pairs(rows, places, partners), found.max_listed):
+            own.record(kind, *_describe_overlap(found.instance, kind, slots, i, j))
 
 
-def _pairs(partners: Ints) -> Iterator[tuple[int, int]]:
-    """Each place i, with each of the ``partners[i]`` places that follow it."""
-    for i in np.flatnonzero(partners).tolist():
-        for j in range(i + 1, i + 1 + partners[i]):
-            yield i, j
+def _pairs(rows: Ints, places: list[int], partners: Ints) -> Iterator[tuple[int, int]]:
+    """The row at each of these places, with each of its ``partners``, which follow it there."""
+    for place in places:
+        row = rows[place]
+        for later in range(place + 1, place + 1 + partners[row]):
+            yield row, rows[later]
 
 
-def _record_overlap(found: Findings, kind: str, slots: Schedule, i: int, j: int) -> None:
+def _describe_overlap(
+    instance: Instance, kind: str, slots: Schedule, i: int, j: int
+) -> tuple[float, Description]:
+    """Its seconds, and its description."""
     one = slots.names[slots.mobile[i]]
     other = slots.names[slots.mobile[j]]
     if one == other:
@@ -143,10 +151,10 @@ def _record_overlap(found: Findings, kind: str, slots: Schedule, i: int, j: int)
     start = float(max(slots.start[i], slots.start[j]))
     end = float(min(slots.end[i], slots.end[j]))
     message = f"{who} overlap for {end - start:.6g} s, {during(start, end)}"
-    cpu_ids = found.instance.cpu_id
+    cpu_ids = instance.cpu_id
     if kind == "cpu_overlap" and cpu_ids and one != other:
         message = f"on CPU {cpu_ids[slots.mobile[i]]!r}, {message}"
-    found.record(kind, end - start, (ids, message, (start, end)))
+    return end - start, (ids, message, (start, end))
 
 
 def _allowed_overlap(
@@ -160,9 +168,9 @@ def _allowed_overlap(
     slack = np.minimum(own_slack, own_slack[holder])
 
     # Slots can be rounded to one start only if all but the longest fit into the rounding together.
-    length_before = np.append(0, np.cumsum(slots.end - slots.start))
+    length_before = sums_before(slots.end - slots.start, member_of(found.instance, slots.mobile))
     first_with_same_start = np.searchsorted(start_rank, start_rank)
-    piled_length = length_before[rows] - length_before[first_with_same_start]
+    piled_length = length_before - length_before[first_with_same_start]
 
     def rounding(allowance: Allowance) -> Floats:
         crossing = allowance.crossing(slots)[holder]

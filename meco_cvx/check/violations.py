@@ -1,14 +1,15 @@
 """Violations, and a bounded record of those that count and those that were forgiven."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from meco_cvx.check.allowance import DEFAULT_SLACK, Allowance
-from meco_cvx.check.shown_precision import ShownPrecision
-from meco_cvx.problem import Floats, Instance
-from meco_cvx.problem.digits import EXACT, Precision
+from meco_cvx.check.shown_precision import AnyPrecision, StackedPrecision
+from meco_cvx.problem import Bools, Floats, Instance, Ints
+from meco_cvx.problem.digits import EXACT
+from meco_cvx.problem.stack import Stack
 
 DEFAULT_LISTED = 100
 
@@ -63,6 +64,7 @@ class Findings:
         violations: at most ``max_listed`` of each kind.
         counts: by kind, how many violations there are in all.
         forgiven: by kind, how many misses the allowance let pass.
+        notes: what the user should know about how the schedule was read.
     """
 
     def __init__(
@@ -70,7 +72,7 @@ class Findings:
         instance: Instance,
         slack: float = DEFAULT_SLACK,
         max_listed: int = DEFAULT_LISTED,
-        precision: Precision | ShownPrecision = EXACT,
+        precision: AnyPrecision = EXACT,
     ) -> None:
         self.instance = instance
         self.slack = slack
@@ -79,6 +81,7 @@ class Findings:
         self.violations: list[Violation] = []
         self.counts: dict[str, int] = {}
         self.forgiven: dict[str, int] = {}
+        self.notes: list[str] = []
 
     def check(
         self,
@@ -88,6 +91,7 @@ class Findings:
         describe: Callable[[int], Description],
         noise: Floats | float = 0.0,
         unit: str = "",
+        mobile: Ints | None = None,
     ) -> None:
         """Count each amount that is above what is allowed, and list the largest.
 
@@ -98,17 +102,38 @@ class Findings:
             describe: is given the index of each violation that is listed.
             noise: an amount up to this comes from our own arithmetic, and is no miss at all.
             unit: of the amounts, for a kind that is not in `UNITS`.
+            mobile: whose each amount is, unless there is one a mobile. Only a stack needs it.
         """
         is_miss = amount > noise
-        misses = int(np.count_nonzero(is_miss))
-        if not misses:
+        if not np.count_nonzero(is_miss):
             return
         most = allowed() if callable(allowed) else allowed
-        broken = np.flatnonzero(is_miss & (amount > most))
-        self.tally(kind, len(broken), misses - len(broken))
+        if mobile is None:
+            mobile = np.arange(len(amount))
+        is_broken = is_miss & (amount > most)
+        self.tally_each(kind, mobile, broken=is_broken, forgiven=is_miss & ~is_broken)
+        broken = np.flatnonzero(is_broken)
         largest_first = broken[np.argsort(-amount[broken], kind="stable")]
-        for i in largest_first[: self.max_listed].tolist():
-            self.record(kind, amount[i], describe(i), unit)
+        for own, entries in self.listed(mobile, largest_first):
+            for i in entries:
+                own.record(kind, amount[i], describe(i), unit)
+
+    def sums(self, mobile: Ints, counts: Ints | Bools) -> Iterator[tuple["Findings", int]]:
+        """Add up counts that are each about a mobile. Yield each sum above 0, and whose it is."""
+        total = int(counts.sum())
+        if total > 0:
+            yield self, total
+
+    def listed(self, mobile: Ints, entries: Ints) -> Iterator[tuple["Findings", list[int]]]:
+        """The first `max_listed` of these indices into ``mobile``, and whose they are."""
+        yield self, entries[: self.max_listed].tolist()
+
+    def tally_each(self, kind: str, mobile: Ints, broken: Ints | Bools, forgiven: Bools) -> None:
+        """`tally`, for counts that are each about a mobile."""
+        for own, count in self.sums(mobile, broken):
+            own.tally(kind, broken=count, forgiven=0)
+        for own, count in self.sums(mobile, forgiven):
+            own.tally(kind, broken=0, forgiven=count)
 
     def tally(self, kind: str, broken: int, forgiven: int) -> None:
         """Add to the counts, without listing anything."""
@@ -125,3 +150,33 @@ class Findings:
             span = (float(start), float(end))
         violation = Violation(kind, tuple(ids), float(amount), message, unit or UNITS[kind], span)
         self.violations.append(violation)
+
+
+class StackedFindings(Findings):
+    """Hands what the rules find in a stack to the findings of its members.
+
+    Those must agree in their slack, in `max_listed`, and in the `kind_of_precision`.
+    """
+
+    def __init__(self, stack: Stack, members: Sequence[Findings]) -> None:
+        precision = StackedPrecision([own.allowed.precision for own in members], stack.member)
+        super().__init__(stack, members[0].slack, members[0].max_listed, precision)
+        self._members = members
+        self._member = stack.member
+
+    def sums(self, mobile: Ints, counts: Ints | Bools) -> Iterator[tuple[Findings, int]]:
+        totals = np.bincount(self._member[mobile], counts).astype(np.int64)
+        numbers = np.flatnonzero(totals > 0)
+        for number, total in zip(numbers.tolist(), totals[numbers].tolist(), strict=True):
+            yield self._members[number], total
+
+    def listed(self, mobile: Ints, entries: Ints) -> Iterator[tuple[Findings, list[int]]]:
+        if not self.max_listed:
+            return
+        member = self._member[mobile[entries]]
+        by_member = entries[np.argsort(member, kind="stable")].tolist()
+        start = 0
+        for number, count in enumerate(np.bincount(member).tolist()):
+            if count:
+                yield self._members[number], by_member[start : start + min(count, self.max_listed)]
+            start += count

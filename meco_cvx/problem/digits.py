@@ -4,12 +4,14 @@ A few digits are a choice and not a rounding: whoever types 0 and 1.5 means just
 counts as rounded only if its digits are many enough for a program to have written them.
 """
 
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from meco_cvx.basics.arrays import Bools, Floats
+from meco_cvx.basics.arrays import Bools, Floats, Ints
 
 # The coarsest steps that pass for rounding however few the significant digits: 1 ms and 1 bit.
 SECONDS = 1e-3
@@ -19,8 +21,9 @@ BITS = 1.0
 _LEAST_STEPS = 100
 
 # The significant digits that count as a rounding, and those that a float32 is printed with.
-_SIGNIFICANT_DIGITS = range(5, 13)
-_FLOAT32_DIGITS = range(7, 10)
+_MOST_DIGITS = 12
+_SIGNIFICANT_DIGITS = frozenset(range(5, _MOST_DIGITS + 1))
+_FLOAT32_DIGITS = frozenset(range(7, 10))
 _FLOAT32_EPSILON = 2.0**-23
 
 # Text of one form counts as rounded from this many decimals on. Other numbers are tried with fewer
@@ -30,10 +33,27 @@ _TOO_MANY_DECIMALS = 13
 
 _MARGIN = 1 + 1e-9  # for comparing steps, which are not exact in binary
 _ONE_DIGIT_UP = Context(1, ROUND_CEILING)
+_POWERS = 10.0 ** np.arange(_TOO_MANY_DECIMALS)
+
+# By the number of significant digits, the step of the last in a value from 1 to 10.
+_LAST_DIGIT = np.array([0.0, *(10.0**-place for place in range(_MOST_DIGITS))])
+
+
+class _Shown(NamedTuple):
+    """What a column's values show. A number of digits is infinite if it is too many to count."""
+
+    largest: float
+    span: float
+    significant: float
+    decimals: float
+    fits_float32: bool
+    text_decimals: int
 
 
 class Digits(NamedTuple):
     """The rounding of one column. The default is none.
+
+    For `error` and `noise`, the first five may be arrays with an entry for each value.
 
     Attributes:
         step: of its last decimal, in SI units.
@@ -76,15 +96,72 @@ class Digits(NamedTuple):
         if not np.isfinite(written).all():
             return cls(largest=largest)
 
-        mantissas = written / _decade(written)
-        significant = _fewest_decimals(mantissas, max(_SIGNIFICANT_DIGITS)) + 1
-        single = significant in _FLOAT32_DIGITS or _fits_float32(written)
-        if decimals >= _LEAST_TEXT_DECIMALS:
-            text_step = 10.0**-decimals * unit
+        shown = _Shown(
+            largest,
+            span,
+            significant=_fewest_decimals(written / _decade(written), _MOST_DIGITS) + 1,
+            decimals=_fewest_decimals(written, _TOO_MANY_DECIMALS),
+            fits_float32=bool(_fits_float32(written).all()),
+            text_decimals=decimals,
+        )
+        return cls._inferred(shown, coarsest, unit)
+
+    @classmethod
+    def of_each(
+        cls,
+        values: Floats,
+        sizes: Sequence[int] | Ints,
+        coarsest: float,
+        unit: float = 1.0,
+        decimals: Sequence[int] | None = None,
+        zero: bool = True,
+    ) -> list["Digits"]:
+        """`of`, for many short columns of these ``sizes``, which stand one after another."""
+        column = np.repeat(np.arange(len(sizes)), sizes)
+
+        def most(entries: Floats, initial: float) -> Floats:
+            found = np.full(len(sizes), initial)
+            np.maximum.at(found, column, entries)
+            return found
+
+        def holds_for_all(holds: Bools) -> Bools:
+            return np.asarray(np.bincount(column, ~holds & (values != 0), len(sizes)) == 0)
+
+        def fewest_decimals(entries: Floats, limit: int) -> Floats:
+            fewest = np.full(len(sizes), np.inf)
+            for count in reversed(range(limit)):
+                fewest[holds_for_all(_is_whole(entries * _POWERS[count]))] = count
+            return fewest
+
+        largest = most(np.abs(values), 0.0)
+        span = largest
+        if not zero:
+            span = np.maximum(most(values, -np.inf) + most(-values, -np.inf), 0)
+        written = np.abs(values) / unit
+        shown = map(
+            _Shown,
+            largest.tolist(),
+            span.tolist(),
+            (fewest_decimals(written / _decade(written), _MOST_DIGITS) + 1).tolist(),
+            fewest_decimals(written, _TOO_MANY_DECIMALS).tolist(),
+            holds_for_all(_fits_float32(written)).tolist(),
+            repeat(0) if decimals is None else decimals,
+        )
+        return [
+            cls._inferred(own, coarsest, unit) if is_finite else cls(largest=own.largest)
+            for own, is_finite in zip(shown, holds_for_all(np.isfinite(written)), strict=True)
+        ]
+
+    @classmethod
+    def _inferred(cls, shown: _Shown, coarsest: float, unit: float) -> "Digits":
+        largest, span, significant, decimals, fits_float32, text_decimals = shown
+        single = significant in _FLOAT32_DIGITS or fits_float32
+        if text_decimals >= _LEAST_TEXT_DECIMALS:
+            text_step = 10.0**-text_decimals * unit
             if text_step <= coarsest * _MARGIN:
                 return cls(text_step, 0, single, unit, span, largest)
 
-        step = 10.0 ** -_fewest_decimals(written, _TOO_MANY_DECIMALS) * unit
+        step = 10.0**-decimals * unit
         finest_step = span * 1e-15  # a double holds no finer one
         coarsest_step = min(coarsest, span / _LEAST_STEPS) * _MARGIN
         if not finest_step < step <= coarsest_step:
@@ -92,6 +169,10 @@ class Digits(NamedTuple):
         if significant not in _SIGNIFICANT_DIGITS:
             significant = 0
         return cls(step, int(significant), single, unit, span, largest)
+
+    def at(self, mobile: Ints) -> "Digits":
+        """The digits of these mobiles' values. In a stack of instances they differ."""
+        return self
 
     @property
     def exact(self) -> bool:
@@ -112,19 +193,19 @@ class Digits(NamedTuple):
     def error(self, values: Floats) -> Floats:
         """The most by which rounding has moved each of these values."""
         error = np.zeros(values.shape) + self.step / 2
-        if self.significant:
+        if np.count_nonzero(self.significant):
             written = np.maximum(np.abs(values) / self.unit, 1e-300)
-            step = _decade(written) * 10.0 ** (1 - self.significant) * self.unit
+            step = _decade(written) * _LAST_DIGIT[self.significant] * self.unit
             error = np.maximum(error, self._believed(step) / 2)
-        if self.single:
+        if np.count_nonzero(self.single):
             return error + self.noise(values)
         return error
 
     def noise(self, values: Floats) -> Floats:
         """The part of `error` that comes from float32, in which sums are rounded too."""
-        if not self.single:
+        if not np.count_nonzero(self.single):
             return np.zeros(values.shape)
-        return self._believed(np.abs(values) * _FLOAT32_EPSILON)
+        return self._believed(np.abs(values) * (_FLOAT32_EPSILON * self.single))
 
     def _believed(self, step: Floats) -> Floats:
         """These steps, but 0 for any that is large beside the column's span."""
@@ -140,11 +221,13 @@ class Precision(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        return all(digits.exact for digits in self)
+        return self.instant.exact and self.length.exact and self.bits.exact
 
     @property
     def stated(self) -> "Precision":
         """Without what was only inferred."""
+        if not (self.instant.stated or self.length.stated or self.bits.stated):
+            return EXACT
         return Precision(*(digits if digits.stated else Digits() for digits in self))
 
 
@@ -156,22 +239,20 @@ def _decade(values: Floats) -> Floats:
     return np.asarray(10.0 ** np.floor(np.log10(values)))
 
 
-def _fits_float32(values: Floats) -> bool:
-    return bool((values == values.astype(np.float32)).all())
+def _fits_float32(values: Floats) -> Bools:
+    return np.asarray(values == values.astype(np.float32))
 
 
 def _fewest_decimals(values: Floats, limit: int) -> float:
     """The fewest decimals below ``limit`` that hold all the values, or infinity."""
-    powers = 10.0 ** np.arange(limit)
     sample = values[:16]  # which rules out most numbers of decimals at little cost
-    holds_sample = _are_whole(np.outer(sample, powers))
+    holds_sample = _is_whole(np.outer(sample, _POWERS[:limit])).all(axis=0)
     for decimals in np.flatnonzero(holds_sample).tolist():
-        if _are_whole(values * powers[decimals]):
+        if _is_whole(values * _POWERS[decimals]).all():
             return int(decimals)
     return np.inf
 
 
-def _are_whole(values: Floats) -> Bools:
-    """For each column, whether all its values are whole numbers, to a few steps of a double."""
-    distance = np.abs(values - np.rint(values))
-    return np.asarray((distance <= 7e-16 * values).all(axis=0))
+def _is_whole(values: Floats) -> Bools:
+    """To a few steps of a double."""
+    return np.asarray(np.abs(values - np.rint(values)) <= 7e-16 * values)

@@ -170,8 +170,8 @@ class Schedule(Tabular):
         """For each slot, whether it runs on the mobile's CPU and not on the channel."""
         return np.zeros(len(self), bool) if self.local is None else self.local
 
-    def select(self, rows: Bools | Ints) -> "Schedule":
-        """A copy of some of the slots."""
+    def select(self, rows: Bools | Ints | slice) -> "Schedule":
+        """A copy of some of the slots; with a slice, a view."""
         return Schedule.indexed(
             self.names,
             self.mobile[rows],

@@ -1,6 +1,5 @@
 """Hold what a result claims against the report on its slots, and against the reference."""
 
-from functools import cached_property
 from math import inf
 
 from meco_cvx.check import claims
@@ -31,23 +30,26 @@ class Audit:
 
     Attributes:
         prices: the result's, in order. They show no bound without multipliers that it cannot hold.
+        minimum: that of the Lagrangian at those prices, once it is known.
     """
 
     def __init__(self, problem: Problem, stored: StoredResult) -> None:
         self._problem = problem
         self._stored = stored
         self.prices: Prices | None = None
+        self.minimum: float | None = None
         self._faults: list[Claim] = []
         if stored.prices is not None and not problem.has_multipliers:
             self.prices, self._faults = claims.usable_prices(stored.prices)
 
-    @cached_property
+    @property
     def own_bound(self) -> float:
         """What the result's prices prove."""
         if self.prices is None:
             return -inf
-        value = self._problem.bound(self.prices).value
-        return value if 0 < value < inf else 0.0
+        if self.minimum is None:
+            self.minimum = self._problem.bound(self.prices).value
+        return self.minimum if 0 < self.minimum < inf else 0.0
 
     def priced(self, usage: Floats, reference: Reference) -> float:
         """The objective plus each miss at its multiplier, which is at least the optimum."""

@@ -1,20 +1,23 @@
 """From a problem and a schedule to a report: judge, find the optimum, and check what is claimed."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from meco_cvx.check.bit_rules import check_instance, record_infeasible
+from meco_cvx.check.cases import Case
 from meco_cvx.check.excess import split_excess
 from meco_cvx.check.judge import Judged
 from meco_cvx.check.report import Report
+from meco_cvx.check.shown_precision import precision_of
 from meco_cvx.check.strictness import Strictness
-from meco_cvx.check.verdict import verdict
+from meco_cvx.check.verdict import verdicts
 from meco_cvx.check.violations import Findings
 from meco_cvx.features.problem import Problem
 from meco_cvx.problem import InfeasibleError, InputError, Prices, Schedule, Solution
-from meco_cvx.problem.policies import Form, Policy, StoredResult
+from meco_cvx.problem.policies import Policy, StoredResult
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.verifying.audit import Audit, energy_claims
 from meco_cvx.verifying.prove import prove as proved
@@ -32,55 +35,92 @@ _TERMS_UNKNOWN = (
 )
 
 
-def report_for(
-    problem: Problem,
-    policy: Policy,
-    strictness: Strictness,
-    claimed_energy: float | None = None,
-    prove: bool = False,
-) -> Report:
-    """`verify` once its arguments are read."""
-    is_result = isinstance(policy, StoredResult)
-    stored = policy if isinstance(policy, StoredResult) else _NO_CLAIMS
-    given = policy.schedule if isinstance(policy, StoredResult) else policy
-    if prove:
-        require_provable(problem, stored)
+class Verification:
+    """The making of one report. Its costly steps may be done ahead, with those of others.
 
-    if not isinstance(given, Schedule):
-        _require_no_slots_needed(problem)
-    if problem.has_multipliers:
-        from meco_cvx.verifying.own_variables import with_values
+    Attributes:
+        verdict, reference: set if they have been found ahead.
+    """
 
-        problem = with_values(problem, given, stored)
+    def __init__(
+        self, problem: Problem, policy: Policy, strictness: Strictness, prove: bool = False
+    ) -> None:
+        stored = policy if isinstance(policy, StoredResult) else _NO_CLAIMS
+        given = policy.schedule if isinstance(policy, StoredResult) else policy
+        if prove:
+            require_provable(problem, stored)
+        if not isinstance(given, Schedule):
+            _require_no_slots_needed(problem)
+        if problem.has_multipliers:
+            from meco_cvx.verifying.own_variables import with_values
 
-    report = _judged(problem, given, strictness)
-    stated = energy_claims(report, stored, claimed_energy)
-    if "infeasible_instance" in report.counts:
-        return report.amended(claims=tuple(stated))
-    if stored.terms is not None and not problem.has_multipliers:
-        return report.amended(claims=tuple(stated)).with_note(_TERMS_UNKNOWN)
+            problem = with_values(problem, given, stored)
 
-    audit = Audit(problem, stored)
-    if prove and audit.prices is not None:
-        reference = Reference(None)
-        report = _against_own_proof(report, audit.prices)
-    else:
-        try:
-            reference = reference_for(problem)
-        except InfeasibleError as error:
-            return _judged(problem, given, strictness, error).amended(claims=tuple(stated))
-        report = _against(report, problem, reference, audit, prove)
-
-    report = audit.apply(report.amended(claims=tuple(stated)), reference)
-    if stored.proof is not None and not prove:
-        report = report.with_note(
-            "the stored proof was not checked; that takes --prove, or prove=True"
+        self.problem = problem
+        self.strictness = strictness
+        self.case = Case(
+            problem, problem.base, given, precision_of(given), partial(_check_the_rest, problem)
         )
-    if prove and is_result and audit.prices is None:
-        report = report.with_note(
-            "the result holds no prices, so the proof rests on the exact method's"
-        )
-    return _warning_if_below(report, problem)
+        self.audit = Audit(problem, stored)
+        self.verdict: Report | None = None
+        self.reference: Reference | None = None
+        self._stored = stored
+        self._prove = prove
+
+    @property
+    def takes_exact_optimum(self) -> bool:
+        """Whether only the paper's rules apply, and the exact method is to give the optimum."""
+        has_own_proof = self._prove and self.audit.prices is not None
+        return not self.problem.active and self._stored.terms is None and not has_own_proof
+
+    def report(self, claimed_energy: float | None = None) -> Report:
+        problem = self.problem
+        stored = self._stored
+        audit = self.audit
+        report = self._judged(self.case, self.verdict)
+        stated = tuple(energy_claims(report, stored, claimed_energy))
+        if stated:
+            report = report.amended(claims=stated)
+        if "infeasible_instance" in report.counts:
+            return report
+        if stored.terms is not None and not problem.has_multipliers:
+            return report.with_note(_TERMS_UNKNOWN)
+
+        if self._prove and audit.prices is not None:
+            reference = Reference(None)
+            report = _against_own_proof(report, audit.prices)
+        else:
+            try:
+                reference = self.reference or reference_for(problem)
+            except InfeasibleError as error:
+                with_fault = partial(_check_the_rest, problem, fault=error)
+                return self._judged(replace(self.case, also=with_fault)).amended(claims=stated)
+            report = _against(report, problem, reference, audit, self._prove)
+
+        if stored is not _NO_CLAIMS:
+            report = self._audited(report, reference)
+        return _warning_if_below(report, problem)
+
+    def _judged(self, case: Case, verdict: Report | None = None) -> Report:
+        """The report on legality and energy."""
+        problem = self.problem
+        report = verdict or verdicts([case], self.strictness)[0]
+        if not problem.features:
+            return report
+        own_objective = problem.own_objective(report.usage)
+        return report.amended(own_objective=own_objective, notes=(*problem.notes, *report.notes))
+
+    def _audited(self, report: Report, reference: Reference) -> Report:
+        report = self.audit.apply(report, reference)
+        if self._stored.proof is not None and not self._prove:
+            report = report.with_note(
+                "the stored proof was not checked; that takes --prove, or prove=True"
+            )
+        if self._prove and self.audit.prices is None:
+            report = report.with_note(
+                "the result holds no prices, so the proof rests on the exact method's"
+            )
+        return report
 
 
 def _require_no_slots_needed(problem: Problem) -> None:
@@ -92,23 +132,15 @@ def _require_no_slots_needed(problem: Problem) -> None:
             )
 
 
-def _judged(
-    problem: Problem, given: Form, strictness: Strictness, fault: InfeasibleError | None = None
-) -> Report:
-    """The report on legality and energy. ``fault`` is why a solver found the problem infeasible."""
-
-    def check_the_rest(found: Findings, judged: Judged) -> None:
-        check_instance(found, problem.require_solvable)
-        for feature in problem.active:
-            feature.check_priced(found, judged)
-        if fault:
-            _record(found, fault)
-
-    report = verdict(problem, problem.base, given, strictness, check_the_rest)
-    if not problem.features:
-        return report
-    own_objective = problem.own_objective(report.usage)
-    return report.amended(own_objective=own_objective, notes=(*problem.notes, *report.notes))
+def _check_the_rest(
+    problem: Problem, found: Findings, judged: Judged, fault: InfeasibleError | None = None
+) -> None:
+    """``fault`` is why a solver found the problem infeasible."""
+    check_instance(found, problem.require_solvable)
+    for feature in problem.active:
+        feature.check_priced(found, judged)
+    if fault:
+        _record(found, fault)
 
 
 def _record(found: Findings, fault: InfeasibleError) -> None:

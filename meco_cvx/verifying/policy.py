@@ -31,6 +31,11 @@ def as_policy(given: Any, instance: Instance) -> Policy:
     return schedule_for(instance.names, given)
 
 
+def rules_of(policy: Policy) -> Mapping[str, Any] | None:
+    """The extension under which a policy says that it is to be judged."""
+    return policy.extension if isinstance(policy, StoredResult) else None
+
+
 def _as_stored(solution: Solution) -> StoredResult:
     return StoredResult(
         solution.schedule,

@@ -1,11 +1,14 @@
 """The reference of a report: a problem's optimum, or as much as can be known of it."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from meco_cvx.basics.errors import SolverError, TooLargeError
+from meco_cvx.basics.errors import MecoError, SolverError, TooLargeError
 from meco_cvx.features.problem import Bound, Problem
-from meco_cvx.problem import Solution
+from meco_cvx.problem import Instance, Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.problem.stack import alike, mark_solvable
 from meco_cvx.solving.methods import UNNAMED, method_named
 from meco_cvx.solving.solve import solve
 
@@ -37,6 +40,31 @@ def reference_for(problem: Problem) -> Reference:
         return _by_own_solver(problem) or _by_model(problem)
     except (SolverError, TooLargeError) as error:
         return Reference(None, failure=str(error))
+
+
+def exact_references(instances: Sequence[Instance]) -> dict[int, Reference]:
+    """By their places, the references of many instances of the paper's problem.
+
+    It leaves out those for which `reference_for` has something to raise or to warn of.
+    """
+    mark_solvable(instances)
+    solvable = [place for place, instance in enumerate(instances) if _is_solvable(instance)]
+    references = {}
+    for places in alike(solvable, lambda place: instances[place].table.shape):
+        with suppress(MecoError):
+            solutions = method_named("exact").solve([instances[n] for n in places], tol=DEFAULT_TOL)
+            for place, solution in zip(places, solutions, strict=True):
+                if solution.status == "optimal":
+                    references[place] = Reference(solution, is_exact=True)
+    return references
+
+
+def _is_solvable(instance: Instance) -> bool:
+    try:
+        instance.require_solvable()
+    except MecoError:
+        return False
+    return True
 
 
 def _by_own_solver(problem: Problem) -> Reference | None:

@@ -1,7 +1,7 @@
 """`score`: judge a policy on many instances, all under the rules of one stated problem."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +14,8 @@ from meco_cvx.features.catalogue import kinds_named, missing_keys, problem_of, t
 from meco_cvx.features.shared_cpu.rules import ASSUMED
 from meco_cvx.problem import InfeasibleError, InputError, Instance, Schedule, log
 from meco_cvx.problem.policies import Policy, StatedRules, StoredResult, as_rules, under_rules
-from meco_cvx.verifying.pipeline import report_for
+from meco_cvx.verifying.many import Waiting, begin, in_turn
+from meco_cvx.verifying.pipeline import Verification
 from meco_cvx.verifying.policy import as_policy
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
 
@@ -43,6 +44,9 @@ def score(
 
     Every schedule is held to the same problem, whatever a result says that it solved: the base
     problem, or the one that the arguments state.
+
+    The policy is called in order, and its answers are judged some hundreds at a time. They are
+    copied, so it may use the same arrays again.
 
     An instance on which the policy raises counts as not feasible. The run goes on, the error is
     kept in ``errors``, and one warning names the first. An instance for which no schedule exists
@@ -81,14 +85,7 @@ def score(
         raise InputError(f"instances must be a sequence of instances, not {instances!r:.60}")
     strictness = Strictness.of(slack, DEFAULT_LISTED, time_precision, bit_precision)
     scorer = _Scorer(policy, strictness, constraints, objective, extension)
-    outcomes = []
-    for number, instance in enumerate(instances):
-        if not isinstance(instance, Instance):
-            raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
-        try:
-            outcomes.append(scorer.run(instance))
-        except InputError as error:  # the caller's fault, which must not count against the policy
-            raise InputError(f"instances[{number}]: {error}") from error.__cause__
+    outcomes = list(in_turn(scorer.begin_each(instances)))
     if not outcomes:
         raise InputError("there are no instances to score")
 
@@ -138,8 +135,17 @@ class _Scorer:
         )
         return f"{rules}, with your {own}" if own else rules
 
-    def run(self, instance: Instance) -> _Outcome:
-        """Call the policy and judge it. An `InputError` is a fault of the stated problem."""
+    def begin_each(self, instances: Iterable[Instance]) -> Iterator[_Outcome | Waiting[_Outcome]]:
+        for number, instance in enumerate(instances):
+            if not isinstance(instance, Instance):
+                raise InputError(f"instances[{number}] is not an Instance: {instance!r:.60}")
+            try:
+                yield self._begin(instance)
+            except InputError as error:  # the caller's fault, and not the policy's
+                raise InputError(f"instances[{number}]: {error}") from error.__cause__
+
+    def _begin(self, instance: Instance) -> _Outcome | Waiting[_Outcome]:
+        """Call the policy. An `InputError` is a fault of the stated problem."""
         terms = terms_of(instance, self.constraints, self.objective)
         rules = self._stated_rules(instance)
         try:
@@ -154,11 +160,19 @@ class _Scorer:
             problem = problem_of(instance, rules, terms)
         except InfeasibleError as error:  # such as margins that leave no window
             return _Outcome(unsolvable=str(error))
+
+        def finish(verification: Verification) -> _Outcome:
+            try:
+                report = verification.report()
+            except Exception as error:
+                return self._outcome_of_error(instance, terms, rules, error)
+            return _Outcome(report, unsolvable=why_unsolvable(report))
+
         try:
-            report = report_for(problem, self._restated(answer, rules), self.strictness)
+            verification = Verification(problem, self._restated(answer, rules), self.strictness)
         except Exception as error:
             return self._outcome_of_error(instance, terms, rules, error)
-        return _Outcome(report, unsolvable=why_unsolvable(report))
+        return begin(verification, finish)
 
     def _stated_rules(self, instance: Instance) -> Rules | None:
         if self.extension is None:
@@ -213,7 +227,7 @@ class _Scorer:
         except InfeasibleError as fault:
             return _Outcome(unsolvable=str(fault))
         try:  # the report on any schedule, even an empty one, says whether one exists
-            reason = why_unsolvable(report_for(problem, _NO_SLOTS, self.strictness))
+            reason = why_unsolvable(Verification(problem, _NO_SLOTS, self.strictness).report())
         except MecoError:
             return _Outcome(error=error)  # it is not known that none exists
         return _Outcome(unsolvable=reason) if reason else _Outcome(error=error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +80,10 @@ class Score(Tabular):
     @property
     def ratios(self) -> Floats:
         """Each instance's ratio to the optimum; NaN with no feasible schedule or no optimum."""
+        return self._ratios.copy()
+
+    @cached_property
+    def _ratios(self) -> Floats:
         return self._column("ratio")
 
     @property

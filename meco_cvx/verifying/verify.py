@@ -8,9 +8,9 @@ from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.features.catalogue import problem_of, terms_of
 from meco_cvx.problem import InputError, Instance
-from meco_cvx.problem.policies import StatedRules, StoredResult, as_rules, under_rules
-from meco_cvx.verifying.pipeline import report_for
-from meco_cvx.verifying.policy import as_policy
+from meco_cvx.problem.policies import StatedRules, as_rules, under_rules
+from meco_cvx.verifying.pipeline import Verification
+from meco_cvx.verifying.policy import as_policy, rules_of
 
 if TYPE_CHECKING:
     from meco_cvx.features.terms.reading import Given
@@ -75,6 +75,6 @@ def verify(
     policy = as_policy(schedule, instance)
     if extension is not None:
         policy = under_rules(policy, as_rules(extension))
-    rules = policy.extension if isinstance(policy, StoredResult) else None
-    problem = problem_of(instance, rules, terms_of(instance, constraints, objective))
-    return report_for(problem, policy, strictness, claimed_energy, prove)
+    terms = terms_of(instance, constraints, objective)
+    problem = problem_of(instance, rules_of(policy), terms)
+    return Verification(problem, policy, strictness, prove).report(claimed_energy)

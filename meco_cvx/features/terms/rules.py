@@ -84,7 +84,7 @@ class OwnTerms(Feature):
         slots = judged.charged
         moved = slots.select(np.arange(len(slots)))
         moved.end += allowed.length(moved)
-        moved.bits = np.maximum(moved.bits - allowed.precision.bits.error(moved.bits), 0)
+        moved.bits = np.maximum(moved.bits - allowed.bit_error(moved), 0)
         return np.abs(usage_of(self.instance, moved) - usage_of(self.instance, slots))
 
     def reprice(self, lagrangian: Lagrangian, multipliers: Floats | None) -> Lagrangian:
