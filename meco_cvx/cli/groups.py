@@ -1,14 +1,17 @@
 """``--by``: solve or verify each group of a table, and report a row for each and a summary."""
 
+import gc
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import typer
 
-from meco_cvx.basics.errors import notices_once
+from meco_cvx.basics.errors import MecoError, notices_once
 from meco_cvx.check.report import Report
 from meco_cvx.cli.console import note, print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
@@ -16,13 +19,26 @@ from meco_cvx.display import LONGEST_TEXT, Table, counted, facts_table, plain
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.labels import Part, labels_of, slots_of
 from meco_cvx.files.writing import write
-from meco_cvx.problem import InfeasibleError, InputError, Instance, Solution, SolverError
+from meco_cvx.problem import (
+    AccuracyWarning,
+    InfeasibleError,
+    InputError,
+    Instance,
+    Solution,
+    SolverError,
+)
+from meco_cvx.problem.stack import MOBILES_AT_ONCE, in_batches, mark_solvable
+from meco_cvx.solving.methods import BASELINES, method_named
+from meco_cvx.solving.misses import warn_of_misses
+from meco_cvx.solving.solve import solve_many
 from meco_cvx.verifying.scorecard import Score, why_unsolvable
 
 Row = dict[str, Any]
+Answer = TypeVar("Answer")
 
 _ROWS_SHOWN = 40
 _REASONS_SHOWN = 5
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _FAILURES = {InfeasibleError: "infeasible", SolverError: "failed", InputError: "refused"}
 _HEADERS = {"energy": "energy [J]", "lower_bound": "lower bound [J]", "optimum": "optimum [J]"}
 _SOLVE_COLUMNS = ("status", "mobiles", "energy", "lower_bound", "gap")
@@ -47,15 +63,53 @@ class Outputs(NamedTuple):
     more_labels: Callable[[Solution], Part] | None = None
 
 
+@contextmanager
+def few_collections() -> Iterator[None]:
+    """Python would spend a third of the time searching the groups' lasting objects for cycles."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def solved_ahead(
+    instances: Iterable[Instance], settings: Mapping[str, Any]
+) -> Iterator[tuple[Instance, Solution | None]]:
+    """Each instance with what `solve` gives for these keywords, found a batch at a time.
+
+    That is ``None`` where it is left to `solve` itself: to say what is wrong, or since each solve
+    takes so long that it is a step of the progress bar.
+    """
+    is_fast = not method_named(settings["method"]).is_conic
+    for batch in in_batches(instances, len):
+        together = [x for x in batch if is_fast and not x.cpus and len(x) < MOBILES_AT_ONCE]
+        mark_solvable(together)
+        answers = {}
+        quietly = warnings.catch_warnings(action="ignore", category=AccuracyWarning)
+        with quietly, suppress(MecoError):
+            found = solve_many(together, return_errors=True, **settings)
+            answers = dict(zip(map(id, together), found, strict=True))
+        for instance in batch:
+            answer = answers.get(id(instance))
+            if not isinstance(answer, Solution):
+                yield instance, None
+                continue
+            if answer.gap > answer.tol and settings["method"] not in BASELINES:
+                warn_of_misses([answer])
+            yield instance, answer
+
+
 def solve_each(
     instances: Mapping[Key, Instance],
-    solve: Callable[[Key], Solution],
+    answers: Iterable[Solution | MecoError],
     by: Sequence[str],
     outputs: Outputs,
     accepted: Sequence[str],
 ) -> None:
-    """Solve each group, write the files and report. A status that is not ``accepted`` exits 1."""
-    solutions, failures = _run_each(instances, solve)
+    """Draw each group's answer, write the files and report. A status not ``accepted`` exits 1."""
+    solutions, failures = _collect(list(instances), answers)
     rows = [
         _solution_row(key, instance, solutions.get(key)) | failures.get(key, {})
         for key, instance in instances.items()
@@ -97,13 +151,17 @@ def _solution_row(key: Key, instance: Instance, solution: Solution | None) -> Ro
 
 
 def verify_each(
-    pairs: Mapping[Key, Any], verify: Callable[[Any], Report], by: Sequence[str], as_json: bool
+    pairs: Mapping[Key, tuple[Instance, Any]],
+    answers: Iterable[Report | MecoError],
+    by: Sequence[str],
+    as_json: bool,
 ) -> None:
-    """Verify each group's (instance, schedule), and report. Exits 1 unless all are feasible."""
-    reports, failures = _run_each(pairs, lambda key: verify(pairs[key]))
+    """Draw the report on each group's schedule, and print them. Exits 1 unless all are feasible."""
+    reports, failures = _collect(list(pairs), answers)
     rows = [
-        _report_row(key, instance, reports.get(key)) | failures.get(key, {})
-        for key, (instance, _) in pairs.items()
+        _report_row(key, instance, reports.get(key), as_json or place < _ROWS_SHOWN)
+        | failures.get(key, {})
+        for place, (key, (instance, _)) in enumerate(pairs.items())
     ]
 
     in_order = tuple(reports.get(key) for key in pairs)
@@ -122,37 +180,38 @@ def verify_each(
         worst = rows[int(np.nanargmax(score.ratios))]["group"]
         summary["worst"] = worst
         facts.append(("worst ratio", f"in {worst}"))
-    for kind, groups in score.violations.items():
+    for kind, groups in scored["violations"].items():
         facts.append((kind, f"in {counted(len(groups), 'group')}"))
     tables = [facts_table("Summary", facts), *score.ratio_tables()]
     _report(_Findings(rows, _VERIFY_COLUMNS, summary, tables), by, ["feasible"], as_json)
 
 
-def _report_row(key: Key, instance: Instance, report: Report | None) -> Row:
+def _report_row(key: Key, instance: Instance, report: Report | None, in_full: bool) -> Row:
     row: Row = {"group": ", ".join(key), "mobiles": len(instance), "feasible": False}
     row |= dict.fromkeys(("status", "energy", "optimum", "ratio"))
     if report is None:
         return row
     row["status"] = "feasible" if report.passed else "infeasible"
-    row |= report.findings()
+    if in_full:
+        row |= report.findings()
     if report.violations:
         row["reason"] = report.violations[0].message
     return row
 
 
-def _run_each(
-    groups: Iterable[Key], job: Callable[[Key], Any]
-) -> tuple[dict[Key, Any], dict[Key, Row]]:
-    """The job's answers, and a status and a reason for each group that has none."""
+def _collect(
+    groups: Sequence[Key], outcomes: Iterable[Answer | MecoError]
+) -> tuple[dict[Key, Answer], dict[Key, Row]]:
+    """The groups' answers, and a status and a reason for each group that has none."""
     answers = {}
     failures = {}
     with notices_once(set()):
-        for key in progress(list(groups), "groups"):
-            try:
-                answers[key] = job(key)
-            except (InfeasibleError, SolverError, InputError) as error:
-                status = next(word for kind, word in _FAILURES.items() if isinstance(error, kind))
-                failures[key] = {"status": status, "reason": str(error)}
+        for key, outcome in zip(progress(groups, "groups"), outcomes, strict=True):
+            if isinstance(outcome, MecoError):
+                status = next(word for kind, word in _FAILURES.items() if isinstance(outcome, kind))
+                failures[key] = {"status": status, "reason": str(outcome)}
+            else:
+                answers[key] = outcome
 
     statuses = {failure["status"] for failure in failures.values()}
     if not answers and statuses == {"refused"}:  # as when an option is wrong

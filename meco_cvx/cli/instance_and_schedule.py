@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import islice
+from typing import Any
 
 from meco_cvx.basics.errors import notices_once
 from meco_cvx.cli.extension_data import extension_data, fields_of
@@ -13,7 +15,7 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.groups import Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, field_named, hints_for
 from meco_cvx.files.fields.instances import FIELDS_AND_PARAMETERS, open_instances
-from meco_cvx.files.fields.row_labels import require_one_key
+from meco_cvx.files.fields.row_labels import require_one_key, rival_keys
 from meco_cvx.files.fields.schedules import open_schedules, read_schedule
 from meco_cvx.files.fields.unused import account, names_used, note_idle_hints
 from meco_cvx.files.formats.hints import Hints
@@ -27,19 +29,7 @@ _FIELDS = {
 }
 
 
-class _InstanceGroup(NamedTuple):
-    """One group of rows in the instance file."""
-
-    instance: Instance
-    found: Columns
-    stored_extension: Mapping[str, Any] | None  # the document's ``extension``
-
-
-class _ScheduleGroup(NamedTuple):
-    """One group of rows in the schedule file."""
-
-    policy: Policy
-    found: Columns | None  # None if the file has no rows for the group
+_NO_SLOTS = Schedule([], [], [], [])
 
 
 def read_pairs(
@@ -84,31 +74,36 @@ def read_pairs(
     with notices_once(set()):
         rules = None if extension is None else _rules_named(extension)
         in_force = [name for name in EXTENSIONS if rules and name == rules.get("name")]
-        own_fields = fields_of(*in_force)
-        opened = open_instances(instance_source, hints["instance"], options, by, own_fields)
-        instances = {
-            key: _InstanceGroup(instance, found, stored) for key, instance, found, stored in opened
-        }
-        ids = {key: group.instance.names for key, group in instances.items()}
+        own_fields = fields_of(*in_force) if rules else None
+        opened = list(open_instances(instance_source, hints["instance"], options, by, own_fields))
+        ids = {mobiles.key: mobiles.item.names for mobiles, _ in opened}
         planned = open_schedules(schedule_source, hints["schedule"], ids, by)
-        schedules = {key: _ScheduleGroup(policy, found) for key, policy, found in planned}
+        schedules = {slots.key: slots for slots in planned}
 
         _refuse_unused_hints(shared - used, hints["instance"], instance_source, schedule_source)
-        _match_groups(instances.keys(), schedules.keys(), instance_source, schedule_source)
+        _match_groups(ids.keys(), schedules.keys(), instance_source, schedule_source)
 
-        for key, group in instances.items():
-            policy, slots = schedules.get(key, _ScheduleGroup(Schedule([], [], [], []), None))
-            if slots is not None:
-                require_one_key(group.found, group.instance.names, slots)
+        # Groups that were read alike share their `Columns`, which need looking at only once.
+        has_rivals = cache(rival_keys)
+        accounted = set()
+        for mobiles, stored in opened:
+            slots = schedules.get(mobiles.key)
+            policy = slots.item if slots else _NO_SLOTS
+            found = mobiles.found
+            slots_found = slots.found if slots else None
+            if slots and has_rivals(found, slots.found):
+                require_one_key(mobiles.own_columns(), mobiles.item.names, slots.own_columns())
             if rules:
                 policy = under_rules(policy, rules)
-            policy = _with_instance_data(policy, group, instance_source, _is_name(extension))
-            _refuse_extension_columns(headers["instance"], group.found)
-            _note_unused(group.found, slots, one_file=instance_source == schedule_source)
-            pairs[key] = group.instance, policy
+            policy = _with_instance_data(policy, found, stored, instance_source, extension)
+            if (found, slots_found) not in accounted:
+                accounted.add((found, slots_found))
+                _refuse_extension_columns(headers["instance"], found)
+                _note_unused(found, slots_found, one_file=instance_source == schedule_source)
+            pairs[mobiles.key] = mobiles.item, policy
 
-    schedule_readings = [plan.found for plan in schedules.values() if plan.found is not None]
-    note_idle_hints(hints["instance"], group.found, *schedule_readings[:1])
+    first_schedule = [slots.found for slots in islice(schedules.values(), 1)]
+    note_idle_hints(hints["instance"], found, *first_schedule)
     return pairs
 
 
@@ -181,13 +176,21 @@ def _listed(keys: list[Key]) -> str:
 
 
 def _with_instance_data(
-    policy: Policy, group: _InstanceGroup, source: Any, named_by_user: bool
+    policy: Policy,
+    found: Columns,
+    stored: Mapping[str, Any] | None,
+    source: Any,
+    extension: str | None,
 ) -> Policy:
-    """The policy, with the instance file's data for its extension in place of its own."""
+    """The policy, with the instance file's data for its extension in place of its own.
+
+    ``stored`` is that file's ``extension``, and ``extension`` the user's flag.
+    """
     if not isinstance(policy, StoredResult) or policy.extension is None:
         return policy
     name = str(policy.extension.get("name"))
-    data = extension_data(group.found, group.stored_extension, name)
+    data = extension_data(found, stored, name)
+    named_by_user = _is_name(extension)
     if data and not named_by_user:
         log.warning(f"{source} gives {', '.join(data)}, in place of the result's own")
     if named_by_user and (missing := missing_keys({**policy.extension, **data})):

@@ -138,11 +138,11 @@ class InstanceOptions(Parameters):
         groups = {}
         with notices_once(set()):
             opened = open_instances(path, hints, self.parameters, by, own_fields)
-            for key, instance, found, stored in opened:
-                data = extension_data(found, stored, extension, flags)
-                account(found)
-                groups[key] = instance, {**data, **flags}
-        note_idle_hints(hints, found)
+            for reading, stored in opened:
+                data = extension_data(reading.found, stored, extension, flags)
+                account(reading.found)
+                groups[reading.key] = reading.item, {**data, **flags}
+        note_idle_hints(hints, reading.found)
         return groups
 
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,51 +30,70 @@ def labels_of(
     used = {"gamma"}.union(*(x.instance.devices for x in solutions.values()))
     fields = [*FIELDS, *(name for name in DEVICES if name in used)]
     has_cpu_ids = any(x.instance.cpu_id for x in solutions.values())
-    parts = {}
-    for key, solution in solutions.items():
-        instance = solution.instance
-        part: dict[str, Any] = {"id": list(instance.names)}
-        part |= {name: getattr(instance, name) for name in fields}
-        if has_cpu_ids:
-            part |= {"cpu_id": ""} | cpu_id_column(instance)
-        part |= as_options(instance.radio)
-        part |= zip(USAGE, solution.usage, strict=True)
-        part["status"] = solution.status
-        part["group_energy"] = solution.energy
-        part["group_lower_bound"] = solution.lower_bound
-        if more_columns:
-            part |= more_columns(solution)
-        parts[key] = part
-    return Rows("labels", _stacked(parts, by))
+    instances = [solution.instance for solution in solutions.values()]
+    sizes = [len(instance) for instance in instances]
+    table = _joined([{"id": list(instance.names)} for instance in instances], sizes)
+    for name in fields:
+        table[name] = _column([getattr(instance, name) for instance in instances], sizes)
+    if has_cpu_ids:
+        table |= _joined([{"cpu_id": ""} | cpu_id_column(x) for x in instances], sizes)
+    options_of = cache(as_options)
+    radios = _joined([options_of(instance.radio) for instance in instances], sizes)
+    table |= {name: radios[name] for name in options_of(instances[0].radio)}
+    usage = np.concatenate([solution.usage for solution in solutions.values()], axis=1)
+    table |= zip(USAGE, usage, strict=True)
+    table |= _joined(list(map(_certificate, solutions.values())), sizes)
+    if more_columns:
+        table |= _joined(list(map(more_columns, solutions.values())), sizes)
+    table |= radios  # the parameters of any other kind of radio come last
+    return Rows("labels", _with_groups(table, list(solutions), sizes, by))
+
+
+def _certificate(solution: Solution) -> Part:
+    return {
+        "status": solution.status,
+        "group_energy": solution.energy,
+        "group_lower_bound": solution.lower_bound,
+    }
 
 
 def slots_of(solutions: Mapping[Key, Solution], by: Sequence[str]) -> Rows:
-    parts = {key: x.schedule.columns() for key, x in solutions.items()}
-    if any("kind" in part for part in parts.values()):
-        for part in parts.values():
+    parts = [solution.schedule.columns() for solution in solutions.values()]
+    if any("kind" in part for part in parts):
+        for part in parts:
             part.setdefault("kind", "offload")
-    return Rows("slots", _stacked(parts, by))
+    sizes = [len(part["id"]) for part in parts]
+    return Rows("slots", _with_groups(_joined(parts, sizes), list(solutions), sizes, by))
 
 
-def _stacked(parts: Mapping[Key, Part], by: Sequence[str]) -> dict[str, Any]:
-    """A single value fills its group's rows. A number that a group lacks is left empty."""
-    names = list(dict.fromkeys(name for part in parts.values() for name in part))
-    sizes = [len(part["id"]) for part in parts.values()]
-    table: dict[str, Any] = {}
+def _with_groups(
+    table: dict[str, Any], keys: Sequence[Key], sizes: Sequence[int], by: Sequence[str]
+) -> dict[str, Any]:
+    """The table, after a column for each of ``by``."""
+    groups: dict[str, Any] = {}
     for place, header in enumerate(by):
         # A header must do as a name in MATLAB, and as text in a spreadsheet.
         if not re.fullmatch(r"[A-Za-z]\w{0,30}", name := header.replace(" ", "_"), re.ASCII):
             name = f"group_{place + 1}"
-        name = f"group_{name}" if name in names else name
-        table[name] = [key[place] for key, n in zip(parts, sizes, strict=True) for _ in range(n)]
-    for name in names:
-        table[name] = _column([part.get(name, np.nan) for part in parts.values()], sizes)
-    return table
+        name = f"group_{name}" if name in table else name
+        groups[name] = _column([key[place] for key in keys], sizes)
+    return groups | table
+
+
+def _joined(parts: Sequence[Part], sizes: Sequence[int]) -> dict[str, Any]:
+    """The groups' columns one after another. A number that a group lacks is left empty."""
+    names = dict.fromkeys(chain.from_iterable(parts))
+    return {name: _column([part.get(name, np.nan) for part in parts], sizes) for name in names}
 
 
 def _column(cells: Sequence[Any], sizes: Sequence[int]) -> Any:
-    """The groups' cells one after another: a list of text, or an array of numbers."""
+    """A list of text, or an array of numbers. A single value fills its group's rows."""
     pieces = zip(cells, sizes, strict=True)
     if isinstance(cells[0], list | str):
-        return np.concatenate([np.full(n, x, object) for x, n in pieces]).tolist()
+        return list(chain.from_iterable([x] * n if isinstance(x, str) else x for x, n in pieces))
+    types = set(map(type, cells))
+    if types == {float}:
+        return np.repeat(cells, sizes)
+    if types == {np.ndarray}:
+        return np.concatenate(cells)
     return np.concatenate([np.full(n, x, getattr(x, "dtype", float)) for x, n in pieces])

@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -160,11 +159,13 @@ def as_json(item: Writable | Rows) -> Iterator[bytes]:
     for place, (name, table) in enumerate(tables.items(), len(values)):
         comma = b"," if place else b""
         yield b"%b\n %b: [" % (comma, _dumps(name))
+        record = b"{%b}" % b",".join(_dumps(key).replace(b"%", b"%%") + b":%b" for key in table)
         for number, chunk in enumerate(_chunks(table)):
-            rows = zip(*(x if type(x) is list else x.tolist() for x in chunk), strict=True)
-            records = map(dict, map(partial(zip, table), rows))
-            lines = b",\n  ".join(map(orjson.dumps, records))
-            for limit in LIMITS:  # infinity has become null; in an id the quotes are escaped
+            rows = zip(*map(_json_cells, chunk), strict=True)
+            lines = b",\n  ".join(map(record.__mod__, rows))
+            for limit in (
+                table.keys() & LIMITS
+            ):  # infinity has become null; in an id the quotes are escaped
                 lines = lines.replace(b',"%b":null' % limit.encode(), b"")
             if "cpu_id" in table:
                 lines = lines.replace(b',"cpu_id":""', b"")
@@ -173,10 +174,19 @@ def as_json(item: Writable | Rows) -> Iterator[bytes]:
     yield b"\n}\n"
 
 
+def _json_cells(column: Any) -> list[bytes]:
+    if isinstance(column, list):
+        cells = {text: orjson.dumps(text) for text in set(column)}
+        return list(map(cells.__getitem__, column))
+    return _dumps(np.ascontiguousarray(column))[1:-1].split(b",")
+
+
 def _cells(name: str, column: Any) -> list[str]:
     if isinstance(column, list):
-        return list(map(guarded_cpu_id if name == "cpu_id" else guarded, column))
-    return _dumps(column.tolist())[1:-1].replace(b"null", b"").decode().split(",")
+        guard = guarded_cpu_id if name == "cpu_id" else guarded
+        altered = {text: cell for text in set(column) if (cell := guard(text)) != text}
+        return list(map(altered.get, column, column)) if altered else column
+    return _dumps(np.ascontiguousarray(column))[1:-1].replace(b"null", b"").decode().split(",")
 
 
 def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
@@ -199,6 +209,8 @@ def as_table(item: Writable | Rows, delimiter: str = ",") -> Iterator[bytes]:
         # Where a spreadsheet splits at semicolons or tabs, quotes keep "a;=1+1" in one cell.
         if any(mark in words for mark in ";\t\r"):
             text.writelines(delimiter.join(map(_quoted, row)) + "\n" for row in rows)
+        elif len(cells) > 1 and not any(mark in words for mark in ',"\n'):
+            text.write("\n".join(map(delimiter.join, rows)) + "\n")  # as nothing needs quotes
         else:
             csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
         yield text.getvalue().encode()

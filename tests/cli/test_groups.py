@@ -200,3 +200,22 @@ def test_the_flag_that_a_note_names_makes_a_rounded_schedule_pass(by):
     assert failed.exit_code == 1
     assert "--time-precision 0.001" in failed.stdout
     assert run(f"verify t.csv s.csv --time-precision 0.001 {by}").exit_code == 0
+
+
+@pytest.mark.parametrize("options", ["", "--method bcd --max-rounds 1", "--method two-round"])
+def test_batches_and_threads_change_no_answer_and_no_warning(options, monkeypatch):
+    instances = {f"e{seed}": meco.random_instance(seed, 2 + seed % 3) for seed in range(14)}
+    frame(instances | {"stuck": STUCK}).to_csv("t.csv", index=False)
+
+    def outputs():
+        result = run(f"solve t.csv --by episode --json --out a.csv --slots b.csv {options}")
+        return result.stdout, result.stderr, Path("a.csv").read_text(), Path("b.csv").read_text()
+
+    found = []
+    for cores, mobiles in (1, 8192), (3, 8192), (2, 10):
+        monkeypatch.setattr("meco_cvx.threads.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("meco_cvx.problem.stack.MOBILES_AT_ONCE", mobiles)
+        found.append(outputs())
+    monkeypatch.setattr("meco_cvx.cli.groups.MOBILES_AT_ONCE", 0)  # so each is left to `solve`
+    assert found == [outputs()] * 3
+    assert ("bcd missed the tolerance 1e-06:" in found[0][1]) == ("bcd" in options)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from meco_cvx.basics.errors import outcome_of
 from meco_cvx.cli.commands.solve import deliver, require_outputs
 from meco_cvx.cli.console import note
 from meco_cvx.cli.errors import NEGATIVE
@@ -82,7 +83,9 @@ def _register(name: str, extension: Extension) -> None:
                 note(f"to verify the slots, pass --extension {name}{_labels_advice(extension)}")
             instances = {key: instance for key, (instance, _) in groups.items()}
             outputs = Outputs(out, slots, as_json, partial(label_columns, name))
-            solve_each(instances, answer, by, outputs, accepted)
+            solve_each(
+                instances, (outcome_of(answer, key) for key in groups), by, outputs, accepted
+            )
             return
 
         solution = answer(())

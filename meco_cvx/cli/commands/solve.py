@@ -8,6 +8,7 @@ import numpy as np
 import typer
 
 from meco_cvx import display, plots
+from meco_cvx.basics.errors import outcome_of
 from meco_cvx.cli.console import note, print_document, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import (
@@ -105,16 +106,20 @@ def command(
         method = UNNAMED
     accepted = ["optimal", "feasible"] if method in BASELINES else ["optimal"]
 
-    def answer(instance: Instance) -> Solution:
-        solution = solve(instance, method, tol, model=model, solver=solver, **method_options)
+    settings = {"method": method, "tol": tol, "model": model, "solver": solver, **method_options}
+
+    def answer(instance: Instance, solution: Solution | None = None) -> Solution:
+        solution = solution or solve(instance, **settings)
         return with_proof(solution) if prove else solution
 
     if by:
-        from meco_cvx.cli.groups import Outputs, solve_each
+        from meco_cvx.cli.groups import Outputs, few_collections, solve_each, solved_ahead
 
+        context.with_resource(few_collections())
         instances = options.read_by(path, by)
         outputs = Outputs(out, slots, as_json)
-        solve_each(instances, lambda key: answer(instances[key]), by, outputs, accepted)
+        pairs = solved_ahead(instances.values(), settings)
+        solve_each(instances, (outcome_of(answer, *pair) for pair in pairs), by, outputs, accepted)
         return
     solution = answer(options.read(path))
     deliver(solution, out, plot, as_json)

@@ -1,15 +1,17 @@
 """``meco verify``: judge a schedule."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from meco_cvx import plots
 from meco_cvx.check.allowance import DEFAULT_SLACK
+from meco_cvx.check.strictness import Strictness
 from meco_cvx.check.violations import DEFAULT_LISTED
 from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.groups import few_collections, verify_each
 from meco_cvx.cli.instance_and_schedule import read_pairs
 from meco_cvx.cli.options import (
     ByFlag,
@@ -22,11 +24,13 @@ from meco_cvx.cli.options import (
 )
 from meco_cvx.files.atomic import PICTURES, require_writable
 from meco_cvx.problem import InputError
+from meco_cvx.verifying.many import reports_on
 from meco_cvx.verifying.verify import verify
 
 
 @with_options
 def command(
+    context: typer.Context,
     path: InstancePath,
     schedule: Annotated[
         Path,
@@ -77,23 +81,26 @@ def command(
         )
     if plot is not None:
         require_writable(plot, PICTURES, (path, schedule))
+    if by:
+        context.with_resource(few_collections())
     reading = options.hints() | options.parameters
     pairs = read_pairs(path, schedule, by or (), extension=extension, **reading)
-    settings: dict[str, Any] = {
-        "slack": slack,
-        "max_listed": max_listed,
-        "prove": prove,
-        "time_precision": time_precision,
-        "bit_precision": bit_precision,
-    }
     if by:
-        from meco_cvx.cli.groups import verify_each
-
-        verify_each(pairs, lambda pair: verify(*pair, **settings), by, as_json)
+        strictness = Strictness.of(slack, max_listed, time_precision, bit_precision)
+        verify_each(pairs, reports_on(pairs.values(), strictness, prove), by, as_json)
         return
 
     [(instance, policy)] = pairs.values()
-    report = verify(instance, policy, claimed_energy=claimed_energy, **settings)
+    report = verify(
+        instance,
+        policy,
+        slack=slack,
+        claimed_energy=claimed_energy,
+        prove=prove,
+        max_listed=max_listed,
+        time_precision=time_precision,
+        bit_precision=bit_precision,
+    )
     if plot is not None:
         plots.save(plots.comparison(report), plot)
     if as_json:

@@ -50,6 +50,12 @@ def _other_unit(times: Mapping[str, Floats]) -> tuple[str, str] | None:
     return None
 
 
+def may_be_other_unit(times: Floats) -> Bools:
+    """The instants that `require_seconds` could refuse. It passes a column with any other."""
+    is_days = (_SPREADSHEET_DAYS[0] <= times) & (times <= _SPREADSHEET_DAYS[1])
+    return is_days | (times >= _UNIX_SECONDS[0] * 1e3)
+
+
 def _is_bare(found: Columns, name: str) -> bool:
     return found.has_column(name) and found.has_no_unit(name)
 

@@ -75,6 +75,15 @@ class Columns:
         if table.strict:
             require_known(table, self.free(), self._fields, hints)
 
+    def on(self, table: Table) -> "Columns":
+        """A copy of this reading, for other rows of the same columns."""
+        other = object.__new__(Columns)
+        for name, value in vars(self).items():
+            vars(other)[name] = value.copy() if isinstance(value, dict | set | list) else value
+        vars(other).pop("count", None)
+        vars(other)["table"] = table
+        return other
+
     # Finding the fields
 
     def claim(self, fields: Sequence[Field]) -> None:

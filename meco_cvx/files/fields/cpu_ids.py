@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from meco_cvx.files.fields.ids import lookalikes, means_missing, parse_cpu_id
 from meco_cvx.files.fields.row_labels import labels_of
 from meco_cvx.files.fields.spelling import key_of
 from meco_cvx.files.formats.table import Packed
-from meco_cvx.problem import Instance, log
+from meco_cvx.problem import Floats, Instance, Ints, log
 
 # Headers, as `key_of` gives them, of a column that may say which device a task is on.
 _DEVICE = re.compile(
@@ -29,16 +29,24 @@ def read_cpu_ids(found: Columns) -> list[str] | None:
     """Each task's ``cpu_id``, which is empty for a CPU of its own; ``None`` with no such field."""
     if "cpu_id" not in found:
         return None
-    ids = found.text("cpu_id", "") if found.table.typed else _from_text(found)
+    ids = cpu_ids_in(found)
     _note_doubtful_ids(found, ids)
     return ids
 
 
-def _from_text(found: Columns) -> list[str]:
+def cpu_ids_in(found: Columns) -> list[str]:
     """Each cell is read by itself, since ids that differ only in spelling would split a CPU."""
+    if found.table.typed:
+        return found.text("cpu_id", "")
     cells = found.text("cpu_id", "", verbatim=True)
     meanings = {cell: parse_cpu_id(cell) for cell in set(cells)}
     return [meanings[cell] for cell in cells]
+
+
+def are_beyond_doubt(ids: Sequence[str]) -> bool:
+    """Whether `read_cpu_ids` has nothing to say of any part of this column."""
+    distinct = [name for name in set(ids) if name]
+    return not (lookalikes(distinct) or any(map(means_missing, distinct)))
 
 
 def _note_doubtful_ids(found: Columns, ids: list[str]) -> None:
@@ -62,11 +70,10 @@ def _note_doubtful_ids(found: Columns, ids: list[str]) -> None:
 
 def note_shared_devices(found: Columns, instance: Instance) -> None:
     """Point out an unused column by which tasks that overlap in time belong to one device."""
-    if "cpu_id" in found:
-        return
     table = found.table
-    for j in _unused_device_columns(found):
-        if any(_overlap_on_a_device(devices, instance) for devices in _readings(found, j)):
+    fields = instance.fields()
+    for j in unused_device_columns(found):
+        if any(len(overlapping_on_a_device(names, fields)) for names in _readings(found, j)):
             header = table.headers[j].strip()[:60]
             log.warning(
                 f"{table.origin}: tasks with the same {header!r} overlap in time, and each is "
@@ -77,7 +84,9 @@ def note_shared_devices(found: Columns, instance: Instance) -> None:
             return
 
 
-def _unused_device_columns(found: Columns) -> Iterator[int]:
+def unused_device_columns(found: Columns) -> Iterator[int]:
+    if "cpu_id" in found:
+        return
     places = found.free()
     if found.has_column("id") and not found.has_read("id"):  # its values repeat
         places.insert(0, found.positions["id"])
@@ -97,17 +106,21 @@ def _readings(found: Columns, j: int) -> Iterator[list[str]]:
     yield labels_of(cells, found.count, found.table.typed)
 
 
-def _overlap_on_a_device(devices: Sequence[str], instance: Instance) -> bool:
-    """Whether it is so among the first tasks, whose ``devices`` these are.
+def overlapping_on_a_device(
+    devices: Sequence[str], fields: Mapping[str, Floats], group: Ints | int = 0
+) -> Ints:
+    """Among the first tasks, whose ``devices`` these are: those that overlap the one before.
 
-    If any two of a device's tasks overlap, so do two that arrive one after the other.
+    If any two of a device's tasks overlap, so do two that arrive one after the other. A device is
+    one only within a ``group``.
     """
     numbers = {name: k for k, name in enumerate(set(devices))}
     numbers |= {name: -1 for name in numbers if means_missing(name)}
     device = np.fromiter(map(numbers.__getitem__, devices), np.int64, len(devices))
-    tasks = np.flatnonzero((device >= 0) & (instance.bits[: len(device)] > 0))
-    tasks = tasks[np.lexsort((instance.arrival[tasks], device[tasks]))]
+    tasks = np.flatnonzero((device >= 0) & (fields["bits"][: len(device)] > 0))
+    device += group * len(numbers)
+    tasks = tasks[np.lexsort((fields["arrival"][tasks], device[tasks]))]
     earlier = tasks[:-1]
     later = tasks[1:]
-    overlaps = instance.arrival[later] < instance.deadline[earlier]
-    return bool((overlaps & (device[later] == device[earlier])).any())
+    overlaps = fields["arrival"][later] < fields["deadline"][earlier]
+    return np.asarray(later[overlaps & (device[later] == device[earlier])])

@@ -1,8 +1,9 @@
 """A table of several episodes or cells, cut into groups that are each read like a file."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,35 +18,107 @@ from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import resembles
 from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.table import Packed, Table, is_column, listed
-from meco_cvx.problem import InputError, log
+from meco_cvx.problem import Bools, InputError, Ints, log
+from meco_cvx.problem.epochs import pairs_between
+from meco_cvx.problem.stack import bounds_of, slices_of
 
 Key = tuple[str, ...]  # a group's cell in each column of --by
+Cell = TypeVar("Cell")
 
 
-def groups_of(
-    table: Table,
-    fields: Sequence[Field],
-    hints: Hints,
-    exact: bool,
-    by: Sequence[str],
-    later_fields: Sequence[Field] = (),
-) -> Iterator[tuple[Key, Columns]]:
+class Groups:
     """The groups in the order of their first rows. With no ``by``, the whole table is one.
 
-    ``later_fields`` are those that the caller will claim from each group.
+    Args:
+        later_fields: those that the caller will claim from each group.
+
+    Attributes:
+        table: all the rows, with the columns that each group has.
+        of_row: the number of each row's group.
+        sizes: how many rows each group has.
+        rows: all rows, group after group.
+        bounds: where each group starts among those, and where the last one stops.
     """
-    if not by:
-        yield (), Columns(table, fields, hints, exact)
-        return
-    places = [_place(table, name) for name in by]
-    only_labels = set(places) - _also_fields(table, places, [*fields, *later_fields], hints)
-    whole = Columns(_without(table, only_labels), fields, hints, exact)
-    take_index(whole, distinct=False)
-    refuse_summary_row(whole, [table.columns[j] for j in places])
-    members = _rows_by_group(table, places, whole.count)
-    parts = _cut(_without(whole.table, {row_counter(whole)}), members.values(), whole.count)
-    for key, part in zip(members, parts, strict=True):
-        yield key, Columns(part, fields, hints, exact, whole.marks)
+
+    def __init__(
+        self,
+        table: Table,
+        fields: Sequence[Field],
+        hints: Hints,
+        exact: bool,
+        by: Sequence[str],
+        later_fields: Sequence[Field] = (),
+    ) -> None:
+        self._columns = partial(Columns, fields=fields, hints=hints, exact=exact)
+        self._is_cut = bool(by)
+        self.keys: list[Key] = [()]
+        self.table = table
+        if not by:
+            return
+        places = [_place(table, name) for name in by]
+        only_labels = set(places) - _also_fields(table, places, [*fields, *later_fields], hints)
+        whole = self._columns(_without(table, only_labels))
+        take_index(whole, distinct=False)
+        refuse_summary_row(whole, [table.columns[j] for j in places])
+        self.keys, self.of_row = _keys(table, places, whole.count)
+        self.table = _without(whole.table, {row_counter(whole)})
+        self.sizes = np.bincount(self.of_row, minlength=len(self.keys))
+        self.rows = np.argsort(self.of_row, kind="stable")
+        self.bounds = bounds_of(self.sizes)
+        self._columns = partial(self._columns, marks=whole.marks)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def columns_of(self, number: int) -> Columns:
+        """A fresh reading of one group."""
+        return self._columns(self.table_of(number) if self._is_cut else self.table)
+
+    def table_of(self, number: int) -> Table:
+        """One group's rows, which keep their numbers in the file."""
+        rows = self.rows[self.bounds[number] : self.bounds[number + 1]].tolist()
+        lines = self.table.lines or range(1, len(self.rows) + 1)
+        columns = [
+            _rows(cells, rows) if self.is_by_row(j) else cells
+            for j, cells in enumerate(self.table.columns)
+        ]
+        return replace(self.table, columns=columns, lines=[lines[row] for row in rows])
+
+    def is_by_row(self, j: int) -> bool:
+        """Whether a column has a cell for each row. Anything else stands for all groups."""
+        cells = self.table.columns[j]
+        return isinstance(cells, Packed) or (is_column(cells) and len(cells) == len(self.rows))
+
+    @property
+    def has_rows_beside(self) -> bool:
+        """Whether a value beside the table is cut up too. Its cells decide what it is taken for."""
+        places = range(len(self.table.headers))
+        return any(self.table.is_beside(j) and self.is_by_row(j) for j in places)
+
+    @property
+    def first_rows(self) -> Ints:
+        return self.rows[self.bounds[:-1]]
+
+    def any(self, holds: Bools) -> Bools:
+        """For each group, whether this holds for any of its rows."""
+        return np.asarray(np.bincount(self.of_row, holds, len(self)) > 0)
+
+    def rows_of(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The rows of these groups, group after group, and their bounds."""
+        _, places = pairs_between(self.bounds[numbers], self.bounds[numbers + 1])
+        return self.rows[places], bounds_of(self.sizes[numbers])
+
+    def parts(self, cells: Sequence[Cell]) -> list[list[Cell]]:
+        """Each group's part of a column."""
+        in_order = [cells[row] for row in self.rows.tolist()]
+        return [in_order[own] for own in slices_of(self.bounds)]
+
+
+def numbered(cells: Iterable[Cell]) -> tuple[list[Cell], Ints]:
+    """The distinct cells in the order in which they first appear, and each cell's place there."""
+    cells = list(cells)
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
 
 
 def _also_fields(
@@ -58,27 +131,16 @@ def _also_fields(
     return chosen | alike
 
 
-def _rows_by_group(table: Table, places: Sequence[int], count: int) -> dict[Key, list[int]]:
+def _keys(table: Table, places: Sequence[int], count: int) -> tuple[list[Key], Ints]:
+    """The groups, and the number of each row's."""
     labels = [_labels(table, j) for j in places]
     for j, column in zip(places, labels, strict=True):
         if len(column) != count:
             raise InputError(f"{table.place(column=j)}: --by needs a value for each of the rows")
-    members: dict[Key, list[int]] = {}
-    for row, key in enumerate(zip(*labels, strict=True)):
-        members.setdefault(key, []).append(row)
-    return members
-
-
-def _cut(table: Table, groups: Iterable[list[int]], count: int) -> Iterator[Table]:
-    """A table for each group of the ``count`` rows, which keep their numbers in the file."""
-    unpacked = [x.text.split("\0") if isinstance(x, Packed) else x for x in table.columns]
-    lines = table.lines or range(1, count + 1)
-    for rows in groups:
-        columns = []
-        for stored, cells in zip(table.columns, unpacked, strict=True):
-            own = _rows(cells, rows, count)
-            columns.append(Packed("\0".join(own)) if isinstance(stored, Packed) else own)
-        yield replace(table, columns=columns, lines=[lines[row] for row in rows])
+    if len(labels) > 1:
+        return numbered(zip(*labels, strict=True))
+    names, of_row = numbered(labels[0])
+    return list(zip(names, strict=True)), of_row
 
 
 def _place(table: Table, name: str) -> int:
@@ -123,8 +185,7 @@ def _without(table: Table, places: set[Any]) -> Table:
     return replace(table, headers=headers, columns=columns, own=own)
 
 
-def _rows(cells: Any, rows: list[int], count: int) -> Any:
-    """These rows of a column. Anything else stands for all groups."""
-    if not is_column(cells) or len(cells) != count:
-        return cells
+def _rows(cells: Any, rows: list[int]) -> Any:
+    if isinstance(cells, Packed):
+        return cells.select(rows)
     return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]

@@ -128,6 +128,11 @@ def as_numerals(cells: Any) -> Numerals | None:
     return Numerals(numbers.astype(np.int64)) if numbers.max() < 2**53 else None
 
 
+def are_settled(names: Iterable[str]) -> bool:
+    """Whether `parse_names`, which gave these for a column, gives the same for any part of it."""
+    return not any(_SAVED_AS_FLOAT.fullmatch(name) for name in set(names) if "." in name)
+
+
 def parse_names(cells: Iterable[Any] | Packed, typed: bool) -> list[str]:
     """Cells as text. The number 3.0 is "3", as workbooks and numpy.savetxt store whole numbers."""
     if isinstance(cells, Packed):

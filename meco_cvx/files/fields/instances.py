@@ -1,48 +1,36 @@
 """Read an instance."""
 
-import re
-import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from meco_cvx.basics.errors import notices_once
-from meco_cvx.files.fields import parameters, units
-from meco_cvx.files.fields.clocks import require_seconds
+from meco_cvx.files.fields import parameters
 from meco_cvx.files.fields.columns import Columns
-from meco_cvx.files.fields.cpu_ids import note_shared_devices, read_cpu_ids
-from meco_cvx.files.fields.groups import Key, groups_of
+from meco_cvx.files.fields.cpu_ids import note_shared_devices
+from meco_cvx.files.fields.groups import Groups, Key
 from meco_cvx.files.fields.headers import (
     INSTANCE_FIELDS,
-    OWN_NAME,
-    SYMBOL,
     Field,
     hints_for,
     vocabulary,
 )
-from meco_cvx.files.fields.ids import as_numerals
-from meco_cvx.files.fields.numbers import NUMBER
+from meco_cvx.files.fields.likeness import Classes, Reading, read_each
+from meco_cvx.files.fields.mobiles import instance_classes, instance_in
 from meco_cvx.files.fields.plausibility import note_absurd_values
 from meco_cvx.files.fields.row_labels import take_index
-from meco_cvx.files.fields.spelling import words_of
 from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, note_idle_hints
-from meco_cvx.files.fields.value_advice import advice_on
 from meco_cvx.files.fields.versions import declares
 from meco_cvx.files.formats.documents import Document
 from meco_cvx.files.formats.hints import Hints, Vocabulary
 from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import Table, is_matrix
-from meco_cvx.problem import Floats, InputError, Instance, MobileError, Radio, log
-from meco_cvx.problem.columns import DEFAULTS
+from meco_cvx.problem import InputError, Instance, Radio
 from meco_cvx.problem.instance import INSTANCE_FORMAT
 
 _KEYS = ("format", "version", "gamma", "radio", "mobiles", "extension")
-_SYMBOLS = {field.name for field in INSTANCE_FIELDS if field.symbol}
 _FADING = "; gains that change over time are the block_gain of meco extend fading"
-_LOSS = re.compile(r"(?!.*gain).*(loss\b|attenuation|\bpl(db)?\b)")
 FIELDS_AND_PARAMETERS = (*INSTANCE_FIELDS, *parameters.RADIO_FIELDS)  # for --column and --set
 
 
@@ -143,10 +131,11 @@ def read_groups(
     hints = hints_for(FIELDS_AND_PARAMETERS, columns, constants, ignore, **how)
     instances = {}
     with notices_once(set()):
-        for key, instance, found, _ in open_instances(source, hints, options, by):
-            account(found)
-            instances[key] = instance
-    note_idle_hints(hints, found)
+        for reading, _ in open_instances(source, hints, options, by):
+            if reading.is_first:
+                account(reading.found)
+            instances[reading.key] = reading.item
+    note_idle_hints(hints, reading.found)
     return instances
 
 
@@ -155,11 +144,11 @@ def open_instances(
     hints: Hints,
     options: Mapping[str, Any],
     by: Sequence[str] = (),
-    later_fields: Sequence[Field] = (),
-) -> Iterator[tuple[Key, Instance, Columns, Mapping[str, Any] | None]]:
-    """Each group's instance; its table, to claim more from and `account` for; its ``extension``.
+    later_fields: Sequence[Field] | None = None,
+) -> Iterator[tuple[Reading[Instance], Mapping[str, Any] | None]]:
+    """Each group's instance, with the document's ``extension``.
 
-    ``later_fields`` are those that will be claimed.
+    ``later_fields`` are those that will be claimed for an extension. Each group is then read alone.
     """
     given = parameters.given_options(options)
     words = vocabulary(INSTANCE_FIELDS, hints)
@@ -168,26 +157,32 @@ def open_instances(
     stored = parameters.stored_in_document(heading)
     extension = heading.part("extension")
     table = flattened(table, words, hints, by)
-    groups = (
-        groups_of(table, INSTANCE_FIELDS, hints, exact, by, later_fields) if table.headers else ()
-    )
-    instances = []
-    for key, found in groups:
+    if not table.headers:
+        raise InputError(f"{table.origin}: there are no mobiles")
+    groups = Groups(table, INSTANCE_FIELDS, hints, exact, by, later_fields or ())
+
+    def read(_: Key, found: Columns) -> Instance:
         if extension:
             found.note_unused_keys(["extension"])
         _require_fields(found)
         if not found.count:
-            continue
+            raise InputError(f"{table.origin}: there are no mobiles")
         take_index(found)
         refuse_summary_row(found)
-        radio, gamma = parameters.read_parameters(found, given, stored)
-        instance = _instance(found, radio, gamma)
+        instance = instance_in(found, *parameters.read_parameters(found, given, stored))
         note_shared_devices(found, instance)
-        instances.append(instance)
-        yield key, instance, found, extension.values if extension else None
+        return instance
+
+    def classify(groups: Groups, whole: Columns) -> Classes[Instance] | None:
+        return instance_classes(groups, whole, parameters.common_gamma(given, stored))
+
+    instances = []
+    for reading in read_each(groups, read, classify if later_fields is None else None):
+        instances.append(reading.item)
+        yield reading, extension.values if extension else None
     if not instances:
         raise InputError(f"{table.origin}: there are no mobiles")
-    note_absurd_values(found, instances)
+    note_absurd_values(reading.found, instances)
 
 
 def _table_and_heading(
@@ -228,132 +223,3 @@ def _matrix_error(found: Columns, name: str) -> InputError:
         "many instances, pass it to meco.solve_batch in Python, or write a table with a "
         f"row for each mobile of each instance, and use --by COLUMN{fading}"
     )
-
-
-def _instance(found: Columns, radio: Radio, gamma: float) -> Instance:
-    """``gamma`` is for the mobiles that have none of their own, or for all if it is an option."""
-    values: dict[str, Any] = {name: found.numbers(name) for name in ("arrival", "bits")}
-    values["gain"] = _gain(found)
-    values["deadline"] = _deadline(found, values["arrival"])
-    instants = {name: values[name] for name in ("arrival", "deadline") if found.has_supplied(name)}
-    require_seconds(found, instants)
-    values["cycles_per_bit"] = _cycles_per_bit(found, values["bits"])
-    values["gamma"] = gamma
-    defaults = DEFAULTS | {"gamma": gamma}
-    optional = [name for name in defaults if name in found and not found.why_replaced(name)]
-    for name in optional:
-        values[name] = found.numbers(name, blank=defaults[name])
-    if "gamma" in optional:  # γ and κ stand for many things
-        found.warn_if_guessed("gamma", "CPU's energy constant, gamma")
-    for name, j in found.positions.items():  # and so does the T of params.T
-        if name in _SYMBOLS and found.table.is_beside(j) and "." in found.table.headers[j]:
-            found.warn_if_guessed(name, name)
-    ids = _ids(found)
-    values["cpu_id"] = read_cpu_ids(found)
-    try:
-        return Instance(**values, ids=ids, radio=radio)
-    except MobileError as error:
-        place = found.place(_source_of(found, error.field), error.index)
-        raise InputError(f"{place}: {error}{advice_on(found, error, values)}") from None
-
-
-def _source_of(found: Columns, name: str) -> str:
-    """The field of the table from which this field of the instance has come."""
-    if name in found:
-        return name
-    return "cycles" if name == "cycles_per_bit" else "latency"
-
-
-def _gain(found: Columns) -> Floats:
-    """A loss above 1 is the gain's reciprocal. Papers also write a gain, and call it a loss."""
-    gain = found.numbers("gain")
-    header = " ".join(words_of(found.header("gain"))).lower() if found.has_column("gain") else ""
-    if not _LOSS.match(header) or not 1 < gain.max() < np.inf:
-        return gain
-    if gain.min() < 1:
-        log.warning(
-            f"{found.place('gain', int(gain.argmin()))}: this is below 0 dB and other rows are "
-            "above, so all are taken as gains; if they are losses, mend this row"
-        )
-        return gain
-    if not units.same(found.unit("gain"), "dB", units.RATIO):
-        flag = shlex.quote(f"gain={found.header('gain'):.60}:dB")
-        raise InputError(
-            f"{found.place('gain')}: a loss is no gain; in decibels their signs are opposite. If "
-            f"it is in dB, pass --column {flag}, which turns the sign; if not, give its reciprocal"
-        )
-    log.warning(f"{found.place('gain')}: taken as a loss, so the gain in dB has the opposite sign")
-    return 1 / gain
-
-
-def _ids(found: Columns) -> Sequence[str] | None:
-    if "id" not in found:
-        return None
-    if not found.table.strict:
-        if (numerals := as_numerals(found.raw("id"))) and numerals.are_distinct:
-            return numerals
-        if found.rank("id") in (None, OWN_NAME):
-            return found.text("id")
-        ids = found.text("id", "")  # a column such as "device" need not tell the tasks apart
-        if len(set(ids) - {""}) == len(ids):
-            return ids
-        found.note_discarded("id")
-        found.note_replaced(["id"], "not distinct, so the mobiles are numbered instead")
-        return None
-    # In a document each mobile may leave its id out, though not empty.
-    cells = found.raw("id")
-    absent = [cell is None for cell in cells] if isinstance(cells, list) else []
-    if not any(absent):
-        return found.text("id")
-    return [str(k + 1) if absent[k] else name for k, name in enumerate(found.text("id", ""))]
-
-
-def _given(found: Columns, *names: str) -> list[str]:
-    """Of fields that replace one another: those that the user names, or else the table."""
-    named = [x for x in names if found.is_chosen(x)]
-    return named or [x for x in names if x in found]
-
-
-def _cycles_per_bit(found: Columns, bits: Floats) -> Floats:
-    named = _given(found, "cycles_per_bit", "cycles")
-    if "cycles" not in named:
-        return found.numbers("cycles_per_bit")
-    has_both = len(named) == 2  # then each row may leave one of them empty
-    cycles = found.numbers("cycles", np.nan if has_both else None)
-    stated = found.numbers("cycles_per_bit", np.nan) if has_both else np.full(len(bits), np.nan)
-    is_positive = (cycles > 0) & (cycles < np.inf)
-    has_no_task = (cycles == 0) & (bits == 0)
-    is_absent = np.isnan(cycles) & ~np.isnan(stated)
-    found.check("cycles", is_positive | has_no_task | is_absent, "finite and above 0", cycles)
-    found.check("bits", (bits != 0) | ~(cycles > 0), "above 0 for a task with cycles", bits)
-    with np.errstate(all="ignore"):
-        implied = np.where(bits > 0, cycles / bits, 1.0)
-        differs = abs(stated * bits - cycles) > 1e-3 * cycles
-    rule = "bits × cycles_per_bit (or choose one, as in --column cycles_per_bit=HEADER)"
-    found.check("cycles", ~differs, rule, cycles)
-    return np.where(np.isnan(stated), implied, stated)
-
-
-def _deadline(found: Columns, arrival: Floats) -> Floats:
-    named = _given(found, "deadline", "latency")
-    has_both = len(named) == 2  # then each row may leave one of them empty
-    is_only_a_letter = (found.rank("latency") or OWN_NAME) >= SYMBOL
-    if "latency" not in named or (has_both and is_only_a_letter):
-        return found.numbers("deadline")
-    blank = np.nan if has_both else None
-    latency = found.numbers("latency", blank)
-    with np.errstate(all="ignore"):
-        implied = arrival + latency
-        if found.time_form not in (None, NUMBER):
-            # Add in microseconds, to reach the very double that the deadline's timestamp would.
-            implied = (np.round(arrival * 1e6) + latency * 1e6) / 1e6
-        is_absent = np.isnan(latency) & has_both
-        is_valid = (latency > 0) & (latency < np.inf)
-        found.check("latency", is_valid | is_absent, "finite and above 0", latency)
-        if not has_both:
-            return implied
-        deadline = found.numbers("deadline", blank)
-        differs = abs(deadline - implied) > 1e-6 * abs(latency) + 4 * np.spacing(abs(deadline))
-    rule = "the deadline minus the arrival (or choose one, as in --column deadline=HEADER)"
-    found.check("latency", ~differs, rule, latency)
-    return np.where(np.isnan(deadline), implied, deadline)

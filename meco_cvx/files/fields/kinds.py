@@ -110,6 +110,17 @@ def _find_kinds(found: Columns) -> int | None:
     return first
 
 
+def may_mark_kinds(header: str, cells: Any) -> bool:
+    """Whether `read_kinds` could take a column, or some of its rows, for marks of local rows."""
+    key = key_of(header)
+    if _LOCAL.fullmatch(key) or _OFFLOAD.fullmatch(key):
+        return True
+    if not is_column(cells) or getattr(cells, "dtype", np.dtype(object)).kind in "iuf":
+        return False
+    words = set(_words(_distinct(cells.words if isinstance(cells, Packed) else cells)))
+    return "local" in _meanings(header, words).values()
+
+
 def read_kinds(found: Columns) -> list[str] | None:
     """Each row's kind, offload or local, if a column tells."""
     if "kind" not in found:

@@ -76,7 +76,11 @@ def settle(given: Mapping[str, Any], stored: Mapping[str, Any]) -> tuple[Radio, 
         flag = "--" + name.replace("_", "-")
         raise InputError(f"{flag} does not apply to the {model} radio; add --radio {_OWNER[name]}")
     values = {key: merged[name] for name, key in _OPTIONS[model].items() if name in merged}
-    return RADIOS[model](**values), require_positive("gamma", merged.get("gamma", DEFAULT_GAMMA))
+    return RADIOS[model](**values), common_gamma(given, stored)
+
+
+def common_gamma(given: Mapping[str, Any], stored: Mapping[str, Any]) -> float:
+    return require_positive("gamma", {**stored, **given}.get("gamma", DEFAULT_GAMMA))
 
 
 def _checked(stored: dict[str, Any], origin: str) -> dict[str, Any]:

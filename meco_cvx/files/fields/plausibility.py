@@ -8,6 +8,7 @@ import numpy as np
 
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.problem import Floats, Instance, Radio, log
+from meco_cvx.problem.stack import Stack, alike, kind_of
 
 
 class _Range(NamedTuple):
@@ -46,14 +47,16 @@ def note_absurd_values(found: Columns, instances: Sequence[Instance]) -> None:
     A wrong unit moves a whole column, while a random draw may put a few values anywhere. So the
     ``instances`` of all groups count together, and ``found`` may be that of any of them.
     """
-    if found.exact or any(_is_normalised(instance.radio) for instance in instances):
+    kinds = alike(instances, kind_of)
+    if found.exact or any(_is_normalised(members[0].radio) for members in kinds):
         return
+    stacks = [Stack(members) if len(members) > 1 else members[0] for members in kinds]
     for name, usual in _RANGES.items():
         is_derived = name in _SOURCES and found.has_supplied(_SOURCES[name])
         source = _SOURCES[name] if is_derived else name
         if not found.has_supplied(source):
             continue
-        values = _pooled(instances, name)
+        values = _pooled(stacks, name)
         outside = values[(values < usual.low) | (values > usual.high)]
         if 2 * len(outside) <= len(values):
             continue
@@ -70,10 +73,14 @@ def _is_normalised(radio: Radio) -> bool:
     return any(getattr(radio, name) > x.usual[1] for name, x in radio.parameters.items())
 
 
-def _pooled(instances: Sequence[Instance], name: str) -> Floats:
+def _pooled(stacks: Sequence[Instance], name: str) -> Floats:
     """A field's values, without the 0 and inf that stand for none and for no limit."""
-    parts = [getattr(x.radio, name, getattr(x, name, ())) for x in instances]
-    values = np.concatenate([np.ravel(part) for part in parts])
+    parts = []
+    for stack in stacks:
+        own = getattr(stack.radio, name, getattr(stack, name, ()))
+        members = len(stack.members) if isinstance(stack, Stack) else 1
+        parts.append(np.ravel(own) if np.ndim(own) else np.full(members, own))
+    values = np.concatenate(parts)
     return np.asarray(values[(values > 0) & (values < inf)])
 
 

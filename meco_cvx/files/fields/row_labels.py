@@ -30,6 +30,10 @@ def labels_of(cells: Any, count: int, typed: bool) -> list[str]:
     return []
 
 
+def is_unnamed(header: str) -> bool:
+    return _UNNAMED.fullmatch(header) is not None
+
+
 def _labels(found: Columns, j: int) -> list[str]:
     return labels_of(found.table.columns[j], found.count, found.table.typed)
 
@@ -38,7 +42,7 @@ def _index(found: Columns) -> int | None:
     """The first column that holds anything, if it has no name. A typed source may put it last."""
     table = found.table
     for j, header in enumerate(table.headers):
-        if not _UNNAMED.fullmatch(header):
+        if not is_unnamed(header):
             if not table.typed:
                 break
         elif sample(table.columns[j], 1):
@@ -115,26 +119,34 @@ def find_schedule_ids(found: Columns, names: Sequence[str] | None, slots: bool) 
             _refuse(found, k, "schedule.id")
 
 
+def rival_keys(mobiles: Columns, schedule: Columns) -> list[int]:
+    """The instance's other columns to which, by their headers, a schedule's ids could refer."""
+    is_settled = mobiles.is_chosen("id") and "id" in mobiles and mobiles.rank("id") is None
+    if is_settled or schedule.exact or not schedule.has_read("id"):
+        return []
+    theirs = key_of(schedule.header("id"))
+    if mobiles.has_read("id") and mobiles.header("id") and key_of(mobiles.header("id")) == theirs:
+        return []
+    is_called_id = mobiles.rank("id") == OWN_NAME
+    rivals = []
+    for j in mobiles.free():
+        rival = mobiles.table.headers[j].strip()
+        may_be_meant = key_of(rival) == theirs or (not is_called_id and _sounds_like_ids(rival))
+        if may_be_meant and not is_unnamed(rival) and not mobiles.hints.ignores(rival):
+            rivals.append(j)
+    return rivals
+
+
 def require_one_key(mobiles: Columns, names: Sequence[str], schedule: Columns) -> None:
     """Ask which column a schedule's ids refer to, if two of the instance's could be meant.
 
     Args:
         names: the ids that have been read from ``mobiles``, or given to them by counting.
     """
-    is_settled = mobiles.is_chosen("id") and "id" in mobiles and mobiles.rank("id") is None
-    if is_settled or schedule.exact or not schedule.has_read("id"):
-        return
-    header = mobiles.header("id") if mobiles.has_read("id") else ""
-    theirs = key_of(schedule.header("id"))
-    if header and key_of(header) == theirs:
-        return
-    is_called_id = mobiles.rank("id") == OWN_NAME
-    for j in mobiles.free():
-        rival = mobiles.table.headers[j].strip()
-        may_be_meant = key_of(rival) == theirs or (not is_called_id and _sounds_like_ids(rival))
-        if not may_be_meant or _UNNAMED.fullmatch(rival) or mobiles.hints.ignores(rival):
-            continue
+    for j in rival_keys(mobiles, schedule):
         if _points_elsewhere(set(schedule.text("id")), _labels(mobiles, j), names):
+            rival = mobiles.table.headers[j].strip()
+            header = mobiles.header("id") if mobiles.has_read("id") else ""
             raise InputError(
                 f"{schedule.place('id')}: in {mobiles.table.origin}, {_question(rival, header)}"
             )

@@ -4,20 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from meco_cvx.files.fields.clocks import require_seconds
 from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.grids import is_slotted, read_epoch_arrays, read_slotted
-from meco_cvx.files.fields.groups import Key, groups_of
+from meco_cvx.files.fields.groups import Groups, Key
 from meco_cvx.files.fields.headers import SCHEDULE_FIELDS, hints_for, vocabulary
-from meco_cvx.files.fields.ids import as_numerals
-from meco_cvx.files.fields.kinds import read_kinds
-from meco_cvx.files.fields.precision import digits_of, totals_precision
+from meco_cvx.files.fields.likeness import Reading, read_each
 from meco_cvx.files.fields.prices import read_prices
 from meco_cvx.files.fields.row_labels import find_schedule_ids
+from meco_cvx.files.fields.slots import has_slots, schedule_classes, slots_in, totals_in
 from meco_cvx.files.fields.spelling import locate
-from meco_cvx.files.fields.summaries import refuse_summary_row
 from meco_cvx.files.fields.unused import account, note_idle_hints
 from meco_cvx.files.fields.versions import SCHEDULE_FORMAT, declares
 from meco_cvx.files.formats.documents import Document
@@ -25,10 +20,8 @@ from meco_cvx.files.formats.hints import Hints
 from meco_cvx.files.formats.nesting import flattened
 from meco_cvx.files.formats.sources import load
 from meco_cvx.files.formats.table import is_matrix
-from meco_cvx.problem import Floats, InputError, MobileError, Schedule
-from meco_cvx.problem.digits import Digits, Precision
-from meco_cvx.problem.ids import require_distinct
-from meco_cvx.problem.policies import Policy, StoredResult, Totals
+from meco_cvx.problem import InputError, Schedule
+from meco_cvx.problem.policies import Policy, StoredResult
 from meco_cvx.problem.solution import RESULT_FORMAT, UnderTerms
 
 _KEYS = ["format", "version", "method", "status", "energy", "lower_bound", "gap", "tol"]
@@ -83,31 +76,33 @@ def read_schedule(
 def schedule_for(names: Sequence[str] | None, source: Any, hints: Hints | None = None) -> Policy:
     """`read_schedule`, for an instance with these ids."""
     hints = hints or Hints()
-    ((_, policy, found),) = open_schedules(source, hints, {} if names is None else {(): names})
-    account(found)
-    note_idle_hints(hints, found)
-    return policy
+    (reading,) = open_schedules(source, hints, {} if names is None else {(): names})
+    account(reading.found)
+    note_idle_hints(hints, reading.found)
+    return reading.item
 
 
 def open_schedules(
     source: Any, hints: Hints, names: Mapping[Key, Sequence[str]], by: Sequence[str] = ()
-) -> Iterator[tuple[Key, Policy, Columns]]:
-    """Each group's schedule, and its table to `account` for. ``names`` are its instance's ids."""
+) -> Iterator[Reading[Policy]]:
+    """Each group's schedule. ``names`` are its instance's ids."""
     words = vocabulary(SCHEDULE_FIELDS, hints)
     content = load(source, words, hints, "bits" if "slot_length" in hints.constants else None)
     if isinstance(content, Document):
         if not declares(content, [RESULT_FORMAT, SCHEDULE_FORMAT], "slots"):
             content = content.loose_table(words, hints)
         elif not by:
-            yield (), *_stored(content, hints)
+            yield Reading((), *_stored(content, hints))
             return
         elif content.values.keys() == {"slots"}:
             content = content.table("slots")
         else:
             raise InputError(f"{content.origin}: this is for one instance, and --by needs a table")
     table = flattened(content, words, hints, by)
-    for key, found in groups_of(table, SCHEDULE_FIELDS, hints, False, by):
-        yield key, _policy(found, names.get(key)), found
+    groups = Groups(table, SCHEDULE_FIELDS, hints, False, by)
+    yield from read_each(
+        groups, lambda key, found: _policy(found, names.get(key)), schedule_classes
+    )
 
 
 def _policy(found: Columns, names: Sequence[str] | None) -> Policy:
@@ -117,90 +112,22 @@ def _policy(found: Columns, names: Sequence[str] | None) -> Policy:
             found.take("bits", j)
             found.settle_unit("bits", "")
     slotted = is_slotted(found)
-    has_slots = not slotted and ("airtime" not in found or "start" in found or "end" in found)
-    find_schedule_ids(found, names, has_slots)
+    find_schedule_ids(found, names, slots=not slotted and has_slots(found))
     if slotted:
         return read_slotted(found, names)
-    if has_slots:
-        return _slots(found)
+    if has_slots(found):
+        return slots_in(found)
     found.require("bits")
     if is_matrix(found.raw("bits")) or is_matrix(found.raw("airtime")):
         return read_epoch_arrays(found, names)
-    return _totals(found)
-
-
-def _slots(found: Columns) -> Schedule:
-    if not found.table.headers and not found.count:
-        return Schedule([], [], [], [])
-    if "start" not in found and "bits" in found and is_matrix(found.raw("bits")):
-        raise InputError(
-            f"{found.place('bits')}: a matrix of bits needs slot_length if its columns are time "
-            "slots (--set slot_length=SECONDS), or a matrix airtime if they are epochs"
-        )
-    refuse_summary_row(found)
-    by_length = "end" not in found and "start" in found and "airtime" in found
-    try:
-        found.require("id", "start", "airtime" if by_length else "end", "bits")
-    except InputError as error:
-        if "start" in found or "bits" in found:
-            raise
-        hint = "If the columns are time slots, pass --set slot_length=SECONDS"
-        raise InputError(f"{error}. {hint}") from None
-    start = found.finite_numbers("start")
-    if by_length:
-        airtime = found.finite_numbers("airtime")
-        with np.errstate(over="ignore"):
-            end = start + airtime
-    else:
-        end = found.numbers("end")
-    found.check("end", np.isfinite(end), "a finite number", end)
-    require_seconds(found, {"start": start} if by_length else {"start": start, "end": end})
-    kind = read_kinds(found)
-    subchannel = _subchannels(found, kind) if "subchannel" in found else None
-    ids = as_numerals(found.raw("id")) or found.text("id")
-    bits = found.finite_numbers("bits")
-    schedule = Schedule(ids, start, end, bits, kind, subchannel)
-    if by_length:
-        instants = digits_of(found, start, "start")
-        lengths = digits_of(found, airtime, "airtime")
-    else:
-        instants = digits_of(found, np.append(start, end), "start", "end")
-        lengths = Digits()
-    schedule.precision = Precision(instants, lengths, digits_of(found, bits, "bits"))
-    return schedule
-
-
-def _subchannels(found: Columns, kind: Sequence[str] | None) -> Floats:
-    subchannel = found.numbers("subchannel", blank=np.nan)
-    if kind is not None:  # a CPU interval uses none
-        is_local = np.array(kind, object) == "local"
-        subchannel[np.isnan(subchannel) & is_local] = 0
-    is_whole = (subchannel >= 0) & (subchannel < 2**31) & (subchannel == np.floor(subchannel))
-    found.check("subchannel", is_whole, "a whole number from 0", subchannel)
-    return subchannel
-
-
-def _totals(found: Columns) -> Totals:
-    refuse_summary_row(found)
-    ids = found.text("id") if "id" in found else None
-    try:
-        require_distinct(ids or [], len(ids or []))
-    except MobileError as error:
-        fix = "totals have one row a mobile, and slots need start and end"
-        raise InputError(f"{found.place('id', error.index)}: {error}; {fix}") from None
-    bits = found.finite_numbers("bits")
-    airtime = found.finite_numbers("airtime")
-    if kind := read_kinds(found):
-        rule = "0 in a local row, since totals count only what is offloaded"
-        found.check("bits", (np.array(kind, object) != "local") | (bits == 0), rule, bits)
-    return Totals(bits, airtime, ids, precision=totals_precision(found, bits, airtime))
+    return totals_in(found)
 
 
 def _stored(document: Document, hints: Hints) -> tuple[Schedule | StoredResult, Columns]:
     is_result = document.values.get("format") != SCHEDULE_FORMAT
     document = document.with_only(_KEYS if is_result else ("format", "version", "slots"), hints)
     found = Columns(document.table("slots"), SCHEDULE_FIELDS, hints, "format" in document.values)
-    schedule = _slots(found)
+    schedule = slots_in(found)
     if not is_result or document.values.keys() == {"slots"}:
         return schedule, found
     return _result(document, schedule), found

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from meco_cvx.files.fields.columns import Columns
 from meco_cvx.files.fields.ids import as_numerals
 from meco_cvx.files.fields.row_labels import labels_of
 from meco_cvx.files.fields.spelling import key_of
-from meco_cvx.problem import Floats, InputError, log
+from meco_cvx.problem import Bools, Floats, InputError, Ints, log
 
 _LABELS = ("total", "totals", "grandtotal", "sum", "mean", "average")
 _ENOUGH = 3  # points of evidence; a column of 1, 2, 3 gives one
 _NEIGHBOURS = 20
+_LAST_ROWS = 3  # that may be summaries
+_NEAR = 1e-3  # a rounded sum or mean is within this share of the true one
 
 
 def _evidence(values: Floats, row: int, others: slice) -> int | None:
@@ -71,7 +74,7 @@ def refuse_summary_row(found: Columns, group_columns: Sequence[Any] = ()) -> Non
     candidates = _candidates(bits)
     ids = _ids(found, len(bits)) if candidates else []
     for row, others in candidates:
-        word = ids[row] if ids and key_of(ids[row]) in _LABELS else None
+        word = ids[row] if ids and _is_label(ids[row]) else None
         if word is None and not _evidence(bits, row, others):
             continue
         word = word or _lone_word(found, [*group_columns, *found.table.columns], row, len(bits))
@@ -90,12 +93,59 @@ def _candidates(bits: Floats) -> list[tuple[int, slice]]:
     count = len(bits)
     if count < 2:
         return []
-    rows = [(row, slice(row)) for row in range(max(1, count - 3), count)] + [(0, slice(1, None))]
-    return [
-        (row, others)
-        for row, others in rows
-        if np.isclose(bits[row], [bits[others].sum(), bits[others].mean()], 1e-3, 0).any()
-    ]
+    rows = [(row, slice(row)) for row in range(max(1, count - _LAST_ROWS), count)]
+    rows.append((0, slice(1, None)))
+    return [(row, others) for row, others in rows if _is_sum_or_mean(bits[row], bits[others])]
+
+
+def _is_sum_or_mean(cell: float, others: Floats) -> bool:
+    total = others.sum()
+    return any(
+        cell == summary or abs(cell - summary) <= _NEAR * abs(summary) < np.inf
+        for summary in (total, total / len(others))
+    )
+
+
+@np.errstate(all="ignore")
+def may_have_summary(found: Columns, rows: Ints, bounds: Ints) -> Bools:
+    """For each group of a table, false if `refuse_summary_row` would pass it.
+
+    Args:
+        rows, bounds: the table's rows, group after group, and where each group starts and stops.
+    """
+    sizes = np.diff(bounds)
+    bits = found.as_written("bits")
+    if len(bits) != len(rows):
+        return np.full(len(sizes), len(bits) > 0)
+    bits = bits[rows]
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    place = np.arange(len(rows))
+    ids = _ids(found, len(rows))
+
+    def may_sum_up(row: Ints, is_other: Bools) -> Bools:
+        cell = bits[row]
+        count = np.bincount(group, is_other)
+        total = np.bincount(group, bits * is_other)
+        tolerance = 1.01 * _NEAR * np.bincount(group, np.abs(bits) * is_other)
+        is_near = (abs(cell - total) <= tolerance) | (abs(cell * count - total) <= tolerance)
+        is_near &= count > 0
+        # A cell like all the others is no evidence, so there only a label counts.
+        is_like_all = np.bincount(group, is_other & (bits != cell[group])) == 0
+        for number in np.flatnonzero(is_near & is_like_all).tolist():
+            is_near[number] = bool(ids) and _is_label(ids[rows[row[number]]])
+        return np.asarray(is_near)
+
+    first = bounds[:-1]
+    is_doubtful = may_sum_up(first, place > first[group])
+    for back in range(1, _LAST_ROWS + 1):
+        row = np.maximum(bounds[1:] - back, first)
+        is_doubtful |= may_sum_up(row, place < row[group])
+    return is_doubtful
+
+
+@lru_cache(maxsize=1024)
+def _is_label(cell: str) -> bool:
+    return key_of(cell) in _LABELS
 
 
 def _ids(found: Columns, count: int) -> Sequence[str]:
@@ -109,7 +159,7 @@ def _lone_word(found: Columns, columns: Sequence[Any], row: int, count: int) -> 
     """A word such as Total in any cell of the row, if no other row has it."""
     for cells in columns:
         labels = labels_of(cells, count, found.table.typed)
-        if labels and key_of(labels[row]) in _LABELS and labels.count(labels[row]) == 1:
+        if labels and _is_label(labels[row]) and labels.count(labels[row]) == 1:
             return labels[row]
     return None
 

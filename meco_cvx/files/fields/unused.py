@@ -190,6 +190,20 @@ def _refuse_lookalikes(found: Columns, items: Sequence[_Item]) -> None:
         )
 
 
+def may_be_doubted(found: Columns, j: int) -> bool:
+    """Whether a column is unused, and what `account` says of that could depend on its cells."""
+    if found.is_used(j):
+        return False
+    cells = found.table.columns[j]
+    if is_matrix(cells) or (isinstance(cells, list) and {dict, list} & set(map(type, cells))):
+        return True
+    header = found.table.headers[j].strip()
+    # Which radio's parameters are missed may differ from one group of rows to the next.
+    wanted = [x for name, x in found.fields.items() if x.single or (x.like and name not in found)]
+    names = {header, header.rpartition(".")[2]}
+    return any(resembles(field, name) for field in wanted for name in names)
+
+
 def _with_reason(found: Columns, item: _Item) -> str:
     for field, match in matches(item.name, found.fields.values()):
         reason = found.why_replaced(field.name)

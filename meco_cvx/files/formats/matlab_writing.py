@@ -58,7 +58,8 @@ def _variable(value: Any, name: str = "") -> bytes:
     if isinstance(value, str):
         return _array(_CHAR, min(1, len(value)), len(value), _text(value), name)
     if isinstance(value, list):
-        return _array(_CELL, len(value), 1, b"".join(map(_variable, value)), name)
+        cells = {text: _variable(text) for text in set(value)}
+        return _array(_CELL, len(value), 1, b"".join(map(cells.__getitem__, value)), name)
     if isinstance(value, Mapping):
         names = b"".join(key.encode().ljust(_NAME_LENGTH, b"\0") for key in value)
         head = _element(_INT32, struct.pack("<i", _NAME_LENGTH)) + _element(_INT8, names)

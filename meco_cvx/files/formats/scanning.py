@@ -5,8 +5,10 @@ times as fast as float() and as exact. The rest, called words here, stay text.
 """
 
 import re
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +95,7 @@ class _Block(NamedTuple):
     numbers: Floats
     words: dict[int, str]
     whole: dict[int, str]  # the columns whose every cell is at hand as text
+    lines: list[str]  # once single rows are asked for
 
 
 class Scanned(Packed):
@@ -115,6 +118,27 @@ class Scanned(Packed):
                     cells = _Cells(lines, self._delimiter, width)
                     block.whole[self._j] = cells.text(slice(self._j, None, width))
             yield block.whole[self._j]
+
+    def select(self, rows: Sequence[int]) -> Packed:
+        """Only the blocks that hold these rows are looked at."""
+        if len(self._blocks[0].numbers) > _WIDE:
+            return super().select(rows)
+        starts = self._starts
+        cells = []
+        for row in rows:
+            place = bisect_right(starts, row) - 1
+            block = self._blocks[place]
+            if not block.lines:
+                block.lines.extend(as_text(_lines(self._source, block.span)).split("\n"))
+            cells.append(
+                block.lines[row - starts[place]].split(self._delimiter, self._j + 1)[self._j]
+            )
+        return Packed("\0".join(cells))
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        """The first row of each block."""
+        return [0, *accumulate(block.numbers.shape[1] for block in self._blocks)]
 
     def numbers(self) -> Floats:
         """The values if a point is a decimal point, and NaN for each word."""
@@ -166,7 +190,7 @@ def _scanned(cells: _Cells, span: slice, wordy: Bools) -> _Block | None:
     while np.count_nonzero(wordy) <= min(_MOST_WORDY, width - 1):
         by_column[wordy] = True
         try:
-            block = _Block(span, cells.numbers(words).reshape(-1, width).T.copy(), {}, {})
+            block = _Block(span, cells.numbers(words).reshape(-1, width).T.copy(), {}, {}, [])
         except orjson.JSONDecodeError as error:
             j = int(cells.stops.searchsorted(error.pos)) % width
             wordy[slice(None) if wordy[j] else j] = True
@@ -223,7 +247,7 @@ def scan(
         block = _scanned(cells, span, wordy)
         if block is None:
             texts = _split(lines, delimiter, width)
-            block = _Block(span, np.broadcast_to(np.nan, (width, cells.rows)), texts, texts)
+            block = _Block(span, np.broadcast_to(np.nan, (width, cells.rows)), texts, texts, [])
         elif numbered and 0 not in block.whole:  # likely ids, whose text will be wanted
             block.whole[0] = cells.text(slice(0, None, width))
         blocks.append(block)

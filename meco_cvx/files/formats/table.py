@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, islice, repeat
 from operator import itemgetter, methodcaller
 from typing import Any, NamedTuple
@@ -41,6 +42,15 @@ class Packed:
     @property
     def text(self) -> str:
         return "\0".join(self.parts())
+
+    def select(self, rows: Sequence[int]) -> "Packed":
+        """The cells of some rows."""
+        cells = self._cells
+        return Packed("\0".join([cells[row] for row in rows]))
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return self.text.split("\0")
 
     @property
     def words(self) -> "Packed":
