@@ -43,9 +43,7 @@ class Truth(NamedTuple):
 
 class Outcome(NamedTuple):
     ours: str
-    seconds: float
     clarabel: str | None = None
-    clarabel_seconds: float = np.nan
     scs: str | None = None
 
 
@@ -87,14 +85,14 @@ def plain(problem, truth, solver, **options):
 
 def outcome(state, seed):
     problem, truth, room = state(seed)
-    seconds, answer = timed(partial(meco.certify, problem, time_limit=SECONDS))
+    answer = meco.certify(problem, time_limit=SECONDS)
     sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     ours = judged(answer, truth, sign, room)
     if seed >= COMPARED:
-        return Outcome(ours, seconds)
-    clarabel_seconds, clarabel = timed(partial(plain, problem, truth, "CLARABEL"))
+        return Outcome(ours)
+    clarabel = plain(problem, truth, "CLARABEL")
     scs = plain(problem, truth, "SCS", time_limit_secs=SCS_SECONDS) if seed < SCS_DRAWS else None
-    return Outcome(ours, seconds, clarabel, clarabel_seconds, scs)
+    return Outcome(ours, clarabel, scs)
 
 
 def paper(draw, seed):
@@ -127,9 +125,6 @@ def row(pool, label, state, draws):
     cells = [label, f"{draws:,}", *(f"{ours[x]:,}" for x in ("certified", "open", "wrong"))]
     for counts in (Counter(x.clarabel for x in outcomes), Counter(x.scs for x in outcomes)):
         cells.append(" / ".join(f"{counts[x]:,}" for x in ("right", "wrong", "gave up")))
-    seconds = np.median([x.seconds for x in outcomes])
-    ratio = np.nanmedian([x.seconds / x.clarabel_seconds for x in outcomes])
-    cells += [duration(seconds), f"{ratio:.1f}"]
     print(cells, flush=True)
     return cells
 
@@ -171,7 +166,6 @@ def large_row(label):
 
 def main():
     headers = ["problem", "draws", "certified", "open", "wrong", "Clarabel", "SCS"]
-    headers += ["time", "÷ Clarabel"]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         models = [row(pool, "P1 as printed", partial(paper, meco.random_instance), DRAWS)]
         models += [row(pool, f"`{x}`", partial(model, x), DRAWS) for x in field_models.MODELS]
@@ -189,9 +183,7 @@ def main():
         "The solvers' columns count `problem.solve` at their defaults as right / wrong / gave up. "
         f"Right is within {NEAR_ENOUGH:g}, and an error or an inaccurate status is giving up. "
         f"Clarabel gets the first {COMPARED} draws; SCS gets {SCS_DRAWS}, and "
-        f"{SCS_SECONDS} s for each. Times are medians of "
-        "`certify`, CVXPY's work included, with one process on each core. The last column is over "
-        "the plain solve, however that ends.",
+        f"{SCS_SECONDS} s for each. [What certifying costs](certify-speed.md) has its own page.",
         Table("Models in SI units", headers, models),
         "P1 has 30 of the paper's mobiles, and the exact method gives its optimum. The others are "
         "in `tests/helpers/field_models.py`. Their optima are not known by other means, so the "
@@ -203,8 +195,7 @@ def main():
         Table("Random units", headers, units),
         f"Each problem mixes four of {len(random_units.ATOMS)} uses of CVXPY's atoms. Every entry "
         "of the variable, every constraint and the objective has a unit from 1e-12 to 1e12. The "
-        "reference is the same problem in units of 1, solved to 1e-11 and trusted to 1e-7. An "
-        "infeasible problem's time includes naming its conflict.",
+        "reference is the same problem in units of 1, solved to 1e-11 and trusted to 1e-7.",
         Table("Large problems", large_headers, [large_row(label) for label in LARGE]),
         "Each draw has a process and the machine to itself. The ratios are medians, with the "
         "largest in brackets: of the whole call over its own time inside Clarabel, and over one "

@@ -14,6 +14,7 @@ from meco_cvx.conic.conflict import conflict_among
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import Job
+from meco_cvx.conic.memory import memory_of
 from meco_cvx.conic.program import Program
 from meco_cvx.conic.proving import with_proof
 from meco_cvx.conic.screening import formula, require_certifiable
@@ -66,8 +67,14 @@ def certify(
     require_certifiable(problem)
     with job.progress:
         job.progress.at("CVXPY is compiling the problem")
-        compiled = Compiled(problem)
-        return concluded(problem, compiled, settle(compiled.program, job), job)
+        if problem.parameters():
+            memory = memory_of(problem)
+            compiled = Compiled(problem, ready=memory.template.filled_in(problem))
+            evidence = settle(compiled.program, job, hint=memory.hint)
+        else:
+            compiled = Compiled(problem)
+            evidence = settle(compiled.program, job)
+        return concluded(problem, compiled, evidence, job)
 
 
 def concluded(problem: cp.Problem, compiled: Compiled, evidence: Evidence, job: Job) -> Answer:

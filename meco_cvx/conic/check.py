@@ -7,11 +7,11 @@ test promises.
 import math
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from meco_cvx.basics.arrays import Bools, Floats
+from meco_cvx.basics.arrays import Bools, Floats, Ints
 from meco_cvx.conic.program import (
     Cones,
     Exponential,
@@ -33,6 +33,29 @@ _LEAST_RESIDUAL = 1e-15
 _HALVINGS = 16  # of the fifteen decades in which a residual lies, which leaves three digits
 
 
+class _Rows(NamedTuple):
+    """A matrix's entries, row after row. Row i has those from ``starts[i]`` to the next start."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "_Rows":
+        """Compressed columns give the rows of the transpose."""
+        return cls(matrix.indptr.astype(np.int64), matrix.indices, matrix.data)
+
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.starts) - 1).repeat(np.diff(self.starts))
+
+    def terms(self, sizes: Floats, constant: Floats) -> Floats:
+        """The sum of the sizes of each row's terms."""
+        with np.errstate(all="ignore"):
+            products = np.abs(self.values) * sizes[self.columns]
+            return np.asarray(np.bincount(self.rows, products, len(constant)) + np.abs(constant))
+
+
 class Point:
     """Any point, with all that the tests need to know of it.
 
@@ -45,8 +68,9 @@ class Point:
         sizes = np.abs(x.rounded)
         self._program = program
         self.x = x
-        self.slack = _affine(-program.A, x, program.b)
-        self.row_terms = abs(program.A) @ sizes + np.abs(program.b)
+        matrix = _Rows.of(program.A.tocsr())
+        self.slack = _affine(matrix, x.times(-1.0), program.b)
+        self.row_terms = matrix.terms(sizes, program.b)
         self.value = _dot(program.c, x, program.offset)
         self.objective_terms = abs(program.offset) + _total(program.c, sizes)
         self.is_missed = _missed(program, self.slack, FORGIVEN * self.row_terms)
@@ -60,9 +84,9 @@ class Point:
 
         In 2 − x, an x of 1e-17 is lost in the rounding of the 2.
         """
-        entries = self._program.A.tocoo()
+        entries = _Rows.of(self._program.A.tocsr())
         sizes = np.full(len(self._program.c), np.inf)
-        np.minimum.at(sizes, entries.col, self.row_terms[entries.row] / np.abs(entries.data))
+        np.minimum.at(sizes, entries.columns, self.row_terms[entries.rows] / np.abs(entries.values))
         return max(
             self.objective_terms, _total(self._program.c, np.where(sizes < np.inf, sizes, 0))
         )
@@ -78,9 +102,9 @@ class Multipliers:
         self._dual_value = _dot(-program.b, y, program.offset)
         self.constant_terms = _total(program.b, self._sizes)
 
-        transposed = sparse.csr_array(program.A.T)
+        transposed = _Rows.of(program.A.tocsc())
         residual = np.abs(_affine(transposed, y, program.c))
-        terms = abs(transposed) @ self._sizes + np.abs(program.c)
+        terms = transposed.terms(self._sizes, program.c)
         self._column_errors = residual / np.where(terms > 0, terms, 1)
         self.is_feasible = (
             math.isfinite(self._dual_value)
@@ -102,9 +126,9 @@ class Multipliers:
 
     @cached_property
     def _row_errors(self) -> Floats:
-        entries = self._program.A.tocoo()
+        entries = _Rows.of(self._program.A.tocsr())
         errors = np.full(len(self._sizes), _ARITHMETIC)
-        np.maximum.at(errors, entries.row, self._column_errors[entries.col])
+        np.maximum.at(errors, entries.rows, self._column_errors[entries.columns])
         for batch in self._program.cones:
             is_well_inside = _inside_dual(batch, self.y.rounded, -FORGIVEN)
             errors[batch.rows[~is_well_inside]] = 2 * FORGIVEN
@@ -237,22 +261,23 @@ def _total(weights: Floats, sizes: Floats) -> float:
 
 
 def _dot(weights: Floats, vector: Precise, constant: float = 0.0) -> float:
-    row = sparse.csr_array(weights[None])
+    columns = np.flatnonzero(weights)
+    row = _Rows(np.array([0, len(columns)]), columns, weights[columns])
     return float(_affine(row, vector, np.array([constant]))[0])
 
 
-def _affine(matrix: Matrix, vector: Precise, constant: Floats) -> Floats:
+def _affine(matrix: _Rows, vector: Precise, constant: Floats) -> Floats:
     """matrix @ vector + constant, or NaN if the terms could overflow."""
     with np.errstate(all="ignore"):
-        factors = _halves(vector.rounded[matrix.indices])
-        products = [a * x for a in _halves(matrix.data) for x in factors]
-        products.append(matrix.data * vector.remainder[matrix.indices])
+        factors = _halves(vector.rounded[matrix.columns])
+        products = [a * x for a in _halves(matrix.values) for x in factors]
+        products.append(matrix.values * vector.remainder[matrix.columns])
         terms = np.column_stack(products).ravel()
         if not np.abs(terms).sum() < 1e290:
             return np.full(len(constant), np.nan)
     # Most halves are 0, since most coefficients are short numbers such as 1.
     kept = np.flatnonzero(terms)
-    edges = np.searchsorted(kept, len(products) * matrix.indptr.astype(np.int64)).tolist()
+    edges = np.searchsorted(kept, len(products) * matrix.starts).tolist()
     values = terms[kept].tolist()
     rows = zip(constant.tolist(), pairwise(edges), strict=True)
     return np.array([math.fsum([first, *values[start:stop]]) for first, (start, stop) in rows])

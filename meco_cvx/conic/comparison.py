@@ -17,8 +17,9 @@ from meco_cvx.conic.agreement import Agreement, as_strict_json, cell
 from meco_cvx.conic.answer import Answer
 from meco_cvx.conic.branching.tree import settle
 from meco_cvx.conic.certify import concluded
+from meco_cvx.conic.compiling import without_values
 from meco_cvx.conic.evidence import Evidence
-from meco_cvx.conic.from_cvxpy import Compiled, without_values
+from meco_cvx.conic.from_cvxpy import Compiled
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.screening import require_certifiable
 from meco_cvx.threads import CVXPY_LOCK

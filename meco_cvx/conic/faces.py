@@ -18,7 +18,7 @@ from meco_cvx.conic.attempts import Attempt
 from meco_cvx.conic.geometry import Geometry
 from meco_cvx.conic.interior import Goal, follow_path
 from meco_cvx.conic.job import Job
-from meco_cvx.conic.linear import scaled
+from meco_cvx.conic.matrix import Sparse
 from meco_cvx.conic.program import Cones, Exponential, Power, Precise, Program, Semidefinite, Zero
 from meco_cvx.conic.repair import repaired_multipliers
 from meco_cvx.conic.scaling import Scaling
@@ -49,7 +49,7 @@ def collapsed(program: Program, is_pinned: Bools) -> Collapsed:
         reduced += [cones.selected(batch, ~is_hit), *_faces(hit, is_pinned)]
         if isinstance(hit, Exponential):
             signs[hit.rows[:, 0]] = -1  # x ≤ 0
-    matrix = scaled(program.A, signs)
+    matrix = Sparse.of(program.A).scaled(signs).to_scipy()
     on_face = replace(program, A=matrix, b=signs * program.b, cones=cones.batched(reduced))
     return Collapsed(on_face, signs, is_changed)
 

@@ -1,7 +1,6 @@
 """From a CVXPY problem to its cone program, and from certificates back to its values."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from types import SimpleNamespace
@@ -10,18 +9,16 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.problems.problem import SolverStats
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats, Ints
 from meco_cvx.basics.errors import InputError
 from meco_cvx.conic import program as cones
+from meco_cvx.conic.compiling import Compilation, compilation_of
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.intake import taken_in
 from meco_cvx.conic.program import Cones, Program
-from meco_cvx.conic.restating import restated
 from meco_cvx.conic.screening import place_of
-from meco_cvx.threads import CVXPY_LOCK
 
 # Clarabel's words for our statuses, since CVXPY leads the way back from one of its results.
 _AS_CLARABEL_SAYS = {
@@ -32,18 +29,11 @@ _AS_CLARABEL_SAYS = {
 }
 
 
-class _WithIntegers(CLARABEL):  # type: ignore[misc]
-    """Has CVXPY make Clarabel's cone program, also of a problem with integers."""
-
-    MIP_CAPABLE = True
-
-    def name(self) -> str:
-        """Not "CLARABEL", which is taken. `cp.perspective` looks it up in capitals."""
-        return "Clarabel"
-
-
 class Compiled:
     """A problem's cone program. It is made from a copy, so that the problem's cache stays as it is.
+
+    Args:
+        ready: its compilation, if a template has given one.
 
     Attributes:
         sign: −1 if the problem maximises. The program always minimises.
@@ -52,10 +42,12 @@ class Compiled:
         InputError: CVXPY cannot compile it, or it has an infinite number that is not a limit.
     """
 
-    def __init__(self, problem: cp.Problem, name: str = "the problem") -> None:
+    def __init__(
+        self, problem: cp.Problem, name: str = "the problem", ready: Compilation | None = None
+    ) -> None:
         self._problem = problem
         self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-        data, self._chain, self._inverse = _problem_data(problem, name)
+        data, self._chain, self._inverse = ready or compilation_of(problem, name)
         given = program_in(data, self._inverse)
         _require_finite(given, problem)
         self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
@@ -138,19 +130,6 @@ class Compiled:
             problem.solution.opt_val = value
 
 
-@contextmanager
-def without_values(problem: cp.Problem) -> Iterator[None]:
-    """CVXPY makes a first guess from any values as it compiles. We use none, and some crash it."""
-    kept = [(variable, variable._value) for variable in problem.variables()]
-    for variable, _ in kept:
-        variable._value = None
-    try:
-        yield
-    finally:
-        for variable, value in kept:
-            variable._value = value
-
-
 def program_in(data: dict[str, Any], inverse: Any) -> Program:
     """The program in what ``get_problem_data`` returns for Clarabel."""
     return Program(
@@ -160,24 +139,6 @@ def program_in(data: dict[str, Any], inverse: Any) -> Program:
         b=data["b"],
         cones=cones.batched(_cones(data["dims"])),
     )
-
-
-def _problem_data(problem: cp.Problem, name: str) -> tuple[dict[str, Any], Any, Any]:
-    with CVXPY_LOCK, without_values(problem):
-        objective, constraints = restated(problem)
-        variables = (x for part in (objective, *constraints) for x in part.variables())
-        if not any(variable.size for variable in variables):
-            constraints.append(cp.Variable() == 0)  # or CVXPY would make no cone program
-        try:
-            data, chain, inverse = cp.Problem(objective, constraints).get_problem_data(
-                _WithIntegers(),
-                ignore_dpp=bool(problem.parameters()),
-                solver_opts={"use_quad_obj": False},
-            )
-        except (ValueError, NotImplementedError, cp.DCPError, cp.SolverError) as error:
-            reason = str(error) or "one of its atoms is not implemented for these arguments"
-            raise InputError(f"CVXPY cannot make a cone program of {name}: {reason}") from error
-    return data, chain, inverse
 
 
 def _with_integers(program: Program, data: dict[str, Any]) -> Program:

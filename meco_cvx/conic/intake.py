@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from meco_cvx.basics.arrays import Bools, Ints
 from meco_cvx.basics.errors import TooLargeError
-from meco_cvx.conic.linear import Entries, assembled, scaled
-from meco_cvx.conic.program import Cones, Matrix, Power, Program, Semidefinite, batched, selected
+from meco_cvx.conic.matrix import Entries, Sparse, assembled, side_by_side
+from meco_cvx.conic.program import Cones, Power, Program, Semidefinite, batched, selected
 
 LIMITS = {"variables": 2_000_000, "rows": 4_000_000, "nonzeros": 20_000_000}
 # A semidefinite cone of order n takes a dense block of (n²/2)² numbers, so that fourth powers add.
@@ -20,7 +19,7 @@ class Intake(NamedTuple):
     """A program ready for the search. Its slack is ``rewrite`` times that of the one given."""
 
     program: Program
-    rewrite: Matrix
+    rewrite: Sparse
 
 
 def require_within(what: str, count: int, place: str = "the problem") -> None:
@@ -53,9 +52,9 @@ def taken_in(given: Program, place: str = "the problem") -> Intake:
 def _with_finite_limits(program: Program) -> Program:
     """A limit of +∞ is left out, and one of −∞ becomes 0 ≤ −1."""
     is_impossible = program.b == -np.inf
-    matrix = scaled(program.A, np.where(is_impossible, 0.0, 1.0))
-    matrix.eliminate_zeros()
-    program = replace(program, A=matrix, b=np.where(is_impossible, -1, program.b))
+    matrix = Sparse.of(program.A)
+    matrix = matrix.keeping((matrix.data != 0) & ~is_impossible[matrix.rows])
+    program = replace(program, A=matrix.to_scipy(), b=np.where(is_impossible, -1, program.b))
     return program.without_rows(program.b == np.inf)
 
 
@@ -65,7 +64,10 @@ def _with_rotated_cones(program: Program) -> Intake:
     Squares, roots and inverses are written so. As long as 1 + t and 1 − t stand in the rows, they
     hide a t of 1e-20 or 1e20 from any scaling, and from the multipliers' digits.
     """
-    augmented = sparse.csr_array(sparse.hstack([program.A, sparse.csr_array(program.b[:, None])]))
+    matrix = Sparse.of(program.A)
+    filled = np.flatnonzero(program.b)
+    constants = assembled([(filled, 0, program.b[filled])], (len(program.b), 1))
+    augmented = side_by_side(matrix, constants)
     cones: list[Cones] = []
     pairs = [np.empty((0, 2), np.int64)]
     for batch in program.cones:
@@ -84,16 +86,12 @@ def _with_rotated_cones(program: Program) -> Intake:
     diagonal[second] = -1
     entries: list[Entries] = [(every, every, diagonal), (first, second, 1.0), (second, first, 1.0)]
     rewrite = assembled(entries, (len(every), len(every)))
-    matrix = sparse.csr_array(rewrite @ program.A)
-    return Intake(replace(program, A=matrix, b=rewrite @ program.b, cones=batched(cones)), rewrite)
+    A = (rewrite @ matrix).to_scipy()
+    return Intake(replace(program, A=A, b=rewrite @ program.b, cones=batched(cones)), rewrite)
 
 
-def _is_sum_and_difference(matrix: Matrix, first: Ints, second: Ints) -> Bools:
+def _is_sum_and_difference(matrix: Sparse, first: Ints, second: Ints) -> Bools:
     """Whether each pair of rows has more entries than its sum and its difference have."""
-
-    def entries(rows: Matrix) -> Ints:
-        return np.asarray(np.diff(rows.indptr))
-
-    a = matrix[first]
-    b = matrix[second]
-    return entries(a + b) + entries(a - b) < entries(a) + entries(b)
+    a = matrix.taking(first)
+    b = matrix.taking(second)
+    return (a + b).row_lengths + (a + -b).row_lengths < a.row_lengths + b.row_lengths

@@ -16,16 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.basics.arrays import Floats
-from meco_cvx.conic.linear import Entries, assembled
-from meco_cvx.conic.program import Cones, Exponential, Matrix, Power, batched, selected
+from meco_cvx.conic.matrix import Entries, Sparse, assembled
+from meco_cvx.conic.program import Cones, Exponential, Power, batched, selected
 
 
 class StandIns(NamedTuple):
     """Other cones for the same rows. ``forward`` takes a slack to theirs, and ``backward`` back."""
 
     cones: tuple[Cones, ...]
-    forward: Matrix
-    backward: Matrix
+    forward: Sparse
+    backward: Sparse
 
 
 class _Chart(NamedTuple):
@@ -59,6 +59,9 @@ def stand_ins(
         top = batch.rows[:, 0 if is_power else 2]
         room = mu / (slack[top] * multipliers[top])
         is_close = (room > 0) & (room < margin) & (slack[top] > 0) & (slack[batch.rows[:, 1]] > 0)
+        if not is_close.any():
+            result.append(batch)
+            continue
         close = selected(batch, is_close)
         rows = close.rows
         result.append(selected(batch, ~is_close))
@@ -108,5 +111,8 @@ def _power(batch: Power, slack: Floats) -> _Chart:
 
 def _matrices(rows: list[list[Floats | float]]) -> Floats:
     """A stack of 3×3 matrices, from entries that are numbers or have one for each cone."""
-    entries = np.broadcast_arrays(*(entry for row in rows for entry in row))
-    return np.stack(entries, axis=-1).astype(float).reshape(-1, 3, 3)
+    entries = [entry for row in rows for entry in row]
+    stack = np.empty((np.broadcast(*entries).size, len(entries)))
+    for place, entry in enumerate(entries):
+        stack[:, place] = entry
+    return stack.reshape(-1, 3, 3)

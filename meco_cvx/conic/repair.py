@@ -13,12 +13,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from meco_cvx.basics.arrays import Bools, Floats, Ints
 from meco_cvx.conic import linear
 from meco_cvx.conic.geometry import Geometry
-from meco_cvx.conic.program import Matrix, Precise
+from meco_cvx.conic.matrix import Sparse, assembled, side_by_side
+from meco_cvx.conic.program import Precise
 from meco_cvx.conic.scaling import Scaling
 
 _MOVES = 40
@@ -39,12 +39,12 @@ class _Equations(NamedTuple):
         from_cones: the inverse of ``to_cones`` on the unknowns that are not ``free``.
     """
 
-    matrix: Matrix
+    matrix: Sparse
     target: Floats
-    units: Matrix
+    units: Sparse
     free: Ints
-    to_cones: Matrix
-    from_cones: Matrix
+    to_cones: Sparse
+    from_cones: Sparse
 
 
 def repaired_point(
@@ -52,18 +52,18 @@ def repaired_point(
 ) -> Precise | None:
     """A point near x with b − Ax in the cones. With b = 0, that is a ray."""
     rows, columns = scaling.program.A.shape
-    slacks = sparse.eye_array(rows, columns + rows, k=columns, format="csr")
-    identity = sparse.eye_array(rows, format="csr")
+    every = np.arange(rows)
+    slacks = assembled([(every, columns + every, 1.0)], (rows, columns + rows))
     equations = _Equations(
-        matrix=sparse.csr_array(sparse.hstack([scaling.program.A, identity])),
+        matrix=side_by_side(scaling.matrix, Sparse.diagonal(np.ones(rows))),
         target=b,
         units=scaling.rows,
         free=np.arange(columns),
         to_cones=slacks,
-        from_cones=sparse.csr_array(slacks.T),
+        from_cones=slacks.T,
     )
     slack = np.where(scaling.geometry.equalities, 0, slack)
-    start = Precise(np.r_[x.rounded, slack], np.r_[x.remainder, np.zeros(rows)])
+    start = Precise(np.append(x.rounded, slack), np.append(x.remainder, np.zeros(rows)))
     found = _Repair(equations, scaling.geometry, start).run(halted)
     return found and found.part(slice(columns))
 
@@ -74,9 +74,9 @@ def repaired_multipliers(
     """Multipliers near these, in the dual cones, with c + Aᵀy = 0. With c = 0, they are a ray."""
     geometry = scaling.geometry
     equations = _Equations(
-        matrix=sparse.csr_array(scaling.program.A.T),
+        matrix=scaling.matrix.T,
         target=-c,
-        units=sparse.diags_array(scaling.weight * scaling.columns, format="csr"),
+        units=Sparse.diagonal(scaling.weight * scaling.columns),
         free=np.flatnonzero(geometry.equalities),
         to_cones=geometry.from_dual,
         from_cones=geometry.to_dual,
@@ -91,8 +91,8 @@ class _Repair:
         self._equations = equations
         self._geometry = geometry
         self._sizes = abs(equations.matrix)
-        self._scaled_matrix = sparse.csr_array(equations.units @ equations.matrix)
-        self._is_in_a_cone = np.diff(equations.from_cones.indptr) > 0
+        self._scaled_matrix = equations.units @ equations.matrix
+        self._is_in_a_cone = equations.from_cones.row_lengths > 0
         self._stand_at(start)
 
     def run(self, halted: Callable[[], bool]) -> Precise | None:
@@ -134,10 +134,10 @@ class _Repair:
 
     def _clear(self, noise: float) -> None:
         """Set the noise to 0 in equations that have nothing else, and so fail by all their size."""
-        effects = linear.largest_by_column(self._scaled_matrix)
+        effects = self._scaled_matrix.largest_by_column()
         for _ in range(_MOVES):
             sizes = np.abs(self._unknowns.rounded)
-            is_in_failing = self._sizes.T @ self._failing() > 0
+            is_in_failing = self._sizes.T @ self._failing().astype(float) > 0
             is_noise = is_in_failing & (sizes > 0) & (effects * sizes <= noise)
             if not is_noise.any():
                 return
@@ -156,9 +156,7 @@ class _Repair:
         self._distance = float(np.abs(equations.units @ self._miss).max(initial=0.0))
 
     def _terms(self) -> Floats:
-        return np.asarray(
-            self._sizes @ np.abs(self._unknowns.rounded) + abs(self._equations.target)
-        )
+        return self._sizes @ np.abs(self._unknowns.rounded) + abs(self._equations.target)
 
     def _failing(self) -> Bools:
         return np.abs(self._miss) > _ROUNDING * self._terms()
@@ -186,23 +184,21 @@ class _Repair:
         equations = self._equations
         free = len(equations.free)
         shape = equations.matrix.shape[1], free
-        free_axes = linear.assembled([(equations.free, np.arange(free), 1.0)], shape)
+        free_axes = assembled([(equations.free, np.arange(free), 1.0)], shape)
         cone_axes = self._geometry.axes(equations.to_cones @ self._unknowns.rounded)
-        axes: Matrix = sparse.csr_array(
-            sparse.hstack([free_axes, equations.from_cones @ cone_axes])
-        )
-        effects = sparse.csr_array(self._scaled_matrix @ axes)
+        axes = side_by_side(free_axes, equations.from_cones @ cone_axes)
+        effects = self._scaled_matrix @ axes
 
         reach = _REACH * self._distance
-        lengths = reach * linear.reciprocal(linear.largest_by_column(effects), 0.0)
+        lengths = reach * linear.reciprocal(effects.largest_by_column(), 0.0)
         lengths[free:] = np.minimum(lengths[free:], 1)
-        effects = linear.scaled(effects, columns=lengths)
-        weights = linear.reciprocal(linear.largest_by_row(effects), 0.0)
+        effects = effects.scaled(columns=lengths)
+        weights = linear.reciprocal(effects.largest_by_row(), 0.0)
         if favouring_small:
             terms = weights * (abs(equations.units) @ self._terms())
             misses = weights * np.abs(equations.units @ self._miss)
             is_at_odds = self._failing() & (misses > 1e-3 * misses.max())
             smallest = terms[is_at_odds].min(initial=np.inf)
             weights *= np.clip(smallest * linear.reciprocal(terms, 1.0), 1e-4, 1)
-        solve = linear.least_norm(linear.scaled(effects, weights), _DAMPING)
+        solve = linear.least_norm(effects.scaled(weights), _DAMPING)
         return lambda miss: axes @ (lengths * solve(weights * (equations.units @ miss)))

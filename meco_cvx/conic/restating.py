@@ -17,7 +17,7 @@ from meco_cvx.basics.errors import InputError, NotCoveredError
 from meco_cvx.conic.screening import formula, has_integers
 
 
-def restated(problem: cp.Problem) -> tuple[Any, list[cp.Constraint]]:
+def restated(objective: Any, constraints: list[cp.Constraint]) -> tuple[Any, list[cp.Constraint]]:
     """The objective and the constraints. These keep their ids, so that multipliers find them.
 
     Raises:
@@ -41,7 +41,7 @@ def restated(problem: cp.Problem) -> tuple[Any, list[cp.Constraint]]:
             done[id(node)] = copy
         return done[id(node)]
 
-    return restate(problem.objective), [restate(x) for x in problem.constraints]
+    return restate(objective), [restate(x) for x in constraints]
 
 
 def _is_power_of_zero(node: Any) -> bool:

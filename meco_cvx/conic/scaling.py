@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from meco_cvx.basics.arrays import Bools, Floats
 from meco_cvx.conic import linear
 from meco_cvx.conic.geometry import Geometry
-from meco_cvx.conic.program import Matrix, Precise, Program
+from meco_cvx.conic.matrix import Sparse, assembled
+from meco_cvx.conic.program import Precise, Program
 
 # A limit that lies this many times beyond the other data is taken for "no limit", until it binds.
 _FAR = 1e3
@@ -55,8 +55,17 @@ class Scaling:
     centre: Iterate | None = None  # the iterate that it was made for
 
     @cached_property
-    def rows(self) -> Matrix:
+    def matrix(self) -> Sparse:
+        """The program's A, unscaled."""
+        return Sparse.of(self.program.A)
+
+    @cached_property
+    def rows(self) -> Sparse:
         return self.geometry.row_map(self.log_rows)
+
+    @cached_property
+    def _inverse_rows(self) -> Sparse:
+        return self.geometry.row_map(-self.log_rows)
 
     def scaled_program(self) -> Program:
         program = self.program
@@ -64,22 +73,21 @@ class Scaling:
             program,
             c=self.weight * self.columns * program.c,
             offset=self.weight * (program.offset + float(program.c @ self.origin.rounded)),
-            A=linear.scaled(sparse.csr_array(self.rows @ program.A), columns=self.columns),
-            b=self.rows @ linear.residual(program.A, self.origin, program.b),
+            A=(self.rows @ self.matrix).scaled(columns=self.columns).to_scipy(),
+            b=self.rows @ linear.residual(self.matrix, self.origin, program.b),
         )
 
     def unscaled(self, x: Floats, slack: Floats, multipliers: Floats) -> Iterate:
         return Iterate(
             self.origin.plus(self.columns * x),
-            self.geometry.row_map(-self.log_rows) @ slack,
+            self._inverse_rows @ slack,
             self.rows.T @ multipliers / self.weight,
             float(slack @ multipliers) / self.weight,
         )
 
     def scaled(self, iterate: Iterate) -> tuple[Floats, Floats]:
         """Its slack and its multipliers in these units."""
-        inverse = self.geometry.row_map(-self.log_rows)
-        return self.rows @ iterate.slack, self.weight * (inverse.T @ iterate.multipliers)
+        return self.rows @ iterate.slack, self.weight * (self._inverse_rows.T @ iterate.multipliers)
 
     @property
     def mu(self) -> float:
@@ -106,9 +114,9 @@ class Scaling:
 
         # An equality has no slack. It sizes its variables as a binding inequality would, and is
         # then itself sized by them.
-        matrix = sparse.csr_array(geometry.row_map(log_rows) @ self.program.A)
-        columns = linear.reciprocal(linear.largest_by_column(matrix), self.columns)
-        largest = linear.largest_by_row(linear.scaled(self.program.A, columns=columns))
+        matrix = geometry.row_map(log_rows) @ self.matrix
+        columns = linear.reciprocal(matrix.largest_by_column(), self.columns)
+        largest = self.matrix.scaled(columns=columns).largest_by_row()
         log_rows = np.where(geometry.equalities, np.log(linear.reciprocal(largest, 1.0)), log_rows)
 
         log_rows -= np.log(headroom)
@@ -124,20 +132,25 @@ def from_data(program: Program, geometry: Geometry) -> Scaling:
     This is the scaling of Curtis and Reid. A change of the user's units is itself such a scaling,
     so the scaled program hardly depends on them.
     """
-    rows, columns = program.A.shape
-    entries = program.A.tocoo()
+    columns = len(program.c)
+    entries = Sparse.of(program.A)
     with_constant = np.flatnonzero(program.b)
     with_cost = np.flatnonzero(program.c)
-    logs = _log(np.r_[program.b[with_constant], entries.data, program.c[with_cost]])
+    logs = _log(np.concatenate([program.b[with_constant], entries.data, program.c[with_cost]]))
 
     # Each entry is multiplied by a factor for its row and one for its column. The objective counts
     # as a last row, and b as a column with no factor.
-    row_of = np.r_[with_constant, entries.row, np.full(len(with_cost), rows)]
-    column_of = np.r_[entries.col, with_cost]
-    row_factors: Matrix = sparse.block_diag([geometry.freedoms, [[1.0]]], format="csr")
+    leading = len(geometry.leading)
+    row_factors = geometry.freedoms.taking(np.concatenate([with_constant, entries.rows]))
+    in_the_objective = np.arange(row_factors.shape[0], len(logs))
     in_a_column = np.arange(len(with_constant), len(logs))
-    column_factors = linear.assembled([(in_a_column, column_of, 1.0)], (len(logs), columns))
-    design: Matrix = sparse.hstack([row_factors[row_of], column_factors], format="csr")
+    column_of = np.concatenate([entries.indices, with_cost])
+    factors = [
+        row_factors.entries(),
+        (in_the_objective, leading, 1.0),
+        (in_a_column, leading + 1 + column_of, 1.0),
+    ]
+    design = assembled(factors, (len(logs), leading + 1 + columns))
 
     # An inequality that holds at x = 0 may be far from binding, so its constant may be too large.
     is_limit = program.inequalities & (program.b > 0)
@@ -145,7 +158,6 @@ def from_data(program: Program, geometry: Geometry) -> Scaling:
     may_be_far[: len(with_constant)] = is_limit[with_constant]
     fit = np.clip(_robust_fit(design, logs, may_be_far), -_LARGEST_LOG, _LARGEST_LOG)
 
-    leading = len(geometry.leading)
     log_rows = _with_far_limits_shrunk(geometry.freedoms @ fit[:leading], program)
     weight = float(np.exp(fit[leading]))
     origin = Precise.of(np.zeros(columns))
@@ -172,7 +184,7 @@ def near_one(program: Program, geometry: Geometry) -> Scaling:
     return replace(as_given(program, geometry), weight=weight)
 
 
-def _robust_fit(design: Matrix, logs: Floats, may_be_far: Bools) -> Floats:
+def _robust_fit(design: Sparse, logs: Floats, may_be_far: Bools) -> Floats:
     """Least squares, again and again with less weight on the entries that cannot all be near 1.
 
     A tiny entry, such as the tail of a kernel, does no harm, and neither does a limit that is far
@@ -181,7 +193,7 @@ def _robust_fit(design: Matrix, logs: Floats, may_be_far: Bools) -> Floats:
     weights = np.ones(len(logs))
     is_far = np.zeros(len(logs), bool)
     for _ in range(_REWEIGHTINGS):
-        fit = linear.least_squares(linear.scaled(design, weights), -weights * logs, 1e-9)
+        fit = linear.least_squares(design.scaled(weights), -weights * logs, 1e-9)
         left = design @ fit + logs
         is_large = (left > np.log(_FAR)) & ~is_far
         if not is_large.any():

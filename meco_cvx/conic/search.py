@@ -1,6 +1,7 @@
 """The search for a certificate: solve roughly, scale around that, solve finely, repair, check."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import cycle
 from math import sqrt
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from meco_cvx.conic.attempts import ATTEMPTS, Attempt
 from meco_cvx.conic.evidence import Evidence
 from meco_cvx.conic.faces import exposed_face
 from meco_cvx.conic.geometry import Geometry
+from meco_cvx.conic.hint import Hint
 from meco_cvx.conic.interior import Goal, follow_path
 from meco_cvx.conic.job import OWN_SOLVER, Job
 from meco_cvx.conic.offers import offer_bound, offer_rays, offer_solution
@@ -28,6 +30,7 @@ _WIDEST_STAND_IN = 0.1  # further from its boundary, a point may yet move far al
 _ROUGH_DEPTH = 1e-8  # by how much one rough solve may shrink μ, if no relative gap stops it
 _FINE_DEPTH = 1e-13
 _MANY_CONES = 10_000  # beyond this degree, a solve gets more iterations, as its square root
+_OUTGROWN = np.linalg.LinAlgError, ArithmeticError  # by a scaling that doubles cannot hold
 GLANCE = 1e-5  # the relative gap of a solve that is for a bound alone
 
 
@@ -59,12 +62,14 @@ def search(
     suffices: Callable[[Evidence], bool] | None = None,
     solves: int = MOST_SOLVES,
     referee: Referee | None = None,
+    hint: Hint | None = None,
 ) -> Evidence:
     """Gather certificates until they settle a continuous program's status, or nothing more comes.
 
     Args:
         suffices: whether to stop sooner. With it, Clarabel begins with a quick solve for a bound.
         referee: with one, the program is a model's, and its own units are the first guess.
+        hint: with one, Clarabel tries that first. It does not go with the three arguments above.
 
     Raises:
         NotCoveredError: the job's solver lacks one of the program's cones.
@@ -72,11 +77,39 @@ def search(
     if job.solver != OWN_SOLVER:
         require_cones(job.solver, program)
     with np.errstate(all="ignore"):  # a wild iterate may overflow; the judge refuses what follows
-        evidence = _Search(program, job, solves, suffices, referee).run()
+        if hint and job.follows_the_path:
+            evidence = _with_hint(program, job, hint)
+        else:
+            evidence = _Search(program, job, solves, suffices, referee).run()
         if evidence.ray and not evidence.point:
             feasibility = _Search(program.without_objective(), job, solves).run()
             evidence.offer_all(feasibility, lifted=lambda y: y)
     return evidence
+
+
+def _with_hint(program: Program, job: Job, hint: Hint) -> Evidence:
+    """One fine solve from the hint. Unless that settles it, a search that knows nothing of it."""
+    hinted = None
+    if start := hint.for_program(_within_limits(program)):
+        hinted = _Search(program, job, 1, start=start).run_from_centre()
+        if _is_plain_optimum(hinted):
+            return hinted
+    afresh = _Search(program, job, MOST_SOLVES)
+    evidence = afresh.run()
+    if _is_plain_optimum(evidence):
+        hint.scaling = afresh.scaling
+    elif hinted and job.is_nearly_late():
+        evidence.offer_all(hinted, lifted=lambda y: y)
+    return evidence
+
+
+def _is_plain_optimum(evidence: Evidence) -> bool:
+    """An optimum of 0 is held against the point's own terms, which no hint may have a say in."""
+    return evidence.status == "optimal" and not evidence.is_zero
+
+
+def _within_limits(program: Program) -> Program:
+    return program.without_rows(program.inequalities & (program.b >= _NO_LIMIT))
 
 
 class _Search:
@@ -87,6 +120,7 @@ class _Search:
         solves: int,
         suffices: Callable[[Evidence], bool] | None = None,
         referee: Referee | None = None,
+        start: Scaling | None = None,
     ) -> None:
         self._job = job
         self._suffices = suffices
@@ -95,11 +129,11 @@ class _Search:
         self._last_shown: tuple[object, object] = None, None  # of the evidence
         self._solves_left = solves
         self._evidence = Evidence(program, job.tol)
-        self._program = program.without_rows(program.inequalities & (program.b >= _NO_LIMIT))
-        self._geometry = Geometry(self._program)
+        self._program = _within_limits(program)
+        self._geometry = start.geometry if start else Geometry(self._program)
         self._first_guess, self._second_guess = _MODELS_GUESSES if referee else _GUESSES
-        self._scaling = self._first_guess.units(self._program, self._geometry)
-        self._workable = self._scaling  # the last scaling under which the solver got anywhere
+        self.scaling = start or self._first_guess.units(self._program, self._geometry)
+        self._workable = self.scaling  # the last scaling under which the solver got anywhere
         self._was_misled = False  # by a divergence that proved nothing
         self._has_sought_a_face = False
 
@@ -110,9 +144,15 @@ class _Search:
                 return self._evidence
         self._persevere(self._first_guess)
         if not (self._is_over() or self._evidence.is_zero):
-            self._scaling = self._second_guess.units(self._program, self._geometry)
-            self._workable = self._scaling
+            self.scaling = self._second_guess.units(self._program, self._geometry)
+            self._workable = self.scaling
             self._persevere(self._second_guess)
+        return self._evidence
+
+    def run_from_centre(self) -> Evidence:
+        """One fine solve, in a scaling that it was given."""
+        with suppress(*_OUTGROWN):
+            self._solve_finely(ATTEMPTS[0])
         return self._evidence
 
     def _glance(self) -> None:
@@ -120,7 +160,7 @@ class _Search:
         run = self._follow_path(Goal(GLANCE, _ROUGH_DEPTH, _ROUGH_DEPTH, 60), ATTEMPTS[0])
         if run:
             offer = offer_rays if run.ending is Ending.DIVERGED else offer_bound
-            offer(self._evidence, self._scaling, self._iterate(run), self._job.is_late)
+            offer(self._evidence, self.scaling, self._iterate(run), self._job.is_late)
 
     def _persevere(self, guess: _Guess) -> None:
         """Make attempts until too many in a row have brought nothing."""
@@ -130,8 +170,8 @@ class _Search:
             size = self._size_at_centre()
             try:
                 self._make(attempt)
-            except (np.linalg.LinAlgError, ArithmeticError):  # the scaling has outgrown doubles
-                self._scaling = self._workable
+            except _OUTGROWN:
+                self.scaling = self._workable
             # Where the objective is exponentially large, many solves only find its magnitude.
             is_still_growing = guess.may_be_far_off and self._size_at_centre() > 10 * size
             fruitless = 0 if is_still_growing or self._evidence.width < width / 2 else fruitless + 1
@@ -150,7 +190,7 @@ class _Search:
         if not self._find_centre(attempt):
             return
         solve = self._solve_finely if self._job.follows_the_path else self._solve_with_other
-        scaling = self._scaling
+        scaling = self.scaling
         solve(attempt)
         if self._is_over():
             return
@@ -158,7 +198,7 @@ class _Search:
             self._search_a_face(scaling, attempt)
         if attempt.too_close and not self._is_over():
             # The centre may have been too far off for the stand-ins.
-            self._scaling = scaling
+            self.scaling = scaling
             solve(attempt._replace(too_close=0.0, refines=True))
 
     def _find_centre(self, attempt: Attempt) -> bool:
@@ -172,12 +212,12 @@ class _Search:
             iterate = self._iterate(run)
             self._was_misled = run.ending is Ending.DIVERGED
             if run.ending is Ending.DIVERGED:
-                offer_rays(self._evidence, self._scaling, iterate, self._job.is_late)
+                offer_rays(self._evidence, self.scaling, iterate, self._job.is_late)
             elif is_own and (run.ending is Ending.STOPPED or self._is_over()):
                 self._offer(iterate)
             if self._is_over():
                 return False
-            self._scaling = self._scaling.around(iterate, attempt.headroom)
+            self.scaling = self.scaling.around(iterate, attempt.headroom)
             if run.ending is Ending.REACHED or (run.ending is Ending.STOPPED and not is_own):
                 return True
         return False
@@ -187,19 +227,19 @@ class _Search:
         gap = attempt.fine * self._job.tol
         run = self._follow_path(Goal(gap, _FINE_DEPTH, _ROUGH_DEPTH**2, iterations), attempt)
         if run is None:
-            if self._job.is_nearly_late() and self._scaling.centre:
-                self._offer(self._scaling.centre)  # it is at least something to show
+            if self._job.is_nearly_late() and self.scaling.centre:
+                self._offer(self.scaling.centre)  # it is at least something to show
         elif run.ending is Ending.DIVERGED:
             iterate = self._iterate(run)
-            offer_rays(self._evidence, self._scaling, iterate, self._job.is_late)
-            self._scaling = self._scaling.around(iterate, attempt.headroom)
+            offer_rays(self._evidence, self.scaling, iterate, self._job.is_late)
+            self.scaling = self.scaling.around(iterate, attempt.headroom)
         else:
             self._offer(self._iterate(run))
 
     def _solve_with_other(self, attempt: Attempt) -> None:
         """Its answer may lie on the cones' edge. A step to the centre gives the repair room."""
         tol = self._job.tol
-        centre = self._scaling.centre
+        centre = self.scaling.centre
         self._solves_left -= 1
         run = solve_with_other(self._standard_form(tol, attempt), self._job)
         if run is None or centre is None:
@@ -238,14 +278,14 @@ class _Search:
         goal = goal._replace(iterations=int(slowness * goal.iterations))
         run = follow_path(form, degree, goal, attempt, self._job)
         if run:
-            self._workable = self._scaling
+            self._workable = self.scaling
         elif not self._job.is_nearly_late():
-            self._scaling = self._workable
+            self.scaling = self._workable
         return run
 
     def _standard_form(self, gap: float, attempt: Attempt) -> StandardForm:
         """The scaled program, for a solve that is to reach this relative gap."""
-        scaling = self._scaling
+        scaling = self.scaling
         scaled = scaling.scaled_program()
         centre = scaling.centre
         if centre is None or centre.gap <= 0 or not attempt.too_close:
@@ -259,7 +299,7 @@ class _Search:
     def _offer(self, iterate: Iterate) -> None:
         self._show(iterate)
         if not self._is_referee_satisfied:
-            offer_solution(self._evidence, self._scaling, iterate, self._job.is_late)
+            offer_solution(self._evidence, self.scaling, iterate, self._job.is_late)
             self._show_evidence()
 
     def _show(self, iterate: Iterate) -> None:
@@ -277,7 +317,7 @@ class _Search:
             self._is_referee_satisfied = self._referee(point.x.rounded, multipliers)
 
     def _iterate(self, run: Run) -> Iterate:
-        return self._scaling.unscaled(run.x, run.slack, run.multipliers)
+        return self.scaling.unscaled(run.x, run.slack, run.multipliers)
 
     def _size_at_centre(self) -> float:
-        return abs(self._program.offset + float(self._program.c @ self._scaling.origin.rounded))
+        return abs(self._program.offset + float(self._program.c @ self.scaling.origin.rounded))

@@ -4,10 +4,9 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats
-from meco_cvx.conic.linear import Entries, assembled, largest_by_column, scaled
+from meco_cvx.conic.matrix import Entries, Sparse, assembled
 from meco_cvx.conic.osculation import StandIns
 from meco_cvx.conic.program import Power, Program
 
@@ -57,21 +56,21 @@ class StandardForm:
             self._backward = stand_ins.backward @ self._backward
 
         # A stand-in magnifies rows, and large entries make a solver's factorisation unstable.
-        matrix = sparse.csr_array(self._forward @ program.A)
+        matrix = self._forward @ Sparse.of(program.A)
         self._columns = np.ones(len(program.c))
         if stand_ins:
-            self._columns /= np.sqrt(np.maximum(largest_by_column(matrix), 1))
+            self._columns /= np.sqrt(np.maximum(matrix.largest_by_column(), 1))
         self.c = self._columns * program.c
         self.offset = program.offset
-        self.A = sparse.csc_matrix(scaled(matrix, columns=self._columns))
+        self.A = matrix.scaled(columns=self._columns).to_scipy_columns()
         self.b = self._forward @ program.b
 
     def run(self, x: Floats, slack: Floats, multipliers: Floats, ending: Ending) -> Run | None:
         """What a solver returned, unless it is not finite."""
-        if not np.isfinite(np.r_[x, slack, multipliers]).all():
+        if not np.isfinite(np.concatenate([x, slack, multipliers])).all():
             return None
         return Run(self._columns * x, self._backward @ slack, self.by_row(multipliers), ending)
 
     def by_row(self, multipliers: Floats) -> Floats:
         """A solver's multipliers, as those of the program's rows."""
-        return np.asarray(self._forward.T @ multipliers)
+        return self._forward.T @ multipliers

@@ -50,7 +50,7 @@ def test_scalings_take_each_cone_onto_itself(name, margin):
 @pytest.mark.parametrize("margin", [1.0, 1e-8])
 def test_axes_stay_inside_and_span_the_space(name, margin):
     cones, point = near_boundary(name, margin)
-    axes = Geometry(program_of(cones)).axes(point).toarray()
+    axes = Geometry(program_of(cones)).axes(point).to_scipy().toarray()
     assert np.linalg.matrix_rank(axes) == 3
     assert all(holds(cones, point + step * axis) for axis in axes.T for step in (-0.3, 0.3))
 
@@ -59,7 +59,7 @@ def test_axes_stay_inside_and_span_the_space(name, margin):
 def test_a_stand_in_differs_from_its_cone_in_the_fifth_order(name):
     cones, centre = near_boundary(name, 1e-9)
     found = stand_ins((cones,), centre, np.ones(3), 1e-3 * centre[CONES[name][2]], margin=0.01)
-    assert (found.backward @ found.forward).toarray() == approx(np.eye(3), abs=1e-9)
+    assert (found.backward @ found.forward).to_scipy().toarray() == approx(np.eye(3), abs=1e-9)
     for r in (0.1, 0.01, -0.01):
         on_boundary = {
             "rotated": centre * [(1 + r) ** 2, 1, 1 + r],

@@ -14,6 +14,7 @@ from meco_cvx.conic.branching.pseudocosts import Pseudocosts, Split, merit
 from meco_cvx.conic.branching.region import Limits, Region, whole_region
 from meco_cvx.conic.branching.workers import Effort, Workers
 from meco_cvx.conic.evidence import Evidence
+from meco_cvx.conic.hint import Hint
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
 from meco_cvx.conic.search import search
@@ -43,10 +44,12 @@ class TreeEvidence(Evidence):
         self.bound_terms = lowest.bound_terms
 
 
-def settle(program: Program, job: Job, effort: Effort = _USUAL_EFFORT) -> Evidence:
-    """The evidence on any program, with integer variables or without."""
+def settle(
+    program: Program, job: Job, effort: Effort = _USUAL_EFFORT, hint: Hint | None = None
+) -> Evidence:
+    """The evidence on any program, with integer variables or without. A tree takes no hint."""
     if not program.integers.size:
-        return search(program, job)
+        return search(program, job, hint=hint)
     evidence = _Tree(program, job, effort).run()
     if evidence.ray and not (evidence.point or job.is_out_of_nodes()):
         feasibility = _Tree(program.without_objective(), job, effort).run()

@@ -9,7 +9,7 @@ import numpy as np
 from meco_cvx.basics.arrays import Ints
 from meco_cvx.basics.errors import InputError, NotCoveredError
 from meco_cvx.conic.cbf.sections import Listed, Sections
-from meco_cvx.conic.linear import Entries
+from meco_cvx.conic.matrix import Entries
 from meco_cvx.conic.program import (
     Cones,
     Exponential,

@@ -16,7 +16,7 @@ from meco_cvx.basics.errors import InputError
 from meco_cvx.conic.cbf.cones import LINEAR, translated
 from meco_cvx.conic.cbf.sections import COORDINATES, Coefficients, Listed, read_sections
 from meco_cvx.conic.intake import taken_in
-from meco_cvx.conic.linear import Entries, assembled
+from meco_cvx.conic.matrix import Entries, assembled
 from meco_cvx.conic.program import Cones, Program, Semidefinite, batched
 
 
@@ -93,7 +93,7 @@ class CbfProblem:
         for keyword, given in self._sections.coefficients.items():
             row, column, values = self._located(keyword, given, rows, columns)
             entries.append((row, column, values))
-        whole = assembled(entries, (rows + 1, columns + 1))
+        whole = assembled(entries, (rows + 1, columns + 1)).to_scipy()
 
         cones: list[Cones] = []
         combinations: list[Entries] = []
@@ -111,7 +111,7 @@ class CbfProblem:
                 cones.append(Semidefinite(own[None]))
                 combinations.append((own, own, np.where(i == j, 1, np.sqrt(2))))
 
-        combined = sparse.csr_array(assembled(combinations, (rows, rows + 1)) @ whole)
+        combined = sparse.csr_array(assembled(combinations, (rows, rows + 1)).to_scipy() @ whole)
         return Program(
             c=self.sign * whole[[rows]].toarray()[0, :columns],
             offset=self.sign * self._sections.constant,

@@ -9,8 +9,8 @@ from meco_cvx.conic.geometry.exponential import ExponentialShape
 from meco_cvx.conic.geometry.power import PowerShape
 from meco_cvx.conic.geometry.semidefinite import SemidefiniteShape
 from meco_cvx.conic.geometry.shape import Shape
-from meco_cvx.conic.linear import Entries, assembled, scaled
-from meco_cvx.conic.program import Exponential, Matrix, Power, Program, Semidefinite
+from meco_cvx.conic.matrix import Entries, Sparse, assembled
+from meco_cvx.conic.program import Exponential, Power, Program, Semidefinite
 
 
 class Geometry:
@@ -39,17 +39,17 @@ class Geometry:
 
         equal = np.flatnonzero(self.equalities)
         free = chain([(equal, equal, 1.0)], *(shape.freedoms() for shape in self._shapes))
-        freedoms = assembled(free, self._square)
-        self.leading = np.unique(freedoms.indices)
-        self.freedoms: Matrix = freedoms[:, self.leading]
+        by_leading_row = assembled(free, self._square).T
+        self.leading = np.flatnonzero(by_leading_row.row_lengths)
+        self.freedoms = by_leading_row.taking(self.leading).T
         self.from_dual = assembled(chain(*(x.from_dual() for x in self._shapes)), self._square)
         self.to_dual = assembled(chain(*(x.to_dual() for x in self._shapes)), self._square)
 
-    def row_map(self, log_factors: Floats) -> Matrix:
+    def row_map(self, log_factors: Floats) -> Sparse:
         """The map that scales the rows by these factors, and takes the cones onto themselves."""
         rows = np.arange(len(log_factors))
         shears = chain(*(shape.shears(log_factors) for shape in self._shapes))
-        return scaled(assembled([(rows, rows, 1.0), *shears], self._square), np.exp(log_factors))
+        return assembled([(rows, rows, 1.0), *shears], self._square).scaled(np.exp(log_factors))
 
     def paired(self, multipliers: Floats) -> Floats:
         paired = multipliers.copy()
@@ -57,7 +57,7 @@ class Geometry:
             shape.pair(paired)
         return paired
 
-    def axes(self, point: Floats) -> Matrix:
+    def axes(self, point: Floats) -> Sparse:
         entries: list[Entries] = []
         count = 0
         for shape in self._shapes:

@@ -7,7 +7,8 @@ from scipy.special import rel_entr
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.geometry.shape import VANISHING, Axes, Shape
-from meco_cvx.conic.linear import Entries, reciprocal
+from meco_cvx.conic.linear import reciprocal
+from meco_cvx.conic.matrix import Entries
 from meco_cvx.conic.program import Exponential
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.geometry.shape import VANISHING, Axes, Shape
-from meco_cvx.conic.linear import Entries, reciprocal
+from meco_cvx.conic.linear import reciprocal
+from meco_cvx.conic.matrix import Entries
 from meco_cvx.conic.program import Power
 
 
@@ -63,6 +64,8 @@ class PowerShape(Shape):
         batch = self._batch
         vanishing = point[batch.heads] < VANISHING * before[batch.heads]
         point[batch.heads[vanishing]] = 0
+        if batch.is_linear:
+            return
         mean = self._mean(point)
         norm = self._norm(point)
         _, margin_before = self._mean_and_margin(before)

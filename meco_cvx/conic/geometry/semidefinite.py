@@ -6,7 +6,8 @@ import numpy as np
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.geometry.shape import VANISHING, Axes, Shape
-from meco_cvx.conic.linear import Entries, reciprocal
+from meco_cvx.conic.linear import reciprocal
+from meco_cvx.conic.matrix import Entries
 from meco_cvx.conic.program import Semidefinite
 
 _ROUNDING = 2e-15  # of an eigenvalue, when the diagonal is 1

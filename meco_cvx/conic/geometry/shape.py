@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from meco_cvx.basics.arrays import Floats
-from meco_cvx.conic.linear import Entries
+from meco_cvx.conic.matrix import Entries
 
 # An entry or a margin that one step of the repair shrinks below this share was on its way to 0.
 VANISHING = 0.1

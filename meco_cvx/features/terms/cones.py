@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from meco_cvx.conic.from_cvxpy import Compiled
-from meco_cvx.conic.linear import assembled
+from meco_cvx.conic.matrix import assembled
 from meco_cvx.conic.program import Matrix
 from meco_cvx.problem import Bools, Floats, Ints
 from meco_cvx.problem.usage import USAGE
@@ -51,7 +51,7 @@ class TermsCones:
         entries = [
             (own, row * self._count + np.arange(len(own)), 1.0) for row, own in enumerate(columns)
         ]
-        to_usage = assembled(entries, (len(program.c), len(quantities) * self._count))
+        to_usage = assembled(entries, (len(program.c), len(quantities) * self._count)).to_scipy()
         self.costs: Floats = program.c @ to_usage
         self.matrix: Matrix = sparse.csr_array(program.A @ to_usage)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from meco_cvx.conic.geometry import Geometry
-from meco_cvx.conic.linear import largest_by_column, scaled
+from meco_cvx.conic.matrix import Sparse, side_by_side
 from meco_cvx.conic.program import Matrix, Precise, Program
 from meco_cvx.conic.repair import repaired_multipliers
 from meco_cvx.conic.scaling import Scaling, as_given, from_data
@@ -46,7 +46,8 @@ class TermsPart(Part):
         usage_unit = near.ravel()[varying]
 
         program = self._with_constants(np.where(is_active, 0, near).ravel(), matrix)
-        self._scaling = _units(program, scaled(matrix, columns=usage_unit), scale.scaled)
+        by_usage = Sparse.of(matrix)
+        self._scaling = _units(program, by_usage.scaled(columns=usage_unit), scale.scaled)
         auxiliary_unit = self._scaling.columns
         auxiliary_costs = auxiliary_unit * program.c
         variables = [*(usage or ())]
@@ -56,9 +57,11 @@ class TermsPart(Part):
             variables.append(self._auxiliary)
 
         row_map = self._scaling.rows
-        columns = sparse.hstack([matrix, scaled(program.A, columns=auxiliary_unit)], format="csr")
+        columns = side_by_side(by_usage, Sparse.of(program.A).scaled(columns=auxiliary_unit))
         all_costs = np.r_[costs, auxiliary_costs]
-        in_units = replace(program, c=all_costs, A=row_map @ columns, b=row_map @ program.b)
+        in_units = replace(
+            program, c=all_costs, A=(row_map @ columns).to_scipy(), b=row_map @ program.b
+        )
         self._form = StandardForm(in_units)
         slack = self._form.b - _product(self._form.A, variables)
         self._constraints = in_cones(self._form.cones, slack)
@@ -108,7 +111,7 @@ class TermsPart(Part):
         return repaired.rounded if repaired else multipliers
 
 
-def _units(program: Program, usage_terms: Matrix, is_scaled: bool) -> Scaling:
+def _units(program: Program, usage_terms: Sparse, is_scaled: bool) -> Scaling:
     """Units for the rows and the auxiliary variables, which follow from those of the usage.
 
     A variable that bounds some of the usage, as in t ≥ x, is as large as the largest of that. The
@@ -121,7 +124,7 @@ def _units(program: Program, usage_terms: Matrix, is_scaled: bool) -> Scaling:
     bounded = np.where(program.inequalities, usage_size, 0)
     reciprocals = program.A.copy()
     reciprocals.data = 1 / reciprocals.data
-    units = largest_by_column(scaled(reciprocals, rows=bounded))
+    units = Sparse.of(reciprocals).scaled(rows=bounded).largest_by_column()
     units[program.integers] = 1
 
     known = np.maximum(usage_size + abs(program.A) @ units, np.abs(program.b))
