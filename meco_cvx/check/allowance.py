@@ -64,9 +64,14 @@ class Allowance:
         return Allowance(self._instance, stated_slack(self._slack), self.precision.stated)
 
     @cached_property
+    def _clock_noise(self) -> Floats:
+        """Two steps of a double in each mobile's window."""
+        return 2 * self._instance.tick
+
+    @cached_property
     def time_slack(self) -> Floats:
-        """Seconds for each mobile: ``slack`` of its window, plus two steps of a double there."""
-        ticks = 2 * self._instance.tick if self.lenient else 0.0
+        """Seconds for each mobile: ``slack`` of its window, plus the clock's noise."""
+        ticks = self._clock_noise if self.lenient else 0.0
         return self._slack * self._instance.latency + ticks
 
     @cached_property
@@ -153,7 +158,7 @@ class Allowance:
         if slack is None:
             slack = self.time_slack[slots.mobile]
         busy_time = _resource_total(slots, slots.end - slots.start)
-        clock_noise = 2 * self._instance.tick[slots.mobile]
+        clock_noise = self._clock_noise[slots.mobile]
         is_noise = self._is_solver_noise(slots)
 
         def widened(allowed: Floats, extra: Floats, most_share: float) -> Floats:
@@ -216,5 +221,5 @@ class Allowance:
 
 def _resource_total(slots: Schedule, values: Floats | Bools) -> Floats:
     """For each slot, the sum of the values of all the slots that use its resource."""
-    resource = 2 * slots.mobile + slots.is_local
-    return np.bincount(resource, values)[resource].astype(float)
+    resource = slots.mobile if slots.local is None else 2 * slots.mobile + slots.local
+    return np.bincount(resource, values)[resource].astype(float, copy=False)

@@ -1,6 +1,5 @@
 """What a result says about itself, held against what the judge finds."""
 
-from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -93,7 +92,7 @@ def usable_prices(prices: Prices) -> tuple[Prices, list[Claim]]:
         faults += own_faults
     if faults:
         return NO_PRICES, faults[:1]
-    return replace(in_order, cpus=cpus), []
+    return Prices(in_order.start, in_order.end, in_order.price, cpus), []
 
 
 def _in_order(prices: Prices, whose: str) -> tuple[Prices, list[Claim]]:
@@ -101,7 +100,7 @@ def _in_order(prices: Prices, whose: str) -> tuple[Prices, list[Claim]]:
     start = prices.start[order]
     end = prices.end[order]
     price = prices.price[order]
-    previous_end = np.append(-np.inf, end)[:-1]
+    previous_end = np.concatenate([[-np.inf], end])[:-1]
     rules = {
         "is not finite": np.isfinite([start, end, price]).all(axis=0),
         "is negative": price >= 0,
@@ -109,7 +108,7 @@ def _in_order(prices: Prices, whose: str) -> tuple[Prices, list[Claim]]:
         "overlaps another": start >= previous_end,
     }
     for fault, holds in rules.items():
-        if not holds.all():
+        if np.count_nonzero(holds) < len(holds):
             number = order[holds.argmin()] + 1
             message = f"the prices prove nothing: price {number}{whose} {fault}"
             return NO_PRICES, [Claim("prices", False, message)]

@@ -30,7 +30,7 @@ def slot_energy(instance: Instance, schedule: Schedule, gain: Floats | None = No
 
 def total_by_mobile(instance: Instance, schedule: Schedule, values: Floats | Bools) -> Floats:
     """Each mobile's sum of these values, of which there is one a slot."""
-    return np.bincount(schedule.mobile, values, len(instance)).astype(float)
+    return np.bincount(schedule.mobile, values, len(instance)).astype(float, copy=False)
 
 
 def usage_of(instance: Instance, schedule: Schedule, gain: Floats | None = None) -> Floats:

@@ -10,7 +10,7 @@ from meco_cvx.display import during, some_of
 from meco_cvx.problem import Bools, Floats, Ints, Schedule
 from meco_cvx.problem.epochs import Epochs
 from meco_cvx.problem.load import Shares, earliest_deadline_first, members_of
-from meco_cvx.problem.stack import member_of, sums_before
+from meco_cvx.problem.stack import Stack, member_of, sums_before
 
 # Airtimes that fill an interval may add up to this share more than its length, by rounding alone.
 SUM_ROUNDING = 1e-12
@@ -55,8 +55,9 @@ def _without_surplus(
     due_at = np.empty(len(epochs.edges), np.int64)  # an overloaded range ends at a deadline
     due_at[epochs.stop] = rows.mobile
     late = due_at[overloaded[:, 1]]
-    is_eased = np.isin(member_of(instance, rows.mobile), member_of(instance, late))
-    surplus = np.where(is_eased, found.allowed.surplus_airtime(rows), 0)
+    surplus = found.allowed.surplus_airtime(rows)
+    if isinstance(instance, Stack):
+        surplus = np.where(np.isin(instance.member[rows.mobile], instance.member[late]), surplus, 0)
     shares, overloaded = earliest_deadline_first(epochs, np.maximum(demand - surplus, 0))
 
     still_late = due_at[overloaded[:, 1]]
@@ -166,7 +167,7 @@ def _lay_out(
     elapsed = length * (running_total - in_earlier_epochs)
     end = np.minimum(edges[epoch] + elapsed, edges[epoch + 1])
     is_first = first_of_epoch == np.arange(len(epoch))
-    start = np.where(is_first, edges[epoch], np.roll(end, 1))
+    start = np.where(is_first, edges[epoch], end[np.arange(len(end)) - 1])
 
     kept = end > start
     return Schedule.indexed(found.instance.names, mobile[kept], start[kept], end[kept], bits[kept])

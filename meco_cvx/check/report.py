@@ -114,7 +114,7 @@ class Report(display.Tabular):
     def amended(self, **changes: Any) -> "Report":
         """As `dataclasses.replace`, which would compute the deferred fields."""
         report = object.__new__(Report)
-        vars(report).update(vars(self), **changes)
+        object.__setattr__(report, "__dict__", vars(self) | changes)
         return report
 
     def with_note(self, note: str) -> "Report":

@@ -47,18 +47,20 @@ class ShownPrecision:
         return Digits.of(self._values[name], coarsest, zero=zero)
 
     @staticmethod
-    @np.errstate(all="ignore")
     def work_out(precisions: Sequence[object], names: Iterable[str] = _COLUMNS) -> None:
         """Find these columns' digits at once, for all among ``precisions`` that lack them."""
+        if len(precisions) < 2:
+            return
         shown = [x for x in precisions if isinstance(x, ShownPrecision)]
         for name in names:
             lacking = [x for x in shown if name in x._values and name not in vars(x)]
-            if len(lacking) < 2:
+            if not lacking:
                 continue
             columns = [x._values[name] for x in lacking]
             sizes = list(map(len, columns))
             coarsest, zero = _COLUMNS[name]
-            found = Digits.of_each(np.concatenate(columns), sizes, coarsest, zero=zero)
+            with np.errstate(all="ignore"):
+                found = Digits.of_each(np.concatenate(columns), sizes, coarsest, zero=zero)
             for precision, digits in zip(lacking, found, strict=True):
                 vars(precision)[name] = digits
 

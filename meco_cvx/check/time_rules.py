@@ -91,7 +91,7 @@ def ranked_by_resource(
 
 def latest_earlier_end(end_rank: Ints) -> Ints:
     """For intervals in order of their starts: the rank up to which those before each one reach."""
-    return np.append(0, np.maximum.accumulate(end_rank))[:-1]
+    return np.concatenate([[0], np.maximum.accumulate(end_rank)])[:-1]
 
 
 def check_overlaps(found: Findings, kind: str, slots: Schedule, resource: Ints | int = 0) -> None:
@@ -130,17 +130,17 @@ def check_overlaps(found: Findings, kind: str, slots: Schedule, resource: Ints |
 def _pairs(rows: Ints, places: list[int], partners: Ints) -> Iterator[tuple[int, int]]:
     """The row at each of these places, with each of its ``partners``, which follow it there."""
     for place in places:
-        row = rows[place]
-        for later in range(place + 1, place + 1 + partners[row]):
-            yield row, rows[later]
+        row = rows.item(place)
+        for later in range(place + 1, place + 1 + partners.item(row)):
+            yield row, rows.item(later)
 
 
 def _describe_overlap(
     instance: Instance, kind: str, slots: Schedule, i: int, j: int
 ) -> tuple[float, Description]:
     """Its seconds, and its description."""
-    one = slots.names[slots.mobile[i]]
-    other = slots.names[slots.mobile[j]]
+    one = slots.names[slots.mobile.item(i)]
+    other = slots.names[slots.mobile.item(j)]
     if one == other:
         noun = "local slots" if kind == "cpu_overlap" else "slots"
         ids = [one]
@@ -148,8 +148,8 @@ def _describe_overlap(
     else:
         ids = [one, other]
         who = f"mobiles {one!r} and {other!r}"
-    start = float(max(slots.start[i], slots.start[j]))
-    end = float(min(slots.end[i], slots.end[j]))
+    start = max(slots.start.item(i), slots.start.item(j))
+    end = min(slots.end.item(i), slots.end.item(j))
     message = f"{who} overlap for {end - start:.6g} s, {during(start, end)}"
     cpu_ids = instance.cpu_id
     if kind == "cpu_overlap" and cpu_ids and one != other:
@@ -163,7 +163,7 @@ def _allowed_overlap(
     """Seconds for each slot, in order of their starts. Of two, the shorter window decides."""
     rows = np.arange(len(slots))
     ends_latest_so_far = end_rank == np.maximum.accumulate(end_rank)
-    holder = np.roll(np.maximum.accumulate(rows * ends_latest_so_far), 1)  # the slot that it meets
+    holder = np.maximum.accumulate(rows * ends_latest_so_far)[rows - 1]  # the slot that it meets
     own_slack = found.allowed.time_slack[slots.mobile]
     slack = np.minimum(own_slack, own_slack[holder])
 

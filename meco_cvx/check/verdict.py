@@ -171,6 +171,8 @@ def _mending_moved_energy(report: Report, except_with_slivers: bool = False) -> 
 
 def _passing(attempts: dict[_Trial, Strictness], slack: float) -> set[_Trial]:
     """The trials whose cases would pass with these other settings, which all have this slack."""
+    if not attempts:
+        return set()
     findings_type = _FailFastFindings if len(attempts) == 1 else Findings
     retrials = {
         trial: _Trial(trial.case, strictness, findings_type)
@@ -239,6 +241,8 @@ def _advise_slack(failed: list[_Trial], strictness: Strictness) -> None:
         return
     widest = wider[-1]
     curable = passing(failed, widest)
+    if not curable:
+        return
     for slack in wider:
         cured = curable if slack == widest else passing(curable, slack)
         for trial in cured:

@@ -111,16 +111,18 @@ class Findings:
         if mobile is None:
             mobile = np.arange(len(amount))
         is_broken = is_miss & (amount > most)
-        self.tally_each(kind, mobile, broken=is_broken, forgiven=is_miss & ~is_broken)
-        broken = np.flatnonzero(is_broken)
-        largest_first = broken[np.argsort(-amount[broken], kind="stable")]
+        self.tally_each(kind, mobile, broken=is_broken, forgiven=is_miss ^ is_broken)
+        (broken,) = is_broken.nonzero()
+        if not (len(broken) and self.max_listed):
+            return
+        largest_first = broken[(-amount[broken]).argsort(kind="stable")]
         for own, entries in self.listed(mobile, largest_first):
             for i in entries:
                 own.record(kind, amount[i], describe(i), unit)
 
     def sums(self, mobile: Ints, counts: Ints | Bools) -> Iterator[tuple["Findings", int]]:
         """Add up counts that are each about a mobile. Yield each sum above 0, and whose it is."""
-        total = int(counts.sum())
+        total = int(np.count_nonzero(counts) if counts.dtype == bool else counts.sum())
         if total > 0:
             yield self, total
 

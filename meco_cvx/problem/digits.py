@@ -91,7 +91,7 @@ class Digits(NamedTuple):
             zero: whether the values count from 0, as lengths do and instants do not.
         """
         largest = float(np.abs(values).max(initial=0))
-        span = largest if zero or not values.size else float(np.ptp(values))
+        span = largest if zero or not values.size else float(values.max() - values.min())
         written = np.abs(values[values != 0]) / unit
         if not np.isfinite(written).all():
             return cls(largest=largest)
@@ -193,17 +193,17 @@ class Digits(NamedTuple):
     def error(self, values: Floats) -> Floats:
         """The most by which rounding has moved each of these values."""
         error = np.zeros(values.shape) + self.step / 2
-        if np.count_nonzero(self.significant):
+        if _is_ever_set(self.significant):
             written = np.maximum(np.abs(values) / self.unit, 1e-300)
             step = _decade(written) * _LAST_DIGIT[self.significant] * self.unit
             error = np.maximum(error, self._believed(step) / 2)
-        if np.count_nonzero(self.single):
+        if _is_ever_set(self.single):
             return error + self.noise(values)
         return error
 
     def noise(self, values: Floats) -> Floats:
         """The part of `error` that comes from float32, in which sums are rounded too."""
-        if not np.count_nonzero(self.single):
+        if not _is_ever_set(self.single):
             return np.zeros(values.shape)
         return self._believed(np.abs(values) * (_FLOAT32_EPSILON * self.single))
 
@@ -234,6 +234,10 @@ class Precision(NamedTuple):
 EXACT = Precision()
 
 
+def _is_ever_set(field: int | Ints) -> bool:
+    return bool(field.any() if isinstance(field, np.ndarray) else field)
+
+
 def _decade(values: Floats) -> Floats:
     """The largest power of 10 that is no more than each value."""
     return np.asarray(10.0 ** np.floor(np.log10(values)))
@@ -246,9 +250,9 @@ def _fits_float32(values: Floats) -> Bools:
 def _fewest_decimals(values: Floats, limit: int) -> float:
     """The fewest decimals below ``limit`` that hold all the values, or infinity."""
     sample = values[:16]  # which rules out most numbers of decimals at little cost
-    holds_sample = _is_whole(np.outer(sample, _POWERS[:limit])).all(axis=0)
-    for decimals in np.flatnonzero(holds_sample).tolist():
-        if _is_whole(values * _POWERS[decimals]).all():
+    holds_sample = _is_whole(sample[:, None] * _POWERS[:limit]).all(axis=0)
+    for decimals in holds_sample.nonzero()[0].tolist():
+        if len(sample) == len(values) or _is_whole(values * _POWERS[decimals]).all():
             return int(decimals)
     return np.inf
 

@@ -1,5 +1,6 @@
 """From a problem and a schedule to a report: judge, find the optimum, and check what is claimed."""
 
+import math
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -173,15 +174,15 @@ def _against(
 
 def _against_exact(report: Report, best: Solution) -> Report:
     """The paper's problem also tells where the excess arises."""
-    report = report.against(best.energy).amended(best=best, proof=best.proof)
+    report = report.against(best.energy)
     energy = report.legal_energy
-    if energy is None or not np.isfinite(energy):
-        return report
+    if energy is None or not math.isfinite(energy):
+        return report.amended(best=best, proof=best.proof)
     optimal = best.radio_energy + best.local_energy
     if report.optimum != best.energy:  # the schedule itself is the best that is known
         optimal = optimal * (energy / best.energy)
     excess = partial(split_excess, report.instance, report.legal_usage, optimal)
-    return report.amended(excess=excess)
+    return report.amended(best=best, proof=best.proof, excess=excess)
 
 
 def _against_bound(report: Report, lower: float, best: Solution) -> Report:
