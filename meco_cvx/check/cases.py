@@ -20,7 +20,7 @@ from meco_cvx.problem.digits import Precision
 from meco_cvx.problem.policies import EpochArrays
 from meco_cvx.problem.stack import Stack, alike, kind_of
 
-# Beyond this many rows and mobiles, a case gains nothing from company.
+# Beyond this many rows or mobiles, a case gains nothing from company.
 _MOST_STACKED = 2000
 
 
@@ -41,6 +41,7 @@ class Case:
     Attributes:
         also: adds findings that no mending can remove.
         kind: cases of equal kind are judged together; those with ``None`` alone.
+        size: if it has a kind, the number of its mobiles or of its rows, whichever is more.
     """
 
     rules: Rules
@@ -49,6 +50,7 @@ class Case:
     shown: Precision | ShownPrecision
     also: Callable[[Findings, Judged], Any]
     kind: Hashable = None
+    size: int = 0
 
     def make_stackable(self) -> bool:
         """Copy the schedule into rows that can join others, and return whether that could be done.
@@ -63,8 +65,8 @@ class Case:
         found = Findings(self.instance)
         rows = rows_of(found, self.given)
         slots = rows if isinstance(rows, Schedule) else rows.rows
-        is_large = len(slots) + len(self.instance) > _MOST_STACKED
-        if found.counts or is_large or slots.subchannel is not None:
+        self.size = max(len(slots), len(self.instance))
+        if found.counts or self.size > _MOST_STACKED or slots.subchannel is not None:
             return False
         if rows is self.given:
             rows = copy_of(slots)

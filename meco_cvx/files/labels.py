@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from meco_cvx.files.fields.parameters import as_options
 from meco_cvx.files.writing import Rows, cpu_id_column
 from meco_cvx.problem import Solution
 from meco_cvx.problem.columns import DEVICES, FIELDS
+from meco_cvx.problem.stack import Stack, kind_of
 from meco_cvx.problem.usage import USAGE
 
 Part = Mapping[str, Any]  # a group's columns: text, numbers, or one value for all of its rows
@@ -32,9 +33,12 @@ def labels_of(
     has_cpu_ids = any(x.instance.cpu_id for x in solutions.values())
     instances = [solution.instance for solution in solutions.values()]
     sizes = [len(instance) for instance in instances]
-    table = _joined([{"id": list(instance.names)} for instance in instances], sizes)
+    # Neighbours are mostly of one kind, and then a single stack has all their fields.
+    stacks = [Stack(list(members)) for _, members in groupby(instances, kind_of)]
+    stack_sizes = list(map(len, stacks))
+    table = {"id": _column([stack.names for stack in stacks], stack_sizes)}
     for name in fields:
-        table[name] = _column([getattr(instance, name) for instance in instances], sizes)
+        table[name] = _column([getattr(stack, name) for stack in stacks], stack_sizes)
     if has_cpu_ids:
         table |= _joined([{"cpu_id": ""} | cpu_id_column(x) for x in instances], sizes)
     options_of = cache(as_options)

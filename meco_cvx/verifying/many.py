@@ -56,7 +56,7 @@ def begin(
 
     ``finish`` asks for the report, and makes an outcome of that or of its error.
     """
-    with suppress(MecoError):  # a malformed schedule is refused by its report
+    with suppress(Exception):  # whatever is wrong with a schedule, its report raises that again
         if verification.takes_exact_optimum and verification.case.make_stackable():
             return Waiting(verification, finish)
     return finish(verification)
@@ -64,14 +64,14 @@ def begin(
 
 def in_turn(begun: Iterable[Outcome | Waiting[Outcome]]) -> Iterator[Outcome]:
     """The outcomes, in order. It reads one batch ahead. All must have the same strictness."""
-    for batch in in_batches(begun, _mobiles):
+    for batch in in_batches(begun, _size):
         _work_ahead([item.verification for item in batch if isinstance(item, Waiting)])
         for item in batch:
             yield item.finish(item.verification) if isinstance(item, Waiting) else item
 
 
-def _mobiles(item: object) -> int:
-    return len(item.verification.case.instance) if isinstance(item, Waiting) else _WEIGHT_OF_DONE
+def _size(item: object) -> int:
+    return item.verification.case.size if isinstance(item, Waiting) else _WEIGHT_OF_DONE
 
 
 def _work_ahead(waiting: Sequence[Verification]) -> None:

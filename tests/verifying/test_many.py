@@ -107,6 +107,8 @@ def test_a_policy_may_raise_and_may_use_its_arrays_again(monkeypatch):
         number = PLAIN.index(instance)
         if number == 5:
             raise ZeroDivisionError
+        if number == 7:
+            return meco.Totals(bits, airtime, ids=1.5)
         best = meco.solve(instance)
         bits[:] = best.offloaded_bits
         airtime[:] = best.airtime
@@ -114,9 +116,9 @@ def test_a_policy_may_raise_and_may_use_its_arrays_again(monkeypatch):
         return meco.Totals(bits, airtime) if number % 3 else slots
 
     score = meco.score(policy, iter(PLAIN))
-    assert list(score.errors) == [5]
+    assert list(map(type, score.errors.values())) == [ZeroDivisionError, TypeError]
     together = [report and everything_in(report) for report in score.reports]
-    assert together == [None if n == 5 else alone(x, policy(x)) for n, x in enumerate(PLAIN)]
+    assert together == [None if n in (5, 7) else alone(x, policy(x)) for n, x in enumerate(PLAIN)]
 
 
 def test_only_one_batch_is_drawn_ahead_and_ctrl_c_ends_a_score(monkeypatch):

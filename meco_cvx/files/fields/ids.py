@@ -95,6 +95,8 @@ def lookalikes(distinct: Iterable[str]) -> tuple[str, str] | None:
 
 def _gist(label: str) -> str | float:
     """What is left of a label without the ways in which people spell one name differently."""
+    if label.isascii() and label.isdigit() and len(label) <= 15:
+        return float(label)  # the usual label, spared the rest for speed
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;").split())
     return float(text) if re.fullmatch(r"\d{1,15}(\.0+)?", text, re.ASCII) else text
 
