@@ -30,7 +30,7 @@ _SPARE_AIRTIME = 1.001
 
 
 class Stack(Instance):
-    """Instances of one `kind_of`, each of which keeps a channel to itself. None shares a CPU.
+    """Instances of one `kind_of`, each of which keeps a channel to itself. It has no ``cpu_id``.
 
     Attributes:
         members: the instances, whose mobiles stand one after another. Their ids may repeat.
