@@ -108,7 +108,7 @@ def _in_order(prices: Prices, whose: str) -> tuple[Prices, list[Claim]]:
         "overlaps another": start >= previous_end,
     }
     for fault, holds in rules.items():
-        if np.count_nonzero(holds) < len(holds):
+        if not holds.all():
             number = order[holds.argmin()] + 1
             message = f"the prices prove nothing: price {number}{whose} {fault}"
             return NO_PRICES, [Claim("prices", False, message)]

@@ -251,7 +251,7 @@ def _fewest_decimals(values: Floats, limit: int) -> float:
     """The fewest decimals below ``limit`` that hold all the values, or infinity."""
     sample = values[:16]  # which rules out most numbers of decimals at little cost
     holds_sample = _is_whole(sample[:, None] * _POWERS[:limit]).all(axis=0)
-    for decimals in holds_sample.nonzero()[0].tolist():
+    for decimals in np.flatnonzero(holds_sample).tolist():
         if len(sample) == len(values) or _is_whole(values * _POWERS[decimals]).all():
             return int(decimals)
     return np.inf
