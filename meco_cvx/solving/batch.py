@@ -165,7 +165,9 @@ def solve_batch(
         _require_a_cpu_each(cpu_id, stacked.shape[1:])
     tol = require_positive("tol", tol)
     instances = _Instances(stacked, radio, return_errors)
-    columns.complete(instances.table, radio, common_gamma, instances.name_of)
+    is_plainly_solvable = columns.complete(instances.table, radio, common_gamma, instances.name_of)
+    if not is_plainly_solvable:
+        instances.set_aside_unsolvable()
     batch = instances.solve(tol, workers)
 
     missed = len(batch) - len(batch.errors) - int(batch.optimal.sum())
@@ -210,8 +212,6 @@ class _Instances:
         return str([instance, mobile])
 
     def solve(self, tol: float, workers: int | None) -> Batch:
-        self._set_aside_unsolvable()
-
         from meco_cvx.fast.exact.method import solve_table
 
         found = solve_table(self._solvable_table(), self._radio, self._size, workers)
@@ -240,7 +240,7 @@ class _Instances:
             errors={index: self._errors[index] for index in failed},
         )
 
-    def _set_aside_unsolvable(self) -> None:
+    def set_aside_unsolvable(self) -> None:
         """Explain each instance in which some mobile could not be served even alone."""
         table = self.table
         lacks_capacity = table[columns.MIN_OFFLOAD] > table[columns.MAX_OFFLOAD]

@@ -9,7 +9,7 @@ from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.solving.methods import UNNAMED, Method, method_named
 from meco_cvx.solving.misses import warn_of_misses
-from meco_cvx.threads import in_threads, worker_count
+from meco_cvx.threads import chunk_length, in_threads, worker_count
 
 if TYPE_CHECKING:
     from meco_cvx.features.terms.reading import Given
@@ -164,7 +164,8 @@ class _Many:
 
         chunks = []
         for (_, size), indices in by_shape.items():
-            step = self._chunk_length(size, len(indices), workers)
+            most = 1 if self._method.is_conic else CHUNK // size
+            step = chunk_length(len(indices), most, workers)
             chunks += [indices[at : at + step] for at in range(0, len(indices), step)]
         if "workers" in self._method.options:
             # One large instance may use the threads that the chunks leave idle.
@@ -173,11 +174,6 @@ class _Many:
         for chunk, answers in zip(chunks, in_threads(self._run, chunks, workers), strict=True):
             found.update(zip(chunk, answers, strict=True))
         return [found[index] for index in range(len(self._instances))]
-
-    def _chunk_length(self, size: int, count: int, workers: int) -> int:
-        if self._method.is_conic:
-            return 1
-        return max(min(CHUNK // size, count // workers), 1)
 
     def _run(self, chunk: list[int]) -> Sequence[Solution | MecoError]:
         try:

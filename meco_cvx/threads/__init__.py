@@ -1,5 +1,6 @@
 """Spreading work over threads."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -31,6 +32,13 @@ def worker_count(workers: int | None) -> int:
     if workers is not None:
         return require_whole("workers", workers, 1)
     return usable_cores()
+
+
+def chunk_length(count: int, most: int, workers: int | None) -> int:
+    """The length, up to ``most``, of chunks that give each worker an equal share of the items."""
+    share = math.ceil(count / worker_count(workers))
+    chunks_each = math.ceil(share / max(most, 1))
+    return math.ceil(share / chunks_each)
 
 
 def in_threads(
