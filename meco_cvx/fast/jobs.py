@@ -19,8 +19,9 @@ from meco_cvx.fast.certificate import (
     SUMMARY_COLUMNS,
     Answers,
 )
+from meco_cvx.fast.compiler.terms import Case
 from meco_cvx.fast.frame import Jobs
-from meco_cvx.fast.laws import law_of
+from meco_cvx.fast.laws import case_of_laws, law_of
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Schedule, Solution, columns
 from meco_cvx.problem.solution import settled_bound
 from meco_cvx.problem.usage import LOCAL_ENERGY, RADIO_ENERGY, USAGE
@@ -51,6 +52,11 @@ def pack(instances: Sequence[Instance]) -> Jobs:
         table.flags.writeable = False
     laws = [law_of(instance.radio) for instance in instances]
     return jobs_of(table, laws, len(instances[0]))
+
+
+def case_of(jobs: Jobs) -> Case:
+    """The case for which to compile: the kind of radio, and whether there are devices."""
+    return case_of_laws(jobs.laws, with_devices=len(jobs.table) > columns.GAMMA)
 
 
 def empty_answers(jobs: Jobs, slots: int = 0) -> Answers:

@@ -23,6 +23,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meco_cvx.fast.compiler import leaf
+from meco_cvx.fast.compiler.terms import Case
+from meco_cvx.fast.lambert import nats_at
 from meco_cvx.problem import Floats, Instance, Ints, Radio
 from meco_cvx.problem.clock import NOISE
 from meco_cvx.problem.radio import LN2
@@ -52,6 +54,7 @@ PRICE_RANGE = 1e305
 _MOST_NEWTON_STEPS = 60
 _LOG_RANGE = 200.0  # a share or a merit stays above e to the minus this, so as not to underflow
 _MOST_NATS = 700.0  # e to a much larger power overflows
+_LEAST_TARGET = 1e-300  # below this the elasticity is 1, and its formula loses its digits
 _LEAST_RATE = 1e-100  # of a pair in use, so that their rates never sum to 0
 
 
@@ -86,14 +89,27 @@ def law_at(laws: Floats, job: int) -> Law:
 
 
 @leaf
+def is_monomial(law: Law) -> bool:
+    return law.radio == MONOMIAL
+
+
+@leaf
 def has_devices(mobiles: Floats) -> bool:
     return bool(mobiles.shape[1] > PAPER_COLUMNS)
+
+
+def case_of_laws(laws: Floats, with_devices: bool) -> Case:
+    """What is known of the two tests above, for jobs with these rows of ``laws``."""
+    radio, *other_radios = set(laws[:, 0].tolist())
+    if other_radios:
+        return ((has_devices, with_devices),)
+    return (has_devices, with_devices), (is_monomial, radio == MONOMIAL)
 
 
 @leaf
 def scale_of(law: Law, gain: float) -> float:
     ratio = law.coefficient / gain
-    return math.pow(ratio, 1 / law.order) if law.radio == MONOMIAL else ratio
+    return math.pow(ratio, 1 / law.order) if is_monomial(law) else ratio
 
 
 # Power, prices and energy.
@@ -113,21 +129,21 @@ def raised(base: float, exponent: float) -> float:
 
 @leaf
 def power_at(law: Law, scale: float, rate: float) -> float:
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return raised(scale * rate, law.order)
     return scale * math.expm1(law.kappa * rate)
 
 
 @leaf
 def price_of(law: Law, level: float) -> float:
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return (law.order - 1) * raised(level, law.order)
     return level * level
 
 
 @leaf
 def level_of(law: Law, price: float) -> float:
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return math.pow(price / (law.order - 1), 1 / law.order)
     return math.sqrt(price)
 
@@ -140,50 +156,30 @@ def level_range(law: Law) -> tuple[float, float]:
 
 
 @leaf
-def nats_at(target: float) -> tuple[float, float]:
-    """Solve e^y·(y − 1) + 1 = target. Returns y and its derivative in log(level).
-
-    The root is 1 + W((target − 1)/e), with Lambert's W.
-    """
-    target = min(target, PRICE_RANGE)
-    p = math.sqrt(2 * target)
-    if p < 1:  # the series of W about its branch point, where W itself loses digits
-        tail = 769 / 17280 + p * (-221 / 8505 + p * (680863 / 43545600 - p * (1963 / 204120)))
-        y = p * (1 + p * (-1 / 3 + p * (11 / 72 + p * (-43 / 540 + p * tail))))
-        if p < 0.03:  # here the series is exact to rounding
-            return y, y * (1 + y * (-1 / 3 + y / 12))
-    else:  # Winitzki's approximation of W
-        w = math.log1p((target - 1) / math.e)
-        y = 1 + w * (1 - math.log1p(w) / (2 + w))
-    slope = 0.0
-    for _ in range(8):  # Halley's method, on the equation divided by e^y
-        decay_less_1 = math.expm1(-y)
-        decay = 1 + decay_less_1 if y < 1 else math.exp(-y)
-        left_side = y + decay_less_1
-        slope = 2 * left_side / y
-        step = (left_side - target * decay) / y
-        y -= step / (1 - step * (y + 1) / (2 * y))
-        if abs(step) < 4e-6 * min(y, 1.0):  # the error left is about its cube
-            break
-    return y, slope
+def _best_nats(scale: float, level: float) -> tuple[float, float, float]:
+    """The exponential radio at a level: y, e^(y/2), and the elasticity of y."""
+    target = min(level * level / scale, PRICE_RANGE)
+    nats = nats_at(target)
+    growth = math.exp(nats / 2)
+    elasticity = 2 * target / (nats * growth) ** 2 if target > _LEAST_TARGET else 1.0
+    return nats, growth, elasticity
 
 
 @leaf
 def offer_at(law: Law, scale: float, level: float) -> tuple[float, float, float]:
     """At a level: the best rate, a bit's cost with its airtime, and the rate's elasticity."""
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         cost = law.order * scale * raised(level, law.order - 1)
         return level / scale, cost, 1.0
-    nats, nats_slope = nats_at(level * level / scale)
-    cost = scale * law.kappa * math.exp(nats)
-    elasticity = nats_slope / nats if nats else 1.0
+    nats, growth, elasticity = _best_nats(scale, level)
+    cost = scale * law.kappa * growth * growth
     return nats / law.kappa, cost, elasticity
 
 
 @leaf
 def rate_at_cost(law: Law, scale: float, cost: float) -> float:
     """The rate at which one more bit takes this many joules."""
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         level = math.pow(cost / (law.order * scale), 1 / (law.order - 1))
         return level / scale
     first_bit_cost = scale * law.kappa
@@ -193,17 +189,17 @@ def rate_at_cost(law: Law, scale: float, cost: float) -> float:
 @leaf
 def rate_and_rise(law: Law, scale: float, cost: float) -> tuple[float, float]:
     """`rate_at_cost` for a search, and where it is above 0 its rise with log(cost)."""
-    if law.radio == MONOMIAL and law.order == 3:
+    if is_monomial(law) and law.order == 3:
         rate = math.sqrt(cost / (3 * scale)) / scale
     else:
         rate = rate_at_cost(law, scale, cost)
-    return rate, rate / (law.order - 1) if law.radio == MONOMIAL else 1 / law.kappa
+    return rate, rate / (law.order - 1) if is_monomial(law) else 1 / law.kappa
 
 
 @leaf
 def cost_at_rate(law: Law, scale: float, rate: float) -> float:
     """The joules that one more bit takes at this rate."""
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return law.order * scale * raised(scale * rate, law.order - 1)
     return scale * law.kappa * math.exp(min(law.kappa * rate, _MOST_NATS))
 
@@ -246,11 +242,11 @@ def _best_share(law: Law, scale: float, beta: float, size: float, airtime: float
     if airtime <= 0 or size <= 0:
         return 0.0
     m = law.order
-    if law.radio == MONOMIAL and m == 3:
+    if is_monomial(law) and m == 3:
         return airtime / (airtime + scale * math.sqrt(scale / beta))
     log_last_local_bit = math.log(3 * beta * size) + math.log(size)
 
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         # offset + (m − 1)·log u − 2·log(1 − u) = 0. In z = logit u the slope stays between
         # m − 1 and 2 and the curvature keeps its sign, so Newton's method always converges.
         log_last_sent_bit = math.log(m * scale) + (m - 1) * math.log(scale * size / airtime)
@@ -294,7 +290,7 @@ def fill_demand_curve(law: Law, mobiles: Floats, k: int, curves: Floats) -> None
     exponential:  clip(SIZE − KEEP·e^(y/2), MIN_OFFLOAD, MAX_OFFLOAD) / y
     """
     scale = mobiles[k, SCALE]
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         unit = scale
         cost_factor = scale * law.order
     else:
@@ -314,7 +310,7 @@ def demand_at(
     """Fill in the seconds that these mobiles want. Returns their sum, and `next_level`'s slope."""
     total = 0.0
     slope = 0.0
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         exponent = (law.order - 1) / 2
         growth = raised(level, exponent)
         inverse = 1 / level
@@ -330,21 +326,21 @@ def demand_at(
 
     for i in range(len(members)):
         k = np.uint32(members[i])
-        nats, nats_slope = nats_at(level * level / curves[k, SCALE])
-        kept = curves[k, KEEP] * math.exp(nats / 2)
+        nats, growth, elasticity = _best_nats(curves[k, SCALE], level)
+        kept = curves[k, KEEP] * growth
         unclipped = curves[k, SIZE] - kept
         sent = min(max(unclipped, curves[k, MIN_OFFLOAD]), curves[k, MAX_OFFLOAD])
         demand[i] = sent / nats
         total += demand[i]
         fewer_bits = kept / 2 if sent == unclipped else 0.0
-        slope += (demand[i] + fewer_bits) * nats_slope / nats
+        slope += (demand[i] + fewer_bits) * elasticity
     return total, slope
 
 
 @leaf
 def next_level(law: Law, level: float, total: float, slope: float, supply: float) -> float:
     """Newton's step on level × demand, which is piecewise linear when m = 3, or on logarithms."""
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return (total * level + slope) / (supply + slope / level)
     if 0 < total < np.inf:
         return newton_on_logarithms(level, total, slope, supply)
@@ -364,13 +360,13 @@ def newton_on_logarithms(level: float, total: float, slope: float, supply: float
 @leaf
 def is_proportional(law: Law) -> bool:
     """Whether an epoch is best divided in proportion to share × `level_at`: Proposition 2's η."""
-    return law.radio == MONOMIAL
+    return is_monomial(law)
 
 
 @leaf
 def level_at(law: Law, scale: float, rate: float) -> tuple[float, float]:
     """The level at which this rate is best, and the rate's elasticity there."""
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return scale * rate, 1.0
     y = law.kappa * rate
     snr = math.expm1(y)
@@ -398,7 +394,7 @@ def link_numbers(
     law = Law(*law_of(instance.radio))
     weight = instance.weight
     log_ratio = np.log(gain) - np.log(best_gain)[mobile]
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         merit = np.exp(np.maximum(log_ratio / (law.order - 1), -_LOG_RANGE))
         exponent = 1 / law.order
     else:
@@ -437,7 +433,6 @@ def water_fill(
     Returns:
         The mobile's energy, and its water level: the rate, or the nats, at its best gain.
     """
-    is_monomial = law.radio == MONOMIAL
     zero: float = np.float64(0)  # plain Python would not divide by its own
     cutoff = -np.inf  # the least merit in use
     while True:
@@ -452,19 +447,19 @@ def water_fill(
                 worst = min(worst, merit[i])
                 best = max(best, merit[i])
         # The one channel has the best gain for a shorter time, or the mean gain for all of it.
-        airtime = merit_seconds if is_monomial else seconds
-        mean_merit = 0.0 if is_monomial or not seconds else merit_seconds / seconds
+        airtime = merit_seconds if is_monomial(law) else seconds
+        mean_merit = 0.0 if is_monomial(law) or not seconds else merit_seconds / seconds
         scale = mobiles[k, SCALE] * math.exp(-mean_merit)
         bits = bits_in(law, mobiles, k, scale, airtime)
         mean_nats = law.kappa * bits / airtime
         dry_merit = min(mean_merit - mean_nats, best)  # at which the rate is 0
-        if is_monomial or not dry_merit > worst:
+        if is_monomial(law) or not dry_merit > worst:
             break
         cutoff = dry_merit
 
     total = 0.0
     for i in own:
-        relative_rate = merit[i] if is_monomial else merit[i] - mean_merit + mean_nats
+        relative_rate = merit[i] if is_monomial(law) else merit[i] - mean_merit + mean_nats
         is_used = time[i] > 0 and merit[i] >= cutoff
         sent[i] = time[i] * max(relative_rate, _LEAST_RATE) if is_used else 0.0
         total += sent[i]
@@ -472,14 +467,14 @@ def water_fill(
     for i in own:
         if sent[i] > 0:
             sent[i] = bits * (sent[i] / total)
-            if not is_monomial:
+            if not is_monomial(law):
                 pair_scale = mobiles[k, SCALE] * math.exp(-merit[i])
                 radio += time[i] * power_at(law, pair_scale, sent[i] / time[i])
     if bits > 0 and not airtime:
         radio = np.inf
-    elif bits > 0 and is_monomial:
+    elif bits > 0 and is_monomial(law):
         radio = airtime * power_at(law, scale, bits / airtime)
-    water = bits / airtime if is_monomial else -dry_merit
+    water = bits / airtime if is_monomial(law) else -dry_merit
     return radio + local_energy(mobiles, k, bits), water if airtime else np.inf
 
 
@@ -487,7 +482,7 @@ def water_fill(
 def worth_of(law: Law, mobiles: Floats, k: int, merit: float, water: float, time: float) -> float:
     """What this time in a pair of this merit is worth at the margin, at a mobile's water level."""
     scale = mobiles[k, SCALE]
-    if law.radio == MONOMIAL:
+    if is_monomial(law):
         return time * (law.order - 1) * merit * power_at(law, scale, water)
     y = max(water + merit, 0.0)
     return float(time * scale * math.exp(-merit) * (y + (y - 1) * math.expm1(y)))
@@ -500,7 +495,7 @@ def divide_peak(law: Law, scale: Floats, peak: float, rate: Floats) -> None:
     for i in range(len(scale)):
         best = min(best, scale[i])
 
-    if law.radio == MONOMIAL:  # the powers are in proportion to the merits
+    if is_monomial(law):  # the powers are in proportion to the merits
         total = 0.0
         for i in range(len(scale)):
             rate[i] = math.pow(best / scale[i], law.order / (law.order - 1))

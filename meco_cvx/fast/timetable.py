@@ -10,6 +10,7 @@ import numpy as np
 
 from meco_cvx.fast.compiler import kernel, leaf
 from meco_cvx.fast.frame import Frame
+from meco_cvx.fast.index_set import IndexSet, first_leaf_for, insert, least_member, remove, reset
 from meco_cvx.fast.laws import MAX_OFFLOAD, MIN_OFFLOAD, TOP_RATE, Indices, has_devices
 from meco_cvx.fast.mobiles import energy_in, least_airtime, may_idle
 from meco_cvx.problem import Floats, Ints, clock
@@ -54,7 +55,9 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
     unserved = np.empty(count)
     _list_arrivals(frame.first, frame.stop, airtime, arriving, next_arriving, unserved)
 
-    heap = np.empty(count, np.int64)  # of the waiting mobiles, whose indices rank their deadlines
+    # The mobiles that wait. Their indices rank their deadlines.
+    queue = IndexSet(np.empty(count, np.uint32), first_leaf_for(count))
+    reset(queue, count, False)
     waiting = 0
     # The pieces of one interval, as `divide` takes them. One more may be idle time.
     served = np.empty(count, np.int64)
@@ -75,7 +78,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
             right += 1
         k = arriving[left]
         while k >= 0:
-            _heap_push(heap, waiting, k)
+            insert(queue, k)
             waiting += 1
             k = next_arriving[k]
 
@@ -85,7 +88,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
         free = span
         pieces = 0
         while waiting:
-            k = heap[0]
+            k = least_member(queue)
             room = max(free, 0.0)
             finishes = frame.stop[k] == right or unserved[k] <= room + min(tick, SLIVER * span)
             piece = unserved[k] if finishes else room
@@ -99,7 +102,7 @@ def earliest_deadline_first(frame: Frame, airtime: Floats) -> Slots:
                 unserved[k] -= piece
                 break
             waiting -= 1
-            _heap_pop(heap, waiting)
+            remove(queue, k)
         if not pieces:
             continue
 
@@ -217,33 +220,3 @@ def within_peaks(frame: Frame, airtime: Floats, slots: Slots) -> Slots:
         worth[k] = loss / min(step, want[k]) if want[k] else np.inf
     mobile, start, end = fit_to_clock(edges, frame.first, frame.stop, want, floor, worth, NOISE)
     return Slots(mobile, start, end)
-
-
-@leaf
-def _heap_push(heap: Ints, size: int, item: int) -> None:
-    """Add to a binary min-heap that has ``size`` items."""
-    hole = size
-    while hole:
-        parent = (hole - 1) >> 1
-        if heap[parent] <= item:
-            break
-        heap[hole] = heap[parent]
-        hole = parent
-    heap[hole] = item
-
-
-@leaf
-def _heap_pop(heap: Ints, size: int) -> None:
-    """Remove the least item, leaving ``size`` of them."""
-    item = heap[size]
-    hole = 0
-    child = 1
-    while child < size:
-        is_sibling_less = child + 1 < size and heap[child + 1] < heap[child]
-        child += is_sibling_less
-        if heap[child] >= item:
-            break
-        heap[hole] = heap[child]
-        hole = child
-        child = 2 * hole + 1
-    heap[hole] = item

@@ -3,6 +3,7 @@
 import ast
 import math
 import os
+import re
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
@@ -16,12 +17,14 @@ from meco_cvx.fast.compiler import cache
 from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import frame_of
 from meco_cvx.fast.jobs import pack
-from meco_cvx.fast.laws import nats_at
+from meco_cvx.fast.lambert import nats_at
 from meco_cvx.fast.team import ALONE
+
+ENTRY = re.compile(rb"\n@entry|= entry_by_case\(")
 
 
 def test_python_can_call_a_leaf():
-    assert nats_at(math.exp(2) + 1)[0] == approx(2, rel=1e-12)
+    assert nats_at(math.exp(2) + 1) == approx(2, rel=1e-12)
 
 
 @pytest.mark.parametrize("radio", [meco.Monomial(), meco.Exponential()])
@@ -31,6 +34,14 @@ def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
     with np.errstate(all="ignore"):
         airtime = decompose(frame)[0]
     assert airtime == approx(meco.solve(instance).airtime[frame.original], rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["exact", "bcd"])
+def test_radios_of_both_kinds_in_one_chunk_get_their_own_answers(method):
+    radios = meco.Monomial(), meco.Exponential(), meco.Monomial(1e-22, 2.5)
+    instances = [meco.random_instance(seed, 9, radio=radios[seed % 3]) for seed in range(6)]
+    together = meco.solve_many(instances, method, workers=1)
+    assert [x.energy for x in together] == [meco.solve(x, method).energy for x in instances]
 
 
 def imported_by(path):
@@ -47,7 +58,7 @@ def imported_by(path):
 
 
 def test_the_digest_covers_every_file_that_an_entry_can_reach():
-    entries = [x for x in cache.PACKAGE.rglob("*.py") if b"\n@entry" in x.read_bytes()]
+    entries = [x for x in cache.PACKAGE.rglob("*.py") if ENTRY.search(x.read_bytes())]
     covered = {x: cache.sources_of(x) for x in entries}
     imports = {x: set(imported_by(x)) for x in set().union(*covered.values())}
     assert len(entries) > 5

@@ -125,7 +125,7 @@ def loaded_cell(seed):
     return meco.Instance(arrival, deadline, bits, cycles, gain, radio=radio)
 
 
-LOPSIDED = ("steep", "geometric", "tied")
+LOPSIDED = ("steep", "staggered", "geometric", "tied")
 
 
 def lopsided_instance(count, kind, mirrored=False):
@@ -145,6 +145,10 @@ def lopsided_instance(count, kind, mirrored=False):
         # chain. The dearest one alone wants all the time there is.
         bits = 3e4 * np.exp(-5.0 * k / count)
         return meco.Instance(k, k + 1.5, bits, 1000, 1e-3, radio=meco.Monomial(1e-6, 3))
+    if kind == "staggered":
+        # Each window overlaps a thousand later ones, and the tasks grow over thirty decades.
+        bits = 10 ** (1 + 30 * k / count)
+        return meco.Instance(k, k + 1000.0, bits, 1000, 1e-3, max_cpu_hz=0)
     if kind == "geometric":
         # Nested windows whose densities fall over sixty decades, with no local CPU.
         bits = 10 ** (30 - 60 * k / count)

@@ -20,9 +20,9 @@ from meco_cvx.fast.bcd.shared_cpus.method import SharedRun
 from meco_cvx.fast.bcd.tiles import CHUNK_PAIRS, PAIR_LIMIT
 from meco_cvx.fast.bcd.warm_start import NO_ROWS, rows_of, start_from
 from meco_cvx.fast.certificate import BOUND, EFFORT, ENERGY, LARGEST, Answers, record_airtimes
-from meco_cvx.fast.compiler import entry
+from meco_cvx.fast.compiler import entry_by_case
 from meco_cvx.fast.frame import Jobs, PlainTuple, frame_of
-from meco_cvx.fast.jobs import empty_answers, pack, unpack
+from meco_cvx.fast.jobs import case_of, empty_answers, pack, unpack
 from meco_cvx.fast.team import Result, Team, in_team
 from meco_cvx.problem import (
     Floats,
@@ -110,7 +110,8 @@ def _solve(
 ) -> list[Solution]:
     jobs = pack(instances)
     answers = empty_answers(jobs)
-    run = partial(_run, tuple(jobs), tuple(answers), tuple(rule), warm_slots, history)
+    solve_jobs = _entry_for(case_of(jobs))
+    run = partial(solve_jobs, tuple(jobs), tuple(answers), tuple(rule), warm_slots, history)
     _in_team(run, instances, rule, workers)
     return unpack(instances, answers, "bcd", tol, partial(_details, history))
 
@@ -145,8 +146,7 @@ def _details(history: Floats, rounds: int) -> dict[str, Any]:
 _descend = descent(data_step, pooled_bound, check_every=4)
 
 
-@entry
-def _run(
+def _solve_jobs(
     plain_jobs: PlainTuple,
     plain_answers: PlainTuple,
     plain_rule: PlainTuple,
@@ -174,3 +174,6 @@ def _run(
             has_missed = summary[job, BOUND] < (1 - gap) * summary[job, ENERGY] < np.inf
             if not has_missed or rounds >= max_rounds or halt[0]:
                 break
+
+
+_entry_for = entry_by_case(_solve_jobs)

@@ -9,16 +9,19 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
+from dataclasses import dataclass
+from functools import lru_cache, partial, wraps
 from math import inf
 from time import perf_counter
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from meco_cvx.fast.compiler.terms import Case, Kernel, unregistered
 from meco_cvx.threads.forks import at_fork
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # The seconds that an entry may run as plain Python, in all its calls, before it is loaded from the
 # cache, and before it is compiled. Each is a fraction of what that step takes.
@@ -28,14 +31,6 @@ BEFORE_COMPILING = 3.0
 SECONDS_A_NUMBER = 2e-6
 
 
-class _Kernel(NamedTuple):
-    """A function that Numba is to compile wherever an entry calls it."""
-
-    called_as: Callable[..., Any]
-    body: Callable[..., Any]
-    options: dict[str, bool]
-
-
 class _Dispatcher(NamedTuple):
     """What loads or compiles an entry on its first call."""
 
@@ -43,10 +38,19 @@ class _Dispatcher(NamedTuple):
     is_cached: bool
 
 
+@dataclass
+class _Events:
+    """What entries have done in some context, other than to run compiled code."""
+
+    ran_plain: bool = False
+    took_compiled_code: bool = False
+    seconds_looking_up: float = 0.0
+
+
 _must_compile: ContextVar[bool] = ContextVar("must_compile", default=False)
+_events: ContextVar[_Events] = ContextVar("events")
 _lock = threading.RLock()  # held for plain runs, which may have to be undone
 _held_for_fork: list[Any] = []
-_unregistered: list[_Kernel] = []  # they wait here until Numba is imported
 
 
 class _PlainRun(threading.local):
@@ -76,8 +80,9 @@ class Entry:
 
     numba_is_loaded = False
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], case: Case = ()) -> None:
         self.function = function
+        self.case = case
         self.spent = 0.0  # seconds, in all its plain runs
         self.compiled: Callable[..., Any] | None = None
         self._dispatcher: _Dispatcher | None = None
@@ -89,6 +94,7 @@ class Entry:
                     with suppress(*_REASONS_TO_COMPILE):
                         return self._run_plain(arguments)
                     self.compiled = self._look_up().function
+                    _events.get(_Events()).took_compiled_code = True
         return self.compiled(*arguments)
 
     def _run_plain(self, arguments: tuple[Any, ...]) -> Any:
@@ -99,6 +105,7 @@ class Entry:
         numbers = sum(array.size for array in arrays)
         seconds_left = self.time_left(SECONDS_A_NUMBER * numbers)
         saved = [(array, array.copy()) for array in arrays if array.flags.writeable]
+        _events.get(_Events()).ran_plain = True
         began = perf_counter()
         _plain.entry = self
         _plain.began = began
@@ -124,22 +131,25 @@ class Entry:
         raise _OverdueError
 
     def _look_up(self) -> _Dispatcher:
-        """Import Numba, tell it of the kernels, and look for this entry in its cache."""
-        from meco_cvx.fast.compiler import backend
-
-        Entry.numba_is_loaded = True
-        while _unregistered:
-            called_as, body, options = _unregistered[-1]
-            backend.register(called_as, body, **options)
-            _unregistered.pop()
+        """Import Numba, and look for this entry in its cache."""
         if self._dispatcher is None:
-            self._dispatcher = _Dispatcher(*backend.dispatcher(self.function))
+            began = perf_counter()
+            from meco_cvx.fast.compiler import backend
+
+            Entry.numba_is_loaded = True
+            self._dispatcher = _Dispatcher(*backend.dispatcher(self.function, self.case))
+            _events.get(_Events()).seconds_looking_up += perf_counter() - began
         return self._dispatcher
 
 
 def entry(function: Function) -> Function:
     """An `Entry`. Its compiled code is cached on disk."""
     return cast(Function, Entry(function))
+
+
+def entry_by_case(function: Function) -> Callable[[Case], Function]:
+    """An `entry` for each `Case`, compiled without the branches that the case never takes."""
+    return cast(Callable[[Case], Function], lru_cache(maxsize=None)(partial(Entry, function)))
 
 
 def kernel(function: Function) -> Function:
@@ -167,8 +177,8 @@ def _as_kernel(function: Function, **options: bool) -> Function:
             _plain.deadline = _plain.began + _plain.entry.time_left(elapsed)
         return function(*arguments)
 
-    _unregistered.append(_Kernel(watched, function, options))
-    _unregistered.append(_Kernel(function, function, options))
+    for called_as in watched, function:
+        unregistered.append(Kernel(called_as, function, tuple(options.items())))
     return cast(Function, watched)
 
 
@@ -180,6 +190,30 @@ def always_compiled() -> Iterator[None]:
         yield
     finally:
         _must_compile.reset(token)
+
+
+class Timed(NamedTuple, Generic[Result]):
+    """What some work returned, and how long it took."""
+
+    result: Result
+    seconds: float  # without any loading or compiling
+    is_compiled: bool  # false if some entry ran as plain Python
+
+
+def timed(work: Callable[[], Result]) -> Timed[Result]:
+    """Time work as it comes, plain or compiled. If it has to wait for code, it is done again."""
+    while True:
+        events = _Events()
+        token = _events.set(events)
+        began = perf_counter()
+        try:
+            result = work()
+        finally:
+            _events.reset(token)
+        seconds = perf_counter() - began - events.seconds_looking_up
+        if not events.took_compiled_code:
+            is_turned_off = Entry.numba_is_loaded and not can_compile()
+            return Timed(result, seconds, not (events.ran_plain or is_turned_off))
 
 
 def can_compile() -> bool:

@@ -1,17 +1,18 @@
-"""Numba's side of the decorators: no GIL, NumPy's division by zero, and a notice of the wait."""
+"""Numba's side of the decorators: an entry's dispatcher, and a notice of the wait."""
 
 from collections.abc import Callable
+from functools import cache, partial
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler import Compiler
 from numba.extending import overload
 
-import meco_cvx.fast.compiler.intrinsics  # noqa: F401  (it registers them)
+from meco_cvx.fast.compiler.terms import OPTIONS, Case, Kernel, unregistered
 from meco_cvx.problem import log
-
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Our dispatchers, each with what becomes of the code that it compiles.
 _fates: dict[Any, str] = {}
@@ -22,26 +23,63 @@ def is_disabled() -> bool:
     return bool(numba.config.DISABLE_JIT)
 
 
-def register(called_as: Callable[..., Any], body: Callable[..., Any], **options: bool) -> None:
-    """Compile calls of ``called_as`` as calls of ``body``."""
-    overload(called_as, jit_options=_OPTIONS | options, strict=False)(lambda *_: body)
-
-
-def dispatcher(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
+def dispatcher(function: Callable[..., Any], case: Case) -> tuple[Callable[..., Any], bool]:
     """What loads or compiles the function on its first call, and whether that needs no compiler."""
     if is_disabled():
         return np.errstate(all="ignore")(function), True
-    compiled = numba.njit(**_OPTIONS)(function)
+    function = _named_after(case, function)
+    compiled = numba.jit(**OPTIONS, pipeline_class=partial(_compiler, case))(function)
     try:
         from meco_cvx.fast.compiler.cache import cache_of
 
-        cache = cache_of(function)
-        compiled._cache = cache
+        compiled._cache = cache_of(function)
     except Exception as error:  # no folder can be written, or Numba's private parts have changed
         _fates[compiled] = f"cannot be cached ({type(error).__name__}: {error})"
         return compiled, False
     _fates[compiled] = "is then cached"
-    return compiled, cache.is_filled()
+    return compiled, compiled._cache.is_filled()
+
+
+def _named_after(case: Case, function: Any) -> Callable[..., Any]:
+    """A copy with a name of its own, under which Numba keeps its code."""
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    answers = "".join(f"_{answer:d}{test.__name__}" for test, answer in case)
+    copy.__qualname__ = function.__qualname__ + answers
+    return copy
+
+
+def _compiler(case: Case, *arguments: Any) -> Any:
+    """Numba calls this when it must compile. Loading cached code needs none of it."""
+    import meco_cvx.fast.compiler.intrinsics  # noqa: F401  (it registers them)
+
+    translation = _own_translation()
+    register = translation.register if translation else _register_as_overload
+    while unregistered:
+        register(unregistered[-1])
+        unregistered.pop()
+    return translation.EntryCompiler(case, *arguments) if translation else Compiler(*arguments)
+
+
+@cache
+def _own_translation() -> ModuleType | None:
+    """`translation`, if it works with this Numba. Numba's own way takes three times as long."""
+    try:
+        from meco_cvx.fast.compiler import translation
+
+        def double(number: int) -> int:
+            return 2 * number
+
+        translation.register(Kernel(double, double, ()))
+        compile_trial = numba.jit(**OPTIONS, pipeline_class=partial(translation.EntryCompiler, ()))
+        works = compile_trial(lambda number: double(number))(1) == 2
+    except Exception:  # private parts that have changed may raise anything
+        return None
+    return translation if works else None
+
+
+def _register_as_overload(kernel: Kernel) -> None:
+    options = OPTIONS | dict(kernel.options)
+    overload(kernel.called_as, jit_options=options, strict=False)(lambda *_: kernel.body)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -56,7 +94,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         fate = _fates.get(started.data.get("dispatcher"))
         if fate and not self.has_spoken:
             self.has_spoken = True
-            log.warning(f"compiling the fast path: this can take a minute, and {fate}")
+            log.warning(f"compiling the fast path: this takes some seconds, and {fate}")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""

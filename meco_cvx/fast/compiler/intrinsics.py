@@ -1,4 +1,4 @@
-"""The LLVM instructions for `lanes` and `atomics`."""
+"""The LLVM instructions for `lanes`, `binary` and `atomics`."""
 
 import operator
 import os
@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from meco_cvx.fast.compiler import atomics, lanes
+from meco_cvx.fast.compiler import atomics, binary, lanes
 from meco_cvx.fast.compiler.lanes import LANES
 
 _INT32 = ir.IntType(32)
@@ -133,6 +133,17 @@ def _store(builder: Any, address: Any, row: Any, value: Any) -> None:
 def _across(builder: Any, value: Any) -> Any:
     a, b, c, d = (builder.extract_element(value, _INT32(lane)) for lane in range(LANES))
     return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+
+@_define(binary.lowest_bit, types.int64, types.int64)
+def _lowest_bit(builder: Any, word: Any) -> Any:
+    is_never_zero = cgutils.true_bit
+    return builder.cttz(word, is_never_zero)
+
+
+@_define(binary.digits_of, types.int64, types.float64)
+def _digits_of(builder: Any, number: Any) -> Any:
+    return builder.bitcast(number, _INT64)
 
 
 @_define(atomics.peek, types.int64, types.Array, types.intp)

@@ -7,6 +7,7 @@ as quicksort's are. So no (mobile, epoch) pair is ever listed.
 from typing import NamedTuple
 
 from meco_cvx.fast.compiler import leaf
+from meco_cvx.fast.index_set import IndexSet, Words, first_leaf_for, next_member, remove, reset
 from meco_cvx.fast.laws import Indices
 from meco_cvx.problem import Floats
 
@@ -20,9 +21,9 @@ STOP = 2  # the position after its last
 WINDOW_ROWS = 3
 
 # Rows of `Work.int_scratch`, as `place_demands` and `mark_cut` fill them for each epoch.
-NEXT_FREE = 0  # union-find links, to the first epoch from here on that has time to spare
-PLACED_FROM = 1  # the earliest FIRST of the mobiles that were placed here
-SHORT_FROM = 2  # the earliest FIRST of the mobiles that are due here and were left short
+PLACED_FROM = 0  # the earliest FIRST of the mobiles that were placed here
+SHORT_FROM = 1  # the earliest FIRST of the mobiles that are due here and were left short
+# It lies past the window rows, which `split` fills while it reads this one.
 CUT_COUNT = 3  # the number of epochs in the cut, from here to the part's right end
 SCRATCH_ROWS = 4
 
@@ -52,6 +53,7 @@ class Work(NamedTuple):
     length: Floats  # (N,) its seconds
     float_scratch: Floats  # (K + N,)
     int_scratch: Indices  # (SCRATCH_ROWS, K + N)
+    words: Words  # (K + N,) scratch for an `IndexSet`
 
 
 @leaf
@@ -60,16 +62,17 @@ def place_demands(work: Work, part: Part) -> None:
 
     It fills the rows PLACED_FROM and SHORT_FROM, for `mark_cut`.
     """
-    next_free = work.int_scratch[NEXT_FREE][part.begin :]
+    # The epochs with time to spare, from the part's left end. One past its right ends all searches.
+    count = part.right - part.left + 1
+    unfilled = IndexSet(work.words[part.begin + part.left :], first_leaf_for(count))
+    reset(unfilled, count, True)
     placed_from = work.int_scratch[PLACED_FROM][part.begin :]
     short_from = work.int_scratch[SHORT_FROM][part.begin :]
     free_time = work.float_scratch[part.begin :]
     for n in range(part.left, part.right):
         free_time[n] = work.length[n]
-        next_free[n] = n
         placed_from[n] = n
         short_from[n] = part.right
-    next_free[part.right] = part.right
 
     for i in range(part.begin, part.end):
         need = work.demand[i] * SHORT
@@ -77,9 +80,7 @@ def place_demands(work: Work, part: Part) -> None:
         stop = work.windows[STOP, i]
         n = first
         while need > 0:
-            while next_free[n] != n:  # find, with path halving
-                next_free[n] = next_free[next_free[n]]
-                n = next_free[n]
+            n = part.left + next_member(unfilled, n - part.left)
             if n >= stop:
                 short_from[stop - 1] = min(short_from[stop - 1], first)
                 break
@@ -88,7 +89,8 @@ def place_demands(work: Work, part: Part) -> None:
                 free_time[n] -= need
                 break
             need -= free_time[n]
-            next_free[n] = n + 1
+            remove(unfilled, n - part.left)
+            n += 1
 
 
 @leaf

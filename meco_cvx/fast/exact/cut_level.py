@@ -20,20 +20,25 @@ MANY = 256
 # A large part's search starts from the level at which one mobile in this many clears.
 SAMPLE_SPACING = 32
 
+# Clearing levels are converging while each moves this many times less than the one before.
+CONVERGENCE = 4
+
 
 @leaf
 def choose_level(
     state: State, part: Part, is_probe: bool, team: Team
-) -> tuple[float, PriceRange, PriceRange]:
+) -> tuple[float, PriceRange, PriceRange, bool]:
     """Fill in the demands for a part's next cut.
 
     Returns:
-        Their level, and the ranges of the cut's cheap side and of its dear side.
+        Their level; the ranges of the cut's cheap side and of its dear side; and whether the
+        clearing levels are converging, as they do on a part that is mostly at one price.
     """
     work = state.work
     size = part.end - part.begin
     own_scratch = part.begin + part.left
-    level, low, high, low_weight, high_weight = state.ranges[part.begin]
+    level, low, high, low_weight, high_weight, small_move = state.ranges[part.begin]
+    last_level = level
     supply = 0.0
     for n in range(part.left, part.right):
         supply += work.length[n]
@@ -51,9 +56,9 @@ def choose_level(
         # The range has closed on a jump in the demands, so halve the range of their blend instead.
         weight = math.sqrt(low_weight) * math.sqrt(high_weight)
         blend(buyers, low, high, weight, supply)
-        cheap = PriceRange(level, low, high, weight, high_weight)
-        dear = PriceRange(level, low, high, low_weight, weight)
-        return level, cheap, dear
+        cheap = PriceRange(level, low, high, weight, high_weight, small_move)
+        dear = PriceRange(level, low, high, low_weight, weight, small_move)
+        return level, cheap, dear, False
 
     limits = state.limits
     lowest, _ = limits
@@ -72,10 +77,17 @@ def choose_level(
     else:
         level = clearing_level(buyers, level, limits, supply)
 
+    is_converging = False
+    if not is_probe and size > MANY:
+        move = abs(math.log(max(level, lowest) / max(last_level, lowest)))
+        is_converging = move < small_move
+        if is_converging:
+            small_move = move / CONVERGENCE
+
     border = min(max(level, low), high)
-    cheap = PriceRange(border, low, border, low_weight, high_weight)
-    dear = PriceRange(border, border, high, low_weight, high_weight)
-    return level, cheap, dear
+    cheap = PriceRange(border, low, border, low_weight, high_weight, small_move)
+    dear = PriceRange(border, border, high, low_weight, high_weight, small_move)
+    return level, cheap, dear, is_converging
 
 
 @routine

@@ -113,7 +113,7 @@ def _cut_run(context: _Pass, run: int) -> None:
         part = Part(begin, end, left, right)
 
         is_probe = this_cut in (TYPICAL, MIDDLE)
-        level, cheap_range, dear_range = choose_level(state, part, is_probe, team)
+        level, cheap_range, dear_range, is_converging = choose_level(state, part, is_probe, team)
         cut_size = 0
         if size > 1:
             place_demands(work, part)
@@ -129,9 +129,10 @@ def _cut_run(context: _Pass, run: int) -> None:
             continue
 
         dear_begin, dear_end = split(work, part)
+        next_in_turn = TYPICAL if this_cut == MIDDLE else this_cut + 1
         next_cut = NextCut(
             if_balanced=TYPICAL if is_probe else CLEARING,
-            if_lopsided=TYPICAL if this_cut == MIDDLE else this_cut + 1,
+            if_lopsided=this_cut if is_converging else next_in_turn,
         )
         form_parts(state, begin, dear_begin, size, next_cut, cheap_range)
         form_parts(state, dear_begin, dear_end, size, next_cut, dear_range)

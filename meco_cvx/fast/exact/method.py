@@ -13,16 +13,16 @@ from meco_cvx.fast.certificate import (
     Answers,
     record_airtimes,
 )
-from meco_cvx.fast.compiler import entry
+from meco_cvx.fast.compiler import entry_by_case
 from meco_cvx.fast.exact.decomposition import decompose
 from meco_cvx.fast.frame import Jobs, PlainTuple, frame_of
-from meco_cvx.fast.jobs import empty_answers, jobs_of, join, pack, unpack
+from meco_cvx.fast.jobs import case_of, empty_answers, jobs_of, join, pack, unpack
 from meco_cvx.fast.laws import law_of
 from meco_cvx.fast.team import ALONE, GRAIN, Team, in_team
 from meco_cvx.problem import Floats, Instance, Ints, Prices, Radio, Solution, require_whole
 from meco_cvx.problem.columns import ARRIVAL, DEADLINE, users_of
 from meco_cvx.problem.solution import BOUND_ROUNDING, settled_bound
-from meco_cvx.threads import in_threads, worker_count
+from meco_cvx.threads import chunk_length, in_threads, worker_count
 
 # Stretches of time are gathered into jobs of about this many mobiles, which fit in cache.
 JOB_SIZE = 4096
@@ -55,8 +55,10 @@ def solve_table(
     count = table.shape[1] // size
     jobs = jobs_of(table, np.tile(law_of(radio), (count, 1)), size)
     answers = empty_answers(jobs)
-    jobs_at_once = max(JOB_SIZE // size, 1)
+    is_worth_threads = table.shape[1] > JOB_SIZE
+    jobs_at_once = chunk_length(count, JOB_SIZE // size, workers if is_worth_threads else 1)
     room = ROOM_A_MOBILE * size
+    solve_jobs = _entry_for(case_of(jobs))
 
     def run(first_job: int) -> None:
         stop_job = min(first_job + jobs_at_once, count)
@@ -64,7 +66,7 @@ def solve_table(
         answers.mobile[own] = _NO_MOBILE
         answers.slots[:, own] = 0
         answers.prices[:, own] = 0
-        _run(tuple(jobs), tuple(answers), first_job, stop_job, ALONE)
+        solve_jobs(tuple(jobs), tuple(answers), first_job, stop_job, ALONE)
 
     def by_instance(rows: Floats) -> Floats:
         return np.moveaxis(rows.reshape(len(rows), count, room), 0, -1)
@@ -94,7 +96,7 @@ def _settled_bounds(
 def answer(jobs: Jobs) -> Answers:
     """Solve all the jobs on this thread."""
     answers = empty_answers(jobs)
-    _run(tuple(jobs), tuple(answers), 0, len(jobs.laws), ALONE)
+    _entry_for(case_of(jobs))(tuple(jobs), tuple(answers), 0, len(jobs.laws), ALONE)
     return answers
 
 
@@ -105,9 +107,10 @@ def _details(effort: int) -> dict[str, int]:
 def _solve_large(instance: Instance, tol: float, workers: int | None) -> Solution:
     jobs = _stretches_of(instance, workers)
     answers = empty_answers(jobs)
+    solve_jobs = _entry_for(case_of(jobs))
 
     def run(job: int, team: Team = ALONE, _halt: Ints | None = None) -> None:
-        _run(tuple(jobs), tuple(answers), job, job + 1, team)
+        solve_jobs(tuple(jobs), tuple(answers), job, job + 1, team)
 
     # Jobs run side by side, but one that would keep the other threads waiting is shared by all.
     sizes = np.diff(jobs.offsets)
@@ -140,8 +143,7 @@ def _stretches_of(instance: Instance, workers: int | None) -> Jobs:
     return jobs_of(instance.table, laws, size, order, offsets)
 
 
-@entry
-def _run(
+def _solve_jobs(
     plain_jobs: PlainTuple, plain_answers: PlainTuple, first_job: int, stop_job: int, team: Team
 ) -> None:
     """Solve and certify the jobs first_job ≤ j < stop_job."""
@@ -152,3 +154,6 @@ def _run(
         airtime, levels, visits = decompose(frame)
         answers.summary[job, EFFORT] = visits
         record_airtimes(frame, airtime, levels, answers)
+
+
+_entry_for = entry_by_case(_solve_jobs)

@@ -44,6 +44,7 @@ FEW = 4
 
 _SET_ASIDE = -1  # in the row MOBILE, for one that cannot gain from airtime
 _PAST_ALL_EPOCHS = 1 << 30
+_FIRST_SMALL_MOVE = 2.0
 _LEAST_WEIGHT = 1e-300  # not 0, since a range of weights is halved at its geometric middle
 
 
@@ -55,6 +56,7 @@ class PriceRange(NamedTuple):
     high: float
     low_weight: float
     high_weight: float
+    small_move: float  # clearing levels are converging if the next moves less, in log(level)
 
 
 class NextCut(NamedTuple):
@@ -72,7 +74,7 @@ class State(NamedTuple):
     curves: Floats  # (K, columns) each mobile's demand curve; with devices, its row of the frame
     work: Work
     parts: Indices  # (K, PART_COLUMNS)
-    ranges: Floats  # (K, 5) each part's `PriceRange`
+    ranges: Floats  # (K, 6) each part's `PriceRange`
     chunk_sums: Floats  # scratch for `Buyers`
     airtime: Floats  # (K,) the answer in seconds, in the frame's order
     levels: Floats  # (N,) the answer's price levels
@@ -92,9 +94,10 @@ def initial_state(frame: Frame) -> tuple[State, int]:
         length=np.empty(epochs),
         float_scratch=np.empty(count + epochs),
         int_scratch=np.empty((SCRATCH_ROWS, count + epochs), np.int32),
+        words=np.empty(count + epochs, np.uint32),
     )
     lowest, highest = level_range(frame.law)
-    widest = PriceRange(1.0, lowest, highest, _LEAST_WEIGHT, 1.0)
+    widest = PriceRange(1.0, lowest, highest, _LEAST_WEIGHT, 1.0, _FIRST_SMALL_MOVE)
     state = State(
         law=frame.law,
         limits=(lowest, highest),

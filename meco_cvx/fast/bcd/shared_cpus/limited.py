@@ -86,6 +86,7 @@ def room_to_divide(tasks: int, epochs: int) -> Room:
         length=np.empty(epochs),
         float_scratch=np.empty(tasks + epochs),
         int_scratch=np.empty((SCRATCH_ROWS, tasks + epochs), np.int32),
+        words=np.empty(tasks + epochs, np.uint32),
     )
     return Room(work, np.empty((tasks, 4), np.int64), np.empty((tasks, 2)))
 
