@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import cache, partial
 from typing import overload
 
 import cvxpy as cp
@@ -11,7 +12,7 @@ from meco_cvx.conic import solvers
 from meco_cvx.conic.certify import certify
 from meco_cvx.conic.comparison import Comparison, compare_solvers
 from meco_cvx.conic.job import OWN_SOLVER
-from meco_cvx.fast.compiler import always_compiled
+from meco_cvx.fast.compiler import timed
 from meco_cvx.features.catalogue import parts_of, problem_of
 from meco_cvx.features.problem import Problem
 from meco_cvx.features.terms.reading import Given, read_terms
@@ -66,6 +67,7 @@ def crosscheck(
     An instance gets the exact method, BCD, the ordered policy, and each model with each solver,
     where they apply. The solvers are Clarabel and SCS, and ECOS and QOCO if they are installed. The
     general problem is also certified as printed, in SI units, unless you give terms of your own.
+    A small instance waits for no compiler: a time of plain Python is marked as such.
 
     Args:
         instance: an `Instance`; or any convex ``cvxpy.Problem``, which each installed solver then
@@ -130,15 +132,11 @@ def _routes(problem: Problem) -> list[Route]:
     return [*fast, *by_model, as_printed]
 
 
-@always_compiled()
 def _run(problem: Problem, route: Route, cones: str | None) -> Run:
-    instance = problem.instance
     try:
-        _require_quick(instance, route)
-        _warm_up(instance, route)
-        began = time.perf_counter()
-        found = _solve(problem, route, cones)
-        seconds = time.perf_counter() - began
+        _require_quick(problem.instance, route)
+        _pay_for_imports(route.method, route.solver)
+        found, seconds, is_compiled = timed(partial(_solve, problem, route, cones))
     except NotCoveredError as error:
         return Run(*route, "skipped", note=str(error))
     except SolverError as error:
@@ -154,15 +152,16 @@ def _run(problem: Problem, route: Route, cones: str | None) -> Run:
         note=_note_on_miss(found),
         objective=found.objective if found.terms else None,
         tol=found.tol,
+        plain_python=route.solver is None and not is_compiled,
     )
 
 
-def _warm_up(instance: Instance, route: Route) -> None:
-    """Pay for imports and compilation before the clock starts."""
-    # The exact kernels are quick enough for the instance itself, on which their choice depends.
-    is_quick = route.method in ("exact", "ordered")
-    sample = instance if is_quick else random_instance(0, 1)
-    _solve(Problem(sample), route._replace(model=None), cones=None)
+@cache
+def _pay_for_imports(method: str, solver: str | None) -> None:
+    """A solver's come with its first solve."""
+    METHODS[method].load()
+    if solver is not None:
+        _solve(Problem(random_instance(0, 1)), Route(method, solver=solver), cones=None)
 
 
 def _solve(problem: Problem, route: Route, cones: str | None) -> Solution:

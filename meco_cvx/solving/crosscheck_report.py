@@ -9,6 +9,8 @@ from meco_cvx.conic.agreement import Agreement, as_strict_json, cell
 from meco_cvx.problem.solution import BOUND_ROUNDING
 
 _TITLE = "Cross-check: the status is optimal if gap <= tol. The claim is the solver's own"
+_PLAIN_MARK = "*"
+_PLAIN_NOTE = "plain Python; set MECO_ALWAYS_COMPILE=1 to time the far quicker compiled code"
 
 
 class Route(NamedTuple):
@@ -36,6 +38,7 @@ class Run:
         note: why the status is not "optimal".
         objective: under a user's own terms, what was minimised; ``lower_bound`` is a bound on it.
         tol: the largest gap that is "optimal", and the share by which a constraint may be missed.
+        plain_python: whether ``seconds`` is not the time of a fast method's compiled code.
     """
 
     method: str
@@ -50,6 +53,7 @@ class Run:
     note: str | None = None
     objective: float | None = None
     tol: float = 0.0
+    plain_python: bool = False
 
     @property
     def value(self) -> float | None:
@@ -129,7 +133,7 @@ class Crosscheck(Agreement):
         return {"agree": self.agree, "reason": self.reason, "runs": runs}
 
     def tables(self) -> list[display.Table]:
-        """The runs, then the notes on those that are not optimal."""
+        """The runs, then the notes on those that are not optimal or not compiled."""
         interval = ("energy [J]", "bound [J]") if self.unit else ("objective", "bound")
         headers = ("route", "status", "claim", *interval, "gap", "tol", "ms")
         tables = [display.Table(_TITLE, headers, [_row(run) for run in self.runs], left=3)]
@@ -138,6 +142,8 @@ class Crosscheck(Agreement):
             for run in self.runs
             if run.note
         ]
+        if any(run.plain_python for run in self.runs):
+            notes.append((_PLAIN_MARK, _PLAIN_NOTE))
         if notes:
             tables.append(display.Table("Notes", (), notes, left=2))
         return tables
@@ -150,6 +156,7 @@ class Crosscheck(Agreement):
 
 
 def _row(run: Run) -> tuple[str, ...]:
+    milliseconds = _milliseconds(run.seconds)
     return (
         run.name,
         run.status,
@@ -158,7 +165,7 @@ def _row(run: Run) -> tuple[str, ...]:
         cell(run.lower_bound, ".5e"),
         cell(run.gap, ".0e"),
         cell(run.tol or None, ".0e"),
-        _milliseconds(run.seconds),
+        _PLAIN_MARK + milliseconds if run.plain_python else milliseconds,
     )
 
 

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from helpers.comparing import approx
 from helpers.hard_instances import device_instance, hard_instance
 
 import meco_cvx as meco
@@ -123,12 +124,31 @@ def test_plain_python_gives_the_same_bits(monkeypatch):
     assert not raised_and_were_compiled
 
 
-def test_a_cross_check_times_compiled_code(monkeypatch):
-    instance = meco.random_instance(0, 3)
-    meco.solve(instance)
-    meco.solve(instance, "bcd")
+def test_a_time_says_whether_it_is_of_compiled_code_and_leaves_out_the_wait(counter):
+    values = np.zeros(1)
+    assert not compiler.timed(lambda: counter(values, 1, 1.0)).is_compiled
+    assert values[0] == 1
+
+    result, seconds, is_compiled = compiler.timed(lambda: counter(values, 10**7, 2.0))
+    assert (result, is_compiled) == (5e6, True)
+    assert seconds == approx(1e-3)  # one look at the clock: no plain run has a part in it
+
+
+def test_a_cross_check_waits_for_no_compiler_and_marks_the_times_of_plain_python(monkeypatch):
+    instance = meco.random_instance(0, 3, "reverse")
+    compiled = meco.crosscheck(instance)
+    assert not any(run.plain_python for run in compiled.runs)
+    assert "*" not in str(compiled)
+
     monkeypatch.delenv("MECO_ALWAYS_COMPILE")
     for x in entries():
         monkeypatch.setattr(x, "compiled", None)
-    monkeypatch.setattr(Entry, "time_left", lambda *_: pytest.fail("it ran as plain Python"))
-    assert meco.crosscheck(instance).agree
+    monkeypatch.setattr(Entry, "time_left", lambda *_: inf)
+    plain = meco.crosscheck(instance)
+    assert plain.agree
+    assert all(x.compiled is None for x in entries())
+    assert [run.energy for run in plain.runs] == [run.energy for run in compiled.runs]
+    marked = [run["method"] for run in plain.to_dict()["runs"] if run["plain_python"]]
+    assert marked == ["exact", "bcd", "ordered"]
+    assert str(plain).count("*") == len(marked) + 1
+    assert "MECO_ALWAYS_COMPILE=1" in str(plain)
