@@ -91,7 +91,8 @@ import sys
 sys.modules["meco_cvx.fast.compiler.linking"] = None  # as if Numba's private parts had changed
 import meco_cvx as meco
 from meco_cvx.fast.compiler import backend
-print(meco.solve(meco.random_instance(0, 9, "reverse"), "ordered").energy, backend._own_translation())
+instance = meco.random_instance(0, 9, "reverse")
+print(meco.solve(instance, "ordered").energy, backend._own_translation())
 """
 
 
