@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.eval_params import EvalParams
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 from meco_cvx.basics.arrays import Ints
@@ -61,7 +62,10 @@ def compilation_of(problem: cp.Problem, name: str) -> Compilation:
     with CVXPY_LOCK, without_values(problem):
         copy = compilable(problem.objective, problem.constraints)
         try:
-            return compiled(copy, ignore_dpp=bool(problem.parameters()))
+            has_parameters = bool(problem.parameters())
+            if has_parameters:  # `ignore_dpp` alone may keep them, and miss a matrix's symmetry
+                copy, _ = EvalParams().apply(copy)
+            return compiled(copy, ignore_dpp=has_parameters)
         except REFUSALS as error:
             reason = str(error) or "one of its atoms is not implemented for these arguments"
             raise InputError(f"CVXPY cannot make a cone program of {name}: {reason}") from error

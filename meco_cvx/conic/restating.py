@@ -5,6 +5,7 @@ same function, and the user's own expressions stay as they are.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +16,9 @@ from scipy import sparse
 
 from meco_cvx.basics.errors import InputError, NotCoveredError
 from meco_cvx.conic.screening import formula, has_integers
+
+# From CVXPY 1.10 on, `cp.perspective` is a function that makes one.
+_Perspective = getattr(import_module("cvxpy.atoms.perspective"), "PerspectiveAtom", cp.perspective)
 
 
 def restated(objective: Any, constraints: list[cp.Constraint]) -> tuple[Any, list[cp.Constraint]]:
@@ -97,7 +101,7 @@ def _perspective(atom: cp.Expression) -> cp.Expression:
 _RULES: dict[type, Callable[[cp.Expression], cp.Expression]] = {
     cp.PowerApprox: _root,
     cp.GeoMeanApprox: _root,
-    cp.perspective: _perspective,
+    _Perspective: _perspective,
     cp.QuadForm: _quadratic_form,
     DivExpression: _quotient,
 }

@@ -25,7 +25,7 @@ from meco_cvx.threads import CVXPY_LOCK
 
 # CVXPY never looks at the value of an argument of these as it compiles.
 _TAKE_PLACEHOLDERS = AffAtom, Elementwise, cp.quad_over_lin, cp.Constraint, cp.Minimize, cp.Maximize
-_FEW_ENTRIES = 50  # in a placeholder. With more, CVXPY's default backend is the slower one
+_FEW_ENTRIES = 50  # in a placeholder. With more, CVXPY's C++ backend is the slower one
 _MOST_SPREAD = 100_000  # see `_spread`
 
 
@@ -44,6 +44,8 @@ class Template:
                 self._copy = self._with_placeholders(problem)
             except (_NoTemplateError, InputError, *REFUSALS):
                 self._copy = None
+        # Those that have not failed. The last is CVXPY's own choice, which takes any expression.
+        self._backends = [*self._quicker_backends(), None]
 
     def is_outdated(self, problem: cp.Problem) -> bool:
         """Whether one of the user's arrays that CVXPY did not copy has been written to."""
@@ -54,13 +56,19 @@ class Template:
         with CVXPY_LOCK, without_values(problem):
             if self._copy is None or not self._set_placeholders():
                 return None
-            is_large = any(x.size > _FEW_ENTRIES for x, _ in self._placeholders)
-            backend = cp.COO_CANON_BACKEND if is_large else None
-            try:
-                return compiled(self._copy, backend=backend)
-            except Exception:  # with constants CVXPY may do better, or else say what is wrong
-                self._copy = None
-                return None
+            while self._backends:
+                try:
+                    return compiled(self._copy, backend=self._backends[0])
+                except Exception:  # with constants CVXPY may do better, or else say what is wrong
+                    del self._backends[0]
+            self._copy = None
+            return None
+
+    def _quicker_backends(self) -> list[str]:
+        if hasattr(cp.settings, "DIFFENGINE_CANON_BACKEND"):  # from CVXPY 1.10 on
+            return [cp.settings.DIFFENGINE_CANON_BACKEND]
+        is_large = any(placeholder.size > _FEW_ENTRIES for placeholder, _ in self._placeholders)
+        return [cp.COO_CANON_BACKEND] if is_large else []
 
     def _set_placeholders(self) -> bool:
         """Says whether all their values are finite, and dense."""

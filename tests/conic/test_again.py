@@ -215,6 +215,16 @@ def test_wherever_a_parameter_stands(name, recwarn):
     assert not recwarn
 
 
+@pytest.mark.filterwarnings("ignore:.*Defaulting to the SCIPY backend")
+def test_a_template_that_the_quickest_backend_does_not_take():
+    x = cp.Variable((2, 2, 2))
+    lowest = cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x >= lowest])
+    for lowest.value in 1.0, 1.01:
+        assert meco.certify(problem).value == approx(8 * lowest.value, rel=1e-6)
+    assert Template(problem).filled_in(problem) is not None
+
+
 def test_parameters_that_are_no_arguments():
     x = cp.Variable(3)
     share = cp.Parameter(pos=True, value=0.5)
@@ -268,6 +278,14 @@ def test_a_template_gives_the_program_that_constants_would(name):
     ready = template.filled_in(problem)
     assert ready is not None
     assert is_same_program(Compiled(problem, ready=ready).program, Compiled(problem).program, 1e-13)
+
+
+@pytest.mark.parametrize("name", field_models.MODELS)
+def test_cvxpys_own_choice_of_backend_gives_the_program_that_another_does(name):
+    problem = field_models.MODELS[name](0)
+    by_scipy = compiled(compilable(problem.objective, problem.constraints), backend="SCIPY")
+    other = Compiled(problem, ready=by_scipy)
+    assert is_same_program(Compiled(problem).program, other.program, 1e-13)
 
 
 def test_rows_come_in_the_order_that_cvxpy_gives_them():

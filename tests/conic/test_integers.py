@@ -75,7 +75,7 @@ def small_cases():
     switch = cp.Variable(boolean=True)
     many = cp.Variable(30, boolean=True)
     bounded = cp.Variable(2, integer=True, bounds=[-1.5, 4.2])
-    partly = cp.Variable(3, boolean=[(0, 2)])
+    partly = cp.Variable(3, boolean=((0, 2),))
     square = cp.Variable((2, 2), integer=True, PSD=True)
     phasor = cp.Variable(complex=True)
     weights = np.linspace(1, 2, 30)
