@@ -45,7 +45,7 @@ def jobs_of(
 
 
 def pack(instances: Sequence[Instance]) -> Jobs:
-    """One job for each of these solvable instances, whose tables have one shape."""
+    """One job for each of these solvable instances, alike in their shape and kind of radio."""
     table = instances[0].table
     if len(instances) > 1:
         table = np.concatenate([instance.table for instance in instances], axis=1)

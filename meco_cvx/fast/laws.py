@@ -99,10 +99,8 @@ def has_devices(mobiles: Floats) -> bool:
 
 
 def case_of_laws(laws: Floats, with_devices: bool) -> Case:
-    """What is known of the two tests above, for jobs with these rows of ``laws``."""
-    radio, *other_radios = set(laws[:, 0].tolist())
-    if other_radios:
-        return ((has_devices, with_devices),)
+    """The answers to the two tests above, for jobs whose radios are of one kind."""
+    (radio,) = set(laws[:, 0].tolist())
     return (has_devices, with_devices), (is_monomial, radio == MONOMIAL)
 
 

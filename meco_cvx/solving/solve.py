@@ -153,17 +153,18 @@ class _Many:
 
     def solve(self, workers: int) -> list[Solution | MecoError]:
         found: dict[int, Solution | MecoError] = {}
-        by_shape: dict[tuple[int, ...], list[int]] = {}
+        by_kind: dict[tuple[str, int, int], list[int]] = {}
         for index, instance in enumerate(self._instances):
             try:
                 _require_solvable(instance)
             except MecoError as error:
                 found[index] = self._kept(error, index)
             else:
-                by_shape.setdefault(instance.table.shape, []).append(index)
+                rows, size = instance.table.shape
+                by_kind.setdefault((instance.radio.model, rows, size), []).append(index)
 
         chunks = []
-        for (_, size), indices in by_shape.items():
+        for (_, _, size), indices in by_kind.items():
             most = 1 if self._method.is_conic else CHUNK // size
             step = chunk_length(len(indices), most, workers)
             chunks += [indices[at : at + step] for at in range(0, len(indices), step)]

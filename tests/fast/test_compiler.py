@@ -37,7 +37,7 @@ def test_python_can_call_a_kernel_and_gets_the_compiled_answer(radio):
 
 
 @pytest.mark.parametrize("method", ["exact", "bcd"])
-def test_radios_of_both_kinds_in_one_chunk_get_their_own_answers(method):
+def test_radios_of_both_kinds_in_one_call_get_their_own_answers(method):
     radios = meco.Monomial(), meco.Exponential(), meco.Monomial(1e-22, 2.5)
     instances = [meco.random_instance(seed, 9, radio=radios[seed % 3]) for seed in range(6)]
     together = meco.solve_many(instances, method, workers=1)

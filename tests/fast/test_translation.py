@@ -89,10 +89,13 @@ def test_memory_that_cannot_be_had_is_an_error():
 WITHOUT_TRANSLATION = """
 import sys
 sys.modules["meco_cvx.fast.compiler.linking"] = None  # as if Numba's private parts had changed
-import meco_cvx as meco
-from meco_cvx.fast.compiler import backend
-instance = meco.random_instance(0, 9, "reverse")
-print(meco.solve(instance, "ordered").energy, backend._own_translation())
+from meco_cvx.fast import laws
+from meco_cvx.fast.compiler import backend, entry_by_case
+def rate(law):
+    return laws.offer_at(law, 1.0, 2.0)[0]
+shannon = laws.Law(laws.EXPONENTIAL, 2.0, 1.0, 1.0)
+compiled_rate = entry_by_case(rate)(((laws.is_monomial, False),))
+print(compiled_rate(shannon) == rate(shannon), backend._own_translation())
 """
 
 
@@ -100,8 +103,7 @@ def test_numbas_own_way_gives_the_same_answer(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-c", WITHOUT_TRANSLATION]
     printed = subprocess.check_output(command, env=environment, text=True)
-    expected = meco.solve(meco.random_instance(0, 9, "reverse"), "ordered").energy
-    assert printed.split() == [repr(expected), "None"]
+    assert printed.split() == ["True", "None"]
 
 
 def take_time_step(iterate):
