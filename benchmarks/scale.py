@@ -79,8 +79,11 @@ def in_turns(instance, method, turns, *others):
 def large(label):
     instance = LARGE[label]()
     doubles = np.random.default_rng(0).random(2 * len(instance))
-    (one, two, sort), gap, details = in_turns(instance, "exact", TURNS, doubles.argsort)
-    cells = duration(one), duration(two), f"{one / two:.2f}×", f"{two / sort:.1f}×"
+    ends = np.concatenate([instance.arrival, instance.deadline])
+    times, gap, details = in_turns(instance, "exact", TURNS, doubles.argsort, ends.argsort)
+    one, two, *sorts = times
+    over_sorts = [f"{two / sort:.1f}×" for sort in sorts]
+    cells = duration(one), duration(two), f"{one / two:.2f}×", *over_sorts
     visits = f"{details['visits'] / len(instance):.1f}"
     return [label, *cells, visits, f"{peak_megabytes():,.0f} MB", f"{gap:.1e}"]
 
@@ -144,13 +147,15 @@ def main():
     parser.add_argument("--trace", type=Path, help="the Azure trace as an instance table")
     trace = parser.parse_args().trace
     threads = "one thread", "two", "one over two"
-    headers = "mobiles", *threads, "two over the sort", "visits", "peak memory", "gap"
+    sorts = "two over a sort", "over that of its ends"
+    headers = "mobiles", *threads, *sorts, "visits", "peak memory", "gap"
     blocks = [
         f"`python benchmarks/scale.py`. Each row runs in a fresh process. A time is the median of "
         f"{TURNS} solves, timetable and certificate included, which take turns with "
-        "`numpy.argsort` of two random doubles a mobile. Visits are the cuts that a mobile takes "
-        "part in, on average. Memory is the process's peak. In the lopsided instances a cut at the "
-        "clearing price peels off only a few mobiles; mirrored, time runs backwards.",
+        "`numpy.argsort` of two random doubles a mobile, and of the instance's own arrivals and "
+        "deadlines. Visits are the cuts that a mobile takes part in, on average. Memory is the "
+        "process's peak. In the lopsided instances a cut at the clearing price peels off only a "
+        "few mobiles; mirrored, time runs backwards.",
         Table("The exact method", headers, [apart(large, label) for label in LARGE]),
         f"BCD on one instance of 1,500 mobiles that arrive within 10 s: the median of {5 * TURNS}.",
         Table("BCD", ("radio", *threads, "rounds", "gap"), [apart(loaded_bcd, x) for x in RADIOS]),

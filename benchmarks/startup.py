@@ -19,12 +19,14 @@ SMALL = [
     "meco solve 30.csv",
     "meco solve 30.csv --method bcd",
     "meco solve 1000.csv",
-]
-OTHERS = [
     "meco solve 30.csv --method cvxpy",
-    "meco solve 100000.csv",
-    "meco solve 1000.csv --method bcd",
     "meco crosscheck 30.csv",
+]
+LARGE_TURNS = 3
+LARGE = [
+    "meco solve 100000.csv",
+    "meco solve 100000-shannon.csv",
+    "meco solve 1000.csv --method bcd",
     "meco reproduce --quick --out STUDY",
 ]
 
@@ -53,10 +55,13 @@ def small_jobs(folder):
     return Table("Small jobs, with an empty cache", ("command", "time", "over the first"), rows)
 
 
-def other_job(command, folder):
-    cache = tempfile.mkdtemp(dir=folder)
-    cold, *cached = (run(command, folder, cache) for _ in range(4))
-    return [f"`{command}`", duration(cold), duration(np.median(cached))]
+def large_job(command, folder):
+    turns = []
+    for _ in range(LARGE_TURNS):
+        cache = tempfile.mkdtemp(dir=folder)
+        turns.append([run(each, folder, cache) for each in (UNIT, command, command)])
+    unit, cold, cached = np.median(turns, axis=0)
+    return [f"`{command}`", duration(cold), f"{cold / unit:.1f}×", duration(cached)]
 
 
 def main():
@@ -64,16 +69,19 @@ def main():
         folder = Path(name)
         for size in 30, 1000, 100_000:
             meco.write(meco.random_instance(0, size, duration=size / 10), folder / f"{size}.csv")
-        small, rows = small_jobs(folder), [other_job(command, folder) for command in OTHERS]
+        shannon = meco.random_instance(0, 100_000, duration=10_000, radio=meco.Exponential())
+        meco.write(shannon, folder / "100000-shannon.csv")
+        small = small_jobs(folder)
+        rows = [large_job(command, folder) for command in LARGE]
     publish(
         "startup",
         "Start-up",
         "`python benchmarks/startup.py`: whole processes. `N.csv` has N mobiles of the paper's "
         f"setting, at ten arrivals a second. The small jobs take turns, {TURNS} times, each with "
-        "an empty Numba cache; a time is the median. For the others, cold is one run with an empty "
-        "cache, and cached is the median of the three runs after it.",
+        "an empty Numba cache; a time is the median. Each of the others runs cold, with an empty "
+        f"cache, and then cached. It takes {LARGE_TURNS} turns with `{UNIT}`.",
         small,
-        Table("Jobs that may compile", ("command", "cold", "cached"), rows),
+        Table("Jobs that compile", ("command", "cold", "over the import", "cached"), rows),
     )
 
 
