@@ -14,8 +14,13 @@ from meco_cvx.basics.errors import NotCoveredError, SolverError, TooLargeError
 from meco_cvx.problem import InputError, Instance, Solution
 from meco_cvx.problem.orders import order_of
 
-# Takes solvable instances of equal size, ``tol`` and the options. Returns their solutions.
+# Takes solvable instances of one `form_of`, ``tol`` and the options. Returns their solutions.
 Solver = Callable[..., list[Solution]]
+
+
+def form_of(instance: Instance) -> tuple[str, tuple[int, ...]]:
+    """What the instances of one call of a method share: the kind of radio and a table's shape."""
+    return instance.radio.model, instance.table.shape
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """`solve` and `solve_many`: look up a method, run it, and warn if it misses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from meco_cvx.basics.errors import MecoError
 from meco_cvx.problem import InputError, Instance, Solution, require_positive
 from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
-from meco_cvx.solving.methods import UNNAMED, Method, method_named
+from meco_cvx.solving.methods import UNNAMED, Method, form_of, method_named
 from meco_cvx.solving.misses import warn_of_misses
 from meco_cvx.threads import chunk_length, in_threads, worker_count
 
@@ -153,18 +153,18 @@ class _Many:
 
     def solve(self, workers: int) -> list[Solution | MecoError]:
         found: dict[int, Solution | MecoError] = {}
-        by_kind: dict[tuple[str, int, int], list[int]] = {}
+        by_form: dict[Hashable, list[int]] = {}
         for index, instance in enumerate(self._instances):
             try:
                 _require_solvable(instance)
             except MecoError as error:
                 found[index] = self._kept(error, index)
             else:
-                rows, size = instance.table.shape
-                by_kind.setdefault((instance.radio.model, rows, size), []).append(index)
+                by_form.setdefault(form_of(instance), []).append(index)
 
         chunks = []
-        for (_, _, size), indices in by_kind.items():
+        for indices in by_form.values():
+            size = len(self._instances[indices[0]])
             most = 1 if self._method.is_conic else CHUNK // size
             step = chunk_length(len(indices), most, workers)
             chunks += [indices[at : at + step] for at in range(0, len(indices), step)]

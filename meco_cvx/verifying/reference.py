@@ -9,7 +9,7 @@ from meco_cvx.features.problem import Bound, Problem
 from meco_cvx.problem import Instance, Solution
 from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.problem.stack import alike, mark_solvable
-from meco_cvx.solving.methods import UNNAMED, method_named
+from meco_cvx.solving.methods import UNNAMED, form_of, method_named
 from meco_cvx.solving.solve import solve
 
 
@@ -50,7 +50,7 @@ def exact_references(instances: Sequence[Instance]) -> dict[int, Reference]:
     mark_solvable(instances)
     solvable = [place for place, instance in enumerate(instances) if _is_solvable(instance)]
     references = {}
-    for places in alike(solvable, lambda place: instances[place].table.shape):
+    for places in alike(solvable, lambda place: form_of(instances[place])):
         with suppress(MecoError):
             solutions = method_named("exact").solve([instances[n] for n in places], tol=DEFAULT_TOL)
             for place, solution in zip(places, solutions, strict=True):

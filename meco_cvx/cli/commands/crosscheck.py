@@ -19,9 +19,9 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Solve by the compiled methods and by each CVXPY model, and compare the certificates.
+    """Solve by the fast methods and by each CVXPY model, and compare the certificates.
 
-    Exits 1 unless all intervals meet, with an optimal CVXPY run and an optimal compiled run.
+    Exits 1 unless all intervals meet, with an optimal CVXPY run and an optimal fast run.
     """
     instance = options.read(path)
     instance.require_solvable()
