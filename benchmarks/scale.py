@@ -155,7 +155,8 @@ def main():
         "`numpy.argsort` of two random doubles a mobile, and of the instance's own arrivals and "
         "deadlines. Visits are the cuts that a mobile takes part in, on average. Memory is the "
         "process's peak. In the lopsided instances a cut at the clearing price peels off only a "
-        "few mobiles; mirrored, time runs backwards.",
+        "few mobiles; mirrored, time runs backwards. The geometric and tied ends are nearly "
+        "sorted already, so their own sort is very quick.",
         Table("The exact method", headers, [apart(large, label) for label in LARGE]),
         f"BCD on one instance of 1,500 mobiles that arrive within 10 s: the median of {5 * TURNS}.",
         Table("BCD", ("radio", *threads, "rounds", "gap"), [apart(loaded_bcd, x) for x in RADIOS]),
