@@ -69,7 +69,7 @@ def main():
         folder = Path(name)
         for size in 30, 1000, 100_000:
             meco.write(meco.random_instance(0, size, duration=size / 10), folder / f"{size}.csv")
-        radio = meco.Exponential(bandwidth=1e9)  # in the paper's band, the least window overflows
+        radio = meco.Exponential(bandwidth=1e9)  # at 1 MHz, one mobile's energy overflows
         shannon = meco.random_instance(0, 100_000, duration=10_000, radio=radio)
         meco.write(shannon, folder / "100000-shannon.csv")
         small = small_jobs(folder)

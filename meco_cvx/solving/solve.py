@@ -1,12 +1,13 @@
 """`solve` and `solve_many`: look up a method, run it, and warn if it misses."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from meco_cvx.basics.errors import MecoError
 from meco_cvx.problem import InputError, Instance, Solution, require_positive
 from meco_cvx.problem.errors import INSTANCE_FAILURES, KEEP_THE_REST
 from meco_cvx.problem.solution import DEFAULT_TOL
+from meco_cvx.problem.stack import alike
 from meco_cvx.solving.methods import UNNAMED, Method, form_of, method_named
 from meco_cvx.solving.misses import warn_of_misses
 from meco_cvx.threads import chunk_length, in_threads, worker_count
@@ -14,7 +15,7 @@ from meco_cvx.threads import chunk_length, in_threads, worker_count
 if TYPE_CHECKING:
     from meco_cvx.features.terms.reading import Given
 
-# A thread takes instances of equal size in chunks of about this many mobiles.
+# A thread takes instances of one form in chunks of about this many mobiles.
 CHUNK = 4096
 
 
@@ -153,17 +154,17 @@ class _Many:
 
     def solve(self, workers: int) -> list[Solution | MecoError]:
         found: dict[int, Solution | MecoError] = {}
-        by_form: dict[Hashable, list[int]] = {}
+        solvable = []
         for index, instance in enumerate(self._instances):
             try:
                 _require_solvable(instance)
             except MecoError as error:
                 found[index] = self._kept(error, index)
             else:
-                by_form.setdefault(form_of(instance), []).append(index)
+                solvable.append(index)
 
         chunks = []
-        for indices in by_form.values():
+        for indices in alike(solvable, lambda index: form_of(self._instances[index])):
             size = len(self._instances[indices[0]])
             most = 1 if self._method.is_conic else CHUNK // size
             step = chunk_length(len(indices), most, workers)

@@ -56,7 +56,7 @@ def solve(
     history: bool = False,
     workers: int | None = None,
 ) -> list[Solution]:
-    """Solve feasible instances of equal size. docs/methods.md describes the options."""
+    """Solve feasible instances of one size and kind of radio. docs/methods.md has the options."""
     if stop not in ("gap", "decrease"):
         raise InputError(f"stop must be 'gap' or 'decrease', not {stop!r}")
     max_rounds = min(require_whole("max_rounds", max_rounds, 0), _COUNTABLE_ROUNDS)

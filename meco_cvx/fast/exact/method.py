@@ -31,7 +31,7 @@ _NO_MOBILE = -1  # in a slot that is only padding
 
 
 def solve(instances: Sequence[Instance], tol: float, workers: int | None = None) -> list[Solution]:
-    """Solve feasible instances of equal size. A large one is spread over ``workers`` threads."""
+    """Solve feasible instances of one size and kind of radio. ``workers`` share a large one."""
     if workers is not None:
         require_whole("workers", workers, 1)
     if len(instances[0]) > JOB_SIZE:
