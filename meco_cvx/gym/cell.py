@@ -13,7 +13,50 @@ _MOST_WATTS = 1e12  # the peak of a mobile that has none, so that every energy i
 _SLIVER = 1e-6  # of a slot: an arrival or a deadline this near its end is its end
 
 
-class _Slots(NamedTuple):
+class Slot(NamedTuple):
+    """One step of an episode.
+
+    Attributes:
+        planned_end: when it would end if no task arrived.
+        time_left: the seconds from its start to each waiting task's deadline.
+        is_due: for each waiting task, whether this slot is its last.
+    """
+
+    start: float
+    end: float
+    planned_end: float
+    time_left: Floats
+    is_due: Bools
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+    def edges(self, seconds: Floats) -> Floats:
+        """Those of turns of these lengths, one after another, as far as they fit."""
+        return np.asarray(np.minimum(self.start + np.append(0, seconds.cumsum()), self.end))
+
+    def share_at(self, haste: Floats) -> Floats:
+        """The share of its bits that a task handles here, at h / (1 − h) times the even pace."""
+        with np.errstate(divide="ignore"):
+            per_second = haste / (1 - haste) / self.time_left
+        all_in_this_slot = 1 / (self.planned_end - self.start)
+        return np.minimum(np.minimum(per_second, all_in_this_slot) * self.length, 1)
+
+
+class Turns(NamedTuple):
+    """When each waiting task has the air, or its CPU, in one slot; and the bits that it handles."""
+
+    start: Floats
+    end: Floats
+    bits: Floats
+
+    @property
+    def seconds(self) -> Floats:
+        return self.end - self.start
+
+
+class _Rows(NamedTuple):
     """Some rows of the episode's schedule, as `Schedule.indexed` takes them."""
 
     mobile: Ints
@@ -22,8 +65,8 @@ class _Slots(NamedTuple):
     bits: Floats
     is_local: Bools
 
-    def where(self, chosen: Bools) -> "_Slots":
-        return _Slots._make(column[chosen] for column in self)
+    def where(self, chosen: Bools) -> "_Rows":
+        return _Rows._make(column[chosen] for column in self)
 
 
 class Cell:
@@ -33,6 +76,7 @@ class Cell:
         now: the start of the next slot.
         waiting: the tasks that have arrived and have bits left, earliest deadline first.
         left, vm_left: each task's bits that are still to be handled, and that its VM would take.
+        spent: each task's weighted joules so far.
         top_rate, top_pace: the most bits a second that its radio sends, and its CPU computes.
     """
 
@@ -48,6 +92,7 @@ class Cell:
         self.slot_length = slot_length
         self.left = instance.bits.copy()
         self.vm_left = instance.max_offload.copy()
+        self.spent = np.zeros(len(instance))
         with np.errstate(over="ignore"):
             ceiling = instance.radio.rate(_MOST_WATTS, instance.gain)
         self.top_rate = np.minimum(instance.top_rate, ceiling)
@@ -58,7 +103,7 @@ class Cell:
         self._arrivals = np.append(instance.arrival[self._queue], np.inf)
         self._arrived = 0  # how many of the queue
         nothing = np.empty(0)
-        self._slots = [_Slots(np.empty(0, np.int64), nothing, nothing, nothing, np.empty(0, bool))]
+        self._rows = [_Rows(np.empty(0, np.int64), nothing, nothing, nothing, np.empty(0, bool))]
 
         self.now = float(instance.arrival.min())
         self.waiting = np.empty(0, np.int64)
@@ -79,91 +124,62 @@ class Cell:
             tasks = np.append(self.waiting, self._queue[first : self._arrived])
             self.waiting = tasks[self.instance.deadline[tasks].argsort(kind="stable")]
 
-    def _slot_ends(self, first_deadline: float) -> tuple[float, float]:
-        """When the next slot is planned to end, and when it does, since a task may arrive."""
+    def next_slot(self) -> Slot:
+        """The slot that begins now. Some task must be waiting."""
 
         def cut_at(event: float, end: float) -> float:
             return float(event if event <= end + _SLIVER * self.slot_length else end)
 
+        deadline = self.instance.deadline[self.waiting]
         full_slot = max(self.now + self.slot_length, np.nextafter(self.now, np.inf))
-        planned = cut_at(first_deadline, full_slot)
-        return planned, min(cut_at(self._next_arrival, planned), first_deadline)
+        planned_end = cut_at(deadline[0], full_slot)
+        end = min(cut_at(self._next_arrival, planned_end), deadline[0])
+        return Slot(self.now, end, planned_end, deadline - self.now, deadline <= end)
 
-    @np.errstate(divide="ignore")
-    def run_slot(self, airtime: Floats, offload: Floats, haste: Floats) -> tuple[float, Ints]:
-        """Return the slot's weighted joules, and the tasks that miss their deadline in it.
+    def sending_limits(self, cpu_seconds: Floats) -> tuple[Floats, Floats]:
+        """The least and the most bits that each waiting task may yet send, given so much CPU."""
+        left = self.left[self.waiting]
+        most = np.minimum(left, self.vm_left[self.waiting])
+        beyond_cpu = np.maximum(left - self.top_pace[self.waiting] * cpu_seconds, 0)
+        return np.minimum(beyond_cpu, most), most
 
-        Each argument has a value from 0 to 1 for each waiting task. docs/learning.md explains them.
-        """
-        instance = self.instance
+    def run(self, slot: Slot, on_air: Turns, on_cpu: Turns) -> tuple[float, Ints]:
+        """Return the slot's weighted joules, and the tasks that miss their deadline in it."""
         tasks = self.waiting
-        if not len(tasks):
-            return 0.0, tasks
-        now = self.now
-        deadline = instance.deadline[tasks]
-        left = self.left[tasks]
-        top_pace = self.top_pace[tasks]
-        planned_end, end = self._slot_ends(deadline[0])
-        length = end - now
-        time_left = deadline - now
-        is_due = deadline <= end
+        joules = self._charge(on_air, on_cpu)
+        self._record(on_air, on_air.bits > 0, is_local=False)
+        # At a deadline even an idle CPU gets a row, which shows what it left undone.
+        self._record(on_cpu, (on_cpu.bits > 0) | slot.is_due, is_local=True)
 
-        # What each task means to send before its deadline, within the limits of its VM and CPU.
-        most = np.minimum(left, self.vm_left[tasks])
-        least = np.minimum(np.maximum(left - top_pace * time_left, 0), most)
-        meant = np.minimum(np.maximum(offload * left, least), most)
-
-        # The part of that which it wants to send in this slot.
-        share_per_second = np.minimum(haste / (1 - haste) / time_left, 1 / (planned_end - now))
-        share = np.minimum(share_per_second * length, 1)
-        wanted = np.maximum(meant * share, np.where(is_due, least, 0))
-
-        # The tasks take their turns on the air, and each sends what its peak power allows.
-        edges = _turns(now, end, np.where(wanted > 0, airtime, 0))
-        seconds = np.diff(edges)
-        sent = np.minimum(wanted, self.top_rate[tasks] * seconds)
-
-        # A CPU works evenly on what is not meant to be sent, and at the last on all that is left.
-        computed = np.where(is_due, left - sent, (left - meant) * (length / time_left))
-        computed = np.minimum(computed, top_pace * length)
-
-        joules = self._joules(sent, seconds, computed, length)
-        self._record(edges, end, sent, computed, is_due)
-
-        self.vm_left[tasks] = np.maximum(self.vm_left[tasks] - sent, 0)
-        self.left[tasks] = left - sent - computed
-        is_unfinished = self.left[tasks] > BITS_ROUNDING / 2 * instance.bits[tasks]
-        self.now = end
-        self.waiting = tasks[is_unfinished & ~is_due]
+        self.vm_left[tasks] = np.maximum(self.vm_left[tasks] - on_air.bits, 0)
+        self.left[tasks] = self.left[tasks] - on_air.bits - on_cpu.bits
+        is_unfinished = self.left[tasks] > BITS_ROUNDING / 2 * self.instance.bits[tasks]
+        self.now = slot.end
+        self.waiting = tasks[is_unfinished & ~slot.is_due]
         self._admit_arrivals()
-        return joules, tasks[is_unfinished & is_due]
+        return joules, tasks[is_unfinished & slot.is_due]
 
-    def _joules(self, sent: Floats, seconds: Floats, computed: Floats, length: float) -> float:
-        """The weighted energy of the waiting tasks' radios and CPUs in a slot of this length."""
+    def _charge(self, on_air: Turns, on_cpu: Turns) -> float:
+        """Add the energy of these turns to what each task has spent, and return its sum."""
         instance = self.instance
-        sends = sent > 0
+        sends = on_air.bits > 0
         senders = self.waiting[sends]
-        radio = radio_energy(instance, sent[sends], seconds[sends], senders)
-        local = cpu_energy(instance, computed, np.array(length), self.waiting)
+        radio = radio_energy(instance, on_air.bits[sends], on_air.seconds[sends], senders)
+        cpu_seconds = np.where(on_cpu.bits > 0, on_cpu.seconds, 1)
+        local = cpu_energy(instance, on_cpu.bits, cpu_seconds, self.waiting)
+        self.spent[senders] += radio * instance.weight[senders]
+        self.spent[self.waiting] += local * instance.weight[self.waiting]
         return float(radio @ instance.weight[senders] + local @ instance.weight[self.waiting])
 
-    def _record(
-        self, edges: Floats, end: float, sent: Floats, computed: Floats, is_due: Bools
-    ) -> None:
-        """Add what the waiting tasks do from now until ``end`` to the schedule."""
-        count = len(self.waiting)
-        on_air = _Slots(self.waiting, edges[:-1], edges[1:], sent, np.zeros(count, bool))
-        starts = np.full(count, self.now)
-        ends = np.full(count, end)
-        on_cpu = _Slots(self.waiting, starts, ends, computed, np.ones(count, bool))
-        self._slots.append(on_air.where(sent > 0))
-        # At a deadline even an idle CPU gets a slot, which shows what it left undone.
-        self._slots.append(on_cpu.where((computed > 0) | is_due))
+    def _record(self, turns: Turns, chosen: Bools, is_local: bool) -> None:
+        """Add the chosen tasks' turns to the schedule."""
+        rows = _Rows(self.waiting, *turns, np.full(len(chosen), is_local))
+        self._rows.append(rows.where(chosen))
 
     def schedule(self) -> Schedule:
         """What has been sent and computed so far."""
-        slots = _Slots._make(np.concatenate(column) for column in zip(*self._slots, strict=True))
-        return Schedule.indexed(self.instance.names, *slots)
+        rows = _Rows._make(np.concatenate(column) for column in zip(*self._rows, strict=True))
+        return Schedule.indexed(self.instance.names, *rows)
 
     def remaining(self) -> Instance | None:
         """What is left of the waiting tasks, as if they all arrived now."""
@@ -175,10 +191,3 @@ class Cell:
             has_vm_limit, self.vm_left[self.waiting] * tasks.cycles_per_bit, np.inf
         )
         return tasks.replace(arrival=self.now, bits=self.left[self.waiting], vm_cycles=vm_cycles)
-
-
-def _turns(start: float, end: float, shares: Floats) -> Floats:
-    """The edges of one turn after another, with these shares of a slot or, if need be, less."""
-    seconds_per_share = (end - start) / max(shares.sum(), 1)
-    edges: Floats = start + seconds_per_share * np.append(0, shares.cumsum())
-    return np.minimum(edges, end)

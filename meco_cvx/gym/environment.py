@@ -1,21 +1,20 @@
-"""The environment: spaces, rewards, and the verdict at the end of an episode."""
+"""What every version of the environment has: spaces, steps, and the verdict on an episode."""
 
-from collections.abc import Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meco_cvx.check.laws import local_bill
-from meco_cvx.gym.cell import Cell
+from meco_cvx.gym.cell import Cell, Slot, Turns
 from meco_cvx.gym.episodes import Episodes
-from meco_cvx.gym.observation import FEATURES, observe
 from meco_cvx.problem import (
     Floats,
     InputError,
     Instance,
     Ints,
+    Solution,
     as_floats,
     log,
     require_positive,
@@ -26,74 +25,57 @@ from meco_cvx.solving.solve import solve
 Observation = NDArray[np.float32]
 Info = dict[str, Any]
 
-_CHOICES = 3  # for each seat: airtime, offload, haste
 
+class Environment(gymnasium.Env[Observation, ArrayLike], ABC):
+    """A version of it says what is seen, what an action does and what it earns."""
 
-class Offloading(gymnasium.Env[Observation, ArrayLike]):
-    """A base station decides slot by slot, and ends with the certified optimum of that episode.
-
-    Make it with ``gymnasium.make("meco_cvx.gym:meco/Offloading-v0", ...)``. docs/learning.md
-    defines the action, the observation, the reward and the keys of ``info``.
-
-    Args:
-        tasks: a table as `read_instance` takes it, an instance, or a list of instances. Without
-            it, each episode is a `random_instance`.
-        by: the table's column, or columns, that tell its episodes apart.
-        slot_length: in seconds.
-        seats: how many waiting tasks are seen and steered; by default, as many as can wait.
-        energy_unit: the joules for which the reward is −1; by default, about a task's.
-        miss_penalty: a missed task costs this times one unit plus its all-local energy.
-        options: those of `random_instance`, or for a table those of `read_instance`.
-
-    Raises:
-        InputError: an option is out of range or would have no effect, the table is bad, or tasks
-            share a CPU.
-        InfeasibleError: one of your episodes has no feasible schedule.
-
-    Example:
-        A policy that shares the air equally, and sends 90% of each task at an even pace:
-
-        >>> import gymnasium
-        >>> env = gymnasium.make("meco_cvx.gym:meco/Offloading-v0", mobiles=5)
-        >>> observation, info = env.reset(seed=0)
-        >>> action = [1, 0.8, 0] * env.unwrapped.seats
-        >>> over = False
-        >>> while not over:
-        ...     observation, reward, over, _, info = env.step(action)
-        >>> print(f"{info['ratio']:.1f} times the optimum, with {info['misses']} misses")
-        3.3 times the optimum, with 0 misses
-    """
+    choices: ClassVar[int]  # numbers in the action, for each seat
+    features: ClassVar[int]  # numbers in the observation, for each seat
 
     def __init__(
         self,
-        tasks: Any = None,
-        *,
-        by: str | Sequence[str] | None = None,
-        slot_length: float = 0.05,
-        seats: int | None = None,
-        energy_unit: float | None = None,
-        miss_penalty: float = 10.0,
-        render_mode: None = None,
-        **options: Any,
+        episodes: Episodes,
+        slot_length: float,
+        seats: int | None,
+        energy_unit: float | None,
+        miss_penalty: float,
     ) -> None:
-        if render_mode is not None:  # trainers take a TypeError to mean that, and go on without
-            raise TypeError("there is no render_mode; meco.plots draws an episode's schedule")
         self.slot_length = require_positive("slot_length", slot_length)
         self.miss_penalty = 0.0
         if miss_penalty != 0:
             self.miss_penalty = require_positive("miss_penalty", miss_penalty)
-        self._episodes = Episodes(tasks, by, options)
+        self._episodes = episodes
         if seats is None:
-            seats = self._episodes.most_waiting
+            seats = episodes.most_waiting
         self.seats = require_whole("seats", seats, 1)
         if energy_unit is None:
-            energy_unit = self._episodes.usual_energy
+            energy_unit = episodes.usual_energy
         self.energy_unit = require_positive("energy_unit", energy_unit)
 
-        self.observation_space = gymnasium.spaces.Box(0, 1, (self.seats * FEATURES,))
-        self.action_space = gymnasium.spaces.Box(-1, 1, (self.seats * _CHOICES,))
-        self._cell: Cell | None = None  # None between episodes
+        self.observation_space = gymnasium.spaces.Box(0, 1, (self.seats * self.features,))
+        self.action_space = gymnasium.spaces.Box(-1, 1, (self.seats * self.choices,))
+        self._cell: Cell | None = None
+        self._is_running = False
         self._has_warned_of_seats = False
+
+    def _begin(self, cell: Cell) -> None:
+        """Make ready for an episode."""
+
+    @abstractmethod
+    def _observe(self, cell: Cell) -> Floats:
+        """A row for each feature, with a column for each waiting task."""
+
+    @abstractmethod
+    def _turns(self, cell: Cell, slot: Slot, choices: Floats) -> tuple[Turns, Turns]:
+        """Those on the air and on the CPUs. ``choices`` has a row from 0 to 1 for each task."""
+
+    @abstractmethod
+    def _energy_cost(self, joules: float, before: Floats, after: Floats) -> float:
+        """The reward that a slot's joules take away. Its tasks had spent so much, and now have."""
+
+    @abstractmethod
+    def _penalty_for(self, instance: Instance, missed: Ints) -> float:
+        """The reward that missing these tasks takes away."""
 
     @property
     def waiting(self) -> Instance | None:
@@ -114,17 +96,20 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
         number = int(self.np_random.integers(2**63)) if seed is None else seed
         cell = Cell(self._episodes.get(number), self.slot_length)
         self._cell = cell
+        self._best: Solution | None = None
+        self._is_running = True
         self._energy = 0.0
         self._penalty = 0.0
         self._missed: list[str] = []
-        return observe(cell, self.seats, self.energy_unit), self._info(cell)
+        self._begin(cell)
+        return self._observation(cell), self._info(cell)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Info]:
         """Run one slot.
 
         Args:
-            action: airtime, offload and haste for each seat, each from −1 to 1. Values beyond
-                are cut to that range. The array may be flat, or have a row for each seat.
+            action: the choices of each seat, each from −1 to 1. Values beyond are cut to that
+                range. The array may be flat, or have a row for each seat.
 
         Returns:
             The observation, the reward, whether the episode is over, False (none is truncated),
@@ -135,15 +120,16 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
             gymnasium.error.ResetNeeded: no episode is running.
         """
         cell = self._cell
-        if cell is None:
+        if cell is None or not self._is_running:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset")
-        choices = np.zeros((len(cell.waiting), _CHOICES))  # a task with no seat computes locally
+        choices = np.zeros((len(cell.waiting), self.choices))  # a task with no seat stays local
         choices[: self.seats] = self._choices_by_seat(action)[: len(choices)]
-        airtime, offload, haste = choices.T
-        joules, missed = cell.run_slot(airtime, offload, haste)
+        tasks = cell.waiting
+        spent_before = cell.spent[tasks]
+        joules, missed = self._run_slot(cell, choices)
 
-        penalty = self._penalty_for(cell.instance, missed)
-        reward = -joules / self.energy_unit - penalty
+        penalty = self._penalty_for(cell.instance, missed) if len(missed) else 0.0
+        reward = -self._energy_cost(joules, spent_before, cell.spent[tasks]) - penalty
         self._energy += joules
         self._penalty += penalty
         self._missed += [cell.instance.names[task] for task in missed]
@@ -152,13 +138,27 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
         is_over = not len(cell.waiting)
         if is_over:
             info |= self._verdict(cell)
-            self._cell = None
-        return observe(cell, self.seats, self.energy_unit), reward, is_over, False, info
+            self._is_running = False
+        return self._observation(cell), reward, is_over, False, info
+
+    def _run_slot(self, cell: Cell, choices: Floats) -> tuple[float, Ints]:
+        """The slot's joules, and the tasks that it missed."""
+        if not len(cell.waiting):  # no task of the episode has any bits
+            return 0.0, cell.waiting
+        slot = cell.next_slot()
+        return cell.run(slot, *self._turns(cell, slot, choices))
+
+    def _observation(self, cell: Cell) -> Observation:
+        """The features of one seat after another. Those of an empty seat are 0."""
+        by_seat = np.zeros((self.seats, self.features), np.float32)
+        if len(cell.waiting):
+            by_seat[: len(cell.waiting)] = self._observe(cell).T[: self.seats]
+        return by_seat.ravel()
 
     def _choices_by_seat(self, action: ArrayLike) -> Floats:
         """The action, checked, as a row of numbers from 0 to 1 for each seat."""
         values = as_floats("the action", action)
-        by_seat = (self.seats, _CHOICES)
+        by_seat = (self.seats, self.choices)
         if values.shape not in (self.action_space.shape, by_seat):
             raise InputError(
                 f"the action must have the shape {self.action_space.shape} or {by_seat}, "
@@ -167,12 +167,6 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
         if np.isnan(values).any():
             raise InputError(f"the action holds NaN, at index {np.isnan(values).argmax()}")
         return np.asarray((values.reshape(by_seat).clip(-1, 1) + 1) / 2)
-
-    def _penalty_for(self, instance: Instance, missed: Ints) -> float:
-        if not len(missed):
-            return 0.0
-        units = 1 + local_bill(instance, 0.0, missed) / self.energy_unit
-        return self.miss_penalty * float(units.sum())
 
     def _info(self, cell: Cell) -> Info:
         unseated = max(len(cell.waiting) - self.seats, 0)
@@ -183,7 +177,7 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
 
     def _verdict(self, cell: Cell) -> Info:
         """What the last ``info`` of an episode adds."""
-        best = solve(cell.instance, "exact")
+        best = self._optimum()
         ratio = self._energy / best.energy if best.energy else 1.0
         return {
             "instance": cell.instance,
@@ -196,3 +190,11 @@ class Offloading(gymnasium.Env[Observation, ArrayLike]):
             "penalty": self._penalty,
             "energy_unit": self.energy_unit,
         }
+
+    def _optimum(self) -> Solution:
+        """That of the last episode to begin. The exact method does not cover shared CPUs."""
+        assert self._cell is not None
+        if self._best is None:
+            instance = self._cell.instance
+            self._best = solve(instance) if instance.cpus else solve(instance, "exact")
+        return self._best

@@ -1,56 +1,102 @@
 """Where an episode's tasks come from: a setting's laws, or the user's own instances."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
-from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.check.laws import local_bill
 from meco_cvx.problem import InputError, Instance
 from meco_cvx.problem.draws import random_instance
 
 _WITHOUT_SHARED_CPUS = (
-    'meco.score judges a policy on them; or give each task a CPU, with ignore="cpu_id" for a table '
-    "or instance.replace(cpu_id=None)"
+    'meco/Offloading-v1 takes them; or give each task a CPU, with ignore="cpu_id" for a table or '
+    "instance.replace(cpu_id=None)"
 )
+_OWN_OPTIONS = (
+    "tasks",
+    "by",
+    "slot_length",
+    "seats",
+    "energy_unit",
+    "miss_penalty",
+    "render_mode",
+)
+# What to do about options that other parts of the library take.
+_INSTEAD = {
+    **dict.fromkeys(
+        ("constraints", "objective", "extension"), "meco.score judges a policy under it"
+    ),
+    **dict.fromkeys(
+        ("max_power_w", "circuit_power_w", "weight", "fixed_cpu_hz", "max_cpu_hz", "cpu_id"),
+        "give it to an Instance or a table, and pass that as tasks=",
+    ),
+    "seed": "pass it to reset",
+}
 
 
 class Episodes:
     """An instance for each seed.
 
     Attributes:
+        most_tasks: no episode has more tasks.
         most_waiting: no episode has more tasks at one instant.
         usual_energy: the power of ten nearest the joules of a median task that is computed locally.
     """
 
-    def __init__(self, tasks: Any, by: str | Sequence[str] | None, options: dict[str, Any]) -> None:
-        if "cpu_id" in options:
-            raise NotCoveredError(
-                "the environment does not cover shared CPUs (it was given a cpu_id); meco.score "
-                "judges a policy on them"
-            )
+    def __init__(
+        self,
+        tasks: Any,
+        by: str | Sequence[str] | None,
+        options: dict[str, Any],
+        uncovered: Collection[str] = (),
+    ) -> None:
         self._options = options
         self._own = _own_instances(tasks, by, options)
         for number, instance in enumerate(self._own):
             try:
-                instance.require_covered(["cpu_id"], "the environment", _WITHOUT_SHARED_CPUS)
+                instance.require_covered(uncovered, "this environment", _WITHOUT_SHARED_CPUS)
                 instance.require_solvable()
             except Exception as error:
                 error.add_note(f"in episode {number}, counted from 0")
                 raise
         if self._own:
+            self.most_tasks = max(map(len, self._own))
             self.most_waiting = max(map(_most_waiting, self._own))
             self.usual_energy = _usual_energy(self._own)
         else:
             sample = self.get(0)
+            self.most_tasks = len(sample)
             self.most_waiting = len(sample)
             self.usual_energy = _usual_energy([sample])
 
     def get(self, seed: int) -> Instance:
         if self._own:
             return self._own[seed % len(self._own)]
-        return random_instance(seed, **self._options)
+        options = dict(self._options)
+        cpu_id = options.pop("cpu_id", None)
+        drawn = random_instance(seed, **options)
+        return drawn if cpu_id is None else drawn.replace(cpu_id=cpu_id)
+
+
+def require_known_options(options: Collection[str], are_drawn: bool) -> None:
+    """Refuse what is no option of drawing episodes, or else of reading them."""
+    from meco_cvx.files.fields.instances import read_instance
+
+    _, *passed_on = signature(random_instance if are_drawn else read_instance).parameters
+    known = sorted([*_OWN_OPTIONS, *passed_on, *(["cpu_id"] if are_drawn else [])])
+    episodes = "drawn episodes" if are_drawn else "your own tasks"
+    for name in options:
+        if name in known:
+            continue
+        alike = get_close_matches(name, known, n=1)
+        guess = f"did you mean {alike[0]!r}?" if alike else f"it takes {', '.join(known)}"
+        raise InputError(
+            f"with {episodes}, the environment takes no option {name!r:.60}; "
+            f"{_INSTEAD.get(name, guess)}"
+        )
 
 
 def _own_instances(tasks: Any, by: Any, options: dict[str, Any]) -> list[Instance]:

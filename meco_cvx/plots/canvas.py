@@ -1,11 +1,16 @@
 """Making and saving figures."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from meco_cvx.files.atomic import PICTURES, PathLike, atomic_path, require_writable
 from meco_cvx.problem import InputError
@@ -43,6 +48,26 @@ def tidy(axes: Axes) -> None:
     """Remove the top and right of the frame, and put any grid behind the data."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
+
+
+def finish(figure: Figure, title: str, legend: Sequence[Artist]) -> Figure:
+    """Add the title, and one legend for all panels, in which no label stands twice."""
+    figure.suptitle(title, parse_math=False)
+    by_label = {entry.get_label(): entry for entry in legend}
+    entries = list(by_label.values())
+    if entries:
+        figure.legend(
+            handles=entries, loc="outside lower center", ncols=len(entries), frameon=False
+        )
+    return figure
+
+
+def pixels(figure: Figure, dpi: int) -> NDArray[np.uint8]:
+    """The figure as an image: by row, column, and red, green and blue."""
+    figure.set_dpi(dpi)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3]
 
 
 def save(figure: Figure, path: PathLike) -> None:

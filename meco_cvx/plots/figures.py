@@ -5,7 +5,8 @@ from typing import Any
 from matplotlib.figure import Figure, FigureBase
 
 from meco_cvx.check.report import Report
-from meco_cvx.plots.canvas import WIDTH, blank
+from meco_cvx.plots.beside import side_by_side
+from meco_cvx.plots.canvas import blank, finish
 from meco_cvx.plots.cpu_panels import draw_cpus
 from meco_cvx.plots.energy_panels import draw_convergence, draw_energy
 from meco_cvx.plots.rows import Legend, MobileRows
@@ -16,7 +17,6 @@ from meco_cvx.problem.solution import weighted_note
 # Heights in inches.
 _PRICE_HEIGHT = 1.2
 _MARGINS = 1.3  # for the title, an axis and the legend
-_MARGINS_WITH_SUBTITLES = 1.7
 
 _ON_A_CPU = ("cpu_overlap", "overloaded_cpu")  # the violations that concern a CPU, and not one task
 
@@ -46,7 +46,7 @@ def timetable(solution: Solution) -> Figure:
     rows = MobileRows(solution.instance)
     figure = blank(sum(_timetable_heights(rows)) + _MARGINS)
     legend = _add_timetable(figure, rows, solution)
-    return _finish(figure, _headline(solution), legend)
+    return finish(figure, _headline(solution), legend)
 
 
 def energy(solution: Solution) -> Figure:
@@ -71,7 +71,7 @@ def energy(solution: Solution) -> Figure:
     _require_solution(solution)
     figure = blank(MobileRows(solution.instance).height + _MARGINS, width=7)
     legend = draw_energy(figure.subplots(), solution)
-    return _finish(figure, _headline(solution), legend)
+    return finish(figure, _headline(solution), legend)
 
 
 def overview(solution: Solution) -> Figure:
@@ -105,7 +105,7 @@ def overview(solution: Solution) -> Figure:
     legend += draw_energy(parts[1].subplots(), solution)
     if has_history:
         draw_convergence(parts[2].subplots(), solution)
-    return _finish(figure, _headline(solution), legend)
+    return finish(figure, _headline(solution), legend)
 
 
 def comparison(report: Report) -> Figure:
@@ -135,35 +135,17 @@ def comparison(report: Report) -> Figure:
     joules = f"J{weighted_note(report.instance)}"
     unit = joules if report.own_objective is None else "in your objective"
 
-    schedules = [report.schedule] if best is None else [report.schedule, best.schedule]
-    heights = [rows.height, rows.cpus.height] if rows.cpus else [rows.height]
-    figure = blank(sum(heights) + _MARGINS_WITH_SUBTITLES, WIDTH if best is None else 12)
-    panels = figure.subplots(
-        len(heights),
-        len(schedules),
-        sharex=True,
-        sharey="row",
-        squeeze=False,
-        height_ratios=heights,
-    )
-
-    given = panels[0, 0]
-    legend = draw_timetable(given, rows, report.schedule)
-    legend += draw_violations(given, rows, report.violations)
-    given.set_title(f"as given: {report.objective:.6g} {unit}", fontsize=11)
+    schedules = [report.schedule]
+    titles = [f"as given: {report.objective:.6g} {unit}"]
     if best is not None:
-        optimal = panels[0, 1]
-        legend += draw_timetable(optimal, rows, best.schedule)
-        optimal.set_title(f"optimal: {best.objective:.6g} {unit}", fontsize=11)
+        schedules.append(best.schedule)
+        titles.append(f"optimal: {best.objective:.6g} {unit}")
+    figure, panels, legend = side_by_side(rows, schedules, titles)
+    legend += draw_violations(panels[0, 0], rows, report.violations)
     if rows.cpus:
-        draw_cpus(list(panels[1]), rows.cpus, schedules)
         on_cpus = [violation for violation in report.violations if violation.kind in _ON_A_CPU]
         legend += draw_violations(panels[1, 0], rows.cpus, on_cpus)
-    for axes in panels[:, 1:].flat:
-        axes.set_ylabel("")
-    for axes in panels[-1]:
-        rows.label_time(axes)
-    return _finish(figure, _verdict(report), legend)
+    return finish(figure, _verdict(report), legend)
 
 
 def convergence(solution: Solution) -> Figure:
@@ -190,7 +172,7 @@ def convergence(solution: Solution) -> Figure:
         raise InputError('this solution has no history; solve with method="bcd", history=True')
     figure = blank(height=4, width=7)
     draw_convergence(figure.subplots(), solution)
-    return _finish(figure, _headline(solution), legend=[])
+    return finish(figure, _headline(solution), legend=[])
 
 
 def _require_solution(solution: Solution) -> None:
@@ -233,15 +215,3 @@ def _add_timetable(figure: FigureBase, rows: MobileRows, solution: Solution) -> 
         draw_cpus([panels[2]], rows.cpus, [solution.schedule])
     rows.label_time(panels[-1])
     return legend
-
-
-def _finish(figure: Figure, title: str, legend: Legend) -> Figure:
-    """Add the title, and one legend for all panels, in which no label stands twice."""
-    figure.suptitle(title, parse_math=False)
-    by_label = {entry.get_label(): entry for entry in legend}
-    entries = list(by_label.values())
-    if entries:
-        figure.legend(
-            handles=entries, loc="outside lower center", ncols=len(entries), frameon=False
-        )
-    return figure
