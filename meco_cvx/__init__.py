@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from meco_cvx.conic.certify import certify
     from meco_cvx.files import read_instance, read_schedule, write
     from meco_cvx.solving.crosscheck import crosscheck
+    from meco_cvx.studies.exchange.cone_files import export
     from meco_cvx.verifying.prove import prove
     from meco_cvx.verifying.score import score
     from meco_cvx.verifying.scorecard import Score
@@ -51,6 +52,7 @@ __all__ = [
     "Totals",
     "certify",
     "crosscheck",
+    "export",
     "extensions",
     "gallery",
     "insights",
@@ -76,6 +78,7 @@ _HOMES = {
     "Score": "verifying.scorecard",
     "certify": "conic.certify",
     "crosscheck": "solving.crosscheck",
+    "export": "studies.exchange.cone_files",
     "prove": "verifying.prove",
     "read_instance": "files",
     "read_schedule": "files",

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx.cli.app import app
+from meco_cvx.gym import version0, version1
 from meco_cvx.studies import suite
 
 ROOT = Path(__file__).parents[1]
@@ -77,6 +78,7 @@ def public_objects():
     modules = (meco, meco.models, meco.plots, meco.insights, meco.extensions)
     found = {f"{x.__name__}.{name}": getattr(x, name) for x in modules for name in x.__all__}
     found |= {f"gallery.{x}": getattr(meco.gallery, x).problem for x in meco.gallery.__all__}
+    found |= {x.__name__: x.Offloading for x in (version0, version1)}
     found["suite.problems"] = suite.problems
     return {name: thing for name, thing in found.items() if callable(thing)}
 

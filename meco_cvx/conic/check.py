@@ -138,9 +138,14 @@ class Multipliers:
         """What a feasible point may gain, at these prices, where it is forgiven a miss."""
         if not point.is_feasible:
             return FORGIVEN * float(self._sizes @ point.row_terms)
-        products = self.y.rounded * point.slack
-        by_cone = (products[batch.rows].sum(axis=1) for batch in self._program.cones)
-        return sum(float(np.maximum(-product, 0).sum()) for product in by_cone)
+        return gain_from_misses(self._program, self.y.rounded, point.slack)
+
+
+def gain_from_misses(program: Program, y: Floats, slack: Floats) -> float:
+    """What a point's objective gains, at these prices, in the cones that its slack misses."""
+    products = y * slack
+    by_cone = (products[batch.rows].sum(axis=1) for batch in program.cones)
+    return sum(float(np.maximum(-product, 0).sum()) for product in by_cone)
 
 
 def proves_infeasible(program: Program, y: Precise) -> bool:

@@ -37,6 +37,7 @@ class Compiled:
 
     Attributes:
         sign: −1 if the problem maximises. The program always minimises.
+        stated: the program as CVXPY makes it, before it is made ready for the search.
 
     Raises:
         InputError: CVXPY cannot compile it, or it has an infinite number that is not a limit.
@@ -51,7 +52,8 @@ class Compiled:
         given = program_in(data, self._inverse)
         _require_finite(given, problem)
         self._first_column: dict[int, int] = data[cp.settings.PARAM_PROB].var_id_to_col
-        self.program, self._rewrite = taken_in(_with_integers(given, data))
+        self.stated = _with_integers(given, data)
+        self.program, self._rewrite = taken_in(self.stated)
 
     def columns_of(self, variable: cp.Variable) -> Ints:
         """The program's columns of a variable with no attributes; none if it does not occur."""

@@ -46,10 +46,10 @@ def taken_in(given: Program, place: str = "the problem") -> Intake:
     require_within("nonzeros", given.A.nnz, place)
     matrices = [batch for batch in given.cones if isinstance(batch, Semidefinite)]
     require_small_matrices([batch.order for batch in matrices for _ in batch.rows], place)
-    return _with_rotated_cones(_with_finite_limits(given))
+    return _with_rotated_cones(with_finite_limits(given))
 
 
-def _with_finite_limits(program: Program) -> Program:
+def with_finite_limits(program: Program) -> Program:
     """A limit of +∞ is left out, and one of −∞ becomes 0 ≤ −1."""
     is_impossible = program.b == -np.inf
     matrix = Sparse.of(program.A)

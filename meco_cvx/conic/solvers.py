@@ -19,7 +19,17 @@ from meco_cvx.threads import CVXPY_LOCK, interruptible
 
 TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 _SCS_INTERRUPTED = -5
+_SCS_OWN_TOLERANCE = 1e-4  # CVXPY would ask for 1e-5
 _IN_THE_EXTRA = " (meco-cvx's extra 'solvers' brings it, if it has a wheel for this system)"
+
+# CVXPY's names for each kind of cone.
+_CONSTRAINTS = {
+    "linear": {"NonNeg"},
+    "soc": {"SOC"},
+    "exp": {"ExpCone"},
+    "power": {"PowCone3D"},
+    "psd": {"PSD", "SvecPSD"},
+}
 
 # The options by which a solver is asked for an accuracy.
 _TOLERANCES = {
@@ -70,6 +80,15 @@ def taken_by(solver: str) -> set[type]:
     return set(getattr(SOLVER_MAP_CONIC.get(solver), "SUPPORTED_CONSTRAINTS", ()))
 
 
+def takes(solver: str, needs: frozenset[str]) -> bool:
+    """Whether a solver takes a program with these `cbf.cones.NEEDS` as it is."""
+    taken = taken_by(solver)
+    if "integer" in needs:
+        taken = set(getattr(SOLVER_MAP_CONIC.get(solver), "MI_SUPPORTED_CONSTRAINTS", ()))
+    names = {kind.__name__ for kind in taken}
+    return all(names & _CONSTRAINTS[need] for need in {"linear", *needs} - {"integer"})
+
+
 def may_be_asked(solver: str, options: Mapping[str, Any]) -> bool:
     """Whether we know how to ask for an accuracy, and these options do not already."""
     return solver in _TOLERANCES and not {"eps", *_TOLERANCES[solver]} & options.keys()
@@ -78,8 +97,14 @@ def may_be_asked(solver: str, options: Mapping[str, Any]) -> bool:
 def asking(solver: str, eps: float) -> dict[str, Any]:
     """The options that ask for the accuracy ``eps``, and for the last point of a stall."""
     tolerances = dict.fromkeys(_TOLERANCES.get(solver, ()), eps)
-    stalled = {"accept_unknown": True} if solver in ("CLARABEL", "MOREAU") else {}
-    return ({"ipm_settings": tolerances} if solver == "MOREAU" else {**tolerances}) | stalled
+    return defaults(solver) | ({"ipm_settings": tolerances} if solver == "MOREAU" else tolerances)
+
+
+def defaults(solver: str) -> dict[str, Any]:
+    """The options with which CVXPY leaves a solver's defaults alone, and keeps its last point."""
+    if solver == "SCS":
+        return dict.fromkeys(_TOLERANCES[solver], _SCS_OWN_TOLERANCE)
+    return {"accept_unknown": True} if solver in ("CLARABEL", "MOREAU") else {}
 
 
 def settings(solver: str, tol: float) -> dict[str, Any]:
@@ -128,11 +153,14 @@ def run(problem: cp.Problem, solver: str, options: Mapping[str, Any]) -> Outcome
     seconds = time.perf_counter() - began
     if raw is None:
         return Outcome(cp.SOLVER_ERROR, seconds)
-    return Outcome(unpack(problem, solver, raw, chain, inverse), seconds)
+    status, _ = unpack(problem, solver, raw, chain, inverse)
+    return Outcome(status, seconds)
 
 
-def unpack(problem: cp.Problem, solver: str, raw: Any, chain: Any, inverse: Any) -> str:
-    """Put any point of a solver's ``raw`` answer into the variables, and return its status."""
+def unpack(
+    problem: cp.Problem, solver: str, raw: Any, chain: Any, inverse: Any
+) -> tuple[str, int | None]:
+    """Put any point of a ``raw`` answer into the variables. Return its status and iterations."""
     # Problem.solve would warn here of inaccuracy, which is for the certificate to judge.
     solution = chain.invert(raw, inverse)
     status = solution.status
@@ -144,7 +172,8 @@ def unpack(problem: cp.Problem, solver: str, raw: Any, chain: Any, inverse: Any)
         solution = chain.invert(raw, inverse)
     if solution.status not in cp.settings.ERROR:
         problem.unpack(solution)
-    return str(status)
+    iterations = solution.attr.get(cp.settings.NUM_ITERS)
+    return str(status), None if iterations is None else int(iterations)
 
 
 def _lacking(problem: cp.Problem, solver: str) -> str:

@@ -1,14 +1,16 @@
 """A program as solvers take it, and what comes back from them."""
 
+from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from meco_cvx.basics.arrays import Floats
 from meco_cvx.conic.matrix import Entries, Sparse, assembled
 from meco_cvx.conic.osculation import StandIns
-from meco_cvx.conic.program import Power, Program
+from meco_cvx.conic.program import Cones, Power, Program, batched
 
 
 class Ending(Enum):
@@ -34,6 +36,7 @@ class StandardForm:
 
     def __init__(self, program: Program, stand_ins: StandIns | None = None) -> None:
         self.cones = stand_ins.cones if stand_ins else program.cones
+        self._integers = program.integers
         forward: list[Entries] = []
         backward: list[Entries] = []
         count = 0
@@ -64,6 +67,20 @@ class StandardForm:
         self.offset = program.offset
         self.A = matrix.scaled(columns=self._columns).to_scipy_columns()
         self.b = self._forward @ program.b
+
+    def as_program(self) -> Program:
+        """The same data, with its cones in the order of its rows."""
+        cones: list[Cones] = []
+        count = 0
+        for batch in self.cones:
+            rows = count + np.arange(batch.rows.size).reshape(batch.rows.shape)
+            count += rows.size
+            if isinstance(batch, Power) and batch.is_rotated:
+                cones.append(Power(rows, np.ones((len(rows), 1))))
+            else:
+                cones.append(replace(batch, rows=rows))
+        matrix = sparse.csr_array(self.A)
+        return Program(self.c, self.offset, matrix, self.b, batched(cones), self._integers)
 
     def run(self, x: Floats, slack: Floats, multipliers: Floats, ending: Ending) -> Run | None:
         """What a solver returned, unless it is not finite."""

@@ -1,6 +1,6 @@
-"""What ``meco export`` adds to a file in the Conic Benchmark Format (CBF).
+"""What we add to a file in the Conic Benchmark Format (CBF), and the opening of anyone's.
 
-CBF has no field for the optimum or the instance, so they stand in comments, under a checksum.
+CBF has no field for an optimum or an instance, so they stand in comments, under a checksum.
 The cone program itself is read and written by `conic.cbf`.
 """
 
@@ -9,46 +9,50 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 
-from meco_cvx.conic.cbf.problem import CbfProblem
-from meco_cvx.conic.cbf.writing import cbf_lines
-from meco_cvx.conic.program import Program
+from meco_cvx.basics.errors import UNUSED
 from meco_cvx.files.atomic import PathLike, atomic_path
 from meco_cvx.files.fields.instances import read_instance
+from meco_cvx.files.formats.encodings import as_text, as_utf8
 from meco_cvx.files.formats.sources import content_of
-from meco_cvx.problem import InputError, Instance
+from meco_cvx.problem import InputError, Instance, log
 
+INDEX = "index.csv"  # of an exported suite
+
+_SUFFIXES = (".cbf", ".cbf.gz")
 _SIGNATURE = "# meco-cvx:"
-_OPENING = (
+_OPENING_OF_A_MODEL = (
     f"{_SIGNATURE} the least energy, in joules, lies in [lower_bound, energy].",
     "# The optimal objective times joules_per_unit is that energy.",
+)
+_OPENING = (
+    f"{_SIGNATURE} the problem's optimum lies in [lower_bound, upper_bound].",
+    "# This file's optimal objective times unit is that optimum.",
 )
 _CHECKSUM = "# sha256: "
 _WIDTH = 400  # of a piece of the instance. CBF allows lines of 509 characters
 
 
-class Exported(NamedTuple):
-    """A file that `write_cbf` wrote. ``facts`` are its comments, as text by name."""
+class CbfFile(NamedTuple):
+    """A file's text. If it is ours, its comments give ``facts``, and perhaps an ``instance``."""
 
     origin: str
+    text: str
     facts: dict[str, str]
-    instance: Instance
-    program: Program
+    instance: Instance | None = None
 
 
 def write_cbf(
-    program: Program, instance: Instance, facts: Mapping[str, Any], path: PathLike
+    lines: Iterable[str], facts: Mapping[str, Any], path: PathLike, instance: Instance | None = None
 ) -> None:
-    """Write a model's program, under comments that give these facts and its instance."""
-    # Numbers take the place of the user's names, since CBF is ASCII and its spaces may change.
-    cpu_id = instance.cpus.of_task + 1 if instance.cpus else None
-    document = orjson.dumps(instance.replace(ids=None, cpu_id=cpu_id).to_dict()).decode()
-    pieces = [document[start : start + _WIDTH] for start in range(0, len(document), _WIDTH)]
-    head = [*_OPENING, *(f"# {name}: {value}" for name, value in facts.items())]
-    tail = [*(f"# instance: {piece}" for piece in pieces), *cbf_lines(program)]
+    """Write a program's lines, under comments that give these facts and any instance."""
+    opening = _OPENING if instance is None else _OPENING_OF_A_MODEL
+    head = [*opening, *(f"# {name}: {value}" for name, value in facts.items())]
+    tail = [*(() if instance is None else _as_comments(instance)), *lines]
     checksum = _checksum_line(chain(head, tail))
     with (
         atomic_path(path) as temporary,
@@ -57,15 +61,33 @@ def write_cbf(
         file.writelines(f"{line}\n" for line in chain(head, [checksum], tail))
 
 
-def read_cbf(path: PathLike) -> Exported:
-    """Read a file of ours back. Line ends, blank lines and indentation may have changed.
+def _as_comments(instance: Instance) -> list[str]:
+    # Numbers take the place of the user's names, since CBF is ASCII and its spaces may change.
+    cpu_id = instance.cpus.of_task + 1 if instance.cpus else None
+    document = orjson.dumps(instance.replace(ids=None, cpu_id=cpu_id).to_dict()).decode()
+    starts = range(0, len(document), _WIDTH)
+    return [f"# instance: {document[start : start + _WIDTH]}" for start in starts]
+
+
+def text_of(path: PathLike) -> tuple[str, str]:
+    """A file's text, unpacked, and its name for messages."""
+    data, _, origin = content_of(os.fspath(path))
+    return as_text(as_utf8(data, origin, None)), origin
+
+
+def read_cbf(path: PathLike) -> CbfFile:
+    """Open anyone's file. In ours, line ends, blank lines and indentation may have changed.
 
     Raises:
-        InputError: it is not ours, or it has been edited.
+        InputError: it is ours, and has been edited.
     """
-    data, _, origin = content_of(os.fspath(path))
-    text = data.decode("utf-8-sig", "replace")
+    text, origin = text_of(path)
     lines = [line.strip() for line in text.splitlines()]
+    if not any(line.startswith(_SIGNATURE) for line in lines):
+        return CbfFile(origin, text, {})
+    if not any(line.startswith(_CHECKSUM) for line in lines):  # as meco 0.1 wrote them
+        log.warning(f"{origin}: its comments are not used, as it has no checksum", extra=UNUSED)
+        return CbfFile(origin, text, {})
     _require_unedited(lines, origin)
 
     facts = {}
@@ -78,11 +100,35 @@ def read_cbf(path: PathLike) -> Exported:
             pieces.append(value)
         else:
             facts[name] = value
+    return CbfFile(origin, text, facts, _instance_from("".join(pieces), origin) if pieces else None)
 
-    instance = _instance_from("".join(pieces), origin)
-    # The largest models have more variables than `certify` takes.
-    program = CbfProblem(text, origin, limit_size=False).stated
-    return Exported(origin, facts, instance, program)
+
+def problem_name(path: Path) -> str | None:
+    """NAME, for a file that is called NAME.cbf or NAME.cbf.gz."""
+    for suffix in _SUFFIXES:
+        if path.name.lower().endswith(suffix):
+            return path.name[: -len(suffix)]
+    return None
+
+
+def cbf_files(folder: Path) -> dict[str, Path]:
+    """The folder's CBF files, by the names of their problems.
+
+    Raises:
+        InputError: it has none, or two of one name.
+    """
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None
+    found: dict[str, Path] = {}
+    for path in paths:
+        name = problem_name(path)
+        if name is not None and found.setdefault(name, path) != path:
+            raise InputError(f"{folder} holds both {found[name].name} and {path.name}; leave one")
+    if not found:
+        raise InputError(f"{folder} holds no .cbf file; meco export --suite writes them")
+    return found
 
 
 def _checksum_line(lines: Iterable[str]) -> str:
@@ -92,19 +138,12 @@ def _checksum_line(lines: Iterable[str]) -> str:
 
 
 def _require_unedited(lines: list[str], origin: str) -> None:
-    if not any(line.startswith(_SIGNATURE) for line in lines):
-        raise InputError(f"{origin}: this is not a CBF file that meco export wrote")
     stated = [line for line in lines if line.startswith(_CHECKSUM)]
-    if not stated:
-        raise InputError(
-            f"{origin}: it has no checksum, so it was edited, or exported by meco 0.1, which left "
-            "out the instance; export it again"
-        )
     computed = _checksum_line(line for line in lines if not line.startswith(_CHECKSUM))
     if stated != [computed]:
         raise InputError(
-            f"{origin}: it was edited or cut short after meco export wrote it (its checksum does "
-            "not match), so its optimum is not known; export it again"
+            f"{origin}: it was edited or cut short after it was exported (its checksum does not "
+            "match); export it again, or delete its comments to have it graded as it stands"
         )
 
 

@@ -24,14 +24,14 @@ _NUMBER = re.compile(
 )
 
 
-def read_point(path: PathLike, variables: int) -> Floats:
+def read_point(path: PathLike, count: int, one_for_each: str = "variable") -> Floats:
     """Raises `InputError` unless the file holds this many finite numbers, and nothing else."""
     data, _, origin = content_of(os.fspath(path))
     point = _from_npy(data, origin) if data.startswith(_NPY_MAGIC) else _from_text(data, origin)
-    if len(point) != variables:
+    if len(point) != count:
         raise InputError(
             f"{origin}: the point has {counted(len(point), 'value')}, and the problem has "
-            f"{counted(variables, 'variable')}"
+            f"{counted(count, one_for_each)}"
         )
     is_finite = np.isfinite(point)
     if not is_finite.all():

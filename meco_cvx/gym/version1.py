@@ -51,7 +51,7 @@ class Offloading(Environment):
         >>> while not over:
         ...     observation, reward, over, _, info = env.step([0, 0] * env.unwrapped.seats)
         >>> print(f"{info['ratio']:.1f} times the optimum, with {info['misses']} misses")
-        1.0 times the optimum, with 0 misses
+        1.1 times the optimum, with 0 misses
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012

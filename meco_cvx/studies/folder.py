@@ -143,6 +143,11 @@ def stored_settings(out: PathLike) -> dict[str, Any]:
     return {}
 
 
+def stored_or(settings: Mapping[str, Any], name: str, default: Any) -> Any:
+    """A folder's setting. For a damaged one the default stands in, and `open_folder` objects."""
+    return settings[name] if type(settings.get(name)) is type(default) else default
+
+
 def _differences(
     there: Mapping[str, Any], here: Mapping[str, Any], ignored: Collection[str] = ()
 ) -> str:

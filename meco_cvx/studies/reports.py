@@ -78,15 +78,16 @@ def _versions(folder: Folder) -> str:
 
 
 def _hardware(folder: Folder) -> Table:
-    """A row for each stage and kind of machine, however often the study was resumed there."""
-    rows = []
+    """A row for each kind of machine, with the stages that ran there."""
+    stages: dict[tuple[str, ...], dict[str, None]] = {}
     for run in folder.header["runs"]:
         workers = f"{run['workers']} ({run['where']})"
         for machine in run["machines"]:
             size = f"{machine['cores']} cores, {machine['memory_gib'] or '?'} GiB"
             system = f"{machine['system']}, Python {machine['python']}"
-            row = (run["stage"], workers, machine["processor"], size, system)
-            if row not in rows:
-                rows.append(row)
+            stages.setdefault((workers, machine["processor"], size, system), {})[run["stage"]] = (
+                None
+            )
+    rows = [(", ".join(own), *where) for where, own in stages.items()]
     headers = ("stage", "workers", "processor", "size", "system")
     return Table("Hardware", headers, rows, left=len(headers))

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from meco_cvx.problem import Exponential, InputError, Instance, Monomial, Radio
 from meco_cvx.problem.draws import SETTINGS, random_instance
 
 NAME = "meco-suite"
-VERSION = 2
+VERSION = 3
 VERSIONS = range(1, VERSION + 1)
 
 SIZES = (10, 20, 50, 100, 300, 1000, 3000)
@@ -27,6 +27,29 @@ _EXTRA_WINDOW = 0.05
 def _monomial(order: float) -> Monomial:
     """The paper's power at 300 kbit/s for any m, so that both radio and CPU keep a share."""
     return Monomial(1e-25 * 3e5 ** (3 - order), order)
+
+
+class _GalleryFamily(NamedTuple):
+    """The cones that a model of the gallery needs, its sizes, and the argument that sets them."""
+
+    needs: set[str]
+    sizes: tuple[int, ...] = (4, 10, 30)
+    counts: str = "devices"
+
+
+# Version 3.
+_GALLERY = {
+    "causal_server": _GalleryFamily({"soc", "exp"}, (4, 10, 20)),
+    "downlink": _GalleryFamily({"soc", "exp"}),
+    "energy_and_delay": _GalleryFamily({"exp", "power"}),
+    "energy_beamforming": _GalleryFamily({"soc", "exp", "psd"}),
+    "harvesting": _GalleryFamily({"soc", "exp"}, counts="slots"),
+    "noma": _GalleryFamily({"soc", "exp"}, (4, 7, 10)),
+    "server_choice": _GalleryFamily({"exp"}),
+    "soft_deadlines": _GalleryFamily({"exp", "power"}),
+    "tdma": _GalleryFamily({"soc", "exp"}),
+    "wireless_power": _GalleryFamily({"exp", "power"}),
+}
 
 
 class _Family(NamedTuple):
@@ -101,6 +124,12 @@ class Problem:
         name = f"{self.model}_{law}_k{self.mobiles}_{self.units}"
         return f"{name}_soc" if self.cones == "soc" else name
 
+    @property
+    def needs(self) -> frozenset[str]:
+        """The cones that a solver must have."""
+        has_exponentials = isinstance(self.radio, Exponential)
+        return frozenset([self.cones, "exp"] if has_exponentials else [self.cones])
+
     def instance(self) -> Instance:
         """Draw its instance, which is the same every time."""
         duration = self.mobiles / _MOBILES_PER_SECOND
@@ -110,6 +139,42 @@ class Problem:
         drawn = random_instance(self.seed, self.mobiles, self.order, duration=duration)
         extra = _EXTRA_WINDOW if self.order == "general" else 0
         return drawn.replace(deadline=drawn.deadline + extra, radio=self.radio)
+
+
+@dataclass(frozen=True)
+class GalleryProblem:
+    """One draw of a model of the gallery, as typed or scaled. Its choices are relaxed to [0, 1].
+
+    Attributes:
+        model: the module's name in `meco.gallery`.
+        size: its devices, or its slots. This is also its seed.
+        scaled: whether a solver gets it as `meco.export` scales it, or else as it is typed.
+    """
+
+    model: str
+    size: int
+    scaled: bool
+
+    @property
+    def units(self) -> str:
+        return "scaled" if self.scaled else "si"
+
+    @property
+    def name(self) -> str:
+        """Its name in reports, and that of its exported file."""
+        return f"{self.model}_k{self.size}_{self.units}"
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The cones that a solver must have."""
+        return frozenset(_GALLERY[self.model].needs)
+
+    def problem(self) -> Any:
+        """The ``cvxpy.Problem``, as it is typed and with any boolean variables."""
+        from meco_cvx import gallery
+
+        size = {_GALLERY[self.model].counts: self.size}
+        return getattr(gallery, self.model).problem(self.size, **size)
 
 
 def _with_devices(cell: Instance, seed: int) -> Instance:
@@ -124,12 +189,13 @@ def _with_devices(cell: Instance, seed: int) -> Instance:
     )
 
 
-def problems(quick: bool = False, version: int = VERSION) -> list[Problem]:
+def problems(quick: bool = False, version: int = 2) -> list[Problem | GalleryProblem]:
     """The problems on which ``meco bench`` scores solvers.
 
     Args:
-        quick: take only the problems of 10 mobiles.
-        version: the suite's version; the latest by default.
+        quick: take only the smallest problems.
+        version: the suite's version. By default it is 2, in which every problem is a model of an
+            ``instance()``. Those that version 3 adds have a ``problem()`` instead.
 
     Returns:
         The problems of version 1, smallest first, and then those that ``version`` adds.
@@ -152,7 +218,7 @@ def problems(quick: bool = False, version: int = VERSION) -> list[Problem]:
     scaled = _scaled_problems(SIZES[:1] if quick else SIZES)
     of_the_paper = [problem for problem in scaled if not problem.cell]
 
-    chosen = []
+    chosen: list[Problem | GalleryProblem] = []
     for problem in of_the_paper:
         chosen.append(problem)
         if problem.mobiles in _ALSO_IN_SI:
@@ -161,6 +227,10 @@ def problems(quick: bool = False, version: int = VERSION) -> list[Problem]:
         chosen += [problem for problem in scaled if problem.cell]
         monomial = [problem for problem in of_the_paper if isinstance(problem.radio, Monomial)]
         chosen += [replace(problem, cones="soc") for problem in monomial]
+    if version >= 3:
+        for model, family in _GALLERY.items():
+            for size in family.sizes[:1] if quick else family.sizes:
+                chosen += [GalleryProblem(model, size, is_scaled) for is_scaled in (False, True)]
     return chosen
 
 
@@ -175,14 +245,19 @@ def _scaled_problems(sizes: Sequence[int]) -> list[Problem]:
     return found
 
 
-def fingerprint(chosen: Sequence[Problem]) -> str:
-    """A hash of names and data. Single precision hides the last-digit differences of platforms."""
+def fingerprint(chosen: Sequence[Problem | GalleryProblem]) -> str:
+    """A hash of names and instances. Single precision hides the digits that vary by platform.
+
+    The gallery's data is CVXPY's to lay out, so a test pins the optima of those problems instead.
+    """
     digest = hashlib.sha256()
     for problem in chosen:
+        digest.update(problem.name.encode())
+        if isinstance(problem, GalleryProblem):
+            continue
         instance = problem.instance()
         radio = instance.radio.to_dict()
         constants = [value for value in radio.values() if not isinstance(value, str)]
-        digest.update(problem.name.encode())
         digest.update(instance.table.astype("<f4").tobytes())
         digest.update(np.log(constants).astype("<f4").tobytes())
     return digest.hexdigest()[:16]

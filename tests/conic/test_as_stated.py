@@ -98,9 +98,12 @@ def test_programs_differ_by_a_cone_or_a_missing_coefficient():
         assert not is_same_program(other, program, rtol=1e-11)
 
 
-def test_integers_are_not_left_out_of_a_file_in_silence():
-    with pytest.raises(InputError, match="integers"):
-        through_a_file(replace(program_with(), integers=np.array([0])))
+def test_integers_and_matrices_are_read_back_the_same():
+    x = cp.Variable(3)
+    matrices = [cp.diag(x) + np.ones((3, 3)) * x[0] >> 1, cp.diag(x[:2]) << 2]
+    program = StatedProgram(cp.Problem(cp.Minimize(x[0]), matrices)).program
+    program = replace(program, integers=np.array([0, 2]))
+    assert is_same_program(through_a_file(program), program, rtol=1e-15)
 
 
 def test_the_limits_on_size_can_be_lifted():

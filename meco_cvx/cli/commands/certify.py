@@ -9,8 +9,7 @@ from meco_cvx.cli.console import print_json, show
 from meco_cvx.cli.errors import NEGATIVE
 from meco_cvx.cli.options import JsonFlag, flag, switch
 from meco_cvx.files.atomic import require_writable
-from meco_cvx.files.formats.encodings import as_text, as_utf8
-from meco_cvx.files.formats.sources import content_of
+from meco_cvx.files.cbf import text_of
 from meco_cvx.files.points import POINT_SUFFIXES, write_point
 
 
@@ -38,9 +37,7 @@ def command(
     """
     if out is not None:
         require_writable(out, POINT_SUFFIXES, [problem])
-    data, _, origin = content_of(problem)
-    text = as_text(as_utf8(data, origin, None))
-    del data
+    text, origin = text_of(problem)
     from meco_cvx.conic.cbf.certify import certify_cbf
     from meco_cvx.conic.job import Job
 

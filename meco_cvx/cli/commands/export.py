@@ -9,6 +9,7 @@ from meco_cvx.cli.console import note, print_json, progress, show
 from meco_cvx.cli.options import InstanceOptions, JsonFlag, flag, switch, with_options
 from meco_cvx.display import Table
 from meco_cvx.files.atomic import require_writable
+from meco_cvx.files.cbf import INDEX
 from meco_cvx.files.writing import write_csv
 from meco_cvx.problem import InputError, Instance
 from meco_cvx.studies import suite as benchmark
@@ -63,10 +64,26 @@ def _export(
 ) -> dict[str, Any]:
     from meco_cvx.models import build
     from meco_cvx.models.coverage import default_model
-    from meco_cvx.studies.bench.exported import export
+    from meco_cvx.studies.exchange.model_files import export
 
     built = build(instance, model or default_model(instance), scaled, cones=cones)
     return export(built, path, prove)
+
+
+def _export_of_the_gallery(
+    problem: benchmark.GalleryProblem, prove: bool, path: Path
+) -> dict[str, Any]:
+    """Its facts, which also stand under the names that the index has always had."""
+    from meco_cvx.conic.job import Job
+    from meco_cvx.studies.bench.problems import for_solvers
+    from meco_cvx.studies.exchange.cone_files import STATED_TOL, export_program
+
+    about = {"model": problem.model, "scaled": problem.scaled}
+    facts = export_program(for_solvers(problem), path, Job(STATED_TOL, prove=prove), about)
+    index = facts | {"cones": "mixed", "mobiles": problem.size}
+    index["joules_per_unit"] = index.pop("unit")
+    index["energy"] = index.pop("upper_bound")
+    return index
 
 
 def _export_suite(folder: Path, quick: bool, version: int, prove: bool) -> dict[str, Any]:
@@ -80,8 +97,12 @@ def _export_suite(folder: Path, quick: bool, version: int, prove: bool) -> dict[
     rows = []
     for problem in progress(problems, "exporting"):
         path = folder / f"{problem.name}.cbf"
-        instance = problem.instance()
-        facts = _export(instance, problem.model, problem.scaled, problem.cones, prove, path)
+        if isinstance(problem, benchmark.GalleryProblem):
+            facts = _export_of_the_gallery(problem, prove, path)
+        else:
+            instance = problem.instance()
+            facts = _export(instance, problem.model, problem.scaled, problem.cones, prove, path)
+            facts["needs"] = " ".join(sorted(problem.needs))
         rows.append({"file": path.name, "scaled": problem.scaled} | facts)
-    write_csv(folder / "index.csv", rows)
+    write_csv(folder / INDEX, rows)
     return {"suite": benchmark.NAME, "version": version, "problems": rows}

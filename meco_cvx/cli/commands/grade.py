@@ -1,29 +1,28 @@
-"""``meco grade``: judge the points that any solver found for exported problems."""
+"""``meco grade``: judge the points that any solver found for CBF files."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from meco_cvx.basics.errors import UNUSED
 from meco_cvx.cli.console import print_json, progress, show
 from meco_cvx.cli.errors import NEGATIVE
+from meco_cvx.cli.grades import listing, report
 from meco_cvx.cli.options import JsonFlag, flag
-from meco_cvx.display import Table, counted, facts_table, plain, some_of
+from meco_cvx.display import some_of
+from meco_cvx.files.cbf import INDEX, cbf_files, problem_name
 from meco_cvx.problem import InputError, log, require_positive
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from meco_cvx.studies.exchange.grading import Grader
 
-_PARTS = {
-    "objective": "the objective at the point, against the optimum",
-    "energy": "the energy of the feasible schedule made from it",
-    "constraints": "the point's distance from the constraints",
-}
+Row = dict[str, Any]
 
 
 def command(
     problem: Annotated[
-        Path, typer.Argument(metavar="PROBLEM", help="A file of meco export, or a folder of them.")
+        Path, typer.Argument(metavar="PROBLEM", help="Anyone's CBF file, or a folder of them.")
     ],
     point: Annotated[
         Path,
@@ -33,24 +32,36 @@ def command(
             "folder of such files, each named as its problem.",
         ),
     ],
+    dual: Annotated[
+        Path | None, flag("Grade multipliers too: one a row of the file. Or a folder.", "POINT")
+    ] = None,
     tol: Annotated[float, flag("The relative error that counts as solved.", "T")] = 1e-6,
+    time_limit: Annotated[float | None, flag("For certifying each optimum.", "SECONDS")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say whether a point truly solves an exported problem, and if not, which part fails.
+    """Say whether a point truly solves a cone program, and if not, which part fails.
 
     Exits 1 unless every problem is solved.
     """
     require_positive("--tol", tol)
+    if time_limit is not None:
+        require_positive("--time-limit", time_limit)
     problem = problem.expanduser()
     point = point.expanduser()
-    if point.is_dir():
-        document = _grade_folder(problem, point, tol)
-        tables = [_listing(document)]
-    elif problem.is_dir():
+    dual = dual and dual.expanduser()
+    if problem.is_dir() and not point.is_dir():
         raise InputError(f"{problem} is a folder, so {point} must be a folder of points")
+    if dual is not None and dual.is_dir() != point.is_dir():
+        raise InputError(f"{point} and --dual {dual} must be two files or two folders")
+    from meco_cvx.studies.exchange.grading import Grader
+
+    grader = Grader(tol, time_limit)
+    if point.is_dir():
+        document = _grade_folder(grader, problem, point, dual)
+        tables = [listing(document)]
     else:
-        document = _grade(problem, point, tol) | {"tolerance": tol}
-        tables = _report(document)
+        document = grader.grade(problem, point, dual) | {"tolerance": tol}
+        tables = report(document)
     if as_json:
         print_json(document)
     else:
@@ -59,118 +70,64 @@ def command(
         raise typer.Exit(NEGATIVE)
 
 
-def _grade(problem: Path, point: Path, tol: float) -> Row:
-    from meco_cvx.studies.bench.exported import grade
+def _grade_folder(grader: "Grader", problems: Path, folder: Path, duals: Path | None) -> Row:
+    if not problems.exists():
+        raise InputError(f"{problems}: there is no such file or folder")
+    alone = {problem_name(problems) or problems.stem: problems}
+    files = cbf_files(problems) if problems.is_dir() else alone
+    answers = {"point": _namesakes(list(files), folder)}
+    if duals is not None:
+        answers["dual point"] = _namesakes(list(files), duals)
 
-    row = grade(problem, point)
-    failing = [name for name, error in row["parts"].items() if error is None or error > tol]
-    return {"solved": not failing, "failing": failing} | row
-
-
-def _grade_folder(problems: Path, folder: Path, tol: float) -> Row:
-    pairs = list(_paired(problems, folder).items())
-    rows = [_problem_row(file, points, tol) for file, points in progress(pairs, "grading")]
+    rows = []
+    for name, file in progress(list(files.items()), "grading"):
+        own = {kind: paths[name] for kind, paths in answers.items()}
+        rows.append(_problem_row(grader, name, file, own))
     errors = [row["error"] for row in rows]
     solved = sum(row["solved"] for row in rows)
     return {
         "error": None if None in errors else max(errors),
-        "tolerance": tol,
+        "tolerance": grader.tol,
         "solved": solved == len(rows),
         "solved_problems": solved,
         "problems": rows,
     }
 
 
-def _paired(problems: Path, folder: Path) -> dict[Path, list[Path]]:
-    """Each problem NAME.cbf with the folder's files NAME and NAME.*. Others are named as unused."""
-    if not problems.exists():
-        raise InputError(f"{problems}: there is no such file or folder")
-    files = sorted(problems.glob("*.[cC][bB][fF]")) if problems.is_dir() else [problems]
-    if not files:
-        raise InputError(f"{problems} holds no .cbf file; meco export --suite writes them")
-    pairs: dict[Path, list[Path]] = {file: [] for file in files}
+def _namesakes(names: list[str], folder: Path) -> dict[str, list[Path]]:
+    """For each NAME, the folder's files NAME and NAME.*. Others are named as unused."""
+    found: dict[str, list[Path]] = {name: [] for name in names}
     unused = []
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() == ".cbf" or path.name == "index.csv":  # the export's own files
+        if problem_name(path) is not None or path.name == INDEX:  # the export's own files
             continue
-        namesakes = [file for file in files if f"{path.name}.".startswith(f"{file.stem}.")]
-        if namesakes:
-            closest = max(namesakes, key=lambda file: len(file.stem))
-            pairs[closest].append(path)
+        fitting = [name for name in names if f"{path.name}.".startswith(f"{name}.")]
+        if fitting:
+            found[max(fitting, key=len)].append(path)
         else:
             unused.append(path.name)
-    if not any(pairs.values()):
-        example = f"{files[0].stem}.txt"
+    if not any(found.values()):
+        example = f"{names[0]}.txt"
         raise InputError(f"{folder} holds no point that is named as its problem, like {example}")
     if unused:
-        names = some_of(unused, len(unused))
-        log.warning(f"{folder}: not used, as no problem is so named: {names}", extra=UNUSED)
-    return pairs
+        listed = some_of(unused, len(unused))
+        log.warning(f"{folder}: not used, as no problem is so named: {listed}", extra=UNUSED)
+    return found
 
 
-def _problem_row(problem: Path, points: list[Path], tol: float) -> Row:
+def _problem_row(grader: "Grader", name: str, file: Path, answers: dict[str, list[Path]]) -> Row:
     """A problem's row. A bad file is reported, and costs only that row."""
-    row = {"problem": problem.stem, "solved": False, "error": None}
-    if not points:
-        return row | {"reason": "no point"}
+    row = {"problem": name, "solved": False, "error": None}
     try:
-        if len(points) > 1:
-            names = some_of([point.name for point in points], len(points))
-            raise InputError(f"{problem.stem} has several points: {names}; leave one")
-        return row | _grade(problem, points[0], tol)
+        for kind, paths in answers.items():
+            if not paths:
+                return row | {"reason": f"no {kind}"}
+            if len(paths) > 1:
+                listed = some_of([path.name for path in paths], len(paths))
+                raise InputError(f"{name} has several {kind}s: {listed}; leave one")
+        row |= grader.grade(file, *(paths[0] for paths in answers.values()))
     except InputError as error:
-        log.warning(error)
-        return row | {"reason": "a bad file", "message": str(error)}
-
-
-def _figure(error: float | None) -> str:
-    return "–" if error is None else f"{error:.1e}"
-
-
-def _report(grade: Row) -> list[Table]:
-    """The tables for one problem."""
-    verdict = "Truly solved" if grade["solved"] else "Not solved"
-    title = f"{verdict} at ε = {grade['tolerance']:g}"
-    headers = ("part", "what it measures", "verdict", "relative error")
-    parts = [
-        (name, _PARTS[name], _part_verdict(grade, name), _figure(error))
-        for name, error in grade["parts"].items()
-    ]
-
-    joules = []
-    for name in ("objective", "energy"):
-        if grade[name] is not None:
-            joules.append((name, f"{grade[name]:.10g} J"))
-    kind = "proven" if grade["proven"] else "certified"
-    joules.append(("optimum", f"{grade['lower']:.10g} J to {grade['upper']:.10g} J, {kind}"))
-    return [Table(title, headers, parts, left=3), facts_table("In joules", joules)]
-
-
-def _part_verdict(grade: Row, name: str) -> str:
-    error = grade["parts"][name]
-    if error is None:
-        return "fails: it has no finite value"
-    if name not in grade["failing"]:
-        return "passes"
-    multiple = f"{error / grade['tolerance']:.3g} times ε"
-    if name == "constraints" and error >= 1:  # a residual is not measured beyond 1
-        return f"fails: at least {multiple}"
-    return f"fails: {multiple}"
-
-
-def _listing(document: Row) -> Table:
-    """The table for a folder of problems."""
-    lines = []
-    for row in document["problems"]:
-        parts = row.get("parts", {})
-        errors = [_figure(parts.get(name)) for name in _PARTS]
-        lines.append([plain(row["problem"]), _problem_verdict(row), *errors])
-    tally = f"{document['solved_problems']:,} of {counted(len(lines), 'problem')}"
-    title = f"Truly solved at ε = {document['tolerance']:g}: {tally}"
-    return Table(title, ("problem", "verdict", *_PARTS), lines, left=2)
-
-
-def _problem_verdict(row: Row) -> str:
-    if row["solved"]:
-        return "solved"
-    return row.get("reason") or f"fails: {', '.join(row['failing'])}"
+        row |= {"reason": "a bad file", "message": str(error)}
+    if "message" in row:
+        log.warning(row["message"])
+    return row

@@ -21,6 +21,14 @@ from meco_cvx.conic.program import (
 )
 
 LINEAR = "F", "L+", "L-", "L="
+# What a solver must have to take a file, beyond linear rows; and the cones that call for each.
+NEEDS = {
+    "soc": {"Q", "QR"},
+    "exp": {"EXP", "EXP*"},
+    "power": {"POW", "POW*"},
+    "psd": {"SVECPSD", "PSDVAR", "PSDCON"},
+    "integer": {"INT"},
+}
 _TAKEN = "F, L+, L-, L=, Q, QR, EXP, EXP*, POW, POW* and SVECPSD"
 _POWER = re.compile(r"@(\d{1,9}):(POW\*?)", re.ASCII)
 

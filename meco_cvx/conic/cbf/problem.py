@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from meco_cvx.basics.arrays import Bools, Floats, Ints
 from meco_cvx.basics.errors import InputError
-from meco_cvx.conic.cbf.cones import LINEAR, translated
+from meco_cvx.conic.cbf.cones import LINEAR, NEEDS, translated
 from meco_cvx.conic.cbf.sections import COORDINATES, Coefficients, Listed, read_sections
-from meco_cvx.conic.intake import taken_in
+from meco_cvx.conic.intake import Intake, taken_in
 from meco_cvx.conic.matrix import Entries, assembled
 from meco_cvx.conic.program import Cones, Program, Semidefinite, batched
 
@@ -66,9 +67,55 @@ class CbfProblem:
         self.stated = self._as_program()
 
     @cached_property
+    def _intake(self) -> Intake:
+        return taken_in(self.stated, self._sections.origin)
+
+    @property
     def program(self) -> Program:
         """The program, made ready for the search."""
-        return taken_in(self.stated, self._sections.origin).program
+        return self._intake.program
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """Those of `NEEDS` that a reader of the file meets."""
+        listed = self._sections.listed.values()
+        names = {cone.name.rpartition(":")[2] for cones in listed for cone in cones}
+        if self._sections.integers:
+            names.add("INT")
+        return frozenset(need for need, cones in NEEDS.items() if cones & names)
+
+    @property
+    def row_count(self) -> int:
+        """The rows of CON, and the entries of the lower triangles of PSDCON."""
+        return int(self._starts["PSDCON"][-1])
+
+    @property
+    def is_constrained(self) -> Bools:
+        """For each row of the program, whether it is in a cone, and has a finite constant."""
+        found = np.zeros(len(self.program.b), bool)
+        for batch in self.program.cones:
+            found[batch.rows] = True
+        return found
+
+    def multipliers_from(self, given: Floats) -> Floats:
+        """The program's multipliers, from one for each of the file's rows, as if it minimised.
+
+        Those of the variables' own cones are what these leave of the objective.
+        """
+        count = self.row_count
+        is_constrained = self.is_constrained
+        of_rows = np.where(is_constrained[:count], given, 0)
+        for start, listed in zip(self._starts["PSDCON"], self._listed("PSDCON"), strict=False):
+            i, j = np.tril_indices(listed.size)
+            of_rows[start + np.flatnonzero(i != j)] *= 2  # ⟨Y, G⟩ meets both copies
+        of_variables = self.stated.c - self._file_rows.T @ of_rows
+        in_the_file = np.where(is_constrained, np.concatenate([of_rows, of_variables]), 0)
+
+        # The program's rows are combinations of the file's, cone by cone.
+        combinations = self._intake.rewrite.to_scipy() @ self._combinations
+        is_free = abs(combinations).sum(axis=1) == 0
+        invertible = combinations + sparse.diags_array(is_free.astype(float))
+        return np.asarray(spsolve(sparse.csc_array(invertible.T), in_the_file))
 
     def constraints(self) -> Iterator[Constraint]:
         first = 0
@@ -111,7 +158,9 @@ class CbfProblem:
                 cones.append(Semidefinite(own[None]))
                 combinations.append((own, own, np.where(i == j, 1, np.sqrt(2))))
 
-        combined = sparse.csr_array(assembled(combinations, (rows, rows + 1)).to_scipy() @ whole)
+        self._file_rows = whole[:stated, :columns]
+        self._combinations = assembled(combinations, (rows, rows)).to_scipy()
+        combined = sparse.csr_array(self._combinations @ whole[:rows])
         return Program(
             c=self.sign * whole[[rows]].toarray()[0, :columns],
             offset=self.sign * self._sections.constant,

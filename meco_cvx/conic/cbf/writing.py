@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from meco_cvx.basics.arrays import Floats, Ints
-from meco_cvx.basics.errors import NotCoveredError
 from meco_cvx.conic.program import Cones, Exponential, Power, Program, Semidefinite, Zero
 
 VERSION = 3
@@ -20,17 +19,49 @@ class _Cone(NamedTuple):
     weights: tuple[float, ...] = ()  # of a power cone
 
 
-def cbf_lines(program: Program) -> Iterator[str]:
+class _Matrices(NamedTuple):
+    """The semidefinite cones: their orders, and for each of their rows its matrix and entry."""
+
+    orders: list[int]
+    rows: Ints
+    matrix: Ints
+    i: Ints
+    j: Ints
+
+    @classmethod
+    def of(cls, program: Program) -> "_Matrices":
+        orders: list[int] = []
+        places = [np.empty((4, 0), np.int64)]
+        for batch in program.cones:
+            if isinstance(batch, Semidefinite):
+                i, j = np.tril_indices(batch.order)
+                for rows in batch.rows:
+                    places.append(np.array([rows, np.full(len(rows), len(orders)), i, j]))
+                    orders.append(batch.order)
+        return cls(orders, *np.hstack(places))
+
+    def coefficients(self, program: Program) -> Iterator[str]:
+        """CBF has a matrix's own entries, where a program has √2 times those off the diagonal."""
+        factors = np.where(self.i == self.j, 1, np.sqrt(2))
+        entries = program.A[self.rows].tocoo()
+        at = entries.row
+        values = -entries.data / factors[at]
+        yield from _coefficients(
+            "HCOORD", values, self.matrix[at], entries.col, self.i[at], self.j[at]
+        )
+        constants = program.b[self.rows] / factors
+        yield from _coefficients("DCOORD", constants, self.matrix, self.i, self.j)
+
+
+def cbf_lines(program: Program, sign: int = 1) -> Iterator[str]:
     """The program's sections, each after an empty line, with every digit of every number.
 
-    All variables are free. CBF asks for Ax + b in the cones, where a program has b − Ax.
-
-    Raises:
-        NotCoveredError: it has integers or semidefinite cones.
+    All variables are free. CBF asks for Ax + b in the cones, where a program has b − Ax. With a
+    ``sign`` of −1 the file maximises the negative of the program's objective.
     """
-    if len(program.integers) or any(isinstance(batch, Semidefinite) for batch in program.cones):
-        raise NotCoveredError("a program with integers or semidefinite cones cannot be written")
-    cones = [cone for batch in program.cones for cone in _cones_of(batch)]
+    matrices = _Matrices.of(program)
+    others = [batch for batch in program.cones if not isinstance(batch, Semidefinite)]
+    cones = [cone for batch in others for cone in _cones_of(batch)]
     rows = np.array([row for cone in cones for row in cone.rows], np.int64)
     matrix = program.A[rows].tocoo()
     variables = len(program.c)
@@ -45,14 +76,18 @@ def cbf_lines(program: Program) -> Iterator[str]:
 
     yield from _section("VER", VERSION)
     yield from _power_cones(list(distinct_weights))
-    yield from _section("OBJSENSE", "MIN")
+    yield from _section("OBJSENSE", "MIN" if sign > 0 else "MAX")
     yield from _section("VAR", f"{variables} 1", [f"F {variables}"])
-    yield from _section("CON", f"{len(rows)} {len(cones)}", map(listed, cones))
-    yield from _coefficients("OBJACOORD", program.c, np.arange(variables))
+    yield from _listing("INT", program.integers.tolist())
+    yield from _listing("PSDCON", matrices.orders)
+    if cones:
+        yield from _section("CON", f"{len(rows)} {len(cones)}", map(listed, cones))
+    yield from _coefficients("OBJACOORD", sign * program.c, np.arange(variables))
     if program.offset:
-        yield from _section("OBJBCOORD", repr(float(program.offset)))
+        yield from _section("OBJBCOORD", repr(float(sign * program.offset)))
     yield from _coefficients("ACOORD", -matrix.data, matrix.row, matrix.col)
     yield from _coefficients("BCOORD", program.b[rows], np.arange(len(rows)))
+    yield from matrices.coefficients(program)
 
 
 def _cones_of(batch: Cones) -> list[_Cone]:
@@ -75,6 +110,11 @@ def _section(keyword: str, first_line: object, further_lines: Iterable[str] = ()
     yield keyword
     yield str(first_line)
     yield from further_lines
+
+
+def _listing(keyword: str, numbers: list[int]) -> Iterator[str]:
+    if numbers:
+        yield from _section(keyword, len(numbers), map(str, numbers))
 
 
 def _power_cones(table: list[tuple[float, ...]]) -> Iterator[str]:

@@ -13,46 +13,49 @@ from typing import Any
 import cvxpy as cp
 
 from meco_cvx.conic import solvers
+from meco_cvx.conic.grading.optimum import Optimum
 from meco_cvx.conic.user_options import overridden
 from meco_cvx.display import LONGEST_TEXT, plain
-from meco_cvx.files.points import read_point
-from meco_cvx.models import Model, build
-from meco_cvx.problem import Exponential, InputError, Instance
-from meco_cvx.studies.bench import grading
-from meco_cvx.studies.bench.exported import export
+from meco_cvx.problem import InputError
+from meco_cvx.studies.bench.problems import AnyProblem
+from meco_cvx.studies.bench.subjects import subject_of
 from meco_cvx.studies.folder import Row
-from meco_cvx.studies.suite import Problem
 from meco_cvx.threads.sandbox import run_program
 
-_NEEDS = {"power": {cp.PowCone3D, cp.ExpCone}, "soc": {cp.SOC}}
 _OUTPUT_TAIL = 300  # bytes at the end of a program's output, in which its last line is sought
 _LONGEST_REASON = 300  # characters of a solver's own error
 
 
-def steps(problem: Problem, solver: str, options: dict[str, Any]) -> Iterator[Row]:
+def steps(
+    problem: AnyProblem, optimum: Optimum | None, solver: str, options: dict[str, Any]
+) -> Iterator[Row]:
     """The attempt of a CVXPY solver."""
     _warm_up(solver)
-    instance = problem.instance()
     options = dict(options)  # CVXPY takes some out
     began = perf_counter()
-    model = build(instance, problem.model, problem.scaled, cones=problem.cones)
-    data, chain, inverse = model.problem.get_problem_data(solver, solver_opts=options)
+    subject = subject_of(problem, optimum)
+    data, chain, inverse = subject.problem.get_problem_data(solver, solver_opts=options)
     yield {"build_seconds": perf_counter() - began}
 
     began = perf_counter()
     try:
-        raw = _call(model, data, chain, options)
+        raw = _call(subject.problem, data, chain, options)
         seconds = perf_counter() - began
-        status = solvers.unpack(model.problem, solver, raw, chain, inverse)
+        status, iterations = solvers.unpack(subject.problem, solver, raw, chain, inverse)
     except Exception:  # a solver may raise anything
         seconds = perf_counter() - began
         status = cp.SOLVER_ERROR
-    yield {"status": status, "solve_seconds": seconds}
-    yield grading.measure(model)
+        iterations = None
+    yield {"status": status, "solve_seconds": seconds, "iterations": iterations}
+    yield subject.measure()
 
 
 def program_steps(
-    problem: Problem, words: list[str], environment: dict[str, str], folder: Path
+    problem: AnyProblem,
+    optimum: Optimum | None,
+    words: list[str],
+    environment: dict[str, str],
+    folder: Path,
 ) -> Iterator[Row]:
     """The attempt of an outside program. Its files go into the empty ``folder``."""
     cbf = folder / "problem.cbf"
@@ -60,10 +63,9 @@ def program_steps(
     output = folder / "output"
     words = [word.replace("{problem}", str(cbf)).replace("{point}", str(point)) for word in words]
 
-    instance = problem.instance()
     began = perf_counter()
-    model = build(instance, problem.model, problem.scaled, cones=problem.cones)
-    variables = export(model, cbf)["variables"]
+    subject = subject_of(problem, optimum)
+    subject.write(cbf)
     yield {"build_seconds": perf_counter() - began}
 
     with output.open("wb") as file:
@@ -76,13 +78,13 @@ def program_steps(
 
     try:
         written = min(folder.glob("point*"), default=point)  # numpy.save adds a suffix
-        grading.place(model, read_point(written, variables))
+        subject.take_point(written)
     except InputError as error:
         reason = f"exit status {exit_status}: {_last_line(output)}" if exit_status else str(error)
         yield {"status": cp.SOLVER_ERROR, "note": _as_note(reason, folder)}
         return
     status = cp.OPTIMAL_INACCURATE if exit_status else cp.OPTIMAL
-    yield {"status": status} | grading.measure(model)
+    yield {"status": status} | subject.measure()
 
 
 def _as_note(reason: str, folder: Path) -> str:
@@ -99,10 +101,10 @@ def _last_line(path: Path) -> str:
     return lines[-1] if lines else "it printed nothing"
 
 
-def _call(model: Model, data: Any, chain: Any, options: dict[str, Any]) -> Any:
+def _call(problem: cp.Problem, data: Any, chain: Any, options: dict[str, Any]) -> Any:
     verbose = options.pop("verbose", False)
     return chain.solve_via_data(
-        model.problem, data, warm_start=False, verbose=verbose, solver_opts=options
+        problem, data, warm_start=False, verbose=verbose, solver_opts=options
     )
 
 
@@ -112,26 +114,25 @@ def _warm_up(solver: str) -> None:
 
 
 def try_out(solver: str, options: dict[str, Any]) -> None:
-    """Call the solver on a tiny problem, whatever its answer."""
-    tiny = Instance([0, 1], [2, 3], bits=3e4, cycles_per_bit=1000, gain=1e-3)
-    if takes(solver, "power"):
-        model = build(tiny.replace(radio=Exponential()), "p4-exp")
-    else:
-        model = build(tiny, "p1", cones="soc")
+    """Call the solver on a tiny problem with each cone that it has, whatever its answer."""
+    x = cp.Variable(3)
+    cones = {
+        "soc": cp.SOC(x[0], x[1:]),
+        "exp": cp.ExpCone(x[2], x[1], x[0]),
+        "power": cp.PowCone3D(x[0], x[1], x[2], 0.3),
+    }
+    own = [cone for name, cone in cones.items() if solvers.takes(solver, frozenset([name]))]
+    tiny = cp.Problem(cp.Minimize(cp.sum(x)), [x >= 1, *own])
     options = overridden(solver, {}, options)
     try:
-        data, chain, _ = model.problem.get_problem_data(solver, solver_opts=options)
-        _call(model, data, chain, options)
+        data, chain, _ = tiny.get_problem_data(solver, solver_opts=options)
+        _call(tiny, data, chain, options)
     except Exception as error:
         raise InputError(" ".join(str(error).split())[:_LONGEST_REASON]) from None
 
 
-def takes(solver: str, cones: str) -> bool:
-    """Whether a solver takes the problems of this form as they are."""
-    return _NEEDS[cones] <= solvers.taken_by(solver)
-
-
-def candidates(forms: set[str]) -> list[str]:
-    """The installed solvers that take one of these forms. ECOS_BB is ECOS again."""
-    installed = (name for name in solvers.installed() if name != "ECOS_BB")
-    return [name for name in installed if any(takes(name, form) for form in forms)]
+def candidates(needs: set[frozenset[str]]) -> list[str]:
+    """The installed solvers that take one of these. Without integers, ECOS_BB is ECOS again."""
+    has_integers = any("integer" in own for own in needs)
+    installed = (name for name in solvers.installed() if name != "ECOS_BB" or has_integers)
+    return [name for name in installed if any(solvers.takes(name, own) for own in needs)]

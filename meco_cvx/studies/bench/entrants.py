@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from meco_cvx.conic import solvers
+from meco_cvx.conic.cbf.cones import NEEDS
 from meco_cvx.problem import InputError, log
 from meco_cvx.studies.bench import attempt
 from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, with_sandbox
@@ -18,6 +19,7 @@ from meco_cvx.threads.sandbox import CrashError, KilledError, Sandbox, with_sand
 _OPTION = r"[A-Za-z]\w*=[\w.+-]+"
 _FORM = re.compile(rf"(\w+)(?::({_OPTION}(?:,{_OPTION})*))?", re.ASCII)
 _NAME = re.compile(r"[A-Za-z][\w.+-]{0,39}", re.ASCII)
+_CONES = ("linear", *NEEDS)
 _PLACEHOLDERS = ("{problem}", "{point}", "{tol}")
 _SHELL_OPERATORS = ("<", ">", ">>", "2>", "|", "&&", ";")
 
@@ -37,35 +39,43 @@ class Solver(NamedTuple):
         """Whether we can ask it for an accuracy, and its options do not set one."""
         return solvers.may_be_asked(self.name, self.options)
 
+    def takes(self, needs: frozenset[str]) -> bool:
+        return solvers.takes(self.name, needs)
+
 
 class OutsideProgram(NamedTuple):
     """A command that reads a CBF file and writes a point.
 
     A folder keeps only the ``digest`` of its ``words``, so opening one never runs anything.
+    If it declares no ``cones``, it is given every problem.
     """
 
     label: str
     digest: str
     words: tuple[str, ...] = ()
+    cones: tuple[str, ...] = ()
 
     @property
     def may_be_asked(self) -> bool:
         return any("{tol}" in word for word in self.words)
 
+    def takes(self, needs: frozenset[str]) -> bool:
+        return not self.cones or needs <= set(self.cones)
+
 
 Entrant = Solver | OutsideProgram
 
 
-def choose(texts: Sequence[str], forms: set[str]) -> list[Solver]:
+def choose(texts: Sequence[str], needs: set[frozenset[str]]) -> list[Solver]:
     """The solvers written as ``NAME[:OPTION=VALUE,...]``; with none, all that work here.
 
     Raises:
         InputError: a solver that was asked for is missing, lacks the cones or refuses to run.
     """
-    installed = attempt.candidates(forms)
+    installed = attempt.candidates(needs)
     chosen = []
     for entrant in named(texts or installed):
-        _require_among(installed, entrant, forms)
+        _require_among(installed, entrant)
         _require_each_option_once(entrant)
         try:
             with_sandbox(partial(_try_out, entrant))
@@ -86,11 +96,11 @@ def named(texts: Sequence[str]) -> list[Solver]:
 
 
 def programs(texts: Sequence[str]) -> list[OutsideProgram]:
-    """The programs written as ``NAME=PROGRAM {problem} {point}``, whether or not they exist."""
+    """The programs written as ``NAME[:CONE,...]=PROGRAM {problem} {point}``, found or not."""
     return sorted(set(map(_parse_program, texts)))
 
 
-def require_runnable(program: OutsideProgram) -> None:
+def require_runnable(program: OutsideProgram, needs: set[frozenset[str]]) -> None:
     if not program.words:
         raise InputError(
             f"{program.label} has problems left, and a folder does not keep commands; give its "
@@ -101,18 +111,20 @@ def require_runnable(program: OutsideProgram) -> None:
             f"--command {program.label}: there is no program {program.words[0]!r:.200} that may "
             "be run; give its path, or its interpreter first. No shell is used"
         )
+    if not any(map(program.takes, needs)):
+        fewest = ",".join(sorted(min(needs, key=lambda own: (len(own), sorted(own)))))
+        raise InputError(
+            f"--command {program.label}: each problem needs more than {','.join(program.cones)}; "
+            f"the simplest needs {fewest}"
+        )
 
 
-def _require_among(installed: list[str], entrant: Solver, forms: set[str]) -> None:
-    if solvers.solver_name(entrant.name) in installed:
-        return
-    cones = "power and exponential cones"
-    if "soc" in forms:
-        cones += ", or with second-order ones"
-    raise InputError(
-        f"{entrant.name} is not an installed CVXPY solver with {cones}; "
-        f"those are {', '.join(installed)}"
-    )
+def _require_among(installed: list[str], entrant: Solver) -> None:
+    if solvers.solver_name(entrant.name) not in installed:
+        raise InputError(
+            f"{entrant.name} is not an installed CVXPY solver with the cones of any of these "
+            f"problems; those are {', '.join(installed) or 'none'}"
+        )
 
 
 def _require_each_option_once(entrant: Solver) -> None:
@@ -158,12 +170,14 @@ def _parse_value(text: str) -> Any:
 
 
 def _parse_program(text: str) -> OutsideProgram:
-    name, equals, command = (part.strip() for part in text.partition("="))
+    head, equals, command = (part.strip() for part in text.partition("="))
+    name, declares, listed = head.partition(":")
     if not (equals and _NAME.fullmatch(name)):
         raise InputError(
             "--command takes 'NAME=PROGRAM {problem} {point}', where NAME is a letter and then up "
             f"to 39 letters, digits or marks of ._+-; not {text!r:.80}"
         )
+    cones = _parse_cones(name, listed) if declares else ()
     if os.name == "nt":  # there a backslash is part of a path
         command = command.replace("\\", "\\\\")
     try:
@@ -173,7 +187,17 @@ def _parse_program(text: str) -> OutsideProgram:
     _check_words(name, words)
     digest = hashlib.sha256(os.fsencode("\0".join(words))).hexdigest()[:16]
     program, *arguments = words
-    return OutsideProgram(name, digest, (os.path.expanduser(program), *arguments))
+    return OutsideProgram(name, digest, (os.path.expanduser(program), *arguments), cones)
+
+
+def _parse_cones(name: str, text: str) -> tuple[str, ...]:
+    listed = [cone.strip().lower() for cone in text.split(",")]
+    for cone in listed:
+        if cone not in _CONES:
+            raise InputError(
+                f"--command {name}: {cone!r:.40} is none of the cones {', '.join(_CONES)}"
+            )
+    return tuple(cone for cone in _CONES if cone in listed)
 
 
 def _check_words(name: str, words: list[str]) -> None:

@@ -1,4 +1,6 @@
-"""Performance profiles."""
+"""The benchmark's figures. Each has a row of panels for each group of problems."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,53 +10,82 @@ from matplotlib.ticker import LogLocator
 
 from meco_cvx.plots.canvas import blank
 from meco_cvx.problem import Floats
-from meco_cvx.studies.bench.scores import TOLERANCES, profiles
+from meco_cvx.studies.bench.scores import TOLERANCES, profiles, reach
 from meco_cvx.studies.folder import Row
+from meco_cvx.studies.reports import column, grouped
 
 _DASHES = ("-", "--", "-.", ":")
+_ACCURACIES = np.logspace(-2, -8, 25)
+_MOST = 0.8  # a mean time over a smaller share of the problems is drawn faintly
 
 # The legend's width, and that of an entry's line and gaps, in characters.
 _LEGEND_WIDTH = 90
 _SAMPLE_WIDTH = 6
 _LEGEND_COLUMNS = 5
 
+Styles = dict[str, dict[str, Any]]  # by solver
 
-def profile_figure(groups: dict[str, list[Row]]) -> Figure:
-    """A row of panels for each group of problems, under its title."""
-    figure = blank(0.5 + 3.1 * len(groups))
-    grid = figure.subplots(len(groups), len(TOLERANCES), sharey=True, squeeze=False)
-    solvers = sorted({row["solver"] for rows in groups.values() for row in rows})
-    lines: dict[str, Line2D] = {}
-    for panels, (title, rows) in zip(grid, groups.items(), strict=True):
-        for axes, tolerance in zip(panels, TOLERANCES, strict=True):
-            lines |= _draw_profiles(axes, profiles(rows, tolerance), solvers)
-            axes.set_title(f"{title}, ε = {tolerance}", fontsize="medium")
-        panels[0].set_ylabel("problems truly solved (%)")
 
-    entry_width = _SAMPLE_WIDTH + max(map(len, solvers))
-    columns = min(_LEGEND_COLUMNS, max(_LEGEND_WIDTH // entry_width, 1))
-    handles = [lines[solver] for solver in solvers]
-    figure.legend(handles, solvers, loc="outside lower center", ncols=columns, frameon=False)
+def accuracy_figure(groups: dict[str, list[Row]]) -> Figure:
+    """Against the accuracy: the share of problems on which it was reached, and in what time."""
+    figure, grid, styles = _grid(groups)
+    for (shares, times), (title, rows) in zip(grid, groups.items(), strict=True):
+        for (solver,), calls in grouped(rows, "solver").items():
+            reached = [reach(calls, accuracy) for accuracy in _ACCURACIES]
+            share = column(reached, "reached") / column(reached, "problems")
+            seconds = column(reached, "seconds")
+            shares.plot(_ACCURACIES, 100 * share, **styles[solver])
+            times.plot(_ACCURACIES, seconds, alpha=0.3, **styles[solver])
+            times.plot(_ACCURACIES, np.where(share >= _MOST, seconds, np.nan), **styles[solver])
+        shares.set(ylabel="problems (%)", ylim=(-2, 102))
+        shares.set_title(title, fontsize="medium")
+        times.set_ylabel("mean time [s]")
+        times.set_title(f"faint: reached on under {_MOST:.0%} of them", fontsize="medium")
+        if any(np.isfinite(line.get_ydata()).any() for line in times.lines):
+            times.set_yscale("log")
+        for axes in (shares, times):
+            axes.set(xscale="log", xlim=_ACCURACIES[[0, -1]], xlabel="error reached")
+            axes.grid(alpha=0.25)
     return figure
 
 
-def _draw_profiles(axes: Axes, ratios: dict[str, Floats], solvers: list[str]) -> dict[str, Line2D]:
-    """Draw and return each solver's line. Its place among all ``solvers`` gives its style."""
+def profile_figure(groups: dict[str, list[Row]]) -> Figure:
+    """Performance profiles of the time in which each of `TOLERANCES` was reached."""
+    figure, grid, styles = _grid(groups)
+    for panels, (title, rows) in zip(grid, groups.items(), strict=True):
+        for axes, tolerance in zip(panels, TOLERANCES, strict=True):
+            _draw_profiles(axes, profiles(rows, tolerance), styles)
+            axes.set_title(f"{title}: {tolerance}", fontsize="medium")
+        panels[0].set_ylabel("problems (%)")
+    return figure
+
+
+def _grid(groups: dict[str, list[Row]]) -> tuple[Figure, Any, Styles]:
+    """Two empty panels for each group, above a legend of the solvers' lines."""
+    figure = blank(0.5 + 2.8 * len(groups))
+    grid = figure.subplots(len(groups), 2, squeeze=False)
+    solvers = sorted({row["solver"] for rows in groups.values() for row in rows})
+    styles: Styles = {
+        solver: {"color": f"C{place}", "linestyle": _DASHES[place % len(_DASHES)]}
+        for place, solver in enumerate(solvers)
+    }
+    entry_width = _SAMPLE_WIDTH + max(map(len, solvers))
+    columns = min(_LEGEND_COLUMNS, max(_LEGEND_WIDTH // entry_width, 1))
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    figure.legend(handles, solvers, loc="outside lower center", ncols=columns, frameon=False)
+    return figure, grid, styles
+
+
+def _draw_profiles(axes: Axes, ratios: dict[str, Floats], styles: Styles) -> None:
     solved = {solver: np.sort(own[np.isfinite(own)]) for solver, own in ratios.items()}
     right = 2 * max(own.max(initial=5) for own in solved.values())
-    lines = {}
     for solver, own in solved.items():
         steps = np.concatenate([[1], own, [right]])
         percent = 100 * np.searchsorted(own, steps, side="right") / len(ratios[solver])
-        place = solvers.index(solver)
-        dashes = _DASHES[place % len(_DASHES)]
-        (lines[solver],) = axes.step(
-            steps, percent, where="post", color=f"C{place}", linestyle=dashes
-        )
+        axes.step(steps, percent, where="post", **styles[solver])
     axes.set(xscale="log", xlim=(1, right), ylim=(-2, 102))
-    axes.set_xlabel("solve time / fastest true solution")
+    axes.set_xlabel("time to reach it / the fastest solver's")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 100 else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.grid(alpha=0.25)
-    return lines

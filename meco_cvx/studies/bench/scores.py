@@ -1,4 +1,4 @@
-"""The benchmark's statistics."""
+"""The benchmark's statistics. Each time is a measured one, and failures are only counted."""
 
 import numpy as np
 
@@ -6,27 +6,27 @@ from meco_cvx.problem import Floats
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.reports import column, grouped
 
-TOLERANCES = ("1e-3", "1e-6")
+DEFAULTS = "defaults"  # in place of an accuracy, for a call that asks for none
+SWEEP = ("1e-3", "1e-4", "1e-6", "1e-9")  # the accuracies that a solver is asked for
+TOLERANCES = ("1e-3", "1e-6")  # the errors at which the problems that it solves are counted
+TARGETS = ("1e-2", "1e-3", "1e-4", "1e-5", "1e-6", "1e-8")  # the same, over all its calls
+WRONG = 0.1  # an error that no difference between stopping rules explains
 SHIFT = 0.1  # seconds, of the shifted geometric mean
-NEAR = 10  # times the tolerance: a miss that a difference between stopping rules may explain
 
 # The statuses that a trial gives, beside CVXPY's.
 TIMEOUT = "timeout"
 CRASH = "crash"
 
 # The sets of problems that are scored apart, by their units and cones.
+GALLERY_TYPED = "si", "mixed"
+GALLERY_SCALED = "scaled", "mixed"
 GROUPS = {
-    ("scaled", "power"): "Scaled, with power cones",
-    ("scaled", "soc"): "Scaled, with second-order cones",
-    ("si", "power"): "In raw SI units",
-}
-# Each count of failures, and how its statuses begin.
-_FAILURES = {
-    "false_infeasible": "infeasible",
-    "false_unbounded": "unbounded",
-    "solver_errors": "solver_error",
-    "timeouts": TIMEOUT,
-    "crashes": CRASH,
+    ("scaled", "power"): "Scaled by hand, with power cones",
+    ("scaled", "soc"): "Scaled by hand, with second-order cones",
+    ("si", "power"): "The paper's models in raw SI units",
+    GALLERY_TYPED: "The gallery, as typed in SI units",
+    GALLERY_SCALED: "The gallery, scaled automatically",
+    ("given", "mixed"): "Your files",
 }
 
 
@@ -36,93 +36,96 @@ def by_group(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
     return {group: found[group] for group in GROUPS if group in found}
 
 
-def judged_at(rows: list[Row], tolerance: str) -> list[Row]:
-    """The calls that were asked for this accuracy, or for none."""
-    return [row for row in rows if row.get("asked") in (None, tolerance)]
+def setting_of(row: Row) -> str:
+    return str(row.get("asked") or DEFAULTS)
 
 
-def solved_seconds(rows: list[Row], tolerance: str) -> Floats:
-    """The solve time of each call that is judged here, or infinity if it did not truly solve."""
-    rows = judged_at(rows, tolerance)
-    solved = column(rows, "error") <= float(tolerance)
-    return np.where(solved, column(rows, "solve_seconds"), np.inf)
-
-
-def profiles(rows: list[Row], tolerance: str) -> dict[str, Floats]:
-    """Dolan and Moré's ratios in one group: each solver's time over the fastest true solution."""
-    seconds = {
-        solver: solved_seconds(calls, tolerance)
-        for (solver,), calls in grouped(rows, "solver").items()
-    }
-    fastest = np.min(list(seconds.values()), axis=0)
-    divisor = np.where(np.isfinite(fastest), fastest, 1)  # where none solves, all stay infinite
-    return {solver: own / divisor for solver, own in seconds.items()}
-
-
-def group_scores(rows: list[Row], limit: float) -> list[Row]:
-    """One row a group, tolerance and solver. ``limit`` is the seconds that a solve may take."""
+def setting_scores(rows: list[Row]) -> list[Row]:
+    """One row a group, solver and setting."""
     scores = []
     for (units, cones), group in by_group(rows).items():
-        for tolerance in TOLERANCES:
-            for (solver,), calls in grouped(group, "solver").items():
-                which = {"units": units, "cones": cones, "tolerance": tolerance, "solver": solver}
-                scores.append(which | _score(calls, tolerance, limit))
+        for (solver,), of_solver in grouped(group, "solver").items():
+            for calls in grouped([{"asked": None} | row for row in of_solver], "asked").values():
+                which = {"units": units, "cones": cones, "solver": solver}
+                scores.append(which | {"asked": setting_of(calls[0])} | _score(calls))
     return scores
 
 
-def summarise(rows: list[Row], limit: float) -> list[Row]:
-    """One row a solver and kind of units: "all", "scaled" or "si". Failures are of all calls."""
-    summary = []
-    for units in ("all", "scaled", "si"):
-        chosen = [row for row in rows if units in ("all", row["units"])]
-        for (solver,), calls in grouped(chosen, "solver").items():
-            summary.append({"solver": solver, "units": units} | _totals(calls, limit))
-    return summary
-
-
-def _totals(calls: list[Row], limit: float) -> Row:
-    """One solver's scores at each tolerance, its total times and its statuses."""
-    totals: Row = {}
-    for tolerance in TOLERANCES:
-        score = _score(calls, tolerance, limit)
-        totals["problems"] = score["problems"]
-        totals["calls"] = len(calls)
-        for name in ("solved", "wrong_claims", "mean_seconds"):
-            totals[f"{name}_{tolerance}"] = score[name]
-    returned = [row for row in calls if row["status"] not in (TIMEOUT, CRASH)]
-    for name in ("build_seconds", "solve_seconds"):
-        totals[f"total_{name}"] = float(column(returned, name).sum())
-    return totals | _status_counts(calls)
-
-
-def _score(calls: list[Row], tolerance: str, limit: float) -> Row:
-    """One solver's scores at one tolerance. docs/studies.md defines them."""
-    judged = judged_at(calls, tolerance)
-    epsilon = float(tolerance)
-    seconds = solved_seconds(judged, tolerance)
-    errors = column(judged, "error")
-
-    claims = [row for row in judged if row["status"] == "optimal"]
-    claim_errors = column(claims, "error")
-    claim_errors[np.isnan(claim_errors)] = np.inf  # a claim with no usable point
+def _score(calls: list[Row]) -> Row:
+    """Of one call on each problem. An *answer* is a point with an error, whatever the status."""
+    statuses = [row["status"] for row in calls]
+    answers = [row for row in calls if row["error"] is not None]
+    claims = [row for row in calls if row["status"] == "optimal"]
+    fair_claims = int((column(claims, "error") <= WRONG).sum())
+    false_statuses = sum(status.startswith(("infeasible", "unbounded")) for status in statuses)
+    timeouts = statuses.count(TIMEOUT)
     return {
-        "problems": len(judged),
-        "solved": int(np.isfinite(seconds).sum()),
-        "nearly_solved": int((errors <= NEAR * epsilon).sum()),
-        "wrong_claims": int((claim_errors > epsilon).sum()),
-        "worst_claim": float(claim_errors.max() / epsilon) if claims else None,
-        "mean_seconds": _shifted_geometric_mean(np.minimum(seconds, limit)),
-        **_status_counts(judged),
+        "problems": len(calls),
+        **{f"within_{tolerance}": solved_count(calls, tolerance) for tolerance in TOLERANCES},
+        "answers": len(answers),
+        "median_error": _median(column(answers, "error")),
+        "seconds": mean_seconds(column(answers, "solve_seconds")),
+        "iterations": _median(column(answers, "iterations")),
+        "wrong_claims": len(claims) - fair_claims,
+        "false_statuses": false_statuses,
+        "stopped_short": len(calls) - len(claims) - false_statuses - timeouts,
+        "timeouts": timeouts,
     }
 
 
-def _shifted_geometric_mean(seconds: Floats) -> float:
-    return float(np.exp(np.log(seconds + SHIFT).mean()) - SHIFT)
+def solved_count(calls: list[Row], tolerance: str) -> int:
+    return int((column(calls, "error") <= float(tolerance)).sum())
 
 
-def _status_counts(calls: list[Row]) -> Row:
-    statuses = [row["status"] for row in calls]
-    counts = {"optimal_claims": statuses.count("optimal")}
-    for name, beginning in _FAILURES.items():
-        counts[name] = sum(status.startswith(beginning) for status in statuses)
-    return counts
+def seconds_to_reach(calls: list[Row], accuracy: float) -> dict[str, float]:
+    """By problem, the time of the quickest call whose error is this small; ∞ if there is none."""
+    least = dict.fromkeys((row["problem"] for row in calls), np.inf)
+    for row in calls:
+        if row["error"] is not None and row["error"] <= accuracy:
+            least[row["problem"]] = min(least[row["problem"]], row["solve_seconds"])
+    return least
+
+
+def reach(calls: list[Row], accuracy: float) -> Row:
+    """On how many problems some call of one solver reached an accuracy, and how quickly."""
+    seconds = np.array(list(seconds_to_reach(calls, accuracy).values()))
+    reached = seconds[np.isfinite(seconds)]
+    return {"problems": len(seconds), "reached": len(reached), "seconds": mean_seconds(reached)}
+
+
+def reach_scores(rows: list[Row]) -> list[Row]:
+    """One row a group, solver and accuracy of `TARGETS`."""
+    scores = []
+    for (units, cones), group in by_group(rows).items():
+        for (solver,), calls in grouped(group, "solver").items():
+            for target in TARGETS:
+                which = {"units": units, "cones": cones, "solver": solver, "accuracy": target}
+                scores.append(which | reach(calls, float(target)))
+    return scores
+
+
+def profiles(rows: list[Row], tolerance: str) -> dict[str, Floats]:
+    """Dolan and Moré's ratios in one group: each solver's `seconds_to_reach` over the least."""
+    seconds = {
+        solver: seconds_to_reach(calls, float(tolerance))
+        for (solver,), calls in grouped(rows, "solver").items()
+    }
+
+    def ratio(own: float, problem: str) -> float:
+        fastest = min(times.get(problem, np.inf) for times in seconds.values())
+        return own / fastest if own < np.inf else np.inf
+
+    return {
+        solver: np.array([ratio(own, problem) for problem, own in times.items()])
+        for solver, times in seconds.items()
+    }
+
+
+def mean_seconds(seconds: Floats) -> float | None:
+    """The shifted geometric mean, in which the briefest times do not count by their ratios."""
+    return float(np.exp(np.log(seconds + SHIFT).mean()) - SHIFT) if len(seconds) else None
+
+
+def _median(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else None

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import meco_cvx as meco
 from meco_cvx.cli.app import app
+from meco_cvx.conic.cbf.problem import CbfProblem
 from meco_cvx.studies.suite import problems
 
 
@@ -135,10 +136,17 @@ def test_the_file_solves_to_its_stated_optimum(reader, cones, model, instance, t
 def test_the_suite_gets_a_file_each_and_an_index(tmp_path):
     assert export("--suite", "--quick", "--prove", "--out", tmp_path / "suite").exit_code == 0
     rows = list(csv.DictReader((tmp_path / "suite/index.csv").read_text().splitlines()))
-    assert [row["file"] for row in rows] == [f"{problem.name}.cbf" for problem in problems(True)]
-    assert all(0 < 1 - float(row["lower_bound"]) / float(row["energy"]) < 1e-9 for row in rows)
-    objective = by_our_reader(tmp_path / "suite" / rows[0]["file"])
-    assert objective == approx(float(rows[0]["objective"]), rel=1e-5)
+    assert [row["file"] for row in rows] == [f"{x.name}.cbf" for x in problems(True, version=3)]
+    for row, problem in zip(rows, problems(True, version=3), strict=True):
+        width = (float(row["energy"]) - float(row["lower_bound"])) / abs(float(row["energy"]))
+        assert 0 < width < (1e-8 if row["cones"] == "mixed" else 1e-9)
+        in_the_file = CbfProblem((tmp_path / "suite" / row["file"]).read_text(), row["file"])
+        assert (row["proven"], set(row["needs"].split())) == ("True", in_the_file.needs)
+        assert in_the_file.needs == problem.needs
+    for row in rows[0], rows[-1]:
+        objective = by_our_reader(tmp_path / "suite" / row["file"])
+        assert objective == approx(float(row["objective"]), rel=1e-5)
+        assert objective * float(row["joules_per_unit"]) == approx(float(row["energy"]), rel=1e-5)
 
 
 @pytest.mark.parametrize(

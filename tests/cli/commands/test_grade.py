@@ -130,14 +130,35 @@ def test_a_bad_point_is_refused(change, message, pair, tmp_path):
         (lambda x: x.replace("MIN", "MAX"), "was edited"),
         (lambda x: x.replace("# energy: ", "# energy: 1"), "was edited"),
         (lambda x: x[:-40], "was edited or cut short"),
-        (lambda x: x.replace("# sha256", "# sum"), "it has no checksum"),
-        (lambda x: x[x.index("VER") :], "not a CBF file that meco export wrote"),
     ],
 )
-def test_a_problem_that_is_edited_or_not_ours_is_refused(change, message, pair, tmp_path):
+def test_a_problem_that_is_edited_is_refused(change, message, pair, tmp_path):
     (problem := tmp_path / "a.cbf").write_text(change(pair[0].read_text()))
     result = run("grade", problem, pair[1])
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "notes"),
+    [(lambda x: x.replace("# sha256", "# sum"), 1), (lambda x: x[x.index("VER") :], 0)],
+)
+def test_without_its_checksum_a_file_of_ours_is_anyones(change, notes, pair, tmp_path):
+    (problem := tmp_path / "a.cbf").write_text(change(pair[0].read_text()))
+    document = graded(problem, pair[1])
+    assert (document["solved"], document["proven"]) == (True, False)
+    assert document["parts"]["objective"] == approx(graded(*pair)["parts"]["objective"], abs=1e-9)
+    assert len(document.get("notes", ())) == notes
+
+
+def test_the_multipliers_of_a_model_are_graded_too(pair, tmp_path):
+    dual = tmp_path / "y.txt"
+    with patch.object(sys, "argv", ["", *pair, "1e-11", dual]), pytest.raises(SystemExit):
+        runpy.run_path(str(EXAMPLE))
+    document = graded(*pair, "--dual", dual)
+    assert document["solved"]
+    assert {"energy", "bound", "dual_constraints"} <= document["parts"].keys()
+    np.savetxt(dual, 1.01 * np.loadtxt(dual))
+    assert "dual_constraints" in graded(*pair, "--dual", dual)["failing"]
 
 
 def test_windows_line_ends_are_no_edit(pair, tmp_path):

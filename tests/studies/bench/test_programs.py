@@ -14,20 +14,21 @@ from typer.testing import CliRunner
 from meco_cvx.cli.app import app
 from meco_cvx.studies import suite
 from meco_cvx.studies.bench.entrants import programs
-from meco_cvx.studies.bench.trial import trial
+from meco_cvx.studies.bench.scores import SWEEP
+from meco_cvx.studies.bench.trial import Call, trial
 
 EXAMPLE = Path(__file__).parents[3] / "examples/outside_solver.py"
-PROBLEMS = {problem.name: problem for problem in suite.problems(quick=True)}
+PROBLEMS = {problem.name: problem for problem in suite.problems(quick=True, version=3)}
 SMALL = PROBLEMS["p7_m3_k10_scaled"]
 
 
-def command(*words):
-    return "mine=" + shlex.join([sys.executable, *map(str, words), "{problem}", "{point}"])
+def command(*words, name="mine"):
+    return f"{name}=" + shlex.join([sys.executable, *map(str, words), "{problem}", "{point}"])
 
 
 def row_of(code, limit=60):
     (program,) = programs([command("-c", f"import os, sys\n{code}")])
-    return trial(SMALL, program, None, limit)[0]
+    return trial(Call(SMALL, program, None), limit)[0]
 
 
 def bench(out, *more):
@@ -56,12 +57,31 @@ def test_the_example_is_scored_and_resumed_like_a_solver(tmp_path, monkeypatch):
     assert len(list(csv.DictReader((tmp_path / "rows.csv").read_text().splitlines()))) == 3
 
 
+def test_a_program_gets_only_the_cones_that_it_declares(tmp_path, monkeypatch):
+    names = ["p7_m3_k10_scaled_soc", "p7_m3_k10_scaled", "tdma_k4_scaled"]
+    names.append("energy_beamforming_k4_scaled")
+    monkeypatch.setattr(suite, "problems", lambda *_: [PROBLEMS[name] for name in names])
+    entries = [command(EXAMPLE, name=name) for name in ("some:PSD, soc,exp", "one:soc")]
+    result = bench(tmp_path, "--command", entries[0], "--command", entries[1])
+    rows = list(csv.DictReader((tmp_path / "rows.csv").read_text().splitlines()))
+    ran = [(row["solver"], names.index(row["problem"])) for row in rows]
+    assert ran == [("one", 0), ("some", 0), ("some", 2), ("some", 3)]
+    assert all(float(row["error"]) < 1e-6 for row in rows)
+    report = (tmp_path / "report.md").read_text()
+    assert "one (soc), some (soc, exp, psd)" in report
+    assert "No entrant ran on 1 of them" in report
+    assert bench(tmp_path).stdout == result.stdout
+    assert (
+        "other settings (cones" in bench(tmp_path, "--command", command(EXAMPLE, name="one")).stderr
+    )
+
+
 def test_a_program_that_takes_a_tolerance_is_given_each(tmp_path, monkeypatch):
     monkeypatch.setattr(suite, "problems", lambda *_: [SMALL])
     result = bench(tmp_path, "--command", command("-c", "import sys; exit(sys.argv[3])") + " {tol}")
     rows = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
-    assert [row["note"] for row in rows] == ["exit status 1: 1e-3", "exit status 1: 1e-6"]
-    assert "mine left no point in 2 calls" in result.stderr
+    assert [row["note"] for row in rows] == [f"exit status 1: {tol}" for tol in SWEEP]
+    assert "mine left no point in 4 calls" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
-"""The test of a solver's point: is the problem truly solved, whatever the solver says?"""
+"""The test of a point of an instance's model, which also judges the schedule made from it."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -65,6 +66,9 @@ def _relative_error(row: Row, name: str) -> float | None:
 
 def error_of(row: Row) -> float | None:
     """The least ε at which the point truly solves the problem; none if it lacks a part."""
-    errors = parts(row).values()
-    known = [error for error in errors if error is not None]
+    return worst_of(parts(row))
+
+
+def worst_of(errors: Mapping[str, float | None]) -> float | None:
+    known = [error for error in errors.values() if error is not None]
     return max(known) if len(known) == len(errors) else None

@@ -1,4 +1,4 @@
-"""Problems for outside solvers: write one with its optimum, and grade a point from the file."""
+"""An instance's model as a file: write it with its optimum, and grade a point from the file."""
 
 from contextlib import suppress
 from importlib.util import find_spec
@@ -8,14 +8,15 @@ import numpy as np
 
 from meco_cvx.basics.errors import MecoError
 from meco_cvx.conic.as_stated import StatedProgram, is_same_program
+from meco_cvx.conic.cbf.writing import cbf_lines
+from meco_cvx.conic.program import Program
 from meco_cvx.files.atomic import PathLike
-from meco_cvx.files.cbf import Exported, read_cbf, write_cbf
-from meco_cvx.files.points import read_point
+from meco_cvx.files.cbf import CbfFile, write_cbf
 from meco_cvx.models import Model, build
-from meco_cvx.problem import InputError, Instance, Ints, Solution, log
+from meco_cvx.problem import Floats, InputError, Instance, Ints, Solution, log
 from meco_cvx.problem.columns import MIN_OFFLOAD
 from meco_cvx.solving.solve import solve
-from meco_cvx.studies.bench import grading
+from meco_cvx.studies.exchange import model_grading
 from meco_cvx.studies.folder import Row
 from meco_cvx.verifying.prove import prove
 
@@ -49,7 +50,7 @@ def export(model: Model, path: PathLike, must_prove: bool = False) -> Row:
         "energy": upper,
         "proven": proof is not None,
     }
-    write_cbf(program, model.instance, facts, path)
+    write_cbf(cbf_lines(program), facts, path, instance)
     return facts
 
 
@@ -65,9 +66,8 @@ def _proof(best: Solution, path: PathLike, must_prove: bool) -> tuple[float, flo
         return None
 
 
-def grade(problem: PathLike, point: PathLike) -> Row:
-    """The point's `grading.measure`, its three errors, and the largest of them as "error"."""
-    file = read_cbf(problem)
+def grade(file: CbfFile, program: Program, point: Floats) -> Row:
+    """The point's `model_grading.measure`, and its three errors as "parts"."""
     try:
         optimum = {
             "lower": float(file.facts["lower_bound"]),
@@ -76,11 +76,10 @@ def grade(problem: PathLike, point: PathLike) -> Row:
         }
     except (KeyError, ValueError):
         raise InputError(f"{file.origin}: its comments are damaged; export it again") from None
-    values = read_point(point, variables=len(file.program.c))
-    model = _model_of(file)
-    grading.place(model, values)
-    row = {"objective": None, "energy": None, **grading.measure(model), **optimum}
-    return {"error": grading.error_of(row), "parts": grading.parts(row), **row}
+    model = _model_of(file, program)
+    model_grading.place(model, point)
+    row = {"objective": None, "energy": None, **model_grading.measure(model), **optimum}
+    return {"parts": model_grading.parts(row), **row}
 
 
 class _Revision2(Instance):
@@ -96,15 +95,16 @@ class _Revision2(Instance):
         return _Revision2(super().subset(mobiles))
 
 
-def _model_of(file: Exported) -> Model:
+def _model_of(file: CbfFile, in_the_file: Program) -> Model:
     """The file's model, built again, since only it can make a schedule of a point."""
+    assert file.instance is not None
     facts = file.facts
     instance = _Revision2(file.instance) if facts.get("model_revision") == "2" else file.instance
     with suppress(KeyError, ValueError):
         model = build(instance, facts["model"], facts["scaled"] == "True", cones=facts["cones"])
         same_unit = isclose(float(facts["joules_per_unit"]), model.joules_per_unit)
         program = StatedProgram(model.problem).program
-        if same_unit and is_same_program(file.program, program, _PLATFORM_ROUNDING):
+        if same_unit and is_same_program(in_the_file, program, _PLATFORM_ROUNDING):
             return model
     raise InputError(
         f"{file.origin}: this installation makes another cone problem of its instance (the file's "
