@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import MofNCompleteColumn, Progress, TaskID
+from rich.table import Table
 from rich.text import Text
 
+from meco_cvx import display
 from meco_cvx.cli.console import err, note, out, print_json, table
 
 if TYPE_CHECKING:
     from meco_cvx.studies.reports import Outcome
     from meco_cvx.studies.runner import Watcher
 
-_ROOMY = 105  # columns in which every table fits unwrapped
+_GAP = 2  # characters between two columns
 
 OutFolder = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="A new or empty folder, or one to resume.")
@@ -64,14 +66,31 @@ def show(outcome: "Outcome", as_json: bool) -> None:
         print_json({"report": str(outcome.report), **outcome.summary})
         return
     for shown in outcome.tables:
-        grid = table(*shown.headers, left=shown.left)
-        if out.width < _ROOMY:  # Rich would break the words of some columns and pad the others
-            for column, *cells in zip(grid.columns, shown.headers, *shown.rows, strict=True):
-                words = " ".join(cells).split()
-                column.width = max(map(len, words))
-        for row in shown.rows:
-            grid.add_row(*row)
         out.print(Text(shown.title, "bold"))
-        out.print(grid)
-        out.print()
+        for grid in _within_the_terminal(shown):
+            out.print(grid)
+            out.print()
     out.print(f"report: {outcome.report}", soft_wrap=True)
+
+
+def _within_the_terminal(shown: display.Table) -> Iterator[Table]:
+    """The table, in as many parts as it takes to break no cell. Each has the columns of words."""
+    columns = list(zip(shown.headers, *shown.rows, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    if sum(widths) + _GAP * len(widths) > out.width:  # the headers' words go one under another
+        widths = [max(map(len, [*header.split(), *cells])) for header, *cells in columns]
+    words = list(range(shown.left))
+    parts = [words.copy()]
+    for place in range(shown.left, len(columns)):
+        width = sum(widths[k] + _GAP for k in (*parts[-1], place))
+        if width > out.width and parts[-1] != words:
+            parts.append(words.copy())
+        parts[-1].append(place)
+
+    for part in parts:
+        grid = table(*(shown.headers[k] for k in part), left=shown.left)
+        for column, k in zip(grid.columns, part, strict=True):
+            column.width = widths[k]  # or Rich would break some cells and pad the others
+        for row in shown.rows:
+            grid.add_row(*(row[k] for k in part))
+        yield grid

@@ -173,7 +173,8 @@ def unpack(
     if solution.status not in cp.settings.ERROR:
         problem.unpack(solution)
     iterations = solution.attr.get(cp.settings.NUM_ITERS)
-    return str(status), None if iterations is None else int(iterations)
+    is_counted = iterations is not None and iterations >= 0
+    return str(status), int(iterations) if is_counted else None
 
 
 def _lacking(problem: cp.Problem, solver: str) -> str:

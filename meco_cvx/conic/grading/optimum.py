@@ -12,7 +12,7 @@ from meco_cvx.conic.job import Job
 from meco_cvx.conic.program import Program
 from meco_cvx.conic.proving import with_proof
 
-_LOOSEST_TOL = 1e-6
+LOOSEST_TOL = 1e-6  # the widest gap of an optimum that is published, or that solvers are scored by
 
 
 class Optimum(NamedTuple):
@@ -32,6 +32,11 @@ class Optimum(NamedTuple):
     x: Floats
     y: Floats | None
 
+    def ends(self, factor: float) -> tuple[float, float]:
+        """The enclosure of this multiple of it, the lower end first."""
+        lower, upper = sorted(factor * end + 0.0 for end in (self.lower, self.upper))  # never −0
+        return lower, upper
+
     def to_dict(self) -> dict[str, Any]:
         lists = {"x": self.x.tolist(), "y": None if self.y is None else self.y.tolist()}
         return self._asdict() | lists
@@ -48,9 +53,9 @@ def certified_optimum(program: Program, job: Job) -> tuple[Optimum | None, Answe
     The answer has the status and the notes, as for a problem that minimises.
     """
     evidence = settle(program, job)
-    is_stuck = evidence.status in ("feasible", "unknown") and evidence.gap > _LOOSEST_TOL
-    if is_stuck and job.tol < _LOOSEST_TOL and not job.is_nearly_late():
-        job = replace(job, tol=_LOOSEST_TOL, nodes=0)  # aiming too high can leave no room to repair
+    is_stuck = evidence.status in ("feasible", "unknown") and evidence.gap > LOOSEST_TOL
+    if is_stuck and job.tol < LOOSEST_TOL and not job.is_nearly_late():
+        job = replace(job, tol=LOOSEST_TOL, nodes=0)  # aiming too high can leave no room to repair
         evidence = min(settle(program, job), evidence, key=lambda found: found.gap)
 
     answer = Answer.of(evidence, 1, job)

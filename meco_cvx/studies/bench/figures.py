@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
@@ -33,16 +34,17 @@ def accuracy_figure(groups: dict[str, list[Row]]) -> Figure:
         for (solver,), calls in grouped(rows, "solver").items():
             reached = [reach(calls, accuracy) for accuracy in _ACCURACIES]
             share = column(reached, "reached") / column(reached, "problems")
-            seconds = column(reached, "seconds")
+            mean = 1e3 * column(reached, "seconds")
             shares.plot(_ACCURACIES, 100 * share, **styles[solver])
-            times.plot(_ACCURACIES, seconds, alpha=0.3, **styles[solver])
-            times.plot(_ACCURACIES, np.where(share >= _MOST, seconds, np.nan), **styles[solver])
+            times.plot(_ACCURACIES, mean, alpha=0.3, **styles[solver])
+            times.plot(_ACCURACIES, np.where(share >= _MOST, mean, np.nan), **styles[solver])
         shares.set(ylabel="problems (%)", ylim=(-2, 102))
         shares.set_title(title, fontsize="medium")
-        times.set_ylabel("mean time [s]")
-        times.set_title(f"faint: reached on under {_MOST:.0%} of them", fontsize="medium")
+        times.set_ylabel("mean time [ms]")
+        times.set_title(f"Their time, faint where they are under {_MOST:.0%}", fontsize="medium")
         if any(np.isfinite(line.get_ydata()).any() for line in times.lines):
             times.set_yscale("log")
+            _label_plainly(times.yaxis)
         for axes in (shares, times):
             axes.set(xscale="log", xlim=_ACCURACIES[[0, -1]], xlabel="error reached")
             axes.grid(alpha=0.25)
@@ -85,7 +87,12 @@ def _draw_profiles(axes: Axes, ratios: dict[str, Floats], styles: Styles) -> Non
         axes.step(steps, percent, where="post", **styles[solver])
     axes.set(xscale="log", xlim=(1, right), ylim=(-2, 102))
     axes.set_xlabel("time to reach it / the fastest solver's")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 100 else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
+    _label_plainly(axes.xaxis)
     axes.grid(alpha=0.25)
+
+
+def _label_plainly(logarithmic: Axis) -> None:
+    low, high = logarithmic.get_view_interval()
+    logarithmic.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    logarithmic.set_major_formatter("{x:g}")
+    logarithmic.set_minor_formatter("")

@@ -17,14 +17,13 @@ _ERROR = (
     "No status is trusted. A point's *error* is measured from the data: it is the largest of the "
     "relative errors that `meco grade` finds in its objective, its constraints and what its misses "
     "are worth. A solver stops by its own residuals, which are another measure, so its error is "
-    "often a few times the accuracy that it was asked for. That is no fault, and no table holds "
-    "it against a solver."
+    "often a few times the accuracy that it was asked for. That is no fault."
 )
 _COLUMNS = (
     "*Within* counts the points with at most that error. The median error, the time and the "
-    "median iterations are over the calls that left a point, whatever their status. "
-    f"The time is their geometric mean, shifted by {scores.SHIFT:g} s, and nothing is added "
-    "to it for a failure. The last four columns count the failures. A *wrong claim* is the status "
+    "median iterations are over the calls that left a point, whatever their status. The time is "
+    f"their geometric mean, shifted by {scores.SHIFT:g} s, and nothing is added to it for a "
+    "failure. The last four columns count the failures. A *wrong claim* is the status "
     f'"optimal" with an error above {scores.WRONG:g}. *Inf. or unb.* is the status infeasible or '
     "unbounded, which is always false here. *Stopped short* is any other ending, such as "
     '"inaccurate", a limit on iterations or a crash. The point of such a call may still be good.'
@@ -52,17 +51,19 @@ _LIMITS = (
     "The accuracies asked for are far apart, so the time to reach one between them is an upper "
     "estimate. A solver that times out at one accuracy is not run at the finer ones, and counts "
     "as timed out there. A call that is stopped leaves no point to judge.",
-    "No solver is tuned, and none has seen these problems. Iterations of different methods are not "
-    "comparable. First-order solvers such as SCS aim at low accuracy on far larger problems.",
+    "Solvers' tolerances are partly absolute, and our error is relative. Where an optimum is tiny, "
+    "as it is in SI units, a wrong claim may well meet the solver's own test.",
+    "No solver's settings are tuned. Iterations of different methods are not comparable. "
+    "First-order solvers such as SCS aim at low accuracy on far larger problems.",
     "Only the point is judged, and not the multipliers. A solver runs only on the problems whose "
     "cones it has, so the counts of problems differ.",
 )
+_ASPECTS = ["model", "radio", "mobiles"]
 _LIMITS_OF_THE_SUITE = (
     "All problems are from one field, and are feasible and bounded. The gallery's boolean "
     "variables are relaxed. We wrote the problems and both scalings, and developed them with "
     "Clarabel, which may favour it.",
 )
-_ASPECTS = {"power": ["model", "radio", "mobiles"], "soc": ["model", "radio", "mobiles"]}
 
 
 def report(folder: Folder, rows: list[Row], left_out: list[Row]) -> Outcome:
@@ -91,7 +92,11 @@ def report(folder: Folder, rows: list[Row], left_out: list[Row]) -> Outcome:
         *_section("Each solver at its defaults", _COLUMNS, defaults),
         *_section("What automatic scaling does", _SCALING, scaling),
         *_against_accuracy(folder, rows, reached),
-        *_section("The sweep", "The same columns as above.", tables.over_the_sweep(by_setting)),
+        *_section(
+            "The sweep",
+            "The columns are those of the first tables.",
+            tables.over_the_sweep(by_setting),
+        ),
         *_by_kind(rows),
         "## Parameters",
         _about_calls(settings),
@@ -132,7 +137,7 @@ def _by_kind(rows: list[Row]) -> Blocks:
     breakdowns = []
     for (units, cones), calls in scores.by_group(rows).items():
         if scores.solved_count(calls, TOLERANCES[0]):
-            aspects = ["problem"] if units == "given" else _ASPECTS.get(cones, ["model"])
+            aspects = [name for name in _ASPECTS if name in calls[0]] or ["problem"]
             breakdowns.append(tables.breakdown(GROUPS[units, cones], calls, aspects))
     text = f"Each cell counts the problems on which some call reached {' / '.join(TOLERANCES)}."
     if any("radio" in row for row in rows):

@@ -21,9 +21,9 @@ CRASH = "crash"
 GALLERY_TYPED = "si", "mixed"
 GALLERY_SCALED = "scaled", "mixed"
 GROUPS = {
-    ("scaled", "power"): "Scaled by hand, with power cones",
-    ("scaled", "soc"): "Scaled by hand, with second-order cones",
-    ("si", "power"): "The paper's models in raw SI units",
+    ("scaled", "power"): "Scaled, with power cones",
+    ("scaled", "soc"): "Scaled, with second-order cones",
+    ("si", "power"): "In raw SI units",
     GALLERY_TYPED: "The gallery, as typed in SI units",
     GALLERY_SCALED: "The gallery, scaled automatically",
     ("given", "mixed"): "Your files",

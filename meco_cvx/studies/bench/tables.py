@@ -1,12 +1,15 @@
 """The tables of the benchmark's report."""
 
 import re
+from collections.abc import Sequence
 
 from meco_cvx.display import LONGEST_TEXT, Table, counted, plain
 from meco_cvx.studies.bench import scores
 from meco_cvx.studies.bench.scores import DEFAULTS, GROUPS, TARGETS, TOLERANCES
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.reports import figure, grouped
+
+_COMPARED = (*(f"within {x}" for x in TOLERANCES), "median error", "iterations", "timed out")
 
 
 def at_defaults(by_setting: list[Row]) -> list[Table]:
@@ -18,26 +21,29 @@ def at_defaults(by_setting: list[Row]) -> list[Table]:
             shown.append(score)
         elif score["solver"] not in has_defaults:
             shown.append(score | {"solver": f"{score['solver']} at {score['asked']}"})
-    return _score_tables(shown, ["solver"])
+    return _score_tables(shown, ["solver"], TOLERANCES)
 
 
 def over_the_sweep(by_setting: list[Row]) -> list[Table]:
-    return _score_tables([x for x in by_setting if x["asked"] != DEFAULTS], ["solver", "asked"])
+    """With no counts at a threshold, which next to the accuracy asked would rank stopping rules."""
+    shown = [score for score in by_setting if score["asked"] != DEFAULTS]
+    return _score_tables(shown, ["solver", "asked"], thresholds=())
 
 
-def _score_tables(shown: list[Row], names: list[str]) -> list[Table]:
+def _score_tables(shown: list[Row], names: list[str], thresholds: Sequence[str]) -> list[Table]:
     tables = []
     for group, own in grouped(shown, "units", "cones").items():
-        lines = [{name: score[name] for name in names} | _cells(score) for score in own]
+        lines = [{name: score[name] for name in names} | _cells(score, thresholds) for score in own]
         tables.append(_table(GROUPS[group], lines, len(names)))
     return tables
 
 
-def _cells(score: Row) -> dict[str, str]:
+def _cells(score: Row, thresholds: Sequence[str] = TOLERANCES) -> dict[str, str]:
     """Accuracy, then the time, and then the failures."""
     return {
         "problems": str(score["problems"]),
-        **_accuracy_cells(score),
+        **{f"within {x}": str(score[f"within_{x}"]) for x in thresholds},
+        "median error": _one_digit(score["median_error"]),
         "time [ms]": _milliseconds(score["seconds"]),
         "iterations": "–" if score["iterations"] is None else f"{score['iterations']:,.0f}",
         "wrong claims": str(score["wrong_claims"]),
@@ -45,11 +51,6 @@ def _cells(score: Row) -> dict[str, str]:
         "stopped short": str(score["stopped_short"]),
         "timed out": str(score["timeouts"]),
     }
-
-
-def _accuracy_cells(score: Row) -> dict[str, str]:
-    counts = {f"within {x}": str(score[f"within_{x}"]) for x in TOLERANCES}
-    return counts | {"median error": _one_digit(score["median_error"])}
 
 
 def _one_digit(error: float | None) -> str:
@@ -77,7 +78,7 @@ def effect_of_scaling(by_setting: list[Row]) -> list[Table]:
             before = _cells(typed[scaled["solver"]])
             after = _cells(scaled)
             line = {"solver": scaled["solver"], "problems": after["problems"]}
-            for name in (*_accuracy_cells(scaled), "iterations", "timed out"):
+            for name in _COMPARED:
                 line[name] = f"{before[name]} → {after[name]}"
             lines.append(line)
     return [_table("The gallery, as typed → scaled automatically", lines)] if lines else []

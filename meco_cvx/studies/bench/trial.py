@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import meco_cvx as meco
 from meco_cvx.conic import solvers
-from meco_cvx.conic.grading.optimum import Optimum, certified_optimum
+from meco_cvx.conic.grading.optimum import LOOSEST_TOL, Optimum, certified_optimum
 from meco_cvx.conic.job import Job
 from meco_cvx.conic.user_options import overridden
 from meco_cvx.models import Model
-from meco_cvx.problem.solution import DEFAULT_TOL
 from meco_cvx.studies.bench import attempt
 from meco_cvx.studies.bench.entrants import SETUP_SECONDS, Entrant, Solver
 from meco_cvx.studies.bench.problems import AnyProblem, as_cbf, description
@@ -70,12 +69,11 @@ def proof(problem: AnyProblem, limit: float = 0.0) -> list[Row]:
 
     _, cbf = as_cbf(problem)
     seconds = max(_LIMITS_TO_CERTIFY * limit, _LEAST_SECONDS_TO_CERTIFY)
-    optimum, answer = certified_optimum(
-        cbf.program, Job(STATED_TOL, time_limit=seconds, prove=True)
-    )
-    if optimum is None or answer.gap > DEFAULT_TOL:
+    job = Job(STATED_TOL, time_limit=seconds, prove=True)
+    optimum, answer = certified_optimum(cbf.program, job)
+    if optimum is None or answer.gap > LOOSEST_TOL:
         return [{"problem": problem.name, "reason": why_no_optimum(answer)}]
-    lower, upper = sorted(cbf.sign * end + 0.0 for end in (optimum.lower, optimum.upper))
+    lower, upper = optimum.ends(cbf.sign)
     found = {"lower": lower, "upper": upper, "proven": optimum.proven}
     return [{"problem": problem.name, **found, "optimum": optimum.to_dict()}]
 
@@ -124,11 +122,11 @@ def _blank_row(call: Call) -> Row:
 
 def _options(solver: Solver, asked: str | None) -> dict[str, Any]:
     if asked is None:
-        return dict(solver.options)
-    is_default = asked == DEFAULTS
-    ours = (
-        solvers.defaults(solver.name) if is_default else solvers.asking(solver.name, float(asked))
-    )
+        ours = {}
+    elif asked == DEFAULTS:
+        ours = solvers.defaults(solver.name)
+    else:
+        ours = solvers.asking(solver.name, float(asked))
     return overridden(solver.name, ours, solver.options)
 
 

@@ -12,7 +12,7 @@ from meco_cvx.conic.cbf.problem import CbfProblem
 from meco_cvx.conic.cbf.writing import cbf_lines
 from meco_cvx.conic.exporting import ForSolvers
 from meco_cvx.conic.grading.errors import Graded, graded_multipliers, graded_point
-from meco_cvx.conic.grading.optimum import Optimum, certified_optimum
+from meco_cvx.conic.grading.optimum import LOOSEST_TOL, Optimum, certified_optimum
 from meco_cvx.conic.job import Job
 from meco_cvx.display import counted
 from meco_cvx.files.atomic import PathLike, require_writable
@@ -52,7 +52,7 @@ def export(
     Raises:
         InputError: `certify` refuses the problem, it is infeasible or unbounded, or the file
             cannot be written.
-        SolverError: no optimum could be certified, or with ``prove`` proven.
+        SolverError: no optimum could be certified to 1e-6, or with ``prove`` proven.
 
     Example:
         >>> from pathlib import Path
@@ -91,14 +91,14 @@ def export_program(
         optimum, answer = certified_optimum(written.program, job)
     if answer.status in ("infeasible", "unbounded"):
         raise InputError(f"the problem is {answer.status}, so it has no optimum to export")
-    if optimum is None:
+    if optimum is None or answer.gap > LOOSEST_TOL:
         raise SolverError(f"no optimum to export: {why_no_optimum(answer)}")
     if must_prove and not optimum.proven:
         raise SolverError(answer.notes[-1])
     if job.prove and not optimum.proven:
         log.warning(f"the optimum in {path} is certified, but there is {answer.notes[-1]}")
 
-    lower, upper = sorted(given.sign * given.unit * end for end in (optimum.lower, optimum.upper))
+    lower, upper = optimum.ends(given.sign * given.unit)
     if given.unit != 1:  # the products were rounded
         lower = float(np.nextafter(lower, -np.inf))
         upper = float(np.nextafter(upper, np.inf))
@@ -125,7 +125,7 @@ def why_no_optimum(answer: Answer) -> str:
 def grade_point(problem: CbfProblem, optimum: Optimum, x: Floats) -> dict[str, Any]:
     """The point's errors as "parts", its objective, and the optimum's enclosure."""
     graded = graded_point(problem.program, optimum, x)
-    lower, upper = sorted(problem.sign * end + 0.0 for end in (optimum.lower, optimum.upper))
+    lower, upper = optimum.ends(problem.sign)
     return {
         "parts": graded.errors,
         "objective": _as_in_the_file(problem, graded),

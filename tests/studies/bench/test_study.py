@@ -11,6 +11,7 @@ from helpers.optional import POSIX_ONLY, each_solver, needs
 from typer.testing import CliRunner
 
 import meco_cvx as meco
+from meco_cvx.cli import console
 from meco_cvx.cli.app import app
 from meco_cvx.studies import suite
 from meco_cvx.studies.bench import attempt, scores, study, totals
@@ -48,7 +49,7 @@ def test_a_run_tells_true_answers_from_false_claims(tmp_path, monkeypatch):
         proof = meco.prove(meco.solve(PROBLEMS[row["problem"]].instance())).proof
         assert (float(row["lower"]), float(row["upper"])) == proof
     report = (tmp_path / "report.md").read_text()
-    scaled, si = report.split("## Time against")[0].split("raw SI units")
+    scaled, si = report.split("## Time against")[0].split("In raw SI units")
     assert "tol_feas=1e-8 | 2 | 2 | 2 |" in scaled
     assert "tol_feas=1e-8 | 1 | 0 | 0 |" in si
     assert "| model | p7 | 1 | 1 / 1 | 0 / 0 |" in report
@@ -201,6 +202,10 @@ def test_the_gallery_shows_what_scaling_does(tmp_path, monkeypatch):
     names = ["tdma_k4_si", "tdma_k4_scaled"]
     monkeypatch.setattr(suite, "problems", lambda *_: [PROBLEMS[name] for name in names])
     assert bench(tmp_path, "--solver=CLARABEL:tol_feas=1e-8").exit_code == 0
+    monkeypatch.setattr(console, "_WIDTH_IN_A_PIPE", 60)
+    lines = bench(tmp_path).stdout.split("report:")[0].splitlines()
+    assert max(map(len, lines)) <= 60
+    assert sum(line.startswith("CLARABEL:tol_feas=1e-8 ") for line in lines) > 3  # in parts
     report = (tmp_path / "report.md").read_text()
     assert "tol_feas=1e-8 | 1 | 0 → 1 | 0 → 1 |" in report
     assert "Each optimum has a proven enclosure" in report
