@@ -26,7 +26,7 @@ SETTINGS = {PAPER: {}, CELLULAR: {"setting": "cellular"}}
 FIRST_TRAINING_SEED = 1_000_000  # later episodes are drawn from 2^63 seeds
 
 CONSTANTS = list(product((-1, -0.7, -0.3, 0, 0.3), (-0.1, 0, 0.1, 0.3, 0.6, 1)))  # offload, haste
-SCREENING_SHARE = 0.15  # of the episodes, which every constant plays
+SCREENING_SHARE = 0.1  # of the episodes, which every constant plays
 FINALISTS = 4  # the constants that play them all
 
 CALMER = {"n_steps": 512, "batch_size": 256, "gamma": 0.95, "policy_kwargs": {"log_std_init": -1}}
@@ -45,7 +45,7 @@ class Learner(NamedTuple):
 
 LEARNERS = [
     Learner(CELLULAR, "PPO, calmer", CALMER, 800_000),
-    Learner(PAPER, "PPO, calmer, from the poor start", CALMER, 600_000, POOR_START),
+    Learner(PAPER, "PPO, calmer, from the poor start", CALMER, 1_000_000, POOR_START),
     Learner(CELLULAR, "PPO, defaults", {}, 600_000),
     Learner(PAPER, "PPO, defaults", {}, 300_000),
     Learner(PAPER, "PPO, calmer", CALMER, 300_000),
@@ -75,26 +75,37 @@ def missed_shares(endings):
     return np.array([len(info["missed"]) / len(info["instance"]) for info in endings])
 
 
-def row(policy, ratios, missed="–", training="–"):
-    met = np.array([ratio for ratio in ratios if ratio < np.inf])
-    spread = map(figure, np.quantile(met, [0.1, 0.5, 0.9])) if len(met) else ["–"] * 3
-    return [policy, training, missed, f"{len(met)} of {len(ratios)}", *spread]
+class Played(NamedTuple):
+    """A policy's ratio in each episode, and the share of the tasks that it missed, if known."""
+
+    policy: str
+    ratios: list
+    missed: np.ndarray | None = None
+    training: str = "–"
+
+    def row(self, best_constant):
+        missed = ["–", "–"]
+        if self.missed is not None:
+            missed = [with_error(self.missed), with_error(self.missed - best_constant.missed)]
+        met = [ratio for ratio in self.ratios if ratio < np.inf]
+        spread = map(figure, np.quantile(met, [0.1, 0.5, 0.9])) if met else ["–"] * 3
+        return [self.policy, self.training, *missed, f"{len(met)} of {len(self.ratios)}", *spread]
+
+
+def with_error(shares):
+    standard_error = shares.std() / np.sqrt(len(shares))
+    return f"{100 * shares.mean():.2f} ± {100 * standard_error:.2f}"
 
 
 def played(policy, env, act, episodes, training="–"):
-    """A policy's row. Each ratio is held against `verify`."""
+    """Each ratio is held against `verify`."""
     endings, _ = play(env, act, episodes)
     for info in endings:
         report = meco.verify(info["instance"], info["schedule"])
         ratio = report.ratio if report.feasible else np.inf
         if not np.isclose(ratio, info["ratio"], rtol=1e-9, atol=0):
             raise SystemExit(f"the environment says {info['ratio']}, and verify says:\n{report}")
-    shares = missed_shares(endings)
-    standard_error = shares.std() / np.sqrt(len(shares))
-    missed = f"{100 * shares.mean():.1f} ± {100 * standard_error:.1f}%"
-    found = row(policy, [info["ratio"] for info in endings], missed, training)
-    print(found, flush=True)
-    return found
+    return Played(policy, [info["ratio"] for info in endings], missed_shares(endings), training)
 
 
 def best_constant(env, episodes):
@@ -140,7 +151,7 @@ def learned(learner, share, episodes):
 
 
 def untrained(setting, episodes):
-    """The rows of the policies that need no training. The online controller's is the last."""
+    """The policies that need no training. The last two are the best constant and the controller."""
     env = gymnasium.make(NAME, **SETTINGS[setting])
     env.action_space.seed(0)
     best = best_constant(env, episodes)
@@ -151,7 +162,7 @@ def untrained(setting, episodes):
     policies[f"the best constant, {best}"] = constant(env, best)
     rows = [played(name, env, act, episodes) for name, act in policies.items()]
     instances = [meco.random_instance(seed, **SETTINGS[setting]) for seed in range(episodes)]
-    return [*rows, row("our online controller", list(map(online_ratio, instances)))]
+    return [*rows, Played("our online controller", list(map(online_ratio, instances)))]
 
 
 def speeds(episodes):
@@ -167,7 +178,7 @@ def speeds(episodes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=200)
+    parser.add_argument("--episodes", type=int, default=400)
     parser.add_argument("--training", type=float, default=1.0, help="its share; 0 for no learner")
     args = parser.parse_args()
     learners = LEARNERS if args.training else []
@@ -184,15 +195,16 @@ def main():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         runs = [pool.submit(learned, x, args.training, args.episodes) for x in learners]
         plain = {setting: pool.submit(untrained, setting, args.episodes) for setting in SETTINGS}
-    headers = ["policy", "training", "tasks missed", "episodes with no miss"]
-    headers += ["ratio: 10%", "median", "90%"]
+    headers = ["policy", "training", "tasks missed [%]", "less the best constant's"]
+    headers += ["episodes with no miss", "ratio: 10%", "median", "90%"]
     tables = []
     for setting, result in plain.items():
         *rows, online = result.result()
+        best = rows[-1]
         rows += [
             run.result() for x, run in zip(learners, runs, strict=True) if x.setting == setting
         ]
-        tables.append(Table(setting, headers, [*rows, online], left=2))
+        tables.append(Table(setting, headers, [x.row(best) for x in (*rows, online)], left=2))
 
     publish(
         "learning",
@@ -202,7 +214,8 @@ def main():
         f"{args.episodes - 1}, with 30 mobiles and the environment's defaults. A ratio is the "
         "policy's energy over that episode's optimum, and is checked against `verify`. Ratios are "
         "over the episodes with no missed deadline, so read them with that count. The share of "
-        "tasks missed has its standard error.",
+        "tasks missed has its standard error, and so has its difference from the best constant's, "
+        "which is taken episode by episode.",
         about_learners,
         f"A constant gives every seat the same offload and haste. The best of {len(CONSTANTS)} is "
         "the one with the fewest misses, and then the least median ratio, on these very episodes. "

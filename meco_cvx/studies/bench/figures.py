@@ -17,7 +17,6 @@ from meco_cvx.studies.reports import column, grouped
 
 _DASHES = ("-", "--", "-.", ":")
 _ACCURACIES = np.logspace(-2, -8, 25)
-_MOST = 0.8  # a mean time over a smaller share of the problems is drawn faintly
 
 # The legend's width, and that of an entry's line and gaps, in characters.
 _LEGEND_WIDTH = 90
@@ -34,14 +33,12 @@ def accuracy_figure(groups: dict[str, list[Row]]) -> Figure:
         for (solver,), calls in grouped(rows, "solver").items():
             reached = [reach(calls, accuracy) for accuracy in _ACCURACIES]
             share = column(reached, "reached") / column(reached, "problems")
-            mean = 1e3 * column(reached, "seconds")
             shares.plot(_ACCURACIES, 100 * share, **styles[solver])
-            times.plot(_ACCURACIES, mean, alpha=0.3, **styles[solver])
-            times.plot(_ACCURACIES, np.where(share >= _MOST, mean, np.nan), **styles[solver])
+            times.plot(_ACCURACIES, 1e3 * column(reached, "median_seconds"), **styles[solver])
         shares.set(ylabel="problems (%)", ylim=(-2, 102))
         shares.set_title(title, fontsize="medium")
-        times.set_ylabel("mean time [ms]")
-        times.set_title(f"Their time, faint where they are under {_MOST:.0%}", fontsize="medium")
+        times.set_ylabel("median time [ms]")
+        times.set_title("A line ends where only half are reached", fontsize="medium")
         if any(np.isfinite(line.get_ydata()).any() for line in times.lines):
             times.set_yscale("log")
             _label_plainly(times.yaxis)

@@ -35,7 +35,9 @@ _SCALING = (
 )
 _REACH = (
     "For each accuracy, we take a solver's quickest call that really reached it, whatever that "
-    "call had asked for. A cell gives on how many problems there was one, and their mean time."
+    "call had asked for. A cell gives on how many problems there was one. If that is over "
+    "half, it adds the median time: the time within which half of all the solver's problems were "
+    "reached. Unlike a mean of the successes, that cannot fall as the hard problems drop out."
 )
 _RADIOS = (
     "`m3` is the monomial radio of order 3. The others have exponential cones too: `shannon` is "
@@ -58,6 +60,7 @@ _LIMITS = (
     "Only the point is judged, and not the multipliers. A solver runs only on the problems whose "
     "cones it has, so the counts of problems differ.",
 )
+_LEAST_DRAWN = 0.1  # of a group's calls
 _ASPECTS = ["model", "radio", "mobiles"]
 _LIMITS_OF_THE_SUITE = (
     "All problems are from one field, and are feasible and bounded. The gallery's boolean "
@@ -114,11 +117,11 @@ def _section(title: str, text: str, own: list[Table]) -> Blocks:
 
 
 def _against_accuracy(folder: Folder, rows: list[Row], reached: list[Row]) -> Blocks:
-    """A group is drawn only if some solver gets anywhere in it."""
+    """A group in which hardly any call gets anywhere is not drawn."""
     drawn = {
         GROUPS[group]: calls
         for group, calls in scores.by_group(rows).items()
-        if scores.solved_count(calls, TARGETS[0])
+        if scores.solved_count(calls, TARGETS[0]) >= _LEAST_DRAWN * len(calls)
     } or {"All problems": rows}
     plots.save(accuracy_figure(drawn), folder.path / "accuracy.png")
     plots.save(profile_figure(drawn), folder.path / "profiles.png")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meco_cvx.basics.arrays import finite
 from meco_cvx.problem import Floats
 from meco_cvx.studies.folder import Row
 from meco_cvx.studies.reports import column, grouped
@@ -87,10 +88,15 @@ def seconds_to_reach(calls: list[Row], accuracy: float) -> dict[str, float]:
 
 
 def reach(calls: list[Row], accuracy: float) -> Row:
-    """On how many problems some call of one solver reached an accuracy, and how quickly."""
+    """On how many problems some call of one solver reached an accuracy, and the median time.
+
+    That is over all its problems, so that it cannot fall as the hard ones drop out. There is none
+    unless over half were reached.
+    """
     seconds = np.array(list(seconds_to_reach(calls, accuracy).values()))
-    reached = seconds[np.isfinite(seconds)]
-    return {"problems": len(seconds), "reached": len(reached), "seconds": mean_seconds(reached)}
+    median = float(np.median(seconds)) if len(seconds) else np.inf
+    reached = int(np.isfinite(seconds).sum())
+    return {"problems": len(seconds), "reached": reached, "median_seconds": finite(median)}
 
 
 def reach_scores(rows: list[Row]) -> list[Row]:

@@ -96,9 +96,10 @@ def accuracy_reached(reached: list[Row]) -> list[Table]:
 
 
 def _reach_cell(score: Row) -> str:
-    if not score["reached"]:
-        return "0"
-    return f"{score['reached']} in {_milliseconds(score['seconds'])} ms"
+    seconds = score["median_seconds"]
+    if seconds is None:
+        return str(score["reached"])
+    return f"{score['reached']} ({_milliseconds(seconds)} ms)"
 
 
 def breakdown(title: str, rows: list[Row], aspects: list[str]) -> Table:

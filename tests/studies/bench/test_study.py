@@ -193,9 +193,13 @@ def test_a_near_miss_or_a_failure_adds_nothing_to_a_time():
     assert (loose["seconds"], loose["median_error"]) == approx((0.1, 2e-3))
     failures = "wrong_claims", "false_statuses", "stopped_short", "timeouts"
     assert [loose[name] for name in ("within_1e-3", *failures)] == [1] * 5
-    reached = {x["accuracy"]: (x["reached"], x["seconds"]) for x in scores.reach_scores(rows)}
-    assert reached["1e-3"] == approx((2, math.sqrt(0.2 * 0.4) - 0.1))
-    assert (reached["1e-5"], reached["1e-6"]) == (approx((1, 0.3)), approx((1, 0.7)))
+
+    def reached(chosen):
+        found = scores.reach_scores([row for row in rows if row["problem"] in chosen])
+        return [(x["reached"], x["median_seconds"]) for x in found]
+
+    assert reached([1]) == [(1, 0.1), (1, 0.3), (1, 0.3), (1, 0.3), (1, 0.7), (1, 0.7)]
+    assert reached([1, 3, 5])[:4] == [(2, 0.1), (2, 0.3), (2, 0.3), (1, None)]
 
 
 def test_the_gallery_shows_what_scaling_does(tmp_path, monkeypatch):
