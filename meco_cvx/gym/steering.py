@@ -4,7 +4,7 @@ import numpy as np
 
 from meco_cvx.gym.cell import Cell, Slot, Turns
 from meco_cvx.gym.market import Market, Plan
-from meco_cvx.problem import Bools, Floats, Ints
+from meco_cvx.problem import Floats, Ints
 
 _MIDDLE = 0.5  # the offload that follows the plan
 _EVEN = 0.5  # the haste of an even pace
@@ -29,7 +29,8 @@ class Steering:
         """For each waiting task, 1 over the number that wait for its CPU."""
         if not self.cell.instance.cpus:
             return np.ones(len(self.cell.waiting))
-        return np.asarray(1 / self._is_same_cpu().sum(axis=1))
+        cpus = self._cpu_of[self.cell.waiting]
+        return 1 / np.bincount(cpus)[cpus]
 
     @property
     def plan(self) -> Plan:
@@ -77,7 +78,9 @@ class Steering:
         start = np.full(len(tasks), slot.start)
         end = np.full(len(tasks), slot.end)
         if self.cell.instance.cpus:
-            for sharing in np.unique(self._is_same_cpu(), axis=0):
+            cpus = self._cpu_of[tasks]
+            for cpu in np.unique(cpus):
+                sharing = cpus == cpu
                 edges = self._edges_on_one_cpu(slot, tasks[sharing], wanted[sharing])
                 start[sharing] = edges[:-1]
                 end[sharing] = edges[1:]
@@ -95,10 +98,6 @@ class Steering:
         rest = max(slot.length - needed.sum(), 0)
         seconds = needed + rest * (cycles / cycles.sum() if cycles.any() else 0)
         return slot.edges(seconds)
-
-    def _is_same_cpu(self) -> Bools:
-        cpus = self._cpu_of[self.cell.waiting]
-        return np.equal.outer(cpus, cpus)
 
 
 def _spare_seconds(slot: Slot, wanted: Floats) -> Floats:
