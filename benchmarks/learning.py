@@ -5,6 +5,7 @@ The learner needs Stable-Baselines3, which the package does not depend on.
 
 import argparse
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
@@ -98,14 +99,16 @@ def with_error(shares):
 
 
 def played(policy, env, act, episodes, training="–"):
-    """Each ratio is held against `verify`."""
+    """Each ratio is held against `verify`, which like the environment is to forgive nothing."""
     endings, _ = play(env, act, episodes)
     for info in endings:
-        report = meco.verify(info["instance"], info["schedule"])
+        report = meco.verify(info["instance"], info["schedule"], slack=0)
         ratio = report.ratio if report.feasible else np.inf
         if not np.isclose(ratio, info["ratio"], rtol=1e-9, atol=0):
             raise SystemExit(f"the environment says {info['ratio']}, and verify says:\n{report}")
-    return Played(policy, [info["ratio"] for info in endings], missed_shares(endings), training)
+    found = Played(policy, [info["ratio"] for info in endings], missed_shares(endings), training)
+    print(*found.row(found), sep=" | ", file=sys.stderr)  # in case a later run fails
+    return found
 
 
 def best_constant(env, episodes):
@@ -181,6 +184,7 @@ def main():
     parser.add_argument("--episodes", type=int, default=400)
     parser.add_argument("--training", type=float, default=1.0, help="its share; 0 for no learner")
     args = parser.parse_args()
+    command = " ".join(["python benchmarks/learning.py", *sys.argv[1:]])
     learners = LEARNERS if args.training else []
     about_learners = "No learner was run."
     if learners:
@@ -209,7 +213,7 @@ def main():
     publish(
         "learning",
         "Policies in the environment",
-        f"By `python benchmarks/learning.py`, with Gymnasium {version('gymnasium')} and "
+        f"By `{command}`, with Gymnasium {version('gymnasium')} and "
         f"`meco/Offloading-v1`. Every policy plays the episodes of the seeds 0 to "
         f"{args.episodes - 1}, with 30 mobiles and the environment's defaults. A ratio is the "
         "policy's energy over that episode's optimum, and is checked against `verify`. Ratios are "

@@ -13,7 +13,7 @@ def command(
     out: OutFolder,
     files: Annotated[
         Path | None,
-        typer.Argument(metavar="[FOLDER]", help="Anyone's CBF files, in place of our suite."),
+        typer.Argument(metavar="FOLDER", help="Anyone's CBF files, in place of our suite."),
     ] = None,
     quick: Annotated[bool, switch("--quick", "Only the smallest problems.")] = False,
     solver: Annotated[
