@@ -160,6 +160,14 @@ class Program:
             found[batch.rows] = isinstance(batch, Zero)
         return found
 
+    @property
+    def constrained(self) -> Bools:
+        """Which rows are in a cone."""
+        found = np.zeros(len(self.b), bool)
+        for batch in self.cones:
+            found[batch.rows] = True
+        return found
+
     def with_limits(self, columns: Ints, lower: Floats, upper: Floats) -> "Program":
         """With further rows for the finite ones of these limits on these variables."""
         is_fixed = lower == upper
@@ -194,10 +202,8 @@ class Program:
         if not dropped.any():
             return self
         cones = batched(selected(batch, ~dropped[batch.rows].any(axis=1)) for batch in self.cones)
-        kept = np.zeros(len(self.b))
-        for batch in cones:
-            kept[batch.rows] = 1
-        matrix = sparse.csr_array(sparse.diags_array(kept) @ self.A)
+        kept = replace(self, cones=cones).constrained
+        matrix = sparse.csr_array(sparse.diags_array(kept.astype(float)) @ self.A)
         matrix.eliminate_zeros()
         return replace(self, A=matrix, b=np.where(kept, self.b, 0), cones=cones)
 

@@ -89,30 +89,22 @@ class CbfProblem:
         """The rows of CON, and the entries of the lower triangles of PSDCON."""
         return int(self._starts["PSDCON"][-1])
 
-    @property
-    def is_constrained(self) -> Bools:
-        """For each row of the program, whether it is in a cone, and has a finite constant."""
-        found = np.zeros(len(self.program.b), bool)
-        for batch in self.program.cones:
-            found[batch.rows] = True
-        return found
-
     def multipliers_from(self, given: Floats) -> Floats:
         """The program's multipliers, from one for each of the file's rows, as if it minimised.
 
         Those of the variables' own cones are what these leave of the objective.
         """
         count = self.row_count
-        is_constrained = self.is_constrained
+        is_constrained = self.program.constrained
         of_rows = np.where(is_constrained[:count], given, 0)
         for start, listed in zip(self._starts["PSDCON"], self._listed("PSDCON"), strict=False):
             i, j = np.tril_indices(listed.size)
             of_rows[start + np.flatnonzero(i != j)] *= 2  # ⟨Y, G⟩ meets both copies
-        of_variables = self.stated.c - self._file_rows.T @ of_rows
+        of_variables = self.stated.c - self._whole[:count, :-1].T @ of_rows
         in_the_file = np.where(is_constrained, np.concatenate([of_rows, of_variables]), 0)
 
         # The program's rows are combinations of the file's, cone by cone.
-        combinations = self._intake.rewrite.to_scipy() @ self._combinations
+        combinations = self._intake.rewrite.to_scipy() @ self._combinations[:, :-1]
         is_free = abs(combinations).sum(axis=1) == 0
         invertible = combinations + sparse.diags_array(is_free.astype(float))
         return np.asarray(spsolve(sparse.csc_array(invertible.T), in_the_file))
@@ -158,9 +150,9 @@ class CbfProblem:
                 cones.append(Semidefinite(own[None]))
                 combinations.append((own, own, np.where(i == j, 1, np.sqrt(2))))
 
-        self._file_rows = whole[:stated, :columns]
-        self._combinations = assembled(combinations, (rows, rows)).to_scipy()
-        combined = sparse.csr_array(self._combinations @ whole[:rows])
+        self._whole = whole
+        self._combinations = assembled(combinations, (rows, rows + 1)).to_scipy()
+        combined = sparse.csr_array(self._combinations @ whole)
         return Program(
             c=self.sign * whole[[rows]].toarray()[0, :columns],
             offset=self.sign * self._sections.constant,

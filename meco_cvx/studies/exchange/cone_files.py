@@ -142,7 +142,7 @@ def grade_multipliers(problem: CbfProblem, optimum: Optimum, given: Floats) -> d
 
     For a file that maximises, solvers differ in the multipliers' sign. The better one is taken.
     """
-    if unused := np.count_nonzero(given[~problem.is_constrained[: len(given)]]):
+    if unused := np.count_nonzero(given[~problem.program.constrained[: len(given)]]):
         what = f"the multipliers of {counted(int(unused), 'row')}"
         log.warning(f"not used, as their rows constrain nothing: {what}", extra=UNUSED)
 
