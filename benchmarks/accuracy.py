@@ -1,4 +1,4 @@
-"""The exact method's gap on hard seeded instances, recomputed by the judge."""
+"""The exact method's gap on hard seeded instances, recomputed by the checker."""
 
 import argparse
 import sys
@@ -115,16 +115,16 @@ def main():
         "The mixed ones "
         "have up to 40 mobiles (one in a hundred, up to 1,000) with ties, nested and chained "
         "windows, limits up to exactly tight, m from 1.2 to 6, sizes over eight decades and gains "
-        "over twelve. Those with devices add a random mix of the five fields over up to six "
-        "decades, with ties, and peak powers from exactly what a schedule needs. "
-        "The lopsided ones have 100 to 100,000 mobiles. The NumPy judge recomputes "
+        'over twelve. The rows "devices" add a random mix of the five device parameters, '
+        "over up to six decades, with ties, and peak powers from exactly what a schedule needs. "
+        "The lopsided ones have 100 to 100,000 mobiles. The checker recomputes "
         "feasibility, energy and bound. Visits count how often a mobile is part of a split.",
         Table("Certified gaps", headers, rows),
         "On a Unix clock a slot's ends are multiples of 0.24 µs. The bound is that of real-valued "
         "times, so a gap remains where a task is a few ticks long, or a mobile at its peak needs "
         'a fraction of a tick. "Out of reach" counts the misses for which a bound over whole ticks '
         'proves that no schedule in doubles reaches 1e-9. "From 0" solves the same instance with '
-        "1.7e9 s taken off all times. Every schedule passed the judge.",
+        "1.7e9 s taken off all times. Every schedule passed the checker.",
         Table("On a Unix clock", unix_headers, unix),
     )
     return int(any(gap > TARGET for runs in groups.values() for gap, *_ in runs))

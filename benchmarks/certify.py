@@ -175,7 +175,7 @@ def main():
     large_headers += ["plain solve right", "peak memory"]
     publish(
         "certify",
-        "Certifying any convex problem",
+        "How often certify succeeds",
         "`python benchmarks/certify.py`. *Certified* is the right status, with a gap of 1e-6. "
         f"*Open* is `feasible` or `unknown`, within a time limit of {SECONDS} s. *Wrong* is a "
         "wrong status, a bound on the wrong side "

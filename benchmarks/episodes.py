@@ -144,7 +144,7 @@ def solving(folder, count, rounds):
         ("cellular", tasks(count, "cellular"), "csv"),
     ]
     solving_row(folder, "", few, "csv", rounds=1)  # fills the kernels' cache
-    headers = ["episodes", "--out", "command", "by hand", "ratio"]
+    headers = ["episodes", "`--out`", "command", "by hand", "ratio"]
     headers += ["command, in a process", "by hand", "ratio"]
     rows = [solving_row(folder, *case, rounds) for case in cases]
     return Table("Solving: whole processes, then inside one", headers, rows, left=2)

@@ -2,7 +2,7 @@
 
     python benchmarks/extensions.py [--trace FILE]
 
-Writes results/extensions.md, and the timed tables in docs/extensions.md. Exits 1 if a check fails.
+Writes results/extensions.md. Exits 1 if a check fails.
 FILE is an instance table made from the Azure trace that the report credits.
 """
 
@@ -17,7 +17,6 @@ from harness import duration, publish, timed
 
 import meco_cvx as meco
 from meco_cvx.extensions import binary, cloud_time, fading, ofdma, online, robust
-from meco_cvx.files.atomic import atomic_path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import enumeration as cases
@@ -28,8 +27,6 @@ CREDIT = (
     "Azure/AzurePublicDataset (CC BY 4.0; Patel, Choukse, Zhang, Shah, Goiri, Maleki and "
     'Bianchini, "Splitwise", ISCA 2024). Its deadlines are assumed, and its CPUs and gains drawn.'
 )
-PAGE = Path(__file__).parents[1] / "docs" / "extensions.md"
-BEGIN, END = "<!-- begin: written by benchmarks/extensions.py -->", "<!-- end -->"
 FAILED = []
 
 
@@ -52,7 +49,6 @@ def cell(seed):
 
 
 def uncapped(seed):
-    """For the extensions that refuse a peak power."""
     return cell(seed).replace(max_power_w=None)
 
 
@@ -142,8 +138,9 @@ def gaps():
         "median time",
     ]
     return (
-        "By `python benchmarks/extensions.py`, on the machine that its report names. The instances "
-        "have 30 mobiles and seeds from 0, in the paper's setting unless they are cellular. "
+        "## Gap and time",
+        "The instances have 30 mobiles and seeds from 0, in the paper's setting unless they are "
+        "cellular. "
         "Online, a draw is infeasible if a plan runs into the peak powers. "
         "Times include the certificate. "
         "Each CVXPY answer is also held against BCD's: their intervals must meet.",
@@ -295,14 +292,6 @@ def enumerations():
     )
 
 
-def rewrite_docs(*blocks):
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(BEGIN)
-    measured = "\n\n".join([BEGIN, *blocks, ""])
-    with atomic_path(PAGE) as temporary:
-        temporary.write_text(before + measured + rest[rest.index(END) :], encoding="utf-8")
-    print(measured)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trace", type=Path, metavar="FILE")
@@ -315,12 +304,10 @@ def main():
         ofdma(*cases.loaded_case(1)),
         fading(sample, method="both"),
     )  # compile and import before any clock runs
-    rewrite_docs(*gaps(), *loaded())
-    blocks = [*robustness(), *control(trace), *enumerations()]
+    blocks = [*gaps(), *loaded(), *robustness(), *control(trace), *enumerations()]
     verdict = f"Failed checks: {'; '.join(FAILED)}." if FAILED else "Every check passed."
     command = "Made by `python benchmarks/extensions.py" + " --trace FILE" * bool(trace) + "`."
-    pointer = "Gaps and times are in [the manual](../../docs/extensions.md#gap-and-time)."
-    publish("extensions", "The extensions", f"{command} {verdict} {pointer}", *blocks)
+    publish("extensions", "The extensions", f"{command} {verdict}", *blocks)
     return bool(FAILED)
 
 

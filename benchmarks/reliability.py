@@ -134,7 +134,7 @@ def summary(row: Row, draws: list[Draw]) -> tuple[str, bool]:
 
 
 def heading() -> str:
-    packages = "cvxpy", "clarabel", "scs", "ecos", "qoco"
+    packages = "meco-cvx", "cvxpy", "clarabel", "scs", "ecos", "qoco"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     return f"""\
 # Reliability

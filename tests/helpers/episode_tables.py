@@ -124,7 +124,3 @@ SLOTS = SCHEDULES | {
     "subchannels": lambda t: t.assign(subchannel=np.arange(len(t)) % 2),
     "overlapping": lambda t: in_some(t, [1, 2, 6], end=lambda x: x.end + 0.5),
 }
-
-
-def flags_for(table):
-    return "--column gain=loss:dB" if "loss" in table else ""
