@@ -1,5 +1,4 @@
-"""The judges of the exercises. Each takes what a student's function returned, and raises a Fault
-or does nothing."""
+"""What a student's function must return: each of these gives its value, or raises a Fault."""
 
 import re
 import textwrap
@@ -16,6 +15,7 @@ CONES = {
     cp.SOC: "a second-order cone",
     cp.ExpCone: "an exponential cone",
 }
+UNBOUNDED = "Unbounded: the objective falls for ever. What holds each variable from below?"
 
 
 class Fault(Exception):
@@ -26,46 +26,35 @@ class OverallFault(Fault):
     """A fault of the trials together, and of no single one."""
 
 
-def model(problem, best, unit=1.0, cone=None, most_variables=np.inf):
-    """A cp.Problem whose optimum, times `unit`, lies in the interval `best`."""
-    if not isinstance(problem, cp.Problem):
-        raise Fault(f"Wrong type: return the cp.Problem itself, not {kind(problem)}.")
-    if not isinstance(problem.objective, cp.Minimize):
-        raise Fault("Wrong direction: the problem maximises, and energy is to be minimised.")
-    require_dcp(problem)
-    if cone:
-        require_cone(problem, cone)
+def optimum_of(problem, most_variables=np.inf):
+    """What Clarabel finds for a cp.Problem."""
+    require_convex(problem)
     if (count := sum(x.size for x in problem.variables())) > most_variables:
         raise Fault(f"Too large: the model has {count} scalar variables, and needs far fewer.")
-    value, (low, high) = solved(problem), np.divide(best, unit)
-    if value > high * (1 + TOLERANCE):
-        raise Fault(
-            f"Too high: your optimum is {value:.5g}. A term is too large, or a constraint shuts "
-            f"out points that are legal.{scale_hint(value, high)}"
-        )
-    if value < low * (1 - TOLERANCE):
-        raise Fault(
-            f"Below the bound: your optimum is {value:.5g}, and it is proven that nothing legal "
-            "costs so little. A term is too small, or a constraint is missing or too loose."
-            f"{scale_hint(value, low)}"
-        )
+    return solved(problem)
 
 
-def model_and_unit(result, best):
-    """A cp.Problem, and the joules in one unit of its objective."""
-    problem, unit = parts(result, "the problem", "its unit of energy")
-    if not np.isscalar(unit) or not np.isreal(unit) or not 0 < unit < np.inf:
-        raise Fault("Wrong type: the unit of energy must be one positive number.")
+def certified_optimum_of(problem):
+    """What `meco.certify` finds for a cp.Problem, in whatever units."""
+    require_convex(problem)
     try:
-        model(problem, best, unit)
-    except Fault as fault:
-        if getattr(problem, "status", None) is None:  # it was never solved
-            raise
-        raise Fault(f"{fault} If the model is right, its units do not suit here.") from fault
+        answer = meco.certify(problem)
+    except meco.InputError as error:
+        raise Fault(f"The solver fails: {error}") from error
+    if answer.status == "infeasible":
+        raise Fault(f"Infeasible: the trial has a solution, but your model has none. {answer}")
+    if answer.status == "unbounded":
+        raise Fault(UNBOUNDED)
+    if answer.status != "optimal":
+        raise Fault(
+            "The solver fails: no optimum could be certified. Can a variable grow for ever, with "
+            "the objective still falling?"
+        )
+    return answer.value
 
 
-def epigraph(constraints, z, point, value, cone):
-    """Constraints under which the least z, with the variables fixed at `point`, is `value`."""
+def least_epigraph(constraints, z, point, cone):
+    """The least z under a list of constraints, with the other variables fixed at `point`."""
     if isinstance(constraints, cp.Constraint):
         constraints = [constraints]
     if not isinstance(constraints, list | tuple):
@@ -73,45 +62,50 @@ def epigraph(constraints, z, point, value, cone):
     for item in constraints:
         if not isinstance(item, cp.Constraint):
             raise Fault(f"Wrong type: the list holds {kind(item)}, which is no constraint.")
-    model(cp.Problem(cp.Minimize(z), [*constraints, *point]), (value, value), cone=cone)
+    problem = cp.Problem(cp.Minimize(z), [*constraints, *point])
+    require_convex(problem)
+    require_cone(problem, cone)
+    return solved(problem)
+
+
+def array(result, name, size):
+    """`size` finite numbers, as a vector."""
+    try:
+        found = np.asarray(result, dtype=float)
+    except (TypeError, ValueError):
+        raise Fault(f"Wrong type: {name} should be numeric, not {kind(result)}.") from None
+    if found.size != size:
+        raise Fault(f"Wrong size: {name} has {found.size} entries, not {size}.")
+    if not np.isfinite(found).all():
+        raise Fault(f"Not a number: {name} holds None, NaN or infinity.")
+    return found.ravel()
+
+
+def truth_value(result):
+    if not isinstance(result, bool | np.bool_):
+        raise Fault(f"Wrong type: return True or False, not {kind(result)}.")
+    return bool(result)
 
 
 def numbers(result, expected, tolerance=TOLERANCE):
     """One number or array for each entry of the dictionary `expected`, in its order."""
     results = parts(result, *expected) if len(expected) > 1 else [result]
-    for found, (name, wanted) in zip(results, expected.items(), strict=True):
-        try:
-            found = np.asarray(found, dtype=float)
-        except (TypeError, ValueError):
-            raise Fault(f"Wrong type: {name} should be numeric, not {kind(found)}.") from None
-        if found.size != np.size(wanted):
-            raise Fault(f"Wrong size: {name} has {found.size} entries, not {np.size(wanted)}.")
-        if not np.isfinite(found).all():
-            raise Fault(f"Not a number: {name} holds None, NaN or infinity.")
-        errors = found.ravel() - wanted
+    for given, (name, wanted) in zip(results, expected.items(), strict=True):
+        found = array(given, name, np.size(wanted))
+        errors = found - wanted
         worst = np.abs(errors).argmax()
-        if abs(errors[worst]) > tolerance * np.max(wanted):
-            value = found.flat[worst]
-            hint = scale_hint(value, np.ravel(wanted)[worst])
+        if abs(errors[worst]) > tolerance * np.max(np.abs(wanted)):
+            hint = scale_hint(found[worst], np.ravel(wanted)[worst])
             where = f" in entry {worst}" if found.size > 1 else ""
             verdict = "Too high" if errors[worst] > 0 else "Too low"
-            raise Fault(f"{verdict}: you give {value:.5g} for {name}{where}.{hint}")
+            raise Fault(f"{verdict}: you give {found[worst]:.5g} for {name}{where}.{hint}")
 
 
-def schedule(result, instance, ratios, count, target):
-    """A legal schedule. Once `count` have passed, their median ratio must be below `target`."""
-    try:
-        report = meco.verify(instance, result)
-    except meco.InputError as error:
-        raise Fault(f"Wrong type: this is no schedule ({error}).") from error
-    if not report.feasible:
-        raise Fault(f"Infeasible: {report.violations[0].message}.")
-    ratios.append(report.ratio)
-    if len(ratios) == count and (median := np.median(ratios)) >= target:
-        raise OverallFault(f"Too high: all are legal, but the median ratio is {median:.3f}.")
-
-
-def require_dcp(problem):
+def require_convex(problem):
+    if not isinstance(problem, cp.Problem):
+        raise Fault(f"Wrong type: return the cp.Problem itself, not {kind(problem)}.")
+    if not isinstance(problem.objective, cp.Minimize):
+        raise Fault("Wrong direction: the problem maximises, and energy is to be minimised.")
     for part in [problem.objective, *problem.constraints]:
         if part.is_dcp():
             continue
@@ -159,27 +153,30 @@ def solved(problem):
             "or the numbers are too far from 1."
         )
     if problem.status.startswith("unbounded"):
-        raise Fault("Unbounded: the objective falls for ever. What holds each variable from below?")
+        raise Fault(UNBOUNDED)
     if not np.isfinite(problem.value):
         raise Fault("The solver fails: the objective is not finite at Clarabel's point.")
     return problem.value
 
 
 def scale_hint(found, wanted):
-    """A sentence to add, if the two differ by a sign, a power of ten or a huge factor."""
+    """A sentence to add, if the two differ by a sign, a 2, a power of ten or a huge factor."""
     if found == 0 or wanted == 0:
         return ""
     if np.isclose(found / wanted, -1, rtol=0.02):
         return " Only the sign is wrong."
     decades = abs(np.log10(abs(found / wanted)))
-    if decades > 3 or (decades > 0.5 and abs(decades - round(decades)) < 0.003):
+    if np.isclose(10**decades, 2, rtol=0.02):
+        return " Look for a factor 2."
+    is_power_of_ten = decades > 0.5 and abs(decades - round(decades)) < 0.003
+    if decades > 3 or is_power_of_ten:
         return " It is off by orders of magnitude: are the units right?"
     return ""
 
 
 def parts(result, *names):
     if not isinstance(result, tuple | list) or len(result) != len(names):
-        raise Fault(f"Wrong type: return {' and '.join(names)}, as a pair.")
+        raise Fault(f"Wrong type: return {' and '.join(names)}, in this order.")
     return result
 
 
