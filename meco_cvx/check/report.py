@@ -144,7 +144,7 @@ class Report(display.Tabular):
 
     @property
     def objective(self) -> float:
-        """What the schedule is judged by: its energy, unless the user gave an objective."""
+        """The value of the user's objective, or the energy if none was given."""
         return self.energy if self.own_objective is None else self.own_objective
 
     @property
@@ -163,7 +163,7 @@ class Report(display.Tabular):
 
     @property
     def ratio(self) -> float | None:
-        """1 + (legal objective − optimum) / |optimum|; ``None`` if the schedule is infeasible.
+        """1 + (legal objective − optimum) / abs(optimum); ``None`` if the schedule is infeasible.
 
         For an optimum above 0, as an energy's is, that is the objective over the optimum. For an
         optimum of 0 it is 1 or infinite.

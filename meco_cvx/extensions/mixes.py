@@ -59,7 +59,7 @@ def combined(
     """The optimum under two or all of `robust`, `fading` and `binary`.
 
     Args:
-        instance: the mobiles, with any device fields and shared CPUs.
+        instance: the mobiles, with any device parameters and shared CPUs.
         names: such as "robust+binary" or ``["fading", "binary"]``, in any order.
         constraints, objective: your own, as `solve` takes them.
         tol: the relative gap up to which the status is "optimal".

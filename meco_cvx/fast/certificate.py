@@ -153,7 +153,7 @@ def _record_prices(frame: Frame, levels: Floats, answers: Answers) -> None:
     answers.summary[frame.job, PRICE_COUNT] = column - begin
 
 
-# The primal half: slots and their energy. See "Rounding" in docs/theory.md.
+# The primal half: slots and their energy. See docs/rounding.md.
 
 
 @kernel

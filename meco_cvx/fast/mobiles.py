@@ -1,7 +1,8 @@
 """A mobile as the kernels see it: its row of numbers, what it spends, and what it buys at a price.
 
 This is where weight, circuit power, peak power and a fixed CPU meet the laws, for any radio:
-"Devices" in docs/theory.md. ``mobiles`` has a row for each mobile, with the columns of laws.py.
+"Device parameters" in docs/theory.md. ``mobiles`` has a row for each mobile, with the columns of
+laws.py.
 """
 
 import math

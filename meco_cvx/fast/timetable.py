@@ -1,6 +1,6 @@
 """From airtimes to slots whose ends are doubles, and never overlap or leave their window.
 
-This is "The timetable" in docs/theory.md, with the remedies of its section "Rounding". A *tick* is
+This is "The timetable" in docs/theory.md, with the guards of docs/rounding.md. A *tick* is
 the distance between neighbouring doubles on the clock. All times are in seconds.
 """
 

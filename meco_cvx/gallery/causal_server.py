@@ -59,7 +59,7 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 8.
+        devices: K, by default the length of the arrays that are given, or 8.
         arrival: a_k, in seconds. Drawn from 0 s to 1 s.
         latency: T_k, the seconds from arrival to deadline. Drawn from 0.5 s to 1 s.
         bits: L_k. Drawn from 0.2 Mbit to 1 Mbit.

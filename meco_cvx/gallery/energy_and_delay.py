@@ -59,7 +59,7 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 8.
+        devices: K, by default the length of the arrays that are given, or 8.
         bits: L_k. Drawn from 0.2 Mbit to 1 Mbit.
         cycles_per_bit: C_k. Drawn from 500 to 1,000.
         gain: h_k, a power ratio. Drawn with Rayleigh fading about a loss of
@@ -68,7 +68,7 @@ def problem(
         gamma: γ_k, with which a cycle at f Hz costs γ·f² joules.
         max_cpu_hz: F_k, or ``inf`` for no limit.
         power_w: P_k, the transmit power in watts.
-        server_hz: S.
+        server_hz: S, in Hz.
         bandwidth: B, in Hz.
         noise_density: N0, in W/Hz.
 

@@ -49,8 +49,8 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 6.
-        antennas: N. By default the width of ``channel``, or 4.
+        devices: K, by default the length of the arrays that are given, or 6.
+        antennas: N, by default the width of ``channel``, or 4.
         channel: h_k in row k, as complex amplitudes of shape (K, N). Drawn with Rayleigh fading
             about a power gain of 1e-3/d³ for each antenna, at a distance d of 2 m to 5 m.
         bits: L_k. Drawn from 10 kbit to 30 kbit.

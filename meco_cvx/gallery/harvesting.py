@@ -48,13 +48,13 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        slots: N. By default the length of the arrays that are given, or 24.
+        slots: N, by default the length of the arrays that are given, or 24.
         harvest: H_n, in joules. Drawn from 0 to 3 mJ.
         gain: h_n, a power ratio. Drawn with Rayleigh fading about 1e-12.
         capacity: E, in joules, or ``inf`` for no limit.
         initial_charge: the joules in the battery before the first harvest.
         slot_length: τ, in seconds.
-        cycles_per_bit: C.
+        cycles_per_bit: C, for all the bits.
         gamma: γ, with which a cycle at f Hz costs γ·f² joules.
         max_cpu_hz: F, or ``inf`` for no limit.
         max_power_w: P, in watts, or ``inf`` for no limit.

@@ -50,8 +50,8 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the devices' arrays that are given, or 6.
-        servers: M. By default the length of the servers' arrays that are given, or 2.
+        devices: K, by default the length of the devices' arrays that are given, or 6.
+        servers: M, by default the length of the servers' arrays that are given, or 2.
         bits: L_k. Drawn from 0.2 Mbit to 1 Mbit.
         cycles_per_bit: C_k. Drawn from 500 to 1,000.
         gain: h_km, power ratios of shape (K, M). Drawn with Rayleigh fading about a loss of

@@ -57,7 +57,7 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 8.
+        devices: K, by default the length of the arrays that are given, or 8.
         deadline: D_k, in seconds. Drawn from 0.1 s to 0.6 s.
         bits: L_k. Drawn from 0.2 Mbit to 1 Mbit.
         cycles_per_bit: C_k. Drawn from 500 to 1,000.

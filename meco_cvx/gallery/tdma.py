@@ -48,7 +48,7 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 10.
+        devices: K, by default the length of the arrays that are given, or 10.
         bits: L_k. Drawn from 0.2 Mbit to 1 Mbit.
         cycles_per_bit: C_k. Drawn from 500 to 1,000.
         gain: h_k, a power ratio. Drawn with Rayleigh fading about a loss of

@@ -53,7 +53,7 @@ def problem(
 
     Args:
         seed: fixes whatever is drawn.
-        devices: K. By default the length of the arrays that are given, or 10.
+        devices: K, by default the length of the arrays that are given, or 10.
         gain: h_k, a power ratio. Drawn with Rayleigh fading about 4.11·(λ/4πd)^2.8, at 915 MHz
             and a distance d of 2.5 m to 5.2 m.
         weight: w_k. By default 1 and 1.5 in turn.

@@ -241,7 +241,7 @@ class Instance(Tabular):
 
     @property
     def latency(self) -> Floats:
-        """T: each window's length, in seconds."""
+        """T, each window's length, in seconds."""
         return self.deadline - self.arrival
 
     @property

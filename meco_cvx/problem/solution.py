@@ -76,6 +76,8 @@ class Solution(Tabular):
     """A feasible schedule, and prices that bound the optimum: lower_bound ≤ optimum ≤ objective.
 
     Attributes:
+        instance, method, tol: what was solved, by which method, and to which gap.
+        schedule, prices: the timetable, and the multipliers of time sharing.
         energy: joules spent by ``schedule`` as written, each mobile's times its weight.
         lower_bound: the `objective` that ``prices`` and `multipliers` prove no schedule beats.
         usage: four rows with one value a mobile, also offered by name: ``offloaded_bits``,
@@ -114,7 +116,7 @@ class Solution(Tabular):
 
     @property
     def objective(self) -> float:
-        """What was minimised: the energy, unless the user gave an objective."""
+        """The value of the user's objective, or the energy if none was given."""
         return self.energy if self.terms is None else self.terms.objective
 
     @property
@@ -129,7 +131,7 @@ class Solution(Tabular):
 
     @property
     def gap(self) -> float:
-        """(objective − lower_bound) / |objective|: the largest share that could be saved."""
+        """The largest share that could be saved, (objective − lower_bound) / abs(objective)."""
         value = self.objective
         if value:
             return (value - self.lower_bound) / abs(value)
@@ -137,6 +139,7 @@ class Solution(Tabular):
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
+        """The word "optimal" if the gap is at most ``tol``, and otherwise "feasible"."""
         return "optimal" if self.gap <= self.tol else "feasible"
 
     def to_dict(self) -> dict[str, Any]:

@@ -62,7 +62,7 @@ def crosscheck(
     objective: Given = None,
     cones: str | None = None,
 ) -> Crosscheck | Comparison:
-    """Solve one problem by independent routes, and see whether their certificates agree.
+    """Solve one problem by independent methods, and see whether their certificates agree.
 
     An instance gets the exact method, BCD, the ordered policy, and each model with each solver,
     where they apply. The solvers are Clarabel and SCS, and ECOS and QOCO if they are installed. The
@@ -72,13 +72,13 @@ def crosscheck(
     Args:
         instance: an `Instance`; or any convex ``cvxpy.Problem``, which each installed solver then
             gets as typed and through `certify`.
-        progress: called with each route's name as it starts.
+        progress: called with each run's name as it starts.
         constraints, objective: your own, as `solve` takes them. Only the general models run then.
         cones: "power" or "soc" for every model; by default what suits each solver.
 
     Returns:
         A report with ``agree``, the ``reason`` for that, and the ``runs``. It prints as a table.
-        A route that fails, or is too large to run, is listed as such and raises nothing.
+        A run that fails, or is too large to start, is listed as such and raises nothing.
 
     Raises:
         InputError: a bad argument, or a problem that `certify` does not take.

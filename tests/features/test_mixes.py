@@ -19,12 +19,12 @@ from meco_cvx.features.catalogue import FEATURES
 from meco_cvx.problem.columns import DEVICES
 
 ROOT = Path(__file__).parents[2]
-COMBINING = ["device fields", "shared CPUs", "own terms", "robust", "fading", "binary"]
+COMBINING = ["device parameters", "shared CPUs", "own terms", "robust", "fading", "binary"]
 ALONE = ["online", "cloud-time", "ofdma", "baselines"]
 
 TRIO = meco.Instance([0, 0.2, 0.4], [1, 1.2, 0.9], [2e4, 3e4, 1e4], 1000, [1e-5, 1e-7, 1e-7])
 ON_THE_INSTANCE = {
-    "device fields": {
+    "device parameters": {
         "gamma": [1e-28, 2e-28, 3e-28],
         "max_power_w": 1e-5,
         "circuit_power_w": 1e-8,
@@ -46,7 +46,7 @@ WORDS = {"shared CPUs": "shared CPUs", "own terms": "constraints", "baselines": 
 def documented():
     """The table's cells by their pairs."""
     text = (ROOT / "docs/combining.md").read_text("utf-8")
-    header, _, *rows = re.search(r"(?m)^\| \| device fields.*\n(\|.*\n)+", text)[0].splitlines()
+    header, _, *rows = re.search(r"(?m)^\| \| device parameters.*\n(\|.*\n)+", text)[0].splitlines()
     columns = [cell.strip() for cell in header.split("|")[2:-1]]
     cells = dict.fromkeys(combinations(ALONE, 2), "no")
     for row in rows:
@@ -76,7 +76,7 @@ def solved(*pair):
 
 def test_the_table_has_every_pair():
     assert FEATURES.keys() <= {*COMBINING, *ALONE}
-    assert tuple(ON_THE_INSTANCE["device fields"]) == DEVICES
+    assert tuple(ON_THE_INSTANCE["device parameters"]) == DEVICES
     assert documented().keys() == set(combinations(COMBINING + ALONE, 2))
 
 

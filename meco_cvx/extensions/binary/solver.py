@@ -56,7 +56,7 @@ def binary(
     """Choose who offloads when each mobile must send its whole task or none of it.
 
     Choices are sampled first. Branch and bound then improves on the best one, or proves it. With
-    shared CPUs or your own terms, branch and bound runs alone, on the conic route.
+    shared CPUs or your own terms, branch and bound runs alone, on a CVXPY model.
 
     Args:
         instance: the mobiles and their radio.
@@ -65,8 +65,8 @@ def binary(
             its offloaded share under partial offloading, as in the paper.
         rounds: of sampling. Each after the first is a cross-entropy refinement.
         max_nodes: of branch and bound, by default 300,000 / mobiles. That proves the optimum for up
-            to 13 mobiles, and mostly for many more. With 0 the best sample is the answer. On the
-            conic route the default is 60,000 / mobiles.
+            to 13 mobiles, and mostly for many more. With 0 the best sample is the answer. On a
+            CVXPY model the default is 60,000 / mobiles.
         tol: the relative gap at which the search ends, and the status is "optimal".
         constraints, objective: your own, as `solve` takes them.
 

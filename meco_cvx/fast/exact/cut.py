@@ -173,7 +173,7 @@ def split(work: Work, part: Part) -> tuple[int, int]:
 def join_epochs(work: Work, part: Part, joined_to: Indices) -> int:
     """Join neighbouring epochs that no window tells apart, and return the part's new right end.
 
-    A cut then takes time in proportion to the part's mobiles: see "What the decomposition costs".
+    A cut then takes time in proportion to the part's mobiles: see "Its running time".
 
     Args:
         joined_to: for each epoch of the frame that is absorbed, it gets the one that absorbs it.

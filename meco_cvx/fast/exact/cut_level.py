@@ -1,4 +1,4 @@
-"""The level at which a part is cut: "The cure" in docs/theory.md.
+"""The level at which a part is cut: "Its running time" in docs/theory.md.
 
 The clearing level ends a part that has one price, but it may peel off one mobile at a time. A
 *probe* is a cut at another level, which ends no part but keeps the splits balanced.

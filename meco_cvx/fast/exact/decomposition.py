@@ -1,6 +1,6 @@
 """The exact method's loop: split the mobiles by price until each part has one price.
 
-"The exact method" in docs/theory.md derives it, and "What the decomposition costs" bounds its work.
+"The exact method" in docs/theory.md derives it, and "Its running time" bounds its work.
 A *run* is some parts that lie side by side, and is what one thread takes at a time.
 """
 

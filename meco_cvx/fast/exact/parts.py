@@ -31,7 +31,7 @@ NEXT_CUT = 3
 PART_COLUMNS = 4
 
 # Values of NEXT_CUT: the level at which a part is cut next. After a lopsided cut it gets the next
-# value, and the last three take turns: see "What the decomposition costs" in docs/theory.md.
+# value, and the last three take turns: see "Its running time" in docs/theory.md.
 DONE = 0
 CLEARING = 1
 CLEARING_AGAIN = 2

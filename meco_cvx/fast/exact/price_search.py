@@ -134,7 +134,7 @@ def clearing_level(
 def blend(buyers: Buyers, low: float, high: float, weight: float, supply: float) -> float:
     """Fill in demands that lie between those at two levels, and return their sum.
 
-    This is the first remedy under "Rounding" in docs/theory.md.
+    This is the first guard in docs/rounding.md.
 
     Args:
         weight: 0 for the demands at ``high``, and 1 for those at ``low``. A negative one stands for
@@ -202,7 +202,7 @@ def _demands(
 def _demands_of_devices(
     law: Law, mobiles: Floats, members: Indices, level: float, demand: Floats
 ) -> tuple[float, float]:
-    """`demand_at` by the formulas of "Devices" in docs/theory.md.
+    """`demand_at` by the formulas of "Device parameters" in docs/theory.md.
 
     The slope is the total's fall for a rise in log(level): rates rise, and fewer bits are sent.
     """
