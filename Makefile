@@ -9,7 +9,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip
 endif
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint docs notebooks
 .PRECIOUS: .venv/has-%
 
 demo: .venv/has-prove
@@ -23,6 +23,11 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict meco_cvx
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 notebooks: .venv/has-all
 	$(BIN)/jupyter lab notebooks
