@@ -52,6 +52,29 @@ def test_links_lead_somewhere():
     assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []
 
 
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/README.md").read_text("utf-8")
+    pages = [x.name for x in ROOT.glob("docs/*.md") if x.name != "README.md"]
+    assert [name for name in pages if f"({name})" not in index] == []
+
+
+def test_the_code_cites_pages_and_sections_that_exist():
+    source = "".join(x.read_text("utf-8") for x in ROOT.glob("meco_cvx/**/*.py"))
+    citations = re.findall(r'(?:"([^"\n]+)" in )?(docs/[\w-]+\.md)', source)
+    assert any(section for section, _ in citations)
+    for section, page in citations:
+        assert re.search(rf"(# |\*\*){section}", (ROOT / page).read_text("utf-8")), (section, page)
+
+
+@pytest.mark.parametrize("name", meco.gallery.__all__)
+def test_each_model_of_the_gallery_has_its_figure(name):
+    assert f"(gallery/{name}.png)" in (ROOT / "docs/gallery.md").read_text("utf-8")
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {meco.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_every_public_name_is_listed():
     listed = (ROOT / "docs/api.md").read_text("utf-8")
     modules = (meco, meco.models, meco.plots, meco.insights, meco.extensions)
@@ -91,6 +114,13 @@ def test_each_public_docstring_has_an_example_that_runs(name, thing, monkeypatch
         runner.run(example)
     assert runner.tries > 0
     assert runner.failures == 0
+
+
+def test_the_sites_reference_has_every_public_function_and_class():
+    pages = "".join(x.read_text("utf-8") for x in ROOT.glob("docs/site/api/*.rst"))
+    listed = re.findall(r"(?m)^\.\. auto\w+:: ([\w.]+)", pages)
+    documented = {part for name in listed for part in name.split(".")}
+    assert [name for name in public_objects() if name.split(".")[-1] not in documented] == []
 
 
 @pytest.mark.parametrize("name", ["Report", "Score", "Batch", "Answer"])
