@@ -54,7 +54,7 @@ def problem(
         capacity: E, in joules, or ``inf`` for no limit.
         initial_charge: the joules in the battery before the first harvest.
         slot_length: τ, in seconds.
-        cycles_per_bit: C, for all the bits.
+        cycles_per_bit: C, the cycles that a bit takes.
         gamma: γ, with which a cycle at f Hz costs γ·f² joules.
         max_cpu_hz: F, or ``inf`` for no limit.
         max_power_w: P, in watts, or ``inf`` for no limit.
